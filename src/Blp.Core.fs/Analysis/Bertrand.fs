@@ -1,0 +1,166 @@
+namespace Blp.Core
+
+open System
+
+[<RequireQualifiedAccess>]
+type internal PriceStatus =
+    | Equilibrium
+    /// No prices were found that meet the first-order conditions.
+    | NotFound
+    /// The first-order conditions hold, but some firm is not at a maximum of its profit.
+    | NotMaximum
+
+/// The pricing game of one market. Prices that are not `free` stay where they start.
+[<Sealed>]
+type internal Bertrand(view: MarketView, market: Market, owners: Owners, costs: float[], free: int[]) =
+    static let tolerance = 1e-12
+    let system, margins, effects = view.System, Panel(), Panel()
+
+    /// s_j + Σ_k O_jk (p_k − c_k) ∂s_k/∂p_j, for every product.
+    let conditions (prices: float[]) : float[] =
+        view.Reprice(market, prices)
+        margins.Fill(1, market.Count, Vectors.plusScaled prices -1.0 costs, 0)
+        system.MarginEffects(owners, margins, effects)
+        Vectors.init market.Count (fun j -> system.Shares[j] + effects[j])
+
+    let sizeOf (prices: float[]) (j: int) =
+        abs prices[j] + abs (prices[j] - costs[j])
+
+    /// The step of Morrow and Skerlos's (2011) fixed point p ← c + ζ(p), and its largest relative size.
+    let zetaStep (prices: float[]) : float[] * float =
+        let gaps, step = conditions prices, Array.zeroCreate<float> market.Count
+        let mutable largest = 0.0
+
+        for j in free do
+            step[j] <- -gaps[j] / system.PriceScale j
+            largest <- Math.Max(largest, abs step[j] / sizeOf prices j)
+
+        step, (if Double.IsNaN largest then infinity else largest)
+
+    /// Central differences of the analytic conditions, with respect to one price.
+    let slopes (prices: float[]) (k: int) : float[] =
+        let step =
+            1e-5 * Math.Min(sizeOf prices k, Math.Max(abs (prices[k] - costs[k]), 1e-3 * abs prices[k]))
+
+        let at (move: float) =
+            conditions (Array.updateAt k (prices[k] + move) prices)
+
+        Vectors.scaled (0.5 / step) (Vectors.plusScaled (at step) -1.0 (at -step))
+
+    /// Factors the conditions' Jacobian over the free prices.
+    let factorJacobian (prices: float[]) : GeneralSolver option =
+        let solver = GeneralSolver()
+        solver.Matrix.Shape(free.Length, free.Length)
+
+        for b in 0 .. free.Length - 1 do
+            let column = slopes prices free[b]
+
+            for a in 0 .. free.Length - 1 do
+                solver.Matrix[a, b] <- column[free[a]]
+
+        if solver.Factor() then Some solver else None
+
+    let newtonStep (prices: float[]) : float[] option =
+        factorJacobian prices
+        |> Option.map (fun solver ->
+            let gaps, step = conditions prices, Panel.zeros 1 market.Count
+
+            for j in free do
+                step[j] <- -gaps[j]
+
+            solver.Solve(step, 0, free)
+            step.RowArray 0)
+
+    /// Iterates the fixed point, with shorter steps whenever it overshoots. Returns the best prices and their error.
+    let iterate (start: float[]) : float[] * float =
+        let mutable prices = start
+        let mutable previous = Array.zeroCreate<float> market.Count
+        let mutable best = start, infinity
+        let mutable damping = 1.0
+        let mutable rounds = 0
+
+        while snd best > tolerance && rounds < 2000 && damping > 1e-3 do
+            let step, error = zetaStep prices
+
+            if error < snd best then
+                best <- prices, error
+
+            if Double.IsFinite error then
+                if Vectors.dot step previous < -0.9 * Vectors.dot previous previous then
+                    damping <- 0.5 * damping
+
+                prices <- Vectors.plusScaled prices damping step
+                previous <- step
+            else
+                damping <- 0.5 * damping
+                prices <- fst best
+
+            rounds <- rounds + 1
+
+        best
+
+    /// Finishes by Newton's method where the fixed point is too slow, as it is when few consumers buy nothing.
+    let polish (start: float[] * float) : float[] * float =
+        let improve (prices: float[], error: float) =
+            if error <= tolerance || free.Length > 2000 then
+                None
+            else
+                newtonStep prices
+                |> Option.bind (fun step ->
+                    Seq.init 20 (fun halvings -> Vectors.plusScaled prices (0.5 ** float halvings) step)
+                    |> Seq.map (fun trial -> trial, snd (zetaStep trial))
+                    |> Seq.tryFind (fun (_, trialError) -> trialError < error))
+
+        start
+        |> Seq.unfold (improve >> Option.map (fun next -> next, next))
+        |> Seq.truncate 50
+        |> Seq.fold (fun _ next -> next) start
+
+    /// Whether each firm's objective curves down in all its own free prices.
+    member _.IsMaximum(prices: float[]) : bool =
+        let solver, isFree = SymmetricSolver(), Array.zeroCreate<bool> market.Count
+
+        for j in free do
+            isFree[j] <- true
+
+        owners.Portfolios
+        |> Array.forall (fun portfolio ->
+            let own = portfolio |> Array.filter (fun j -> isFree[j])
+
+            solver.Matrix.Fill(
+                own.Length,
+                own.Length,
+                own |> Array.collect (slopes prices >> Vectors.take own >> Vectors.scaled -1.0),
+                0
+            )
+
+            solver.Factor())
+
+    /// Solves from `start`, and leaves the view at the prices returned.
+    member this.Solve(start: float[], checkMaximum: bool) : float[] * PriceStatus =
+        let prices, error = polish (iterate start)
+
+        let status =
+            if error > 100.0 * tolerance then PriceStatus.NotFound
+            elif checkMaximum && not (this.IsMaximum prices) then PriceStatus.NotMaximum
+            else PriceStatus.Equilibrium
+
+        view.Reprice(market, prices)
+        prices, status
+
+    /// ∂p_j/∂c_k at an equilibrium, row by row. NaN if the equilibrium is degenerate.
+    member _.PassThrough(prices: float[]) : float[] =
+        let count, responses = market.Count, Panel.zeros market.Count market.Count
+
+        match factorJacobian prices with
+        | None -> Array.create (count * count) nan
+        | Some solver ->
+            view.Reprice(market, prices)
+
+            for k in 0 .. count - 1 do
+                for j in free do
+                    responses[k, j] <- owners.Weight(j, k) * system.PriceEffect(k, j)
+
+                solver.Solve(responses, k, free)
+
+            Vectors.init (count * count) (fun at -> responses[at % count, at / count])

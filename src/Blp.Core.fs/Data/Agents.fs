@@ -1,0 +1,274 @@
+namespace Blp.Core
+
+open System
+open System.Collections.Generic
+
+/// One market's consumer types.
+[<NoComparison; NoEquality>]
+type internal Agents =
+    {
+        Weights: float[]
+        /// Row-major, with a column for each agent: the normal nodes, then the demographics.
+        Draws: float[]
+        /// This many neighbours share one row of the agents table, and so count as one random draw.
+        PerDraw: int
+    }
+
+    member this.Count: int = this.Weights.Length
+
+[<RequireQualifiedAccess>]
+type internal Sampling =
+    /// Quadrature, or no random tastes: there is no simulation variance.
+    | Exact
+    | QuasiRandom
+    | Random
+
+/// Every market's agents, and how they came about.
+[<NoComparison; NoEquality>]
+type internal Population =
+    {
+        ByMarket: Agents[]
+        /// Whether draw r is the same draw in every market.
+        Shared: bool
+        Sampling: Sampling
+        /// Whether changing the sign of any one node leaves the rule as it was.
+        Symmetric: bool
+        Description: string
+        Warnings: string list
+    }
+
+module internal Agents =
+    let representative () : Agents =
+        { Weights = [| 1.0 |]; Draws = [||]; PerDraw = 1 }
+
+    let private nodeColumn (d: int) = "nodes" + string d
+    let private hasNodes (agents: Table) = (agents.TryColumn(nodeColumn 0)).IsSome
+
+    let private marketColumns (spec: Spec) (agents: Table) =
+        if spec.Market |> List.exists (fun name -> (agents.Matches name).Length > 0) then
+            spec.Market
+        elif (agents.TryColumn "market_ids").IsSome then
+            [ "market_ids" ]
+        else
+            []
+
+    /// The columns of the agents table that the model reads.
+    let uses (spec: Spec) (agents: Table) (nodes: int) : Use list =
+        [ yield! Validation.ids "data.market" (marketColumns spec agents)
+          if (agents.TryColumn "weights").IsSome then
+              yield! Validation.uses "the agents' weights" [ "weights", true ]
+          if hasNodes agents then
+              for d in 0 .. nodes - 1 do
+                  yield!
+                      Validation.uses
+                          ("node column " + string (d + 1) + " of the " + string nodes + " that the random terms need")
+                          [ nodeColumn d, true ] ]
+
+    /// Each market's rows of the agents table, and warnings. With no market column, one array serves all.
+    let private rowsByMarket (spec: Spec) (agents: Table) (markets: string[]) : int[][] * string list =
+        match marketColumns spec agents with
+        | [] -> Array.create markets.Length (Array.init agents.RowCount id), []
+        | names ->
+            let ids = Categories.ofColumns "data.market" names agents
+            let order, starts = Categories.grouped ids
+            let index = Dictionary<string, int>()
+            ids.Levels |> Array.iteri (fun level id -> index[id] <- level)
+
+            match markets |> Array.filter (index.ContainsKey >> not) with
+            | [||] -> ()
+            | absent ->
+                Refuse.market
+                    absent[0]
+                    $"""{agents.Name} has no agents for {Text.count absent.Length "market"}: {Text.quoted absent}. Its own ids look like {Text.quote ids.Levels[0]}. Add their rows, or remove its market column so that all markets share them."""
+
+            markets |> Array.map (fun id -> order[starts[index[id]] .. starts[index[id] + 1] - 1]),
+            [ if ids.Count > markets.Length then
+                  $"""{agents.Name} has agents for {Text.count (ids.Count - markets.Length) "market"} with no products; they are not used.""" ]
+
+    /// Gives each row its own run of draws, or a whole quadrature rule.
+    let private withNodes (rule: Rule) (size: int) (dimensions: int) (stream: RandomStream) (rows: Agents) : Agents =
+        let exact = Integration.isQuadrature rule
+
+        let total =
+            if exact then size else (size + rows.Count - 1) / rows.Count * rows.Count
+
+        let weights, nodes = Integration.build rule total dimensions stream
+        let each = if exact then weights.Length else total / rows.Count
+        let count, demographics = each * rows.Count, rows.Draws.Length / rows.Count
+        let node (r: int) = if exact then r % each else r
+
+        { Weights =
+            Vectors.init count (fun r -> rows.Weights[r / each] * (if exact then weights[node r] else 1.0 / float each))
+          Draws =
+            Vectors.init ((dimensions + demographics) * count) (fun at ->
+                let source, r = at / count, at % count
+
+                if source < dimensions then
+                    nodes[source][node r]
+                else
+                    rows.Draws[(source - dimensions) * rows.Count + r / each])
+          PerDraw = if demographics = 0 && not exact then 1 else each }
+
+    let private byRule (spec: Spec) (dimensions: int) (start: Population) : Population =
+        let fromTable = spec.Agents.IsSome
+
+        let rule =
+            defaultArg
+                spec.Rule
+                (if fromTable && dimensions <= UniformDraws.SobolDimensions then
+                     Rule.Sobol
+                 else
+                     Integration.defaultRule dimensions)
+
+        let size, exact =
+            defaultArg spec.Size (Integration.defaultSize rule dimensions), Integration.isQuadrature rule
+
+        let rows = start.ByMarket
+
+        let oneTable =
+            rows |> Array.forall (fun agents -> obj.ReferenceEquals(agents, rows[0]))
+
+        let oneSet = oneTable && (spec.SharedDraws || exact)
+        let most = rows |> Array.fold (fun most agents -> max most agents.Count) 1
+
+        let nodes =
+            Integration.count rule size dimensions * (if exact then float most else 1.0)
+
+        let sources = dimensions + rows[0].Draws.Length / rows[0].Count
+
+        Limits.requireCells
+            (nodes * float (sources + 1) * (if oneSet then 1.0 else float rows.Length))
+            (fun () -> "The markets' integration nodes")
+            "Lower integration.size, or share one set of draws."
+
+        let build (t: int) =
+            withNodes
+                rule
+                size
+                dimensions
+                (RandomStream(spec.Seed, Purpose.Integration, (if spec.SharedDraws then 0 else t)))
+                rows[t]
+
+        let name =
+            match rule with
+            | Rule.GaussHermite -> "Gauss-Hermite quadrature"
+            | Rule.SparseGrid -> "a sparse grid"
+            | Rule.Halton -> "scrambled Halton draws"
+            | Rule.Sobol -> "scrambled Sobol draws"
+            | Rule.Mlhs -> "MLHS draws"
+            | Rule.MonteCarlo -> "Monte Carlo draws"
+
+        { start with
+            ByMarket = if oneSet then Array.create rows.Length (build 0) else Array.init rows.Length build
+            Shared = if fromTable then start.Shared else spec.SharedDraws || exact
+            Sampling =
+                if fromTable || rule.IsMonteCarlo then Sampling.Random
+                elif exact then Sampling.Exact
+                else Sampling.QuasiRandom
+            Symmetric = exact
+            Description = if fromTable then start.Description + " with " + name else name }
+
+    /// A table of nodes is taken for quadrature if its weights differ and give each node a variance of exactly one.
+    let private looksLikeQuadrature (agents: Agents) (nodes: int) =
+        let moment (d: int) (power: int) =
+            Vectors.sum (
+                Vectors.init agents.Count (fun r -> agents.Weights[r] * pown agents.Draws[d * agents.Count + r] power)
+            )
+
+        nodes > 0
+        && agents.Weights |> Array.exists ((<>) agents.Weights[0])
+        && Seq.init nodes id |> Seq.forall (fun d -> abs (moment d 1) < 1e-6 && abs (moment d 2 - 1.0) < 1e-6)
+
+    let private ofTable
+        (spec: Spec)
+        (table: Table)
+        (nodes: int)
+        (demographics: Term[])
+        (markets: string[])
+        : Population =
+        if table.RowCount = 0 then
+            Refuse.setting "data.agents" $"{table.Name} has no rows. Give it one for each agent."
+
+        let given = if hasNodes table then nodes else 0
+
+        let sources =
+            [| for d in 0 .. given - 1 do
+                   (Table.require "a node" (nodeColumn d) table).Values
+               for term in demographics do
+                   term.Values |]
+
+        let weights = table.TryColumn "weights"
+        let rows, warnings = rowsByMarket spec table markets
+
+        let gather (rows: int[]) =
+            { Weights =
+                weights
+                |> Option.fold
+                    (fun _ column -> Vectors.take rows column.Values)
+                    (Vectors.init rows.Length (fun _ -> 1.0 / float rows.Length))
+              Draws =
+                Vectors.init (sources.Length * rows.Length) (fun at ->
+                    sources[at / rows.Length][rows[at % rows.Length]])
+              PerDraw = 1 }
+
+        let all =
+            if obj.ReferenceEquals(rows[0], Array.last rows) then
+                Array.create rows.Length (gather rows[0])
+            else
+                Array.map gather rows
+        // Other tools want shared draws repeated for every market, so look at the values, not only the layout.
+        let compared = (if given > 0 then given else sources.Length) * all[0].Count
+
+        let repeats (agents: Agents) =
+            agents.Count = all[0].Count
+            && ReadOnlySpan(agents.Draws, 0, compared).SequenceEqual(ReadOnlySpan(all[0].Draws, 0, compared))
+
+        let offTotal =
+            Array.init all.Length id |> Array.tryFind (fun t -> abs (Vectors.sum all[t].Weights - 1.0) > 1e-6)
+
+        { ByMarket = all
+          Shared = Array.forall repeats all
+          Sampling =
+            if demographics.Length = 0 && looksLikeQuadrature all[0] given then
+                Sampling.Exact
+            else
+                Sampling.Random
+          Symmetric = false
+          Description = table.Name
+          Warnings =
+            [ yield! warnings
+              if weights.IsNone then
+                  $"{table.Name} has no column 'weights', so each market's agents count equally."
+              if offTotal.IsSome then
+                  "The agents' weights sum to "
+                  + Text.number (Vectors.sum all[offTotal.Value].Weights)
+                  + ", not 1, in market "
+                  + Text.quote markets[offTotal.Value]
+                  + ". They are used as given, which is right for importance weights; otherwise rescale them." ] }
+
+    let create (spec: Spec) (nodes: int) (demographics: Term[]) (markets: string[]) : Population =
+        let start =
+            match spec.Agents with
+            | Some table -> ofTable spec table nodes demographics markets
+            | None ->
+                { ByMarket = Array.create markets.Length (representative ())
+                  Shared = true
+                  Sampling = Sampling.Exact
+                  Symmetric = true
+                  Description = ""
+                  Warnings = [] }
+
+        if nodes > 0 && not (Option.exists hasNodes spec.Agents) then
+            byRule spec nodes start
+        elif spec.Rule.IsSome || spec.Size.IsSome then
+            let reason =
+                if nodes = 0 then
+                    "the model has no normal tastes to integrate over"
+                else
+                    "the agents table gives the nodes"
+
+            Refuse.setting
+                "integration.rule"
+                $"The [integration] settings would have no effect, because {reason}. Remove them."
+        else
+            start

@@ -1,0 +1,112 @@
+namespace Blp.Core
+
+open System
+
+/// One column of a design matrix.
+[<NoComparison; NoEquality>]
+type internal Term =
+    {
+        /// As in parameter names: `1`, `log(hp)`, `C(region)[US]:prices`.
+        Name: string
+        /// The formula's term that it came from: `C(region):prices`.
+        Source: string
+        Value: Expression
+        Values: float[]
+    }
+
+/// Expands formulas to columns of numbers.
+module internal Design =
+    /// The term's values in a table, which must all be finite.
+    let evaluate (table: Table) (key: string) (name: string) (value: Expression) : float[] =
+        let values = Expression.evaluate table value
+
+        if not (Vectors.allFinite values) then
+            Table.refuseRows table name (fun row -> not (Double.IsFinite values[row])) (fun rows ->
+                let inputs =
+                    [ for column, numeric in List.distinct (Expression.columns value) do
+                          if numeric then
+                              column + " is " + Text.number ((Table.require key column table).Number rows[0]) ]
+
+                $"The term {Text.quote name} ({key}) has no finite value at {table.Place rows} of {table.Name}"
+                + (if inputs.IsEmpty then "" else $"; in the first, {Text.list inputs}")
+                + ". Correct the data or change the term: a logarithm needs a positive number, and a divisor must not be zero.")
+
+        values
+
+    let private columnOf (factor: Factor) =
+        fst (List.head (Expression.columns factor.Value))
+
+    /// The columns that stand for their levels.
+    let categorical (formula: Formula) : string list =
+        formula.Terms |> List.collect (List.filter _.Categorical) |> List.map columnOf |> List.distinct
+
+    /// A categorical factor loses its first level when the rest of its term is already spanned.
+    let private plan (table: Table) (constantAbsorbed: bool) (formula: Formula) : (Factor * string[]) list list =
+        let names (term: Factor list) = term |> List.map _.Name
+
+        let covers (outer: Factor list) (inner: Factor list) =
+            names inner |> List.forall (fun name -> List.contains name (names outer))
+
+        let spanned (index: int) (rest: Factor list) =
+            rest.IsEmpty && constantAbsorbed
+            || formula.Terms
+               |> List.indexed
+               |> List.exists (fun (position, other) ->
+                   let extra = other |> List.filter (fun factor -> not (covers rest [ factor ]))
+
+                   position <> index
+                   && covers other rest
+                   && (extra.IsEmpty || position < index && List.forall _.Categorical extra))
+
+        formula.Terms
+        |> List.mapi (fun index term ->
+            term
+            |> List.map (fun factor ->
+                if factor.Categorical then
+                    let levels = (Table.require formula.Key (columnOf factor) table).Categories.Levels
+                    let rest = term |> List.filter (fun other -> other.Name <> factor.Name)
+                    factor, (if spanned index rest && levels.Length > 1 then Array.tail levels else levels)
+                else
+                    factor, [| "" |]))
+
+    let build (table: Table) (constantAbsorbed: bool) (formula: Formula) : Term[] =
+        let planned = plan table constantAbsorbed formula
+
+        let sourceOf (term: (Factor * string[]) list) =
+            if term.IsEmpty then "1" else String.Join(":", term |> List.map (fun (f, _) -> f.Name))
+
+        let width (term: (Factor * string[]) list) =
+            term |> List.fold (fun count (_, levels) -> count * float levels.Length) 1.0
+
+        let total = planned |> List.fold (fun sum term -> sum + width term) 0.0
+
+        let remedy =
+            "Put a fixed effect in `absorb`, which has no such limit, and do not treat a continuous column as levels."
+
+        if total > float Limits.Terms then
+            let widest = List.maxBy width planned
+
+            Refuse.because (
+                BlpError.TooLarge
+                    $"The term {Text.quote (sourceOf widest)} ({formula.Key}) expands to {Text.whole (width widest)} columns, and a formula may have {Text.whole Limits.Terms}. {remedy}"
+            )
+
+        Limits.requireCells (total * float table.RowCount) (fun () -> "The columns of " + formula.Key) remedy
+
+        let expand (sofar: (string list * Expression) list) (factor: Factor, levels: string[]) =
+            [ for names, value in sofar do
+                  for level in levels do
+                      if factor.Categorical then
+                          names @ [ factor.Name + "[" + level + "]" ],
+                          Expression.times value (Expression.Level(columnOf factor, level))
+                      else
+                          names @ [ factor.Name ], Expression.times value factor.Value ]
+
+        [| for term in planned do
+               for names, value in List.fold expand [ [], Expression.Number 1.0 ] term do
+                   let name = if names.IsEmpty then "1" else String.Join(":", names)
+
+                   { Name = name
+                     Source = sourceOf term
+                     Value = value
+                     Values = evaluate table formula.Key name value } |]

@@ -1,0 +1,149 @@
+namespace Blp.Core
+
+open System
+
+/// A linear equation y = Xβ + effects + error, with its instruments.
+[<NoComparison; NoEquality>]
+type internal Equation =
+    {
+        Terms: Term[]
+        Endogenous: bool[]
+        /// The excluded instruments that were kept.
+        Excluded: Term[]
+        Effects: FixedEffects
+        /// The terms' values, less the effects.
+        Regressors: float[][]
+        /// Z, less the effects and rotated so that Z'Z / N is the identity. GMM is unchanged by the rotation, and its
+        /// first weighting matrix becomes the identity. The exogenous terms span the first columns.
+        Instruments: Panel
+        /// Z'X / N.
+        Cross: Mat
+        Warnings: string list
+    }
+
+    member this.Moments: int = this.Instruments.Columns
+
+    /// Z'v / N.
+    member this.Project(values: float[]) : float[] =
+        let sum = Panel()
+        Products.product (Panel.ofVector values) this.Instruments sum
+        Vectors.scaled (1.0 / float values.Length) (sum.RowArray 0)
+
+    /// y less the effects and Xβ.
+    member this.Errors(outcome: float[], coefficients: float[]) : float[] =
+        let errors = Array.copy (this.Effects.Residual outcome)
+
+        for k in 0 .. coefficients.Length - 1 do
+            Vectors.addScaled -coefficients[k] this.Regressors[k] errors
+
+        errors
+
+module internal Equation =
+    /// A column repeats others if what is new in it is this small a part of it. Files that hold rounded copies
+    /// of a combination, as in single precision, fall under it.
+    [<Literal>]
+    let Collinear = 2e-7
+
+    let private withoutEffects (runtime: Runtime) (effects: FixedEffects) (terms: Term[]) =
+        if effects.IsEmpty then
+            terms |> Array.map _.Values
+        else
+            Workers.map runtime terms.Length (fun k ->
+                let rest = effects.Residual terms[k].Values
+                let absorbed = Vectors.norm rest <= 1e-9 * Vectors.norm terms[k].Values
+                if absorbed then Array.zeroCreate rest.Length else rest)
+
+    /// Says what a dependent column repeats.
+    let explain (effects: FixedEffects) (terms: Term[]) (dependence: Dependence) : string =
+        let term = terms[dependence.Column]
+        let length = Vectors.norm term.Values
+
+        if length = 0.0 then
+            "is zero in every row"
+        elif dependence.On.Length = 0 then
+            let absorbs effect =
+                Vectors.norm (FixedEffects([ effect ]).Residual term.Values) <= 1e-9 * length
+
+            let culprits =
+                effects.Effects |> List.tryFind absorbs |> Option.fold (fun _ one -> [ one ]) effects.Effects
+
+            $"is absorbed by the fixed effects {Text.quoted (List.map fst culprits)}"
+        else
+            let name k =
+                if terms[k].Name = "1" then "the intercept" else Text.quote terms[k].Name
+
+            $"is collinear with {Text.list (Array.map name dependence.On)}"
+            + (if effects.IsEmpty then "" else ", given the fixed effects")
+
+    /// Refuses terms that repeat one another or the effects.
+    let requireIndependent (key: string) (effects: FixedEffects) (terms: Term[]) (columns: float[][]) : unit =
+        Refuse.unlessAll
+            [ for dependence in (Orthogonal.factor Collinear columns).Dependent |> Array.truncate 10 do
+                  fun () ->
+                      let names =
+                          [ for k in Array.append [| dependence.Column |] dependence.On -> terms[k].Name ]
+
+                      let message =
+                          $"The term {Text.quote names.Head} in {key} {explain effects terms dependence}, so its coefficient cannot be estimated. Remove it from the formula."
+
+                      Refuse.because (BlpError.NotIdentified(names, message)) ]
+
+    /// `key` names the formula in messages.
+    let create
+        (runtime: Runtime)
+        (key: string)
+        (effects: FixedEffects)
+        (terms: Term[])
+        (endogenous: bool[])
+        (excluded: Term[])
+        (rows: int)
+        : Equation =
+        let columns = withoutEffects runtime effects (Array.append terms excluded)
+        let regressors = Array.sub columns 0 terms.Length
+        requireIndependent key effects terms regressors
+
+        let order =
+            Array.init columns.Length id |> Array.filter (fun k -> k >= terms.Length || not endogenous[k])
+
+        let candidates =
+            order |> Array.map (fun k -> if k < terms.Length then terms[k] else excluded[k - terms.Length])
+
+        let qr = Orthogonal.factor Collinear (order |> Array.map (fun k -> columns[k]))
+        let instruments = Panel.zeros rows qr.Basis.Length
+        let scale = sqrt (float rows)
+
+        for first in 0..512 .. rows - 1 do
+            for m in 0 .. qr.Basis.Length - 1 do
+                let column = qr.Basis[m]
+
+                for row in first .. min (first + 511) (rows - 1) do
+                    instruments[row, m] <- scale * column[row]
+
+        { Terms = terms
+          Endogenous = endogenous
+          Excluded =
+            [| for k in qr.Kept do
+                   if order[k] >= terms.Length then
+                       candidates[k] |]
+          Effects = effects
+          Regressors = regressors
+          Instruments = instruments
+          Cross = Mat.init qr.Basis.Length terms.Length (fun m k -> Vectors.dot qr.Basis[m] regressors[k] / scale)
+          Warnings =
+            [ for dependence in qr.Dependent do
+                  $"The instrument {Text.quote candidates[dependence.Column].Name} for {key} {explain effects candidates dependence}. It adds nothing, so the fit leaves it out." ] }
+
+    /// Which terms involve price, or are named in `listed` by term or by column.
+    let endogenousTerms (table: Table) (price: string option) (listed: string list) (terms: Term[]) : bool[] =
+        let isNamed (entry: string) (term: Term) =
+            let same (name: string) =
+                name.Replace(" ", "").Equals(entry.Replace(" ", "").Replace("`", ""), StringComparison.Ordinal)
+
+            same term.Name
+            || same term.Source
+            || table.TryColumn entry |> Option.exists (fun c -> Expression.uses c.Name term.Value)
+
+        terms
+        |> Array.map (fun term ->
+            price |> Option.exists (fun name -> Expression.uses name term.Value)
+            || listed |> List.exists (fun entry -> isNamed entry term))

@@ -1,0 +1,119 @@
+namespace Blp.Core
+
+open System
+
+/// An expected failure. Each case carries its place, and a message that gives the cause and the remedy.
+/// Later releases may add cases, so end a match with a wildcard.
+[<RequireQualifiedAccess>]
+type BlpError =
+    /// A column that the model names is not in the table.
+    | MissingColumn of column: string * message: string
+    /// Values that are missing, not numbers, or out of range, with their lines in the file or rows in the table.
+    | BadValues of column: string * lines: int list * message: string
+    /// A market's shares, agents or products cannot be used.
+    | BadMarket of market: string * message: string
+    /// A formula or a setting is wrong. The key is the model file's, such as `demand.sigma`.
+    | BadSetting of key: string * message: string
+    /// The data cannot tell these terms or parameters apart, or there are too few moments for them.
+    | NotIdentified of terms: string list * message: string
+    /// The input is beyond a stated limit.
+    | TooLarge of message: string
+    /// An inversion, an equilibrium or a weighting matrix could not be computed.
+    | NotSolved of message: string
+    /// Several faults, found together.
+    | Several of faults: BlpError list
+
+    /// The cause and the remedy, in plain words.
+    member this.Message: string =
+        match this with
+        | MissingColumn(_, message)
+        | BadValues(_, _, message)
+        | BadMarket(_, message)
+        | BadSetting(_, message)
+        | NotIdentified(_, message)
+        | TooLarge message
+        | NotSolved message -> message
+        | Several faults -> String.Join("\n", faults |> List.map (fun fault -> "- " + fault.Message))
+
+/// Carries an error out of nested loops and threads. It never leaves the core: `Refuse.catch` makes it a value.
+type internal Refusal(error: BlpError) =
+    inherit Exception(error.Message)
+    member _.Error: BlpError = error
+
+module internal Refuse =
+    let because (error: BlpError) : 'T = raise (Refusal error)
+
+    let setting (key: string) (message: string) : 'T =
+        because (BlpError.BadSetting(key, message))
+
+    let market (market: string) (message: string) : 'T =
+        because (BlpError.BadMarket(market, message))
+
+    let unsolved (message: string) : 'T = because (BlpError.NotSolved message)
+
+    let catch (work: unit -> 'T) : Result<'T, BlpError> =
+        try
+            Ok(work ())
+        with :? Refusal as refusal ->
+            Error refusal.Error
+
+    let orRaise (result: Result<'T, BlpError>) : 'T =
+        match result with
+        | Ok value -> value
+        | Error error -> because error
+
+    /// Runs every check, and refuses with all that they find.
+    let unlessAll (checks: (unit -> unit) list) : unit =
+        let found =
+            checks
+            |> List.collect (fun check ->
+                match catch check with
+                | Ok() -> []
+                | Error(BlpError.Several faults) -> faults
+                | Error fault -> [ fault ])
+
+        match found with
+        | [] -> ()
+        | _ ->
+            match List.distinct found with
+            | [ fault ] -> because fault
+            | faults -> because (BlpError.Several faults)
+
+/// The most that Blp accepts. Each is checked before the memory is taken.
+module internal Limits =
+    [<Literal>]
+    let Rows = 50_000_000
+
+    [<Literal>]
+    let Columns = 32_767
+
+    [<Literal>]
+    let CellLength = 100_000
+
+    [<Literal>]
+    let FileBytes = 2_000_000_000
+
+    [<Literal>]
+    let FormulaLength = 20_000
+
+    [<Literal>]
+    let FormulaDepth = 100
+
+    /// Columns that one formula may expand to.
+    [<Literal>]
+    let Terms = 2_000
+
+    /// Integration nodes in a market.
+    [<Literal>]
+    let Nodes = 1_000_000
+
+    /// Numbers in one array: rows × terms, products × agents, or markets × draws.
+    [<Literal>]
+    let Cells = 500_000_000
+
+    let requireCells (cells: float) (what: unit -> string) (remedy: string) : unit =
+        if cells > float Cells then
+            Refuse.because (
+                BlpError.TooLarge
+                    $"{what ()} would hold {Text.whole cells} numbers, and the limit is {Text.whole Cells}. {remedy}"
+            )

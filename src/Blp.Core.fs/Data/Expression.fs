@@ -1,0 +1,156 @@
+namespace Blp.Core
+
+// These walk a tree whose depth the parser limits.
+// fsharplint:disable EnsureTailCallDiagnosticsInRecursiveFunctions
+
+open System
+
+[<RequireQualifiedAccess>]
+type internal Unary =
+    | Negate
+    | Log
+    | Exp
+    | Sqrt
+    | Abs
+    | Sign
+
+[<RequireQualifiedAccess>]
+type internal Binary =
+    | Add
+    | Subtract
+    | Multiply
+    | Divide
+    | Power
+    | Less
+    | LessOrEqual
+    | Equal
+
+/// Arithmetic on a table's columns. Comparisons give one or zero.
+[<RequireQualifiedAccess>]
+type internal Expression =
+    | Number of float
+    | Variable of column: string
+    /// One where the column's text is this, and zero elsewhere.
+    | Level of column: string * text: string
+    | Apply of Unary * Expression
+    | Combine of Binary * Expression * Expression
+
+module internal Expression =
+    let private unary (op: Unary) (x: float) =
+        match op with
+        | Unary.Negate -> -x
+        | Unary.Log -> log x
+        | Unary.Exp -> exp x
+        | Unary.Sqrt -> sqrt x
+        | Unary.Abs -> abs x
+        | Unary.Sign -> if x < 0.0 then -1.0 else 1.0
+
+    let private binary (op: Binary) (x: float) (y: float) =
+        match op with
+        | Binary.Add -> x + y
+        | Binary.Subtract -> x - y
+        | Binary.Multiply -> x * y
+        | Binary.Divide -> x / y
+        | Binary.Power -> if y = 2.0 then x * x else Math.Pow(x, y)
+        | _ when Double.IsNaN x || Double.IsNaN y -> nan
+        | Binary.Less -> if x < y then 1.0 else 0.0
+        | Binary.LessOrEqual -> if x <= y then 1.0 else 0.0
+        | Binary.Equal -> if x = y then 1.0 else 0.0
+
+    let times (a: Expression) (b: Expression) : Expression =
+        match a, b with
+        | Expression.Number 0.0, _
+        | _, Expression.Number 0.0 -> Expression.Number 0.0
+        | Expression.Number 1.0, other
+        | other, Expression.Number 1.0 -> other
+        | _ -> Expression.Combine(Binary.Multiply, a, b)
+
+    /// The columns read, and whether each is read as a number.
+    let rec columns (expression: Expression) : (string * bool) list =
+        match expression with
+        | Expression.Number _ -> []
+        | Expression.Variable name -> [ name, true ]
+        | Expression.Level(name, _) -> [ name, false ]
+        | Expression.Apply(_, inner) -> columns inner
+        | Expression.Combine(_, left, right) -> columns left @ columns right
+
+    let uses (column: string) (expression: Expression) : bool =
+        columns expression |> List.exists (fun (name, _) -> name.Equals(column, StringComparison.Ordinal))
+
+    /// Spells each column as the table does, so that names compare exactly from here on.
+    let rec resolve (table: Table) (expression: Expression) : Expression =
+        let spelled (name: string) =
+            table.TryColumn name |> Option.fold (fun _ column -> column.Name) name
+
+        match expression with
+        | Expression.Number _ -> expression
+        | Expression.Variable name -> Expression.Variable(spelled name)
+        | Expression.Level(name, text) -> Expression.Level(spelled name, text)
+        | Expression.Apply(op, inner) -> Expression.Apply(op, resolve table inner)
+        | Expression.Combine(op, left, right) -> Expression.Combine(op, resolve table left, resolve table right)
+
+    /// The value in every row. The result may be a column's own array, and must not be changed.
+    let rec evaluate (table: Table) (expression: Expression) : float[] =
+        match expression with
+        | Expression.Number value -> Vectors.init table.RowCount (fun _ -> value)
+        | Expression.Variable name -> (Table.require "in a formula" name table).Values
+        | Expression.Level(name, text) ->
+            let categories = (Table.require "in a formula" name table).Categories
+            let code = Array.IndexOf(categories.Levels, text)
+            Vectors.init table.RowCount (fun row -> if code >= 0 && categories.Codes[row] = code then 1.0 else 0.0)
+        | Expression.Apply(op, inner) ->
+            let values = evaluate table inner
+            Vectors.init values.Length (fun row -> unary op values[row])
+        | Expression.Combine(op, left, right) ->
+            let xs, ys = evaluate table left, evaluate table right
+            Vectors.init xs.Length (fun row -> binary op xs[row] ys[row])
+
+    /// The derivative with respect to one column. Steps and levels count as flat.
+    let rec derivative (column: string) (expression: Expression) : Expression =
+        let over a b =
+            times a (Expression.Combine(Binary.Divide, Expression.Number 1.0, b))
+
+        let plus a b = Expression.Combine(Binary.Add, a, b)
+        let negative = times (Expression.Number -1.0)
+
+        match expression with
+        | _ when not (uses column expression) -> Expression.Number 0.0
+        | Expression.Variable _ -> Expression.Number 1.0
+        | Expression.Apply(op, x) ->
+            let dx = derivative column x
+
+            match op with
+            | Unary.Negate -> negative dx
+            | Unary.Log -> over dx x
+            | Unary.Exp -> times dx expression
+            | Unary.Sqrt -> over dx (times (Expression.Number 2.0) expression)
+            | Unary.Abs -> times dx (Expression.Apply(Unary.Sign, x))
+            | Unary.Sign -> Expression.Number 0.0
+        | Expression.Combine(op, x, y) ->
+            let dx, dy = derivative column x, derivative column y
+
+            match op with
+            | Binary.Add -> plus dx dy
+            | Binary.Subtract -> plus dx (negative dy)
+            | Binary.Multiply -> plus (times dx y) (times x dy)
+            | Binary.Divide -> over (plus dx (negative (times dy expression))) y
+            | Binary.Power ->
+                let lowered = Expression.Combine(Binary.Power, x, plus y (Expression.Number -1.0))
+                plus (times dx (times y lowered)) (times dy (times expression (Expression.Apply(Unary.Log, x))))
+            | _ -> Expression.Number 0.0
+        | _ -> Expression.Number 0.0
+
+    /// The value in a row, as a function of one column's value there.
+    let rec compile (table: Table) (column: string) (expression: Expression) : Func<int, float, float> =
+        match expression with
+        | Expression.Number value -> Func<_, _, _>(fun _ _ -> value)
+        | Expression.Variable name when name = column -> Func<_, _, _>(fun _ value -> value)
+        | Expression.Apply(op, inner) when uses column inner ->
+            let f = compile table column inner
+            Func<_, _, _>(fun row value -> unary op (f.Invoke(row, value)))
+        | Expression.Combine(op, left, right) when uses column expression ->
+            let f, g = compile table column left, compile table column right
+            Func<_, _, _>(fun row value -> binary op (f.Invoke(row, value)) (g.Invoke(row, value)))
+        | _ ->
+            let values = evaluate table expression
+            Func<_, _, _>(fun row _ -> values[row])

@@ -1,0 +1,383 @@
+namespace Blp.Core
+
+// Recursive descent, to a depth that is limited.
+// fsharplint:disable EnsureTailCallDiagnosticsInRecursiveFunctions
+
+open System
+open System.Globalization
+
+/// One variable of a term: a column, a function of columns, or `C(column)`.
+[<NoComparison>]
+type internal Factor =
+    {
+        /// As written, without spaces or quoting.
+        Name: string
+        Value: Expression
+        Categorical: bool
+    }
+
+/// A parsed formula. A term is a product of factors, and the intercept is the empty product.
+[<NoComparison>]
+type internal Formula = { Key: string; Terms: Factor list list }
+
+[<RequireQualifiedAccess>]
+type private Token =
+    | Name of string
+    | Number of float
+    | Text of string
+    | Symbol of string
+    | End
+
+/// A token, with its spelling for parameter names and its position for messages.
+type private Lexeme = { Token: Token; Spelling: string; At: int }
+
+/// Recursive descent over R-style formulas, and over the arithmetic inside their functions.
+type private Parser(key: string, source: string) =
+    let fail (at: int) (reason: string) : 'T =
+        Refuse.setting key $"The formula {Text.quote source} in {key} cannot be read at character {at + 1}: {reason}."
+
+    let tokenise () =
+        let found = ResizeArray<Lexeme>()
+
+        let isWord (c: char) =
+            Char.IsLetterOrDigit c
+            || c = '_'
+            || c = '.'
+            || Char.GetUnicodeCategory c = UnicodeCategory.NonSpacingMark
+
+        let isDigit (at: int) =
+            at < source.Length && Char.IsAsciiDigit source[at]
+
+        let mutable at = 0
+
+        while at < source.Length do
+            let start, c = at, source[at]
+            at <- at + 1
+
+            if c = '`' || c = '\'' || c = '"' then
+                let close = source.IndexOf(c, at)
+
+                if close < 0 then
+                    fail start "this quote is never closed"
+
+                let text = source.Substring(at, close - at)
+                at <- close + 1
+
+                let token, spelling =
+                    if c = '`' then Token.Name text, text else Token.Text text, source[start..close]
+
+                found.Add { Token = token; Spelling = spelling; At = start }
+            elif isDigit start || c = '.' && isDigit at then
+                while at < source.Length
+                      && (isWord source[at] || "+-".Contains source[at] && "eE".Contains source[at - 1]) do
+                    at <- at + 1
+
+                let text = source.Substring(start, at - start)
+
+                match Double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture) with
+                | true, value -> found.Add { Token = Token.Number value; Spelling = text; At = start }
+                | _ ->
+                    fail
+                        start
+                        $"{Text.quote text} is not a number. Put a column's name in backticks if it starts with a digit"
+            elif isWord c then
+                while at < source.Length && isWord source[at] do
+                    at <- at + 1
+
+                let text = source.Substring(start, at - start)
+                found.Add { Token = Token.Name text; Spelling = text; At = start }
+            elif "+-*/^:()<>=!".Contains c then
+                if at < source.Length && (c = '*' && source[at] = '*' || "<>=!".Contains c && source[at] = '=') then
+                    at <- at + 1
+
+                let text = source.Substring(start, at - start)
+                found.Add { Token = Token.Symbol text; Spelling = text; At = start }
+            elif not (Char.IsWhiteSpace c) then
+                fail
+                    start
+                    $"{Text.quote (string c)} has no meaning here. Put a column's name in backticks if it holds such a sign"
+
+        found.Add { Token = Token.End; Spelling = ""; At = source.Length }
+        found.ToArray()
+
+    let tokens =
+        if source.Length > Limits.FormulaLength then
+            Refuse.because (
+                BlpError.TooLarge
+                    $"The formula in {key} is longer than {Text.whole Limits.FormulaLength} characters. Use C(column) or a pattern to shorten it."
+            )
+
+        tokenise ()
+
+    let mutable position = 0
+
+    let accept (symbol: string) =
+        match tokens[position].Token with
+        | Token.Symbol found when found = symbol ->
+            position <- position + 1
+            true
+        | _ -> false
+
+    let unexpected (wanted: string) : 'T =
+        let here = tokens[position]
+
+        match here.Token with
+        | Token.End -> fail here.At $"it ends where {wanted} should follow"
+        | Token.Name _ ->
+            fail here.At $"expected {wanted} before {Text.quote here.Spelling}. Put a name with spaces in backticks"
+        | Token.Symbol("/" | "**" | "^" | "<" | ">" | "==") -> fail here.At "arithmetic goes inside I(...)"
+        | _ -> fail here.At $"expected {wanted}, not {Text.quote here.Spelling}"
+
+    let close (value: 'T) =
+        if accept ")" then value else unexpected "')'"
+
+    let deeper (depth: int) =
+        if depth >= Limits.FormulaDepth then
+            Refuse.because (
+                BlpError.TooLarge
+                    $"The formula in {key} nests or chains more than {Limits.FormulaDepth} operations. Compute the term as a column instead."
+            )
+
+        depth + 1
+
+    /// A column's name, written bare, in backticks, or as Q("...").
+    let columnName () =
+        match tokens[position].Token with
+        | Token.Name "Q" when tokens[position + 1].Spelling = "(" ->
+            position <- position + 2
+
+            match tokens[position].Token with
+            | Token.Text name ->
+                position <- position + 1
+                close name
+            | _ -> unexpected "a quoted name"
+        | Token.Name name ->
+            position <- position + 1
+            name
+        | _ -> unexpected "a column's name"
+
+    let isCall () =
+        match tokens[position].Token with
+        | Token.Name name -> name <> "Q" && tokens[position + 1].Token.IsSymbol && tokens[position + 1].Spelling = "("
+        | _ -> false
+
+    let rec comparison (depth: int) : Expression =
+        let left = sum (deeper depth)
+
+        let negated test =
+            Expression.Combine(Binary.Subtract, Expression.Number 1.0, test)
+
+        let equality () =
+            match left, tokens[position].Token with
+            | Expression.Variable name, Token.Text text ->
+                position <- position + 1
+                Expression.Level(name, text)
+            | _ -> Expression.Combine(Binary.Equal, left, sum depth)
+
+        if accept "<" then Expression.Combine(Binary.Less, left, sum depth)
+        elif accept "<=" then Expression.Combine(Binary.LessOrEqual, left, sum depth)
+        elif accept ">" then Expression.Combine(Binary.Less, sum depth, left)
+        elif accept ">=" then Expression.Combine(Binary.LessOrEqual, sum depth, left)
+        elif accept "==" then equality ()
+        elif accept "!=" then negated (equality ())
+        else left
+
+    and chain (next: int -> Expression) (first: string, firstOp) (second: string, secondOp) depth left =
+        let continued op =
+            chain next (first, firstOp) (second, secondOp) (deeper depth) (Expression.Combine(op, left, next depth))
+
+        if accept first then continued firstOp
+        elif accept second then continued secondOp
+        else left
+
+    and sum (depth: int) =
+        chain product ("+", Binary.Add) ("-", Binary.Subtract) depth (product depth)
+
+    and product (depth: int) =
+        chain signed ("*", Binary.Multiply) ("/", Binary.Divide) depth (signed depth)
+
+    and signed (depth: int) : Expression =
+        if accept "-" then
+            Expression.Apply(Unary.Negate, signed (deeper depth))
+        else
+            let value = atom depth
+
+            if accept "**" || accept "^" then
+                Expression.Combine(Binary.Power, value, signed (deeper depth))
+            else
+                value
+
+    and atom (depth: int) : Expression =
+        let here = tokens[position]
+
+        match here.Token with
+        | Token.Number value ->
+            position <- position + 1
+            Expression.Number value
+        | Token.Name name when isCall () ->
+            position <- position + 2
+            let argument = close (comparison depth)
+
+            match name.Replace("np.", "") with
+            | "I" -> argument
+            | "log" -> Expression.Apply(Unary.Log, argument)
+            | "exp" -> Expression.Apply(Unary.Exp, argument)
+            | "sqrt" -> Expression.Apply(Unary.Sqrt, argument)
+            | "abs" -> Expression.Apply(Unary.Abs, argument)
+            | _ ->
+                fail
+                    here.At
+                    $"{Text.quote name} is not a function here. Use I, log, exp, sqrt or abs, or C for a whole term"
+        | _ when accept "(" -> close (comparison depth)
+        | _ -> Expression.Variable(columnName ())
+
+    let factor (depth: int) : Factor =
+        let start = position
+
+        let spelling () =
+            String.Concat(tokens[start .. position - 1] |> Array.map _.Spelling)
+
+        if not (isCall ()) then
+            let name = columnName ()
+            { Name = name; Value = Expression.Variable name; Categorical = false }
+        elif tokens[position].Spelling = "C" then
+            position <- position + 2
+            let name = close (columnName ())
+
+            { Name = "C(" + name + ")"
+              Value = Expression.Variable name
+              Categorical = true }
+        else
+            let value = atom depth
+            { Name = spelling (); Value = value; Categorical = false }
+
+    let identity (term: Factor list) =
+        String.Join("\n", term |> List.map _.Name |> List.sortWith (fun a b -> String.CompareOrdinal(a, b)))
+
+    let distinct (terms: Factor list list) =
+        if terms.Length > 2 * Limits.Terms then
+            Refuse.because (
+                BlpError.TooLarge
+                    $"The formula in {key} expands to more than {Text.whole Limits.Terms} terms. Use fewer interactions."
+            )
+
+        List.distinctBy identity terms
+
+    let interact (left: Factor list list) (right: Factor list list) =
+        Seq.allPairs left right
+        |> Seq.truncate (2 * Limits.Terms + 1)
+        |> Seq.map (fun (a, b) -> List.distinctBy (fun (f: Factor) -> f.Name) (a @ b))
+        |> Seq.toList
+        |> distinct
+
+    let rec terms (depth: int) (start: Factor list list) : Factor list list =
+        let without (removed: Factor list list) (all: Factor list list) =
+            let gone = List.map identity removed
+            all |> List.filter (fun term -> not (List.contains (identity term) gone))
+
+        let mutable all = start
+        let mutable adding = not (accept "-")
+        let mutable more = true
+
+        while more do
+            match tokens[position].Token with
+            | Token.Number value when value = 0.0 || value = 1.0 ->
+                position <- position + 1
+                all <- if (value = 1.0) = adding then distinct ([] :: all) else without [ [] ] all
+            | _ -> all <- if adding then distinct (all @ crossed depth) else without (crossed depth) all
+
+            adding <- accept "+"
+            more <- adding || accept "-"
+
+        all
+
+    and crossed (depth: int) =
+        let mutable all = interacted depth
+
+        while accept "*" do
+            let next = interacted depth
+            all <- distinct (all @ next @ interact all next)
+
+        all
+
+    and interacted (depth: int) =
+        let group depth =
+            if accept "(" then close (terms (deeper depth) []) else [ [ factor depth ] ]
+
+        let mutable all = group depth
+        let mutable level = depth
+
+        while accept ":" do
+            level <- deeper level
+            all <- interact all (group level)
+
+        all
+
+    let finished (value: 'T) =
+        if tokens[position].Token.IsEnd then value else unexpected "'+'"
+
+    member _.Terms(intercept: bool) : Factor list list =
+        finished (terms 0 (if intercept then [ [] ] else []))
+
+    member _.Arithmetic() : Expression = finished (comparison 0)
+
+module internal Formula =
+    let private bound (table: Table) (key: string) (terms: Factor list list) : Formula =
+        let resolve (factor: Factor) =
+            match Expression.resolve table factor.Value with
+            // As in R, a column of text stands for its levels.
+            | Expression.Variable name as value when table.TryColumn name |> Option.exists _.IsText ->
+                { factor with Value = value; Categorical = true }
+            | value -> { factor with Value = value }
+
+        { Key = key; Terms = terms |> List.map (List.map resolve) }
+
+    /// Reads the formula of a model-file key. It has an intercept unless it says `0 +` or `- 1`.
+    let parse (table: Table) (key: string) (source: string) : Formula =
+        bound table key (Parser(key, source).Terms true)
+
+    /// Reads a list of columns, trailing-* patterns and terms, with no intercept. Columns must be numeric.
+    let ofList (table: Table) (key: string) (items: string list) : Formula =
+        let plain (name: string) =
+            [ { Name = name
+                Value = Expression.resolve table (Expression.Variable name)
+                Categorical = false } ]
+
+        let expand (item: string) =
+            if (table.Matches item).Length > 0 then
+                [ plain item ]
+            elif item.EndsWith '*' then
+                let prefix = item.TrimEnd '*'
+
+                match
+                    [ for c in table.Columns do
+                          if c.Name.StartsWith(prefix, StringComparison.OrdinalIgnoreCase) then
+                              plain c.Name ]
+                with
+                | [] ->
+                    let advice = Text.suggest prefix (table.Columns |> Seq.map _.Name)
+
+                    Refuse.because (
+                        BlpError.MissingColumn(
+                            item,
+                            $"No column of {table.Name} matches {Text.quote item} ({key}).{advice}"
+                        )
+                    )
+                | found -> found
+            elif item.IndexOfAny [| '('; ':'; '`'; '+'; '*' |] < 0 then
+                [ plain item ]
+            else
+                (bound table key (Parser(key, item).Terms false)).Terms
+
+        { Key = key; Terms = List.collect expand items }
+
+    /// Reads a column's name, a number, or arithmetic on columns.
+    let quantity (table: Table) (key: string) (source: string) : Expression =
+        let isName = (table.Matches source).Length > 0
+        Expression.resolve table (if isName then Expression.Variable source else Parser(key, source).Arithmetic())
+
+    /// The columns read, and whether each is read as a number.
+    let columns (formula: Formula) : (string * bool) list =
+        [ for term in formula.Terms do
+              for factor in term do
+                  for name, numeric in Expression.columns factor.Value -> name, numeric && not factor.Categorical ]

@@ -1,0 +1,378 @@
+namespace Blp.Core
+
+/// All that a demand system needs to know of one market.
+[<NoComparison; NoEquality>]
+type internal Market =
+    {
+        Id: string
+        /// The market's first row in the problem's table.
+        First: int
+        Count: int
+        Shares: float[]
+        /// The agents' total weight less the inside shares.
+        Outside: float
+        /// Empty if the data have no price.
+        Prices: float[]
+        /// The random terms, row-major with a row for each product.
+        Characteristics: float[]
+        /// Each product's nest, counted from zero within the market. Empty if there are no nests.
+        Nests: int[]
+        Agents: Agents
+    }
+
+/// A model joined to data that have passed every check. Estimators start from it.
+[<NoComparison; NoEquality>]
+type Problem =
+    internal
+        {
+            Spec: Spec
+            /// The table as it was given.
+            Source: Table
+            /// The rows that are used, in market order.
+            Table: Table
+            Used: Use list
+            Markets: Market[]
+            Shares: float[]
+            Price: Column option
+            Ownership: Ownership option
+            Products: Categories option
+            Clusters: (string * Categories) list
+            /// How many consumers stand behind each market's shares.
+            Consumers: float[] option
+            /// The columns whose levels have coefficients of their own.
+            Categorical: string list
+            Random: Term[]
+            Tastes: Tastes
+            Population: Population
+            Demand: Equation
+            /// Why the shares cannot be inverted, for the estimators that must invert them.
+            ZeroFault: BlpError option
+            Notes: string list
+        }
+
+    /// The number of product-market rows.
+    member this.RowCount: int = this.Table.RowCount
+
+    /// The number of markets.
+    member this.MarketCount: int = this.Markets.Length
+
+    /// The number of products in the largest market.
+    member this.LargestMarket: int =
+        this.Markets |> Array.fold (fun most market -> max most market.Count) 0
+
+    /// The number of agents in the market that has most, or zero if tastes do not vary.
+    member this.AgentCount: int =
+        if this.Tastes.Loadings.Length = 0 then
+            0
+        else
+            this.Markets |> Array.fold (fun most market -> max most market.Agents.Count) 0
+
+    /// What was noticed in the data, each with what to do about it.
+    member this.Warnings: string list = this.Notes
+
+/// Joins a model to its data.
+[<RequireQualifiedAccess>]
+module Problem =
+    /// The column that the spec names for a role, or else the usual one if the table has it.
+    let private role (table: Table) (named: string option) (usual: string) : string list =
+        match named with
+        | Some name -> [ name ]
+        | None -> if (table.Matches usual).Length > 0 then [ usual ] else []
+
+    let private instrumentFormula (table: Table) (side: string) (listed: string list option) : Formula =
+        let usual = side + "_instruments"
+
+        let present =
+            table.Columns
+            |> Seq.exists (fun column -> column.Name.StartsWith(usual, System.StringComparison.OrdinalIgnoreCase))
+
+        Formula.ofList table (side + ".instruments") (defaultArg listed (if present then [ usual + "*" ] else []))
+
+    /// Every column that the model reads, after checking that each is there and holds what it should.
+    let private checkedColumns (spec: Spec) (table: Table) : Use list =
+        let used = ResizeArray<Use>()
+
+        let remedy =
+            if spec.DropMissing then
+                None
+            else
+                Some "Fill them in, or set data.missing = \"drop\" to leave those rows out."
+
+        let numbers (key: string) (names: string list) =
+            Validation.uses key (names |> List.map (fun name -> name, true))
+
+        let ofFormula (formula: Formula) =
+            Validation.uses formula.Key (Formula.columns formula)
+
+        let ofQuantity (key: string) (source: string) =
+            Validation.uses key (Expression.columns (Formula.quantity table key source))
+
+        Refuse.unlessAll
+            [ fun () ->
+                  used.AddRange(Validation.ids "data.market" spec.Market)
+                  used.AddRange(numbers "data.price" (role table spec.Price "prices"))
+
+                  used.AddRange(
+                      Validation.ids
+                          "data.firm"
+                          (role
+                              table
+                              (if spec.Stakes.IsEmpty then spec.Firm else Some(defaultArg spec.Firm "firm_ids"))
+                              "firm_ids")
+                  )
+
+                  used.AddRange(Validation.ids "data.product" (role table spec.Product "product_ids"))
+                  used.AddRange(Validation.ids "data.cluster" spec.Clusters)
+                  used.AddRange(Validation.ids "demand.nest" (Option.toList spec.Nest))
+
+                  used.AddRange(
+                      Validation.ids "demand.absorb" (List.collect (FixedEffects.columnsOf table) spec.Absorb)
+                  )
+
+                  match spec.Quantity with
+                  | Some(quantity, size) ->
+                      used.AddRange(numbers "data.quantity" [ quantity ] @ ofQuantity "data.market_size" size)
+                  | None -> used.AddRange(numbers "data.share" [ spec.Share ])
+              fun () -> spec.Consumers |> Option.iter (ofQuantity "data.consumers" >> used.AddRange)
+              fun () -> used.AddRange(ofFormula (Formula.parse table "demand.linear" spec.Linear))
+              fun () -> spec.Random |> Option.iter (Formula.parse table "demand.random" >> ofFormula >> used.AddRange)
+              fun () -> used.AddRange(ofFormula (instrumentFormula table "demand" spec.Instruments))
+              for kind, source in spec.Built do
+                  fun () -> used.AddRange(ofFormula (Formula.parse table (BuiltInstruments.key "demand" kind) source))
+              fun () -> Tastes.check spec
+              fun () -> Refuse.unlessAll (Validation.checks table remedy (List.ofSeq used)) ]
+
+        List.ofSeq used
+
+    let private requireDistinctProducts (table: Table) (products: Categories) (ids: string[]) (starts: int[]) =
+        let lastSeen = Array.create products.Count -1
+
+        for t in 0 .. ids.Length - 1 do
+            for row in starts[t] .. starts[t + 1] - 1 do
+                let earlier = lastSeen[products.Codes[row]]
+
+                if earlier >= starts[t] then
+                    Refuse.market
+                        ids[t]
+                        $"Product {Text.quote (products.Label row)} appears twice in market {Text.quote ids[t]}, at {table.Place [ earlier; row ]} of {table.Name}. Add the rows together, or name all the columns that identify a market in data.market."
+
+                lastSeen[products.Codes[row]] <- row
+
+    /// The random terms, the nonlinear parameters and the agents.
+    let private heterogeneity (spec: Spec) (table: Table) (ids: string[]) : Term[] * Tastes * Population =
+        let check (agents: Table) (used: Use list) =
+            Refuse.unlessAll (Validation.checks agents (Some "Fill them in, or remove those agents.") used)
+
+        let random =
+            spec.Random
+            |> Option.fold (fun _ source -> Design.build table false (Formula.parse table "demand.random" source)) [||]
+
+        Equation.requireIndependent "demand.random" (FixedEffects []) random (random |> Array.map _.Values)
+
+        let demographics =
+            match spec.Agents, spec.Demographics with
+            | Some agents, Some source ->
+                let formula = Formula.parse agents "demand.demographics" source
+                check agents (Validation.uses formula.Key (Formula.columns formula))
+                Design.build agents false formula
+            | _ -> [||]
+
+        let tastes =
+            Tastes.create spec (random |> Array.map _.Name) (demographics |> Array.map _.Name)
+
+        spec.Agents |> Option.iter (fun agents -> check agents (Agents.uses spec agents tastes.Nodes))
+        random, tastes, Agents.create spec tastes.Nodes demographics ids
+
+    let private demandEquation
+        (runtime: Runtime)
+        (spec: Spec)
+        (table: Table)
+        (price: Column option)
+        (random: Term[])
+        (starts: int[])
+        (firms: Categories option)
+        : Equation =
+        let effects = FixedEffects.create table "demand.absorb" spec.Absorb
+        let formula = Formula.parse table "demand.linear" spec.Linear
+        // Any fixed effect includes the intercept.
+        let terms =
+            Design.build table (not effects.IsEmpty) formula
+            |> Array.filter (fun term -> effects.IsEmpty || term.Name <> "1")
+
+        let endogenous =
+            Equation.endogenousTerms table (price |> Option.map _.Name) spec.Endogenous
+
+        let listed =
+            Design.build table true (instrumentFormula table "demand" spec.Instruments)
+
+        let excluded =
+            Array.append listed (BuiltInstruments.build table "demand" starts firms endogenous spec.Built)
+
+        let sales =
+            (Table.require "data.share" (spec.Quantity |> Option.fold (fun _ (name, _) -> name) spec.Share) table).Name
+
+        for term in Array.append terms random do
+            if Expression.uses sales term.Value then
+                Refuse.setting
+                    "demand.linear"
+                    $"The term {Text.quote term.Name} involves the sales that the model explains. Remove it; for a within-nest share, set demand.nest."
+
+        for entry in spec.Endogenous do
+            if
+                not (Array.contains true (Equation.endogenousTerms table None [ entry ] (Array.append terms random)))
+            then
+                let advice = Text.suggest entry (terms |> Array.map _.Source |> Array.distinct)
+
+                Refuse.setting
+                    "demand.endogenous"
+                    $"demand.endogenous names {Text.quote entry}, which is not in the model's terms.{advice}"
+
+        Equation.create runtime "demand.linear" effects terms (endogenous terms) excluded table.RowCount
+
+    /// One market's slice of the columns.
+    let internal market
+        (id: string)
+        (first: int)
+        (count: int)
+        (shares: float[])
+        (prices: float[])
+        (random: float[][])
+        (nests: Categories option)
+        (agents: Agents)
+        : Market =
+        let own = Array.sub shares first count
+        let terms = random.Length
+
+        Limits.requireCells
+            (float count * float agents.Count)
+            (fun () -> $"The products and agents of market {Text.quote id}")
+            "Use fewer draws."
+
+        { Id = id
+          First = first
+          Count = count
+          Shares = own
+          Outside = Vectors.sum agents.Weights - Vectors.sum own
+          Prices = if prices.Length = 0 then prices else Array.sub prices first count
+          Characteristics = Vectors.init (count * terms) (fun at -> random[at % terms][first + at / terms])
+          Nests = nests |> Option.fold (fun _ nests -> fst (Categories.within nests first count)) [||]
+          Agents = agents }
+
+    let private requireRoom (markets: Market[]) =
+        for market in markets do
+            let total = market.Outside + Vectors.sum market.Shares
+
+            if market.Outside <= 0.0 && total < 1.0 - 1e-12 then
+                Refuse.market
+                    market.Id
+                    $"The agents' weights sum to {Text.precise total} in market {Text.quote market.Id}, which is no more than its shares, so no utilities can explain the sales. Rescale the weights to sum to one."
+
+    let internal build (runtime: Runtime) (spec: Spec) (source: Table) : Problem =
+        if spec.Market.IsEmpty || spec.Clusters.Length > 2 then
+            Refuse.setting "data.market" "data.market needs at least one column, and data.cluster at most two."
+
+        let used = checkedColumns spec source
+
+        let complete, dropped =
+            if spec.DropMissing then Validation.dropMissing source used else source, []
+
+        if complete.RowCount = 0 then
+            Refuse.setting
+                "data.products"
+                $"{source.Name} has no complete rows of data. Give it one for each product in each market."
+
+        let marketIds = Categories.ofColumns "data.market" spec.Market complete
+        let ids, (order, starts) = marketIds.Levels, Categories.grouped marketIds
+
+        let inOrder =
+            System.MemoryExtensions.SequenceEqual(
+                System.ReadOnlySpan order,
+                System.ReadOnlySpan(Array.init order.Length id)
+            )
+
+        let table = if inOrder then complete else complete.Take order
+
+        let column (named: string option) (usual: string) =
+            role table named usual |> List.tryHead |> Option.bind table.TryColumn
+
+        let price, products =
+            column spec.Price "prices", column spec.Product "product_ids" |> Option.map _.Categories
+
+        let firms = column spec.Firm "firm_ids" |> Option.map _.Categories
+
+        // Each part is checked even if another fails, so that one message can list them all.
+        let observed = lazy (Shares.read spec table ids starts)
+        let tastes = lazy (heterogeneity spec table ids)
+
+        let randomTerms () =
+            Refuse.catch tastes.Force |> Result.map (fun (random, _, _) -> random) |> Result.defaultValue [||]
+
+        let demand =
+            lazy (demandEquation runtime spec table price (randomTerms ()) starts firms)
+
+        let consumers =
+            lazy
+                (match spec.Consumers, spec.Quantity with
+                 | Some source, _ -> Some(Shares.perMarket table "data.consumers" source ids starts)
+                 | None, Some(_, size) -> Some(Shares.perMarket table "data.market_size" size ids starts)
+                 | None, None -> None)
+
+        Refuse.unlessAll
+            [ fun () -> products |> Option.iter (fun products -> requireDistinctProducts table products ids starts)
+              observed.Force >> ignore
+              consumers.Force >> ignore
+              tastes.Force >> ignore
+              demand.Force >> ignore ]
+
+        let (shares, shareNotes), (random, tastes, population) =
+            observed.Value, tastes.Value
+
+        let nests =
+            spec.Nest |> Option.map (fun name -> Categories.ofColumns "demand.nest" [ name ] table)
+
+        let prices, characteristics =
+            price |> Option.fold (fun _ column -> column.Values) [||], random |> Array.map _.Values
+
+        let markets =
+            ids
+            |> Array.mapi (fun t id ->
+                market
+                    id
+                    starts[t]
+                    (starts[t + 1] - starts[t])
+                    shares
+                    prices
+                    characteristics
+                    nests
+                    population.ByMarket[t])
+
+        requireRoom markets
+
+        { Spec = spec
+          Source = source
+          Table = table
+          Used = used
+          Markets = markets
+          Shares = shares
+          Price = price
+          Ownership = firms |> Option.map (fun firms -> Ownership.create firms spec.Stakes)
+          Products = products
+          Clusters = spec.Clusters |> List.map (fun name -> name, Categories.ofColumns "data.cluster" [ name ] table)
+          Consumers = consumers.Value
+          Categorical =
+            spec.Linear :: Option.toList spec.Random
+            |> List.collect (Formula.parse table "demand.linear" >> Design.categorical)
+          Random = random
+          Tastes = tastes
+          Population = population
+          Demand = demand.Value
+          ZeroFault = Shares.zeroFault spec table ids starts shares false
+          Notes = dropped @ shareNotes @ population.Warnings @ demand.Value.Warnings }
+
+    /// `create`, with control of threads and cancellation.
+    let createWith (runtime: Runtime) (spec: Spec) (products: Table) : Result<Problem, BlpError> =
+        Refuse.catch (fun () -> build runtime spec products)
+
+    /// Checks the table against the model, and sorts its rows into markets. Rows may come in any order.
+    let create (spec: Spec) (products: Table) : Result<Problem, BlpError> =
+        createWith Runtime.standard spec products

@@ -1,0 +1,129 @@
+/// Reads and checks the observed shares. Rows are in market order, and `starts` marks where each market begins.
+module internal Blp.Core.Shares
+
+let private outsideGood =
+    "Shares are of the potential market, and must leave room for the outside good: the consumers who buy none of these products."
+
+let private marketOf (starts: int[]) (row: int) : int =
+    let found = System.Array.BinarySearch(starts, row)
+    if found >= 0 then found else ~~~found - 1
+
+let private totals (starts: int[]) (shares: float[]) =
+    Vectors.init (starts.Length - 1) (fun t -> Vectors.sum (Array.sub shares starts[t] (starts[t + 1] - starts[t])))
+
+/// A positive amount for each row.
+let private amount (table: Table) (key: string) (source: string) : float[] =
+    let values = Design.evaluate table key source (Formula.quantity table key source)
+
+    Table.refuseRows table source (fun row -> values[row] <= 0.0) (fun rows ->
+        $"{key} must be positive, but is {Text.number values[rows[0]]} at {table.Place rows} of {table.Name}. Correct it there.")
+
+    values
+
+/// A positive amount for each market.
+let perMarket (table: Table) (key: string) (source: string) (ids: string[]) (starts: int[]) : float[] =
+    let values = amount table key source
+
+    for t in 0 .. ids.Length - 1 do
+        for row in starts[t] + 1 .. starts[t + 1] - 1 do
+            if abs (values[row] / values[starts[t]] - 1.0) > 1e-6 then
+                Refuse.market
+                    ids[t]
+                    $"{key} differs within market {Text.quote ids[t]}: it is {Text.precise values[starts[t]]} and {Text.precise values[row]} at {table.Place [ starts[t]; row ]} of {table.Name}. Give one value for each market, or name all the columns that identify a market in data.market."
+
+    Vectors.init ids.Length (fun t -> values[starts[t]])
+
+let private overfull (spec: Spec) (table: Table) (ids: string[]) (sums: float[]) (markets: int[]) : BlpError =
+    let first = markets[0]
+
+    let remedy =
+        if spec.Quantity.IsSome then
+            "Raise data.market_size, or check that it is in the same units as the quantities."
+        elif sums |> Array.forall (fun sum -> abs (sum - 100.0) < 0.5) then
+            "These are percentages of total sales. Give data.quantity and a larger data.market_size instead."
+        elif Array.max sums > 1.5 && Array.max sums < 100.5 then
+            "If these are percentages, divide them by 100, or give the column as data.quantity with market_size = 100. Otherwise check data.market."
+        else
+            "Divide sales by a potential market size, not by total sales: give data.quantity and data.market_size."
+
+    let others =
+        if markets.Length > 1 then
+            $""" (and to one or more in {Text.count (markets.Length - 1) "other market"})"""
+        else
+            ""
+
+    BlpError.BadMarket(
+        ids[first],
+        $"The shares in {table.Name} sum to {Text.precise sums[first]} in market {Text.quote ids[first]}{others}. {outsideGood} {remedy}"
+    )
+
+/// The shares. Zeros pass here, and so does a market that every counted consumer bought in: see `zeroFault`.
+let read (spec: Spec) (table: Table) (ids: string[]) (starts: int[]) : float[] * string list =
+    let column =
+        Table.require "data.share" (spec.Quantity |> Option.fold (fun _ (name, _) -> name) spec.Share) table
+
+    let values = column.Values
+
+    match Array.tryFindIndex (fun value -> value < 0.0) values with
+    | Some row ->
+        let id = ids[marketOf starts row]
+
+        Refuse.market
+            id
+            $"Column {Text.quote column.Name} of {table.Name} is negative ({Text.number values[row]}) in market {Text.quote id}, at {table.Place [ row ]}. Sales cannot be negative: correct or remove the row."
+    | None -> ()
+
+    let shares =
+        match spec.Quantity with
+        | None -> values
+        | Some(_, size) ->
+            let sizes, shares =
+                perMarket table "data.market_size" size ids starts, Array.zeroCreate<float> values.Length
+
+            for t in 0 .. ids.Length - 1 do
+                for row in starts[t] .. starts[t + 1] - 1 do
+                    shares[row] <- values[row] / sizes[t]
+
+            shares
+
+    let sums = totals starts shares
+
+    let most =
+        if spec.Quantity.IsSome || spec.Consumers.IsSome then 1.0 + 1e-12 else 1.0 - 1e-15
+
+    match Array.init ids.Length id |> Array.filter (fun t -> sums[t] > most) with
+    | [||] -> ()
+    | markets -> Refuse.because (overfull spec table ids sums markets)
+
+    shares,
+    [ if sums |> Array.forall (fun sum -> sum > 0.999) then
+          $"The shares sum to nearly one in every market, as rounded shares of total sales would. {outsideGood} Check the market size." ]
+
+/// Why a logarithm of these shares cannot be taken, if it cannot.
+let zeroFault
+    (spec: Spec)
+    (table: Table)
+    (ids: string[])
+    (starts: int[])
+    (shares: float[])
+    (zerosAllowed: bool)
+    : BlpError option =
+    let sums = totals starts shares
+    let full = Array.init ids.Length id |> Array.filter (fun t -> sums[t] > 1.0 - 1e-15)
+
+    if not zerosAllowed && Array.exists (fun share -> share = 0.0) shares then
+        let zeros =
+            Array.init shares.Length id |> Array.filter (fun row -> shares[row] = 0.0)
+
+        let id = ids[marketOf starts zeros[0]]
+
+        Some(
+            BlpError.BadMarket(
+                id,
+                $"""{table.Name} has {Text.count zeros.Length "zero share"} ({Text.percent (float zeros.Length / float shares.Length)} of rows), first in market {Text.quote id}, at {table.Place zeros}. A zero share has no mean utility, and dropping such rows biases elasticities towards zero."""
+            )
+        )
+    elif full.Length > 0 then
+        Some(overfull spec table ids sums full)
+    else
+        None

@@ -1,0 +1,194 @@
+namespace Blp.Core
+
+/// How to integrate over normal tastes.
+[<RequireQualifiedAccess>]
+type Rule =
+    /// The product of Gauss-Hermite rules. The size is the nodes in each dimension.
+    | GaussHermite
+    /// Smolyak's sparse grid. The size is the level L, exact for polynomials of degree 2L − 1.
+    | SparseGrid
+    /// Scrambled Halton points. The size is the number of draws.
+    | Halton
+    /// Scrambled Sobol points. The size is the number of draws, best a power of two.
+    | Sobol
+    /// Modified Latin hypercube sampling. The size is the number of draws.
+    | Mlhs
+    /// Independent draws. The size is their number.
+    | MonteCarlo
+
+/// Instruments built from characteristics. Each comes as a pair: over the firm's other products, and over rivals'.
+[<RequireQualifiedAccess>]
+type Built =
+    /// The sum of the characteristic (Berry, Levinsohn and Pakes 1995).
+    | Sums
+    /// The sum of squared differences from the product's own (Gandhi and Houde 2019).
+    | Quadratic
+    /// The number of products within one standard deviation of pairwise differences (Gandhi and Houde 2019).
+    | Local
+
+/// A model: which columns play which part, the formulas, and the starting values. Start from `Spec.logit`.
+[<NoComparison; NoEquality>]
+type Spec =
+    internal
+        {
+            Market: string list
+            Share: string
+            /// The quantity column and the market size.
+            Quantity: (string * string) option
+            Price: string option
+            Firm: string option
+            Product: string option
+            Clusters: string list
+            Consumers: string option
+            DropMissing: bool
+            Linear: string
+            Absorb: string list
+            Instruments: string list option
+            Endogenous: string list
+            Built: (Built * string) list
+            Stakes: (string * string * float) list
+            Random: string option
+            Sigma: float[][] option
+            Demographics: string option
+            Pi: float[][] option
+            Nest: string option
+            Rho: float option
+            Bounds: (string * float * float) list
+            Agents: Table option
+            Rule: Rule option
+            Size: int option
+            SharedDraws: bool
+            Seed: int
+        }
+
+/// Builds a `Spec`. Each function returns a changed copy, and mirrors a key of the model file.
+[<RequireQualifiedAccess>]
+module Spec =
+    /// Logit demand with this formula for mean utility, and the usual column names:
+    /// `market_ids`, `shares`, `prices`, `firm_ids`, `product_ids`, `clustering_ids` and `demand_instruments*`.
+    let logit (linear: string) : Spec =
+        { Market = [ "market_ids" ]
+          Share = "shares"
+          Quantity = None
+          Price = None
+          Firm = None
+          Product = None
+          Clusters = []
+          Consumers = None
+          DropMissing = false
+          Linear = linear
+          Absorb = []
+          Instruments = None
+          Endogenous = []
+          Built = []
+          Stakes = []
+          Random = None
+          Sigma = None
+          Demographics = None
+          Pi = None
+          Nest = None
+          Rho = None
+          Bounds = []
+          Agents = None
+          Rule = None
+          Size = None
+          SharedDraws = true
+          Seed = 0 }
+
+    /// The columns that together identify a market.
+    let withMarket (columns: string seq) (spec: Spec) : Spec =
+        { spec with Market = List.ofSeq columns }
+
+    /// The column of shares of the potential market.
+    let withShare (column: string) (spec: Spec) : Spec =
+        { spec with Share = column; Quantity = None }
+
+    /// Shares as quantity over market size. The size is a column, a number or a term such as `I(pop / 4)`.
+    let withQuantity (column: string) (marketSize: string) (spec: Spec) : Spec =
+        { spec with Quantity = Some(column, marketSize) }
+
+    /// The price column. Every term that involves it is endogenous.
+    let withPrice (column: string) (spec: Spec) : Spec = { spec with Price = Some column }
+
+    /// The column that says which firm sells each product.
+    let withFirm (column: string) (spec: Spec) : Spec = { spec with Firm = Some column }
+
+    /// The column that names each product.
+    let withProduct (column: string) (spec: Spec) : Spec = { spec with Product = Some column }
+
+    /// One column to cluster errors by, or two for two-way clustering.
+    let withClusters (columns: string seq) (spec: Spec) : Spec =
+        { spec with Clusters = List.ofSeq columns }
+
+    /// How many consumers stand behind each market's shares: a column, a number or a term. The default is the market size.
+    let withConsumers (consumers: string) (spec: Spec) : Spec =
+        { spec with Consumers = Some consumers }
+
+    /// Drops rows with a missing value in a used column, with a warning, instead of refusing them.
+    let droppingMissing (spec: Spec) : Spec = { spec with DropMissing = true }
+
+    /// Fixed effects to project out of mean utility: columns, or interactions such as `store:week`.
+    let withAbsorbed (effects: string seq) (spec: Spec) : Spec =
+        { spec with Absorb = List.ofSeq effects }
+
+    /// The excluded instruments: columns, trailing-* patterns or terms.
+    let withInstruments (instruments: string seq) (spec: Spec) : Spec =
+        { spec with Instruments = Some(List.ofSeq instruments) }
+
+    /// Adds instruments built from the characteristics in a formula.
+    let withBuiltInstruments (kind: Built) (formula: string) (spec: Spec) : Spec =
+        { spec with Built = spec.Built @ [ kind, formula ] }
+
+    /// Partial ownership: the weight, from 0 to 1, that one firm puts on another's profit when it sets its prices.
+    let withProfitWeight (holder: string) (held: string) (weight: float) (spec: Spec) : Spec =
+        { spec with Stakes = spec.Stakes @ [ holder, held, weight ] }
+
+    /// Terms or columns that are endogenous, beyond those that involve price.
+    let withEndogenous (terms: string seq) (spec: Spec) : Spec =
+        { spec with Endogenous = List.ofSeq terms }
+
+    /// The formula of the characteristics whose coefficients vary over consumers.
+    let withRandom (formula: string) (spec: Spec) : Spec = { spec with Random = Some formula }
+
+    /// Starting values for the lower triangle of Σ, row by row. A zero stays zero.
+    let withCorrelatedSigma (rows: float seq seq) (spec: Spec) : Spec =
+        { spec with Sigma = Some(rows |> Seq.map Seq.toArray |> Seq.toArray) }
+
+    /// Starting values for the tastes' standard deviations, one for each random term. A zero stays zero.
+    let withSigma (diagonal: float seq) (spec: Spec) : Spec =
+        withCorrelatedSigma
+            (diagonal |> Seq.mapi (fun k value -> Array.append (Array.zeroCreate k) [| value |] :> float seq))
+            spec
+
+    /// The formula of the agents' demographics that shift tastes.
+    let withDemographics (formula: string) (spec: Spec) : Spec =
+        { spec with Demographics = Some formula }
+
+    /// Starting values for Π: a row for each random term and a column for each demographic. A zero stays zero.
+    let withPi (rows: float seq seq) (spec: Spec) : Spec =
+        { spec with Pi = Some(rows |> Seq.map Seq.toArray |> Seq.toArray) }
+
+    /// The column that puts products in nests.
+    let withNest (column: string) (spec: Spec) : Spec = { spec with Nest = Some column }
+
+    /// The starting value of the nesting parameter ρ.
+    let withRho (rho: float) (spec: Spec) : Spec = { spec with Rho = Some rho }
+
+    /// Keeps a parameter, such as `sigma[prices]`, or a whole group, such as `sigma`, between two values.
+    let withBounds (parameter: string) (lower: float) (upper: float) (spec: Spec) : Spec =
+        { spec with Bounds = spec.Bounds @ [ parameter, lower, upper ] }
+
+    /// A table of agents: `weights`, `nodes0`, `nodes1`, ... and demographics. With no market column, all markets share it.
+    let withAgents (agents: Table) (spec: Spec) : Spec = { spec with Agents = Some agents }
+
+    /// The integration rule. The default is Gauss-Hermite up to three dimensions and Sobol beyond.
+    let withRule (rule: Rule) (spec: Spec) : Spec = { spec with Rule = Some rule }
+
+    /// The rule's size: nodes in each dimension, level, or number of draws.
+    let withRuleSize (size: int) (spec: Spec) : Spec = { spec with Size = Some size }
+
+    /// Whether all markets share one set of draws, as by default, or each has its own.
+    let withSharedDraws (shared: bool) (spec: Spec) : Spec = { spec with SharedDraws = shared }
+
+    /// The seed of the integration draws.
+    let withDrawSeed (seed: int) (spec: Spec) : Spec = { spec with Seed = seed }

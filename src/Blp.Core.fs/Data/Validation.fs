@@ -1,0 +1,71 @@
+namespace Blp.Core
+
+open System
+
+/// A column that the model reads.
+type internal Use = { Column: string; Key: string; Numeric: bool }
+
+/// Checks on the cells of the columns that a model uses. Other columns may hold anything.
+module internal Validation =
+    let uses (key: string) (columns: (string * bool) list) : Use list =
+        columns |> List.map (fun (name, numeric) -> { Column = name; Key = key; Numeric = numeric })
+
+    let ids (key: string) (names: string list) : Use list =
+        uses key (names |> List.map (fun name -> name, false))
+
+    let private isMissing (column: Column) (row: int) =
+        Double.IsNaN column.Values[row] && isNull (column.Label row)
+
+    let private requireNumbers (table: Table) (used: Use) (column: Column) =
+        let values = column.Values
+        let name = lazy $"Column {Text.quote column.Name} of {table.Name} ({used.Key})"
+
+        match column.Doubt with
+        | null -> ()
+        | doubt -> Refuse.because (BlpError.BadValues(column.Name, [], $"{name.Value} {doubt}"))
+
+        Table.refuseRows
+            table
+            column.Name
+            (fun row -> not (Double.IsFinite values[row] || isMissing column row))
+            (fun rows ->
+                let example = Text.quote (defaultArg (column.Text rows[0]) "")
+                $"{name.Value} must hold finite numbers, but has {example} at {table.Place rows}. Correct the cell, or write C({column.Name}) in a formula if the column holds categories.")
+
+    let private requirePresent (table: Table) (remedy: string) (used: Use) (column: Column) =
+        Table.refuseRows table column.Name (isMissing column) (fun rows ->
+            $"""Column {Text.quote column.Name} of {table.Name} ({used.Key}) has {Text.count rows.Length "missing value"}, at {table.Place rows}. {remedy}""")
+
+    /// One check for each column. With no remedy to offer, missing cells are let through.
+    let checks (table: Table) (missingRemedy: string option) (used: Use list) : (unit -> unit) list =
+        let numeric, other = List.partition _.Numeric used
+
+        [ for used in List.distinctBy _.Column (numeric @ other) do
+              fun () ->
+                  let column = Table.require used.Key used.Column table
+
+                  Refuse.unlessAll
+                      [ if used.Numeric then
+                            fun () -> requireNumbers table used column
+                        if missingRemedy.IsSome then
+                            fun () -> requirePresent table missingRemedy.Value used column ] ]
+
+    /// The rows with no missing cell in a used column, and a warning that counts the others.
+    let dropMissing (table: Table) (used: Use list) : Table * string list =
+        let columns =
+            used |> List.distinctBy _.Column |> List.map (fun used -> Table.require used.Key used.Column table)
+
+        let rows = Array.init table.RowCount id
+
+        let kept, dropped =
+            rows
+            |> Array.partition (fun row -> columns |> List.forall (fun column -> not (isMissing column row)))
+
+        if dropped.Length = 0 then
+            table, []
+        else
+            let names =
+                columns |> List.filter (fun column -> Array.exists (isMissing column) dropped) |> List.map _.Name
+
+            table.Take kept,
+            [ $"""Dropped {Text.count dropped.Length "row"} of {table.Name} with a missing value in {Text.quoted names} ({table.Place dropped}). Their sales now count as the outside good's.""" ]

@@ -1,0 +1,64 @@
+namespace Blp.Core
+
+/// Demand in one market: shares, their inverse, and their derivatives. Estimators and analysis see only this.
+/// An instance is one thread's workspace. `Load` picks the market; `Evaluate` or `Invert` then fixes the mean
+/// utilities δ, and every other member describes that point.
+[<AbstractClass>]
+type internal DemandSystem() =
+    abstract Load: market: Market * theta: float[] -> unit
+    abstract Evaluate: meanUtilities: Panel -> unit
+
+    /// Solves s(δ) = the market's observed shares, starting from `meanUtilities` if `warm`. False if it fails.
+    abstract Invert: meanUtilities: Panel * warm: bool -> bool
+
+    abstract Shares: Panel
+
+    /// Each agent's choice probabilities, with a row for each product.
+    abstract AgentShares: unit -> Panel
+
+    /// ∂s/∂θ at fixed δ, with a row for each parameter.
+    abstract ShareDerivatives: into: Panel -> unit
+
+    /// Replaces each row b by H⁻¹b, where H = ∂s/∂δ, which is symmetric. False if H is singular.
+    abstract SolveShareJacobian: rows: Panel -> bool
+
+    /// ∂δ/∂θ at fixed shares, with a row for each parameter.
+    abstract MeanUtilityDerivatives: into: Panel -> bool
+
+    /// Says how each product's price moves its mean utility and its random terms. The members below need it.
+    abstract SetPriceSlopes: ofMeanUtility: Panel * ofCharacteristics: Panel -> unit
+
+    /// ∂s[share] / ∂p[price].
+    abstract PriceEffect: share: int * price: int -> float
+
+    /// The outside good's ∂s / ∂p[price].
+    abstract OutsideEffect: price: int -> float
+
+    /// Σ_k O_jk η_k ∂s_k/∂p_j for each product j: how its price moves the profits that its firm cares about.
+    abstract MarginEffects: owners: Owners * margins: Panel * into: Panel -> unit
+
+    /// The diagonal Λ in Morrow and Skerlos's split of the price effects, which scales their fixed point's step.
+    abstract PriceScale: product: int -> float
+
+    /// The weight of the agents who would buy more of some product if it cost more.
+    abstract UpwardSloping: unit -> float
+
+    /// Consumer surplus for each potential consumer, in money. NaN if utility is not linear in money.
+    abstract Surplus: unit -> float
+
+    default this.MeanUtilityDerivatives(into) =
+        this.ShareDerivatives into
+        let solved = into.Rows = 0 || this.SolveShareJacobian into
+
+        for p in 0 .. into.Rows - 1 do
+            Elementwise.addRow -2.0 into p into p
+
+        solved
+
+    default this.MarginEffects(owners, margins, into) =
+        into.Zero(1, margins.Columns)
+
+        for block in owners.Blocks do
+            for j in block do
+                for k in block do
+                    into[j] <- into[j] + owners.Weight(j, k) * margins[k] * this.PriceEffect(k, j)

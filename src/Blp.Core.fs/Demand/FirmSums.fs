@@ -1,0 +1,32 @@
+namespace Blp.Core
+
+/// For each agent, the margins that each firm cares about, weighted by choice probabilities: Σ_k O_jk η_k p_kr.
+/// With nests the sums are kept apart by nest.
+[<Sealed>]
+type internal FirmSums() =
+    let sums, own = Panel(), Panel()
+    let mutable owners = Unchecked.defaultof<Owners>
+    let mutable nests: int[] = [||]
+    let mutable nestCount = 1
+
+    member _.Sums: Panel = sums
+
+    /// The row of `Sums` that product j's price setter sees.
+    member _.RowOf(j: int) : int =
+        owners.Firm[j] * nestCount + (if nests.Length = 0 then 0 else nests[j])
+
+    member this.Compute(marketOwners: Owners, byNest: int[], margins: Panel, probabilities: Panel) : unit =
+        owners <- marketOwners
+        nests <- byNest
+        nestCount <- if nests.Length = 0 then 1 else Array.max nests + 1
+        sums.Zero(owners.Firms * nestCount, probabilities.Columns)
+
+        for k in 0 .. probabilities.Rows - 1 do
+            Elementwise.addRow margins[k] probabilities k sums (this.RowOf k)
+
+        if owners.Stakes.Length > 0 then
+            own.CopyFrom sums
+
+            for stake in owners.Stakes do
+                for g in 0 .. nestCount - 1 do
+                    Elementwise.addRow stake.Weight own (stake.Held * nestCount + g) sums (stake.Holder * nestCount + g)

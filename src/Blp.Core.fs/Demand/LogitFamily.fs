@@ -1,0 +1,295 @@
+namespace Blp.Core
+
+open System
+open System.Numerics
+
+/// What logit demand has in common with and without nests. Agent r's utility from product j is
+/// V_jr = δ_j + x_j'τ_r, with tastes τ_r = Σν_r + Πd_r. Panels have a column for each agent.
+[<AbstractClass>]
+type internal LogitFamily(tastes: Tastes) as this =
+    inherit DemandSystem()
+
+    let weights, draws, coefficients, deviations, characteristics =
+        Panel(), Panel(), Panel(), Panel(), Panel()
+
+    let priceSlopes, pulls, priceScales, nestMeans, means =
+        Panel(), Panel(), Panel(), Panel(), Panel()
+
+    let inversion = LogitInversion this
+    let overall, withinNests = FirmSums(), FirmSums()
+    let plain = tastes.Loadings.Length = 0
+    let mutable market = Unchecked.defaultof<Market>
+    let mutable agents = Unchecked.defaultof<Agents>
+    let mutable theta: float[] = [||]
+    let mutable rho = 0.0
+    let mutable cancellation = 1.0
+
+    let loadTastes () =
+        weights.Fill(1, agents.Count, agents.Weights, 0)
+        draws.Fill(tastes.Sources, agents.Count, agents.Draws, 0)
+        coefficients.Zero(tastes.Terms, tastes.Sources)
+
+        for p in 0 .. tastes.Loadings.Length - 1 do
+            coefficients[tastes.Loadings[p].Term, tastes.Loadings[p].Source] <- theta[p]
+
+        Products.product coefficients draws deviations
+        rho <- tastes.Rho theta
+        let mutable total = 0.0
+        let mutable size = 0.0
+
+        for weight in agents.Weights do
+            total <- total + weight
+            size <- size + abs weight
+
+        cancellation <- size / total
+
+    /// The plain logit solution, less the average agent's own utility.
+    let coldStart (delta: Panel) =
+        PlainLogit.invert market rho delta
+        let total = Vectors.sum agents.Weights
+
+        for k in 0 .. tastes.Terms - 1 do
+            let average = Elementwise.rowDot weights 0 deviations k / total
+
+            for j in 0 .. market.Count - 1 do
+                delta[j] <- delta[j] - average * characteristics[j, k]
+
+    /// Widens the tastes from none to their full spread, each solution starting the next. This reaches spreads
+    /// so wide that shares are nearly flat in δ, where no local method can find its way.
+    let continuation (delta: Panel) =
+        let full = theta
+        PlainLogit.invert market rho delta
+        let mutable solved = delta.RowArray 0
+        let mutable trend = Array.zeroCreate<float> market.Count
+        let mutable reached = 0.0
+        let mutable stride = 0.125
+        let mutable attempts = 0
+
+        while reached < 1.0 && stride > 1e-9 && attempts < 200 do
+            let next = min 1.0 (reached + stride)
+
+            this.Load(
+                market,
+                (if next = 1.0 then
+                     full
+                 else
+                     full |> Array.mapi (fun p x -> if p < tastes.Loadings.Length then next * x else x))
+            )
+
+            delta.Fill(1, market.Count, Vectors.plusScaled solved (next - reached) trend, 0)
+
+            if inversion.Solve(market, delta, false) then
+                trend <- Vectors.scaled (1.0 / (next - reached)) (Vectors.plusScaled (delta.RowArray 0) -1.0 solved)
+                solved <- delta.RowArray 0
+                stride <- 2.0 * (next - reached)
+                reached <- next
+            else
+                stride <- 0.25 * (next - reached)
+
+            attempts <- attempts + 1
+
+        reached = 1.0
+
+    member _.Tastes: Tastes = tastes
+    member _.Market: Market = market
+    member _.Rho: float = rho
+    member _.Weights: Panel = weights
+    member _.Draws: Panel = draws
+
+    /// τ, with a row for each random term.
+    member _.Deviations: Panel = deviations
+
+    member _.Characteristics: Panel = characteristics
+
+    /// ∂V_jr/∂p_j.
+    member _.PriceSlopes: Panel = priceSlopes
+
+    /// Called when the market or θ has changed.
+    abstract Reset: unit -> unit
+
+    abstract OutsideShare: float
+    abstract Factor: ridge: float -> bool
+    abstract SolveFactored: rows: Panel -> unit
+
+    /// Whether factoring H costs so many share evaluations that Anderson acceleration should go first.
+    abstract FactorIsDear: bool
+
+    /// The size of the utilities whose rounding shows in the shares, beyond δ's.
+    abstract RoundedUtility: float
+
+    /// Each agent's probabilities within a product's nest.
+    abstract WithinShares: unit -> Panel
+
+    abstract OutsideProbabilities: unit -> Panel
+
+    /// Agent r's expected greatest utility.
+    abstract InclusiveValue: agent: int -> float
+
+    /// The change in V that has the same effect on choices as a unit change in parameter p.
+    abstract UtilityChange: parameter: int * into: Panel -> unit
+
+    default _.UtilityChange(parameter, into) =
+        let loading = tastes.Loadings[parameter]
+        into.Zero(market.Count, agents.Count)
+
+        for j in 0 .. market.Count - 1 do
+            Elementwise.addRow characteristics[j, loading.Term] draws loading.Source into j
+
+    /// Turns a change in V into the change in log p, in place, and gives the change in the log within-nest shares.
+    member _.Respond(change: Panel, withinChange: Panel) : unit =
+        let p, count = this.AgentShares(), market.Count
+        means.Zero(1, agents.Count)
+
+        for j in 0 .. count - 1 do
+            Panel.forLanes p (fun r ->
+                means.SetLane(0, r, Native.fma (p.Lane(j, r)) (change.Lane(j, r)) (means.Lane(0, r))))
+
+        if tastes.Nested then
+            let q, nests, sharpness =
+                this.WithinShares(), market.Nests, Vector(1.0 / (1.0 - rho))
+
+            nestMeans.Zero(Array.max nests + 1, agents.Count)
+            withinChange.Reserve(count, agents.Count)
+
+            for j in 0 .. count - 1 do
+                let g = nests[j]
+
+                Panel.forLanes p (fun r ->
+                    nestMeans.SetLane(g, r, Native.fma (q.Lane(j, r)) (change.Lane(j, r)) (nestMeans.Lane(g, r))))
+
+            for j in 0 .. count - 1 do
+                Panel.forLanes p (fun r ->
+                    let nestMean = nestMeans.Lane(nests[j], r)
+                    let within = (change.Lane(j, r) - nestMean) * sharpness
+                    withinChange.SetLane(j, r, within)
+                    change.SetLane(j, r, within + nestMean - means.Lane(0, r)))
+        else
+            for j in 0 .. count - 1 do
+                Panel.forLanes p (fun r -> change.SetLane(j, r, change.Lane(j, r) - means.Lane(0, r)))
+
+    override _.Load(next, parameters) =
+        market <- next
+        characteristics.Fill(next.Count, tastes.Terms, next.Characteristics, 0)
+
+        if not (obj.ReferenceEquals(agents, next.Agents) && obj.ReferenceEquals(theta, parameters)) then
+            agents <- next.Agents
+            theta <- parameters
+            loadTastes ()
+
+        this.Reset()
+
+    override _.Invert(delta, warm) =
+        if plain then
+            PlainLogit.invert market rho delta
+            this.Evaluate delta
+            true
+        else
+            if not warm then
+                coldStart delta
+
+            inversion.Solve(market, delta, this.FactorIsDear) || continuation delta
+
+    override _.SolveShareJacobian(rows) =
+        if plain then
+            PlainLogit.solve market rho this.Shares this.OutsideShare rows
+            true
+        elif this.Factor 0.0 then
+            this.SolveFactored rows
+            true
+        else
+            false
+
+    override _.MeanUtilityDerivatives(into) =
+        if plain && tastes.Nested then
+            into.Fill(1, market.Count, Vectors.scaled -1.0 (PlainLogit.logWithinShares market), 0)
+            true
+        else
+            base.MeanUtilityDerivatives into
+
+    override _.SetPriceSlopes(ofMeanUtility, ofCharacteristics) =
+        let p = this.AgentShares()
+        Products.product ofCharacteristics deviations priceSlopes
+        pulls.Reserve(market.Count, agents.Count)
+
+        for j in 0 .. market.Count - 1 do
+            let common = Vector ofMeanUtility[j]
+
+            Panel.forLanes p (fun r ->
+                let slope = priceSlopes.Lane(j, r) + common
+                priceSlopes.SetLane(j, r, slope)
+                pulls.SetLane(j, r, weights.Lane(0, r) * slope * p.Lane(j, r)))
+
+        means.Shape(1, agents.Count)
+        means.Row(0).Fill 1.0
+        priceScales.Shape(1, market.Count)
+
+        for j in 0 .. market.Count - 1 do
+            priceScales[j] <- Elementwise.rowDot pulls j means 0 / (1.0 - rho)
+
+    override _.PriceScale(product) = priceScales[product]
+
+    override _.PriceEffect(share, price) =
+        let own = if share = price then this.PriceScale price else 0.0
+
+        let nested =
+            if tastes.Nested && market.Nests[share] = market.Nests[price] then
+                rho / (1.0 - rho) * Elementwise.rowDot pulls price (this.WithinShares()) share
+            else
+                0.0
+
+        own - nested - Elementwise.rowDot pulls price (this.AgentShares()) share
+
+    override _.MarginEffects(owners, margins, into) =
+        overall.Compute(owners, [||], margins, this.AgentShares())
+        into.Shape(1, market.Count)
+
+        for j in 0 .. market.Count - 1 do
+            into[j] <- margins[j] * this.PriceScale j - Elementwise.rowDot pulls j overall.Sums (overall.RowOf j)
+
+        if tastes.Nested then
+            withinNests.Compute(owners, market.Nests, margins, this.WithinShares())
+
+            for j in 0 .. market.Count - 1 do
+                into[j] <-
+                    into[j] - rho / (1.0 - rho) * Elementwise.rowDot pulls j withinNests.Sums (withinNests.RowOf j)
+
+    override _.OutsideEffect(price) =
+        -Elementwise.rowDot pulls price (this.OutsideProbabilities()) 0
+
+    override _.UpwardSloping() =
+        let mutable weight = 0.0
+
+        for r in 0 .. agents.Count - 1 do
+            let mutable j = 0
+
+            while j < market.Count && priceSlopes[j, r] <= 0.0 do
+                j <- j + 1
+
+            if j < market.Count then
+                weight <- weight + weights[r]
+
+        weight / Vectors.sum agents.Weights
+
+    override _.Surplus() =
+        let mutable sum = 0.0
+
+        for r in 0 .. agents.Count - 1 do
+            let slope = priceSlopes[0, r]
+            sum <- sum - weights[r] * this.InclusiveValue r / slope
+
+            for j in 1 .. market.Count - 1 do
+                if abs (priceSlopes[j, r] - slope) > 1e-10 * abs slope then
+                    sum <- nan
+
+        if Double.IsFinite sum then sum else nan
+
+    interface ISmoothShares with
+        member _.Evaluate delta = this.Evaluate delta
+        member _.Shares = this.Shares
+        member _.OutsideShare = this.OutsideShare
+        member _.Factor ridge = this.Factor ridge
+        member _.Solve rows = this.SolveFactored rows
+        member _.Damping = 1.0 - rho
+
+        member _.Resolution size =
+            2.3e-16 * (2.0 * (size + this.RoundedUtility) / (1.0 - rho) + 16.0 * cancellation)

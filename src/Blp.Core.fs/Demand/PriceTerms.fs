@@ -1,0 +1,61 @@
+namespace Blp.Core
+
+open System
+
+/// A term that involves price: its place among the terms, and its value and slope in a row at any price.
+[<NoComparison; NoEquality>]
+type internal PriceTerm = { Index: int; Value: Func<int, float, float>; Slope: Func<int, float, float> }
+
+/// How price enters utility, in whatever terms the formulas give it.
+[<Sealed>]
+type internal PriceTerms(table: Table, price: string, linear: Term[], random: Term[]) =
+    let select (terms: Term[]) =
+        [| for k in 0 .. terms.Length - 1 do
+               if Expression.uses price terms[k].Value then
+                   { Index = k
+                     Value = Expression.compile table price terms[k].Value
+                     Slope = Expression.compile table price (Expression.derivative price terms[k].Value) } |]
+
+    let inLinear, inRandom = select linear, select random
+
+    member _.Linear: PriceTerm[] = inLinear
+    member _.IsEmpty: bool = inLinear.Length = 0 && inRandom.Length = 0
+
+    /// ∂δ_j/∂p_j, and ∂x_j/∂p_j for the random terms, at the market's prices.
+    member _.Slopes(market: Market, beta: float[], ofMeanUtility: Panel, ofCharacteristics: Panel) : unit =
+        ofMeanUtility.Zero(1, market.Count)
+        ofCharacteristics.Zero(market.Count, random.Length)
+
+        for j in 0 .. market.Count - 1 do
+            for term in inLinear do
+                ofMeanUtility[j] <-
+                    ofMeanUtility[j] + beta[term.Index] * term.Slope.Invoke(market.First + j, market.Prices[j])
+
+            for term in inRandom do
+                ofCharacteristics[j, term.Index] <- term.Slope.Invoke(market.First + j, market.Prices[j])
+
+    /// The market at other prices. `meanUtilities` moves to match.
+    member _.Reprice(market: Market, beta: float[], prices: float[], meanUtilities: Panel) : Market =
+        let characteristics =
+            if inRandom.Length = 0 then market.Characteristics else Array.copy market.Characteristics
+
+        for j in 0 .. market.Count - 1 do
+            let row = market.First + j
+
+            for term in inLinear do
+                let change =
+                    term.Value.Invoke(row, prices[j]) - term.Value.Invoke(row, market.Prices[j])
+
+                meanUtilities[j] <- meanUtilities[j] + beta[term.Index] * change
+
+            for term in inRandom do
+                characteristics[j * random.Length + term.Index] <- term.Value.Invoke(row, prices[j])
+
+        { market with Prices = prices; Characteristics = characteristics }
+
+module internal PriceTerms =
+    /// None if price does not enter utility.
+    let ofProblem (problem: Problem) : PriceTerms option =
+        problem.Price
+        |> Option.map (fun price -> PriceTerms(problem.Table, price.Name, problem.Demand.Terms, problem.Random))
+        |> Option.filter (fun terms -> not terms.IsEmpty)

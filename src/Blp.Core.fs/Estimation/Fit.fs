@@ -1,0 +1,120 @@
+namespace Blp.Core
+
+open System
+
+/// One parameter's estimate. A figure that the method cannot give is None.
+type Estimate =
+    {
+        /// `beta[TERM]`, `gamma[TERM]`, `sigma[TERM]`, `sigma[ROW,COLUMN]`, `pi[TERM,DEMOGRAPHIC]` or `rho`.
+        Name: string
+        /// The point estimate.
+        Value: float
+        /// The standard error, with any corrections that were asked for.
+        StandardError: float option
+        /// The standard error without the corrections for simulation and sampling.
+        UncorrectedError: float option
+        /// The lower end of the 95% interval or confidence set.
+        Lower: float option
+        /// The upper end of the 95% interval or confidence set.
+        Upper: float option
+        /// The spread of the quasi-posterior, for the Laplace-type estimator.
+        PosteriorSd: float option
+    }
+
+/// What an estimator found. This is all that a results file has to hold beside the model and the data.
+[<NoComparison; NoEquality>]
+type internal Findings =
+    {
+        Method: string
+        /// The method and its settings, in words.
+        Description: string
+        Estimates: Estimate[]
+        /// Over the estimates, in order. NaN where unknown.
+        Covariance: float[][]
+        Objective: float
+        Converged: bool
+        /// Why the estimator stopped, in words.
+        Stop: string
+        /// Named figures, such as `hansen_j`.
+        Statistics: (string * float)[]
+        /// The method's own tables, such as `first_stage`.
+        Details: (string * Table)[]
+        Warnings: string[]
+    }
+
+    member this.Warning(more: string seq) : Findings =
+        { this with Warnings = Array.append this.Warnings (Seq.toArray more) }
+
+/// Demand at particular parameters, reproducing the observed shares.
+[<NoComparison; NoEquality>]
+type internal Calibration =
+    {
+        Problem: Problem
+        Beta: float[]
+        Theta: float[]
+        /// δ in every row. Some estimators never invert shares, so it waits until an analysis needs it.
+        MeanUtilities: Lazy<float[]>
+    }
+
+/// An estimated model. Every estimator returns this type, and every analysis takes it.
+[<Sealed>]
+type Fit internal (findings: Findings, demand: Calibration) =
+    member internal _.Findings: Findings = findings
+    member internal _.Demand: Calibration = demand
+
+    member internal _.IndexOf(name: string) : int =
+        let names = findings.Estimates |> Array.map _.Name
+
+        match names |> Array.tryFindIndex (fun known -> known.Replace(" ", "") = name.Replace(" ", "")) with
+        | Some index -> index
+        | None -> Refuse.setting name $"The fit has no parameter {Text.quote name}.{Text.suggest name names}"
+
+    /// The model and the data.
+    member _.Problem: Problem = demand.Problem
+
+    /// The estimator, as the model file names it.
+    member _.Method: string = findings.Method
+
+    /// The estimates: β, then γ, then the taste parameters.
+    member _.Estimates: Estimate list = List.ofArray findings.Estimates
+
+    /// The estimate of this name, if there is one.
+    member _.TryFind(name: string) : Estimate option =
+        findings.Estimates |> Array.tryFind (fun estimate -> estimate.Name = name)
+
+    /// The covariance of the estimates at two positions of `Estimates`. NaN where the method gives none.
+    member _.Covariance(first: int, second: int) : float = findings.Covariance[first][second]
+
+    /// The estimator's criterion at the estimate. For GMM it is N g'Wg.
+    member _.Objective: float = findings.Objective
+
+    /// False if the search stopped early or the chains did not mix. The estimates are then the best point found.
+    member _.Converged: bool = findings.Converged
+
+    /// Why the estimator stopped.
+    member _.Stop: string = findings.Stop
+
+    /// Named figures, such as `hansen_j`, `hansen_p` and `evaluations`.
+    member _.Statistics: Map<string, float> = Map.ofArray findings.Statistics
+
+    /// The method's own tables, by name.
+    member _.Details: Map<string, Table> = Map.ofArray findings.Details
+
+    /// What to know before trusting the estimates, each with what to do.
+    member _.Warnings: string list = List.ofArray findings.Warnings
+
+module internal Estimate =
+    let known (value: float) : float option =
+        if Double.IsFinite value then Some value else None
+
+    /// An estimate with the usual normal interval.
+    let normal (name: string) (value: float) (variance: float) (uncorrected: float) : Estimate =
+        let error = sqrt variance
+
+        { Name = name
+          Value = value
+          StandardError = known error
+          UncorrectedError = known (sqrt uncorrected)
+          Lower = known (value - Gaussian.Critical * error)
+          Upper = known (value + Gaussian.Critical * error)
+          PosteriorSd = None }

@@ -1,0 +1,38 @@
+namespace Blp.Core
+
+/// Settings of the GMM estimator. Start from `GmmOptions.standard`.
+[<NoComparison>]
+type GmmOptions =
+    internal
+        { Steps: int
+          Errors: Errors
+          UpdateFirst: bool
+          Optimize: bool
+          MaxIterations: int }
+
+/// Builds `GmmOptions`. Each function returns a changed copy.
+[<RequireQualifiedAccess>]
+module GmmOptions =
+    /// Two steps, from two-stage least squares weights, with robust errors.
+    let standard: GmmOptions =
+        { Steps = 2
+          Errors = Errors.Robust
+          UpdateFirst = false
+          Optimize = true
+          MaxIterations = 500 }
+
+    /// The number of GMM steps. Each step after the first weights by the inverse variance of the moments.
+    let withSteps (steps: int) (options: GmmOptions) : GmmOptions = { options with Steps = steps }
+
+    /// What is assumed of the errors, for both the weights and the standard errors.
+    let withErrors (errors: Errors) (options: GmmOptions) : GmmOptions = { options with Errors = errors }
+
+    /// Updates the weights once at the starting values, before the first step.
+    let updatingWeightsFirst (options: GmmOptions) : GmmOptions = { options with UpdateFirst = true }
+
+    /// Keeps the given Σ, Π and ρ in every step, and does all the rest.
+    let withoutOptimizing (options: GmmOptions) : GmmOptions = { options with Optimize = false }
+
+    /// The most iterations of the search in each step.
+    let withMaxIterations (iterations: int) (options: GmmOptions) : GmmOptions =
+        { options with MaxIterations = iterations }

@@ -1,0 +1,136 @@
+namespace Blp.Core
+
+open MathNet.Numerics
+
+/// A point with its weights, ready for standard errors.
+[<NoComparison; NoEquality>]
+type internal Optimum =
+    {
+        Values: float[]
+        /// g and G there.
+        Moments: float[]
+        Jacobian: Mat
+        /// R with R'R = W.
+        Root: Mat
+        /// S, not centred.
+        Variance: Mat
+        /// Whether the point was found by a search that ended well.
+        Searched: bool
+    }
+
+/// Standard errors, intervals and tests at a GMM estimate.
+module internal Inference =
+    let isStandardDeviation (problem: Problem) (parameters: Parameters) (k: int) : bool =
+        let p = k - parameters.Linear
+
+        p >= 0
+        && p < problem.Tastes.Loadings.Length
+        && parameters.Names[k] = "sigma[" + problem.Random[problem.Tastes.Loadings[p].Term].Name + "]"
+
+    /// A σ that moves no utility by a ten-thousandth. With a symmetric rule the moments are flat in it there.
+    let private vanishes (problem: Problem) (parameters: Parameters) (values: float[]) (k: int) =
+        isStandardDeviation problem parameters k
+        && (problem.Population.Symmetric || problem.Population.Sampling.IsExact)
+        && abs values[k]
+           * Vectors.maxAbs problem.Random[problem.Tastes.Loadings[k - parameters.Linear].Term].Values
+            <
+            1e-4
+
+    let private boundaryWarnings (problem: Problem) (parameters: Parameters) (estimates: Estimate[]) : string list =
+        let names (test: int -> Estimate -> bool) =
+            [ for k in 0 .. estimates.Length - 1 do
+                  if test k estimates[k] then
+                      estimates[k].Name ]
+
+        let nearZero =
+            names (fun k e ->
+                isStandardDeviation problem parameters k
+                && e.StandardError |> Option.forall (fun se -> abs e.Value < Gaussian.Critical * se))
+
+        let atBound =
+            names (fun k e -> e.Value <= parameters.Lower[k] || e.Value >= parameters.Upper[k])
+
+        let rho = problem.Tastes.Rho(estimates[parameters.Linear ..] |> Array.map _.Value)
+
+        [ if not nearZero.IsEmpty then
+              "The data do not rule out zero for "
+              + Text.list nearZero
+              + ". Zero is the boundary for a standard deviation, and the usual interval does not hold at the boundary. Add instruments for it, or fix it at zero and compare."
+          if not atBound.IsEmpty then
+              Text.list atBound
+              + " stopped at a bound, where the usual interval does not hold. Widen the bound, or treat the value as an assumption."
+          if rho < 0.0 || rho >= 1.0 then
+              $"rho is {Text.number rho}, outside [0, 1), so the nests are not consistent with utility maximisation. Try other nests, or instruments for the within-nest share such as the number of products in the nest." ]
+
+    /// (G'WG)⁻¹G'W / √N, with NaN in the rows of parameters that have no standard error, and warnings about those.
+    let sensitivity (problem: Problem) (parameters: Parameters) (optimum: Optimum) : Mat * string list =
+        let free =
+            Array.init parameters.Count id |> Array.filter (fun k -> parameters.Lower[k] < parameters.Upper[k])
+
+        let partial, dependent =
+            Variance.sensitivity problem.RowCount optimum.Root (Mat.pickColumns free optimum.Jacobian)
+
+        let flat = vanishes problem parameters optimum.Values
+        let lost = dependent |> Array.filter (fun d -> not (flat free[d.Column]))
+
+        let names =
+            [ for d in lost do
+                  for i in Array.append [| d.Column |] d.On -> parameters.Names[free[i]] ]
+            |> List.distinct
+
+        let finding =
+            lazy
+                $"The moments do not identify {Text.list names}: at these values, a change in one is undone by the others or has no effect. Add instruments that bear on them, remove one, or start elsewhere."
+
+        if lost.Length > 0 && optimum.Searched then
+            Refuse.because (BlpError.NotIdentified(names, finding.Value))
+
+        let unknown =
+            Array.init parameters.Count (fun k -> flat k || lost |> Array.exists (fun d -> free[d.Column] = k))
+
+        let position = Array.init parameters.Count (fun k -> System.Array.IndexOf(free, k))
+
+        Mat.init parameters.Count partial.ColumnCount (fun k m ->
+            if position[k] < 0 || unknown[k] then nan else partial.At(position[k], m)),
+        [ if lost.Length > 0 then
+              finding.Value + " The other standard errors take them as known." ]
+
+    /// Hansen's test. With weights that are not efficient, the statistic is the objective that one efficient
+    /// Gauss-Newton step would reach, which has the same distribution.
+    let hansen (problem: Problem) (optimum: Optimum) (efficientObjective: float option) : (string * float) list =
+        let freedom = float (optimum.Moments.Length - optimum.Values.Length)
+
+        let stepped (root: Mat) =
+            let rest =
+                Orthogonal.residual
+                    (Orthogonal.ofMatrix 1e-10 (Mat.times root optimum.Jacobian))
+                    (Mat.apply root optimum.Moments)
+
+            float problem.RowCount * Vectors.dot rest rest
+
+        match
+            efficientObjective
+            |> Option.orElseWith (fun () -> Mat.inverseRoot optimum.Variance |> Option.map stepped)
+        with
+        | Some statistic when freedom > 0.0 && optimum.Searched ->
+            [ "hansen_j", statistic
+              "hansen_df", freedom
+              "hansen_p", SpecialFunctions.GammaUpperRegularized(freedom / 2.0, statistic / 2.0) ]
+        | _ -> []
+
+    /// The estimates, their covariance, and warnings.
+    let estimates (problem: Problem) (parameters: Parameters) (optimum: Optimum) : Estimate[] * Mat * string list =
+        let signs = Parameters.signs problem parameters optimum.Values
+        let unsigned, warnings = sensitivity problem parameters optimum
+
+        let response =
+            Mat.init unsigned.RowCount unsigned.ColumnCount (fun k m -> signs[k] * unsigned.At(k, m))
+
+        let covariance = Mat.sandwich response optimum.Variance
+
+        let estimates =
+            parameters.Names
+            |> Array.mapi (fun k name ->
+                Estimate.normal name (signs[k] * optimum.Values[k]) (covariance.At(k, k)) (covariance.At(k, k)))
+
+        estimates, covariance, warnings @ boundaryWarnings problem parameters estimates

@@ -1,0 +1,124 @@
+namespace Blp.Core
+
+/// Every parameter of a moment-based model, in the order β, γ, θ.
+[<NoComparison; NoEquality>]
+type internal Parameters =
+    {
+        Names: string[]
+        Lower: float[]
+        Upper: float[]
+        /// Where θ starts.
+        Linear: int
+        /// Those that the optimiser moves: θ, and any linear parameter that cannot be concentrated out.
+        Searched: int[]
+        Concentrated: int[]
+    }
+
+    member this.Count: int = this.Names.Length
+    member this.Theta(values: float[]) : float[] = values[this.Linear ..]
+
+module internal Parameters =
+    let equations (problem: Problem) : Equation[] = [| problem.Demand |]
+
+    let ofProblem (problem: Problem) : Parameters =
+        let linear =
+            problem.Demand.Terms |> Array.map (fun term -> "beta[" + term.Name + "]")
+
+        let names = Array.append linear problem.Tastes.Names
+
+        let lower, upper =
+            Array.create names.Length -infinity, Array.create names.Length infinity
+
+        // With random tastes the shares are undefined at ρ = 1. The plain model is linear, and needs no bounds.
+        if problem.Tastes.Nested && problem.Tastes.Loadings.Length > 0 then
+            lower[names.Length - 1] <- 0.0
+            upper[names.Length - 1] <- 0.99
+
+        for key, low, high in problem.Spec.Bounds do
+            let wanted = key.Replace(" ", "")
+
+            let matches (name: string) =
+                name.Replace(" ", "") = wanted || name.StartsWith(wanted + "[", System.StringComparison.Ordinal)
+
+            if not (Array.exists matches names) then
+                Refuse.setting
+                    "demand.bounds"
+                    $"demand.bounds names {Text.quote key}, which is not a parameter of the model.{Text.suggest key names}"
+
+            if low > high || System.Double.IsNaN low || System.Double.IsNaN high then
+                Refuse.setting
+                    "demand.bounds"
+                    $"The bounds of {Text.quote key} are {Text.number low} and {Text.number high}. Give the lower one first."
+
+            if wanted = "rho" && high >= 1.0 && problem.Tastes.Loadings.Length > 0 then
+                Refuse.setting
+                    "demand.bounds"
+                    "The upper bound of rho must be below 1, where the shares of a nested model are undefined."
+
+            for k in 0 .. names.Length - 1 do
+                if matches names[k] then
+                    lower[k] <- low
+                    upper[k] <- high
+
+        let searched, concentrated =
+            Array.init names.Length id
+            |> Array.partition (fun k -> k >= linear.Length || lower[k] > -infinity || upper[k] < infinity)
+
+        { Names = names
+          Lower = lower
+          Upper = upper
+          Linear = linear.Length
+          Searched = searched
+          Concentrated = concentrated }
+
+    /// Refuses a model with fewer moments than parameters. `fixedTastes` are not estimated, and need none.
+    let requireEnoughMoments (problem: Problem) (parameters: Parameters) (fixedTastes: bool) : unit =
+        let demand = problem.Demand
+        let moments = equations problem |> Array.sumBy _.Moments
+        let needed = if fixedTastes then parameters.Linear else parameters.Count
+
+        let endogenous =
+            [ for k in 0 .. demand.Terms.Length - 1 do
+                  if demand.Endogenous[k] then
+                      parameters.Names[k] ]
+
+        if parameters.Count = 0 then
+            Refuse.setting "demand.linear" "The model has no parameters. Add a term to demand.linear."
+
+        if moments < needed || demand.Moments < demand.Terms.Length then
+            let wanting =
+                endogenous @ (if fixedTastes then [] else List.ofArray problem.Tastes.Names)
+
+            let short = max (needed - moments) (demand.Terms.Length - demand.Moments)
+
+            let message =
+                $"""The model has {Text.count needed "parameter"} but only {Text.count moments "moment"}. Each of {Text.list wanting} needs an excluded instrument, and there {(if demand.Excluded.Length = 1 then "is" else "are")} {demand.Excluded.Length}. Add at least {short} more in demand.instruments or [demand.built_instruments], or remove parameters."""
+
+            Refuse.because (BlpError.NotIdentified(wanting, String.concat " " (message :: demand.Warnings)))
+
+        if problem.RowCount <= needed then
+            let message =
+                $"""The model has {Text.count needed "parameter"} but the data only {Text.count problem.RowCount "row"}. Add markets, or remove terms."""
+
+            Refuse.because (BlpError.NotIdentified([], message))
+
+    /// With a symmetric rule, turning a column of Σ over changes nothing. These signs make its diagonal positive.
+    let signs (problem: Problem) (parameters: Parameters) (values: float[]) : float[] =
+        let signs, tastes = Array.create values.Length 1.0, problem.Tastes
+
+        if problem.Population.Symmetric then
+            for node in 0 .. tastes.Nodes - 1 do
+                let column =
+                    [| for p in 0 .. tastes.Loadings.Length - 1 do
+                           if tastes.Loadings[p].Source = node then
+                               parameters.Linear + p |]
+
+                if
+                    values[column[0]] < 0.0
+                    && column
+                       |> Array.forall (fun k -> parameters.Lower[k] <= -values[k] && -values[k] <= parameters.Upper[k])
+                then
+                    for k in column do
+                        signs[k] <- -1.0
+
+        signs

@@ -1,0 +1,156 @@
+namespace Blp.Core
+
+/// What is assumed of the errors. It governs both the weights and the standard errors.
+[<RequireQualifiedAccess>]
+type Errors =
+    /// Independent across rows, with any variances.
+    | Robust
+    /// Correlated in any way within the spec's clusters.
+    | Clustered
+    /// Independent, with one variance.
+    | Unadjusted
+
+/// S, the variance of the moments, and the covariance of estimates that follows from it.
+module internal Variance =
+    /// The spec's clusters, or else the usual column.
+    let clusters (problem: Problem) : (string * Categories) list =
+        match problem.Clusters with
+        | [] ->
+            let usual = "clustering_ids"
+
+            if (problem.Table.Matches usual).Length = 0 then
+                Refuse.setting
+                    "data.cluster"
+                    $"Clustered errors need clusters, and {problem.Table.Name} has no column '{usual}'. Name the column in data.cluster."
+
+            Refuse.unlessAll (
+                Validation.checks
+                    problem.Table
+                    (Some "Fill them in, or name the column in data.cluster and set data.missing = \"drop\".")
+                    (Validation.ids "data.cluster" [ usual ])
+            )
+
+            [ usual, Categories.ofColumns "data.cluster" [ usual ] problem.Table ]
+        | named -> named
+
+    /// Adds one data row's z_i e_i − centre, equation after equation, to a row of `into`.
+    let private addRow
+        (equations: Equation[])
+        (errors: float[][])
+        (centre: float[])
+        (row: int)
+        (into: Panel)
+        (at: int)
+        =
+        let target, start = into.Data, into.Start at
+        let mutable column = 0
+
+        for e in 0 .. equations.Length - 1 do
+            let z, error = equations[e].Instruments, errors[e][row]
+            let source, first = z.Data, z.Start row
+
+            for m in 0 .. z.Columns - 1 do
+                target[start + column] <- target[start + column] + error * source[first + m] - centre[column]
+                column <- column + 1
+
+    let private overRows
+        (runtime: Runtime)
+        (problem: Problem)
+        (equations: Equation[])
+        (errors: float[][])
+        (centre: float[])
+        =
+        MarketLoop(runtime, problem.MarketCount, Panel)
+            .Sum(
+                centre.Length,
+                centre.Length,
+                fun rows t total ->
+                    let market = problem.Markets[t]
+                    rows.Zero(market.Count, centre.Length)
+
+                    for j in 0 .. market.Count - 1 do
+                        addRow equations errors centre (market.First + j) rows j
+
+                    Products.addTransposed rows rows total
+            )
+
+    let private overClusters (clusters: Categories) (equations: Equation[]) (errors: float[][]) (centre: float[]) =
+        let sums, total = Panel.zeros clusters.Count centre.Length, Panel()
+
+        for row in 0 .. clusters.Codes.Length - 1 do
+            addRow equations errors centre row sums clusters.Codes[row]
+
+        Products.transposed sums sums total
+        Mat.init centre.Length centre.Length (fun i j -> total[i, j])
+
+    /// S for equations with these errors. For weights, each row first loses the overall mean.
+    let ofMoments
+        (runtime: Runtime)
+        (problem: Problem)
+        (kind: Errors)
+        (equations: Equation[])
+        (errors: float[][])
+        (centred: bool)
+        : Mat =
+        let rows = float problem.RowCount
+        let size = equations |> Array.sumBy _.Moments
+
+        let centre =
+            if centred then
+                Array.concat (Array.map2 (fun (e: Equation) error -> e.Project error) equations errors)
+            else
+                Array.zeroCreate size
+
+        let sum =
+            match kind with
+            | Errors.Robust -> overRows runtime problem equations errors centre
+            | Errors.Clustered ->
+                let over clusters =
+                    overClusters clusters equations errors centre
+
+                match clusters problem with
+                | [ _, first; _, second ] ->
+                    // Cameron, Gelbach and Miller (2011), with their repair of negative eigenvalues.
+                    let root =
+                        Mat.semidefiniteRoot (over first + over second - over (Categories.combine first second))
+
+                    Mat.times root (root.Transpose())
+                | named -> over (snd named.Head)
+            | Errors.Unadjusted ->
+                let ones = Array.create equations.Length (Array.create problem.RowCount 1.0)
+                let products = overRows runtime problem equations ones (Array.zeroCreate size)
+
+                let owner =
+                    equations |> Array.mapi (fun e equation -> Array.create equation.Moments e) |> Array.concat
+
+                let deviations =
+                    errors |> Array.map (fun error -> Vectors.plusScaled error -(Vectors.mean error) ones[0])
+
+                let covariance =
+                    Mat.init errors.Length errors.Length (fun a b -> Vectors.dot deviations[a] deviations[b] / rows)
+
+                Mat.init size size (fun i j -> covariance.At(owner[i], owner[j]) * products.At(i, j))
+
+        Mat.symmetrised (sum / rows)
+
+    /// R with R'R = S⁻¹, or a refusal that says why S is singular.
+    let weightRoot (problem: Problem) (kind: Errors) (variance: Mat) : Mat =
+        let size = variance.RowCount
+
+        match
+            Mat.inverseRoot variance,
+            (if kind.IsClustered then clusters problem else []) |> List.tryFind (fun (_, c) -> c.Count <= size)
+        with
+        | _, Some(name, few) ->
+            Refuse.setting
+                "estimator.steps"
+                $"""The weighting matrix cannot be updated for a second step: {Text.quote name} has {Text.count few.Count "cluster"} and the model {Text.count size "moment"}, and the moments' variance can be inverted only with more clusters than moments. Use steps = 1, fewer instruments, or finer clusters."""
+        | Some root, _ -> root
+        | None, _ ->
+            Refuse.unsolved
+                "The weighting matrix cannot be updated for a second step, because some combination of the moments has no variance. This happens when a dummy marks a single row or cluster, or when the model fits exactly. Use steps = 1, or absorb such dummies."
+
+    /// The sensitivity of the estimates to the moments, (G'WG)⁻¹G'W / √N, and the parameters that G cannot tell apart.
+    let sensitivity (rows: int) (root: Mat) (jacobian: Mat) : Mat * Dependence[] =
+        let qr = Orthogonal.ofMatrix 1e-10 (Mat.times root jacobian)
+        Mat.times (Orthogonal.pseudoInverse root.RowCount qr) root / sqrt (float rows), qr.Dependent

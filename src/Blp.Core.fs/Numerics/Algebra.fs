@@ -1,0 +1,242 @@
+namespace Blp.Core
+
+open System
+open MathNet.Numerics.LinearAlgebra
+open MathNet.Numerics.LinearAlgebra.Double
+
+type internal Mat = Matrix<float>
+
+/// Math.NET's dense algebra, for matrices whose size is the number of moments or parameters.
+module internal Mat =
+    let zeros (rows: int) (columns: int) : Mat = DenseMatrix(rows, columns)
+
+    let inline init (rows: int) (columns: int) ([<InlineIfLambda>] entry: int -> int -> float) : Mat =
+        DenseMatrix(rows, columns, Vectors.init (rows * columns) (fun at -> entry (at % rows) (at / rows)))
+
+    let identity (size: int) : Mat =
+        init size size (fun i j -> if i = j then 1.0 else 0.0)
+
+    let ofColumns (rows: int) (columns: float[][]) : Mat =
+        init rows columns.Length (fun i j -> columns[j][i])
+
+    let ofRows (columns: int) (rows: float[][]) : Mat =
+        init rows.Length columns (fun i j -> rows[i][j])
+
+    let column (j: int) (m: Mat) : float[] =
+        Vectors.init m.RowCount (fun i -> m.At(i, j))
+
+    let row (i: int) (m: Mat) : float[] =
+        Vectors.init m.ColumnCount (fun j -> m.At(i, j))
+
+    let diagonal (m: Mat) : float[] =
+        Vectors.init m.RowCount (fun i -> m.At(i, i))
+
+    let toRows (m: Mat) : float[][] =
+        Array.init m.RowCount (fun i -> row i m)
+
+    let pick (rows: int[]) (columns: int[]) (m: Mat) : Mat =
+        init rows.Length columns.Length (fun i j -> m.At(rows[i], columns[j]))
+
+    let pickColumns (columns: int[]) (m: Mat) : Mat =
+        init m.RowCount columns.Length (fun i j -> m.At(i, columns[j]))
+
+    let symmetrised (m: Mat) : Mat =
+        init m.RowCount m.RowCount (fun i j -> 0.5 * (m.At(i, j) + m.At(j, i)))
+
+    /// m v.
+    let apply (m: Mat) (v: float[]) : float[] =
+        Vectors.init m.RowCount (fun i ->
+            let mutable sum = 0.0
+
+            for j in 0 .. v.Length - 1 do
+                sum <- sum + m.At(i, j) * v[j]
+
+            sum)
+
+    /// m'v.
+    let applyTransposed (m: Mat) (v: float[]) : float[] =
+        Vectors.init m.ColumnCount (fun j -> Vectors.dot (column j m) v)
+
+    let private toPanel (m: Mat) =
+        let panel = Panel()
+        panel.Fill(m.ColumnCount, m.RowCount, m.ToColumnMajorArray(), 0)
+        panel
+
+    /// a b, by the vector kernels: Math.NET's managed product is ten times slower, and starts threads of its own.
+    let times (a: Mat) (b: Mat) : Mat =
+        let result = Panel()
+        Products.product (toPanel b) (toPanel a) result
+        init a.RowCount b.ColumnCount (fun i j -> result[j, i])
+
+    /// a'b.
+    let cross (a: Mat) (b: Mat) : Mat = times (a.Transpose()) b
+
+    /// a m a'.
+    let sandwich (a: Mat) (m: Mat) : Mat =
+        symmetrised (times (times a m) (a.Transpose()))
+
+    /// L with L L' = m, or None unless every pivot keeps at least the share `tolerance` of its diagonal entry.
+    let cholesky (tolerance: float) (m: Mat) : Mat option =
+        // Math.NET reports an indefinite matrix by throwing, and a first throw costs milliseconds; ask first.
+        let solver = SymmetricSolver()
+        solver.Matrix.Fill(m.RowCount, m.RowCount, m.ToColumnMajorArray(), 0)
+
+        for i in 0 .. m.RowCount - 1 do
+            solver.Matrix[i, i] <- m.At(i, i) * (1.0 - max tolerance 1e-15)
+
+        if m.RowCount = 0 then
+            Some m
+        elif not (solver.Factor()) then
+            None
+        else
+            try
+                Some(m.Cholesky().Factor)
+            with :? ArgumentException ->
+                None
+
+    /// L⁻¹ for a lower triangular L.
+    let invertLower (lower: Mat) : Mat =
+        let n = lower.RowCount
+        let rows = Array.init n (fun _ -> Array.zeroCreate<float> n)
+
+        for i in 0 .. n - 1 do
+            rows[i][i] <- 1.0
+
+            for k in 0 .. i - 1 do
+                Vectors.addScaled -(lower.At(i, k)) rows[k] rows[i]
+
+            rows[i] <- Vectors.scaled (1.0 / lower.At(i, i)) rows[i]
+
+        ofRows n rows
+
+    /// R with R'R = m⁻¹, or None if m is not safely positive definite.
+    let inverseRoot (m: Mat) : Mat option =
+        cholesky 1e-13 m |> Option.map invertLower
+
+    /// m⁻¹ for a positive definite m.
+    let invertDefinite (m: Mat) : Mat option =
+        inverseRoot m |> Option.map (fun root -> cross root root)
+
+    /// Eigenvalues in rising order, and the eigenvectors as columns, of a symmetric matrix.
+    let eigen (m: Mat) : float[] * Mat =
+        let decomposition = m.Evd Symmetricity.Symmetric
+        diagonal decomposition.D, decomposition.EigenVectors
+
+    /// A with A A' = m, after any negative eigenvalue of m's correlation matrix is raised to zero.
+    let semidefiniteRoot (m: Mat) : Mat =
+        let n = m.RowCount
+
+        let scales =
+            diagonal m |> Array.map (fun v -> if v = 0.0 then 1.0 else sqrt (abs v))
+
+        let values, vectors =
+            eigen (init n n (fun i j -> m.At(i, j) / (scales[i] * scales[j])))
+
+        init n n (fun i j -> scales[i] * vectors.At(i, j) * sqrt (max values[j] 0.0))
+
+/// A column that the columns before it reproduce.
+type internal Dependence =
+    {
+        Column: int
+        /// The earlier columns that take part. Empty if the column is all zero.
+        On: int[]
+    }
+
+/// A thin QR factorisation that sets dependent columns aside and says what they depend on,
+/// which a library's QR does not. Gram-Schmidt, repeated where it cancels, is as accurate as Householder's.
+type internal Orthogonal =
+    {
+        /// Orthonormal columns, one for each kept column.
+        Basis: float[][]
+        Kept: int[]
+        /// Each kept column's coordinates in the basis: the columns of R.
+        Coordinates: float[][]
+        Dependent: Dependence[]
+    }
+
+module internal Orthogonal =
+    let private backSubstitute (coordinates: float[][]) (values: float[]) =
+        let solution = Array.copy values
+
+        for k in solution.Length - 1 .. -1 .. 0 do
+            solution[k] <- solution[k] / coordinates[k][k]
+
+            for i in 0 .. k - 1 do
+                solution[i] <- solution[i] - coordinates[k][i] * solution[k]
+
+        solution
+
+    /// A column is dependent if the part of it that is new is shorter than `tolerance` times the whole.
+    let factor (tolerance: float) (columns: float[][]) : Orthogonal =
+        let basis, coordinates = ResizeArray<float[]>(), ResizeArray<float[]>()
+        let kept, dependent = ResizeArray<int>(), ResizeArray<Dependence>()
+
+        for index in 0 .. columns.Length - 1 do
+            let rest = Array.copy columns[index]
+            let weights = Array.zeroCreate<float> basis.Count
+            let length = Vectors.norm rest
+
+            let sweep () =
+                for k in 0 .. basis.Count - 1 do
+                    let weight = Vectors.dot basis[k] rest
+                    Vectors.addScaled -weight basis[k] rest
+                    weights[k] <- weights[k] + weight
+
+                Vectors.norm rest
+
+            let once = sweep ()
+            let remaining = if once < 0.1 * length then sweep () else once
+
+            if remaining > tolerance * length then
+                for i in 0 .. rest.Length - 1 do
+                    rest[i] <- rest[i] / remaining
+
+                basis.Add rest
+                coordinates.Add(Array.append weights [| remaining |])
+                kept.Add index
+            else
+                let mix = backSubstitute (coordinates.ToArray()) weights
+
+                let matters k =
+                    abs mix[k] * Vectors.norm coordinates[k] > 1e3 * tolerance * length
+
+                let on =
+                    [| for k in 0 .. kept.Count - 1 do
+                           if matters k then
+                               kept[k] |]
+
+                dependent.Add { Column = index; On = on }
+
+        { Basis = basis.ToArray()
+          Kept = kept.ToArray()
+          Coordinates = coordinates.ToArray()
+          Dependent = dependent.ToArray() }
+
+    let ofMatrix (tolerance: float) (m: Mat) : Orthogonal =
+        factor tolerance (Array.init m.ColumnCount (fun j -> Mat.column j m))
+
+    /// The part of `values` that the columns do not explain.
+    let residual (qr: Orthogonal) (values: float[]) : float[] =
+        let rest = Array.copy values
+
+        for direction in qr.Basis do
+            Vectors.addScaled -(Vectors.dot direction rest) direction rest
+
+        rest
+
+    /// Least-squares coefficients, with zero for each dependent column.
+    let solve (qr: Orthogonal) (values: float[]) : float[] =
+        let kept =
+            backSubstitute qr.Coordinates (Vectors.init qr.Basis.Length (fun k -> Vectors.dot qr.Basis[k] values))
+
+        let all = Array.zeroCreate<float>(qr.Kept.Length + qr.Dependent.Length)
+
+        for k in 0 .. kept.Length - 1 do
+            all[qr.Kept[k]] <- kept[k]
+
+        all
+
+    /// The matrix that takes values to their least-squares coefficients.
+    let pseudoInverse (rows: int) (qr: Orthogonal) : Mat =
+        Array.init rows (fun i -> solve qr (Vectors.init rows (fun k -> if k = i then 1.0 else 0.0)))
+        |> Mat.ofColumns (qr.Kept.Length + qr.Dependent.Length)

@@ -1,0 +1,174 @@
+/// Entry-by-entry kernels on panels.
+module internal Blp.Core.Elementwise
+
+open System.Numerics
+open System.Runtime.Intrinsics
+
+/// Exponents are raised to this floor, so that products of two results never become subnormal, which is slow.
+[<Literal>]
+let ExponentFloor = -300.0
+
+// log 2 in two parts, the first short enough that its product with any exponent is exact.
+[<Literal>]
+let private Log2High = 6.93147180369123816490e-01
+
+[<Literal>]
+let private Log2Low = 1.90821492927058770002e-10
+
+/// Adding 2^52 + 1023 rounds to an integer and leaves it, biased as an exponent, in the low bits.
+[<Literal>]
+let private Rounder = 4503599627371519.0
+
+/// e^x = 2^n e^r with |r| ≤ ½ log 2, by Taylor's series to r^13. Good to two units in the last place for x < 709.
+let inline private expOf<'L, 'V when Lanes<'L, 'V>> (x: 'V) : 'V =
+    let x = 'L.Max('L.Splat ExponentFloor, x)
+    let biased = 'L.Fma(x, 'L.Splat 1.4426950408889634, 'L.Splat Rounder)
+    let n: 'V = biased - 'L.Splat Rounder
+    let r = 'L.Fma(n, 'L.Splat -Log2Low, 'L.Fma(n, 'L.Splat -Log2High, x))
+    let square: 'V = r * r
+    let odd = 'L.Fma(square, 'L.Splat(1.0 / 6227020800.0), 'L.Splat(1.0 / 39916800.0))
+
+    let odd =
+        'L.Fma(square, 'L.Fma(square, odd, 'L.Splat(1.0 / 362880.0)), 'L.Splat(1.0 / 5040.0))
+
+    let odd =
+        'L.Fma(square, 'L.Fma(square, odd, 'L.Splat(1.0 / 120.0)), 'L.Splat(1.0 / 6.0))
+
+    let even = 'L.Fma(square, 'L.Splat(1.0 / 479001600.0), 'L.Splat(1.0 / 3628800.0))
+
+    let even =
+        'L.Fma(square, 'L.Fma(square, even, 'L.Splat(1.0 / 40320.0)), 'L.Splat(1.0 / 720.0))
+
+    let even = 'L.Fma(square, 'L.Fma(square, even, 'L.Splat(1.0 / 24.0)), 'L.Splat 0.5)
+    let scale = 'L.IntoExponent biased
+    'L.Fma('L.Fma(square, 'L.Fma(r, odd, even), r), scale, scale)
+
+/// log x = n log 2 + 2 atanh((m − 1) / (m + 1)) with m = x / 2^n near one. x is raised to 1e-300.
+let inline private logOf<'L, 'V when Lanes<'L, 'V>> (x: 'V) : 'V =
+    let x = 'L.Max('L.Splat 1e-300, x)
+
+    let biased =
+        'L.OutOfExponent(x * 'L.Splat 1.4142135623730951, 'L.Splat 4503599627370496.0)
+
+    let n: 'V = biased - 'L.Splat Rounder
+    let power = 'L.IntoExponent biased
+    let z: 'V = (x - power) / (x + power)
+    let square: 'V = z * z
+    let series = 'L.Fma(square, 'L.Splat(2.0 / 21.0), 'L.Splat(2.0 / 19.0))
+
+    let series =
+        'L.Fma(square, 'L.Fma(square, series, 'L.Splat(2.0 / 17.0)), 'L.Splat(2.0 / 15.0))
+
+    let series =
+        'L.Fma(square, 'L.Fma(square, series, 'L.Splat(2.0 / 13.0)), 'L.Splat(2.0 / 11.0))
+
+    let series =
+        'L.Fma(square, 'L.Fma(square, series, 'L.Splat(2.0 / 9.0)), 'L.Splat(2.0 / 7.0))
+
+    let series =
+        'L.Fma(square, 'L.Fma(square, series, 'L.Splat(2.0 / 5.0)), 'L.Splat(2.0 / 3.0))
+
+    let series = 'L.Fma(square, series, 'L.Splat 2.0)
+    'L.Fma(n, 'L.Splat Log2High, 'L.Fma(z, series, n * 'L.Splat Log2Low))
+
+let inline private mapAll<'L, 'V when Lanes<'L, 'V>> (panel: Panel) ([<InlineIfLambda>] f: 'V -> 'V) =
+    let data, stop = panel.Data, panel.Start panel.Rows
+    let mutable at = panel.Origin
+
+    while at < stop do
+        'L.Store(f ('L.Load(data, at)), data, at)
+        at <- at + 'L.Width
+
+let inline private centre<'L, 'V when Lanes<'L, 'V>> (shift: Panel) (values: Panel) (largest: Panel) =
+    let data, stride = values.Data, values.Stride
+    let mutable r = 0
+
+    while r < stride do
+        let mutable top = 'L.Splat 0.0
+
+        for j in 0 .. values.Rows - 1 do
+            top <- 'L.Max(top, 'L.Load(data, values.Start j + r) + 'L.Splat shift[j])
+
+        'L.Store(top, largest.Data, largest.Origin + r)
+        r <- r + 'L.Width
+
+    let tops, first = largest.Data, largest.Origin
+
+    for j in 0 .. values.Rows - 1 do
+        let row, offset = values.Start j, 'L.Splat shift[j]
+        r <- 0
+
+        while r < stride do
+            let sum: 'V = 'L.Load(data, row + r) + offset
+            'L.Store(expOf<'L, 'V>(sum - 'L.Load(tops, first + r)), data, row + r)
+            r <- r + 'L.Width
+
+let inline private scaleBoth<'L, 'V when Lanes<'L, 'V>> (rows: Panel) (source: Panel) (columns: Panel) (target: Panel) =
+    let input, output, factors, first =
+        source.Data, target.Data, columns.Data, columns.Origin
+
+    let stride = source.Stride
+
+    for j in 0 .. source.Rows - 1 do
+        let factor, from, into = 'L.Splat rows[j], source.Start j, target.Start j
+        let mutable r = 0
+
+        while r < stride do
+            let scaled: 'V = factor * 'L.Load(input, from + r)
+            'L.Store(scaled * 'L.Load(factors, first + r), output, into + r)
+            r <- r + 'L.Width
+
+/// Replaces each entry by its exponential. The padding becomes one.
+let exponentiate (panel: Panel) : unit =
+    if Vector512.IsHardwareAccelerated then
+        mapAll<Wide, Vector512<float>> panel (fun x -> expOf<Wide, Vector512<float>> x)
+    else
+        mapAll<Native, Vector<float>> panel (fun x -> expOf<Native, Vector<float>> x)
+
+/// Replaces each entry, which must be positive, by its logarithm. The padding stays finite.
+let logarithm (panel: Panel) : unit =
+    if Vector512.IsHardwareAccelerated then
+        mapAll<Wide, Vector512<float>> panel (fun x -> logOf<Wide, Vector512<float>> x)
+    else
+        mapAll<Native, Vector<float>> panel (fun x -> logOf<Native, Vector<float>> x)
+
+/// values[j, r] ← exp(shift[j] + values[j, r] − largest[r]), where largest[r] is the greater of zero and
+/// column r's greatest sum. No exponent is positive, so nothing overflows.
+let centredExponentials (shift: Panel) (values: Panel) (largest: Panel) : unit =
+    largest.Reserve(1, values.Columns)
+
+    if Vector512.IsHardwareAccelerated then
+        centre<Wide, Vector512<float>> shift values largest
+    else
+        centre<Native, Vector<float>> shift values largest
+
+/// target = diag(rows) source diag(columns).
+let scale (rows: Panel) (source: Panel) (columns: Panel) (target: Panel) : unit =
+    if columns.Columns <> source.Columns then
+        invalidArg (nameof columns) "The panels' shapes do not agree."
+
+    target.Reserve(source.Rows, source.Columns)
+
+    if Vector512.IsHardwareAccelerated then
+        scaleBoth<Wide, Vector512<float>> rows source columns target
+    else
+        scaleBoth<Native, Vector<float>> rows source columns target
+
+/// The inner product of row i of A and row j of B. The padding of one of them must be zero.
+let rowDot (a: Panel) (i: int) (b: Panel) (j: int) : float =
+    let mutable sum = Vector<float>.Zero
+    let mutable r = 0
+
+    while r < a.Stride do
+        sum <- Native.fma (a.Lane(i, r)) (b.Lane(j, r)) sum
+        r <- r + Vector<float>.Count
+
+    Vector.Sum sum
+
+/// Row j of B += factor × row i of A.
+let addRow (factor: float) (a: Panel) (i: int) (b: Panel) (j: int) : unit =
+    Panel.forLanes a (fun r -> b.SetLane(j, r, Native.fma (Vector factor) (a.Lane(i, r)) (b.Lane(j, r))))
+
+/// Row k of C = row i of A times row j of B, entry by entry.
+let multiplyRows (a: Panel) (i: int) (b: Panel) (j: int) (c: Panel) (k: int) : unit =
+    Panel.forLanes a (fun r -> c.SetLane(k, r, a.Lane(i, r) * b.Lane(j, r)))

@@ -1,0 +1,95 @@
+namespace Blp.Core
+
+// Interfaces with static members are what let one kernel serve two vector types.
+#nowarn "3535"
+
+open System.Numerics
+open System.Runtime.CompilerServices
+open System.Runtime.InteropServices
+open System.Runtime.Intrinsics
+
+/// What a kernel needs of a vector type beyond its operators. Loads and stores are not bounds-checked.
+type internal ILanes<'V> =
+    static abstract Width: int
+    static abstract Load: float[] * int -> 'V
+    static abstract Store: 'V * float[] * int -> unit
+    static abstract Splat: float -> 'V
+    static abstract Fma: 'V * 'V * 'V -> 'V
+    static abstract Max: 'V * 'V -> 'V
+    static abstract Sum: 'V -> float
+
+    /// Shifts the low bits up into the exponent field.
+    static abstract IntoExponent: 'V -> 'V
+
+    /// Shifts the exponent field down into the low bits of the second argument.
+    static abstract OutOfExponent: 'V * 'V -> 'V
+
+/// 512-bit vectors. `Vector<float>` stops at 256 bits even where the machine has more, so these are named apart.
+[<Struct; NoEquality; NoComparison>]
+type internal Wide =
+    interface ILanes<Vector512<float>> with
+        static member Width = 8
+
+        [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
+        static member Load(data, at) =
+            Vector512.LoadUnsafe(&MemoryMarshal.GetArrayDataReference<float> data, unativeint (uint32 at))
+
+        [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
+        static member Store(value, data, at) =
+            Vector512.StoreUnsafe(value, &MemoryMarshal.GetArrayDataReference<float> data, unativeint (uint32 at))
+
+        static member Splat value = Vector512.Create value
+        static member Fma(a, b, c) = Vector512.MultiplyAddEstimate(a, b, c)
+        static member Max(a, b) = Vector512.MaxNative(a, b)
+        static member Sum a = Vector512.Sum a
+
+        [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
+        static member IntoExponent a =
+            Vector512.ShiftLeft(a.AsInt64(), 52).AsDouble()
+
+        [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
+        static member OutOfExponent(a, fill) =
+            Vector512.BitwiseOr(Vector512.ShiftRightLogical(a.AsInt64(), 52).AsDouble(), fill)
+
+/// The runtime's own vectors: AVX2, SSE, Neon, or plain arithmetic where there are none.
+module internal Native =
+    let inline load (data: float[]) (at: int) : Vector<float> =
+        Vector.LoadUnsafe(&MemoryMarshal.GetArrayDataReference<float> data, unativeint (uint32 at))
+
+    let inline store (value: Vector<float>) (data: float[]) (at: int) : unit =
+        Vector.StoreUnsafe(value, &MemoryMarshal.GetArrayDataReference<float> data, unativeint (uint32 at))
+
+    let inline fma (a: Vector<float>) (b: Vector<float>) (c: Vector<float>) : Vector<float> =
+        Vector.MultiplyAddEstimate(a, b, c)
+
+[<Struct; NoEquality; NoComparison>]
+type internal Native =
+    interface ILanes<Vector<float>> with
+        static member Width = Vector<float>.Count
+
+        [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
+        static member Load(data, at) = Native.load data at
+
+        [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
+        static member Store(value, data, at) = Native.store value data at
+
+        static member Splat value = Vector<float> value
+        static member Fma(a, b, c) = Native.fma a b c
+        static member Max(a, b) = Vector.MaxNative(a, b)
+        static member Sum a = Vector.Sum a
+
+        [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
+        static member IntoExponent a =
+            Vector.AsVectorDouble(Vector.ShiftLeft(Vector.AsVectorInt64 a, 52))
+
+        [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
+        static member OutOfExponent(a, fill) =
+            Vector.BitwiseOr(Vector.AsVectorDouble(Vector.ShiftRightLogical(Vector.AsVectorInt64 a, 52)), fill)
+
+/// The constraints of a kernel that is written once and compiled for each width.
+type internal Lanes<'L, 'V
+    when 'L :> ILanes<'V>
+    and 'V: (static member (+): 'V * 'V -> 'V)
+    and 'V: (static member (-): 'V * 'V -> 'V)
+    and 'V: (static member (*): 'V * 'V -> 'V)
+    and 'V: (static member (/): 'V * 'V -> 'V)> = 'L

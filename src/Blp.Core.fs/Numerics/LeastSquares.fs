@@ -1,0 +1,281 @@
+namespace Blp.Core
+
+/// Why a search ended.
+[<RequireQualifiedAccess>]
+type StopReason =
+    /// There was nothing to search over: the estimate has a closed form, or the parameters were held as given.
+    | NoSearch
+    /// No step could lower the objective by more than its rounding error.
+    | Converged
+    /// The iteration limit came first. The best point so far is kept.
+    | IterationLimit
+    /// The gradient is not zero, yet no step along it lowered the objective. The best point so far is kept.
+    | Stalled
+    /// Every step from the best point led to parameters at which the model could not be evaluated.
+    | EvaluationFailed
+
+    /// Whether the search ended at an optimum.
+    member this.IsSuccess: bool = this.IsNoSearch || this.IsConverged
+
+    /// The reason in a few words.
+    member this.Description: string =
+        match this with
+        | NoSearch -> "no search was needed"
+        | Converged -> "the gradient is zero to working precision"
+        | IterationLimit -> "the iteration limit was reached"
+        | Stalled -> "no step lowered the objective, though the gradient is not zero"
+        | EvaluationFailed -> "the model could not be evaluated at any step from the best point"
+
+/// Residuals and their Jacobian at a point.
+[<NoComparison; NoEquality>]
+type internal Residuals =
+    { Point: float[]
+      Values: float[]
+      Jacobian: Mat }
+
+    member this.Objective: float = Vectors.dot this.Values this.Values
+
+    /// Half the objective's gradient.
+    member this.Slope: float[] = Mat.applyTransposed this.Jacobian this.Values
+
+[<NoComparison; NoEquality>]
+type internal Search =
+    {
+        Lower: float[]
+        Upper: float[]
+        MaxIterations: int
+        /// None rejects the step.
+        Evaluate: float[] -> Residuals option
+        /// Called when the point last evaluated becomes the best one.
+        Accepted: int -> Residuals -> unit
+    }
+
+[<NoComparison; NoEquality>]
+type internal SearchResult = { Best: Residuals; Stop: StopReason; Iterations: int }
+
+/// Nonlinear least squares in a box: trust-region Gauss-Newton with Moré's (1978) scaling. When residuals stay large,
+/// the secant term of Dennis, Gay and Welsch (1981) supplies the curvature that Gauss-Newton leaves out.
+module internal LeastSquares =
+    /// Converged once the model's best step would lower the objective by less than this share of it.
+    [<Literal>]
+    let private Tolerance = 1e-16
+
+    /// Changes smaller than this share of the objective may be the inversions' rounding.
+    [<Literal>]
+    let private Noise = 1e-11
+
+    /// The minimiser of g'd + ½ d'Bd over |d| ≤ radius, given B's eigenvalues and g in their basis.
+    let private trustStep (curvatures: float[]) (slopes: float[]) (radius: float) : float[] =
+        let stepAt (shift: float) =
+            Vectors.init slopes.Length (fun i -> -slopes[i] / (curvatures[i] + shift))
+
+        let least = max 0.0 -curvatures[0] + 1e-15 * Vectors.maxAbs curvatures + 1e-300
+        let mutable shift = least
+        let mutable step = stepAt shift
+        let mutable rounds = 0
+
+        // Newton's method on 1/|d|, which is nearly linear in the shift and approaches from below.
+        while Vectors.norm step > 1.02 * radius && rounds < 60 do
+            let length, current = Vectors.norm step, shift
+            let steps = step
+
+            let change =
+                Vectors.sum (
+                    Vectors.init steps.Length (fun i -> pown (steps[i] / length) 2 / (curvatures[i] + current))
+                )
+
+            shift <- shift + (length / radius - 1.0) / change
+            step <- stepAt shift
+            rounds <- rounds + 1
+
+        step
+
+    /// The parameters that may move: all but those held at a bound by the gradient.
+    let freeParameters (lower: float[]) (upper: float[]) (at: Residuals) : int[] =
+        let slope, x = at.Slope, at.Point
+
+        Array.init x.Length id
+        |> Array.filter (fun i -> not (x[i] <= lower[i] && slope[i] >= 0.0 || x[i] >= upper[i] && slope[i] <= 0.0))
+
+    /// The quadratic model over the free parameters, in scaled units.
+    type private Model(at: Residuals, secant: Mat option, free: int[], scales: float[]) =
+        let slope = at.Slope
+
+        let hessian =
+            let gaussNewton = Mat.cross at.Jacobian at.Jacobian
+            secant |> Option.fold (+) gaussNewton
+
+        let curvatures, directions =
+            Mat.eigen (
+                Mat.init free.Length free.Length (fun i j ->
+                    hessian.At(free[i], free[j]) / (scales[free[i]] * scales[free[j]]))
+            )
+
+        let slopes =
+            Mat.applyTransposed directions (Vectors.init free.Length (fun i -> slope[free[i]] / scales[free[i]]))
+
+        /// How far an unconstrained step would lower the objective.
+        member _.Attainable: float =
+            let floor = 1e-15 * Vectors.maxAbs curvatures + 1e-300
+            Vectors.sum (Vectors.init slopes.Length (fun i -> slopes[i] * slopes[i] / max (abs curvatures[i]) floor))
+
+        member _.Step(radius: float) : float[] =
+            let scaled = Mat.apply directions (trustStep curvatures slopes radius)
+            let step = Array.zeroCreate<float> slope.Length
+
+            for i in 0 .. free.Length - 1 do
+                step[free[i]] <- scaled[i] / scales[free[i]]
+
+            step
+
+        member _.Predicted(step: float[]) : float =
+            -2.0 * Vectors.dot slope step - Vectors.dot step (Mat.apply hessian step)
+
+    /// The sized secant update of Σ r_i ∇²r_i.
+    let private updateSecant (secant: Mat) (before: Residuals) (after: Residuals) (step: float[]) : Mat =
+        let change = Vectors.plusScaled after.Slope -1.0 before.Slope
+
+        let target =
+            Vectors.plusScaled after.Slope -1.0 (Mat.applyTransposed before.Jacobian after.Values)
+
+        let bend = Vectors.dot change step
+
+        if bend <= 1e-300 then
+            secant
+        else
+            let implied = Mat.apply secant step
+            let claimed = abs (Vectors.dot step implied)
+
+            let size =
+                if claimed > 0.0 then min 1.0 (abs (Vectors.dot step target) / claimed) else 1.0
+
+            let miss = Vectors.plusScaled target -size implied
+            let excess = Vectors.dot miss step / bend
+
+            Mat.init step.Length step.Length (fun i j ->
+                size * secant.At(i, j)
+                + (miss[i] * change[j] + change[i] * miss[j] - excess * change[i] * change[j]) / bend)
+
+    let private columnLengths (m: Mat) =
+        Vectors.init m.ColumnCount (fun j -> Vectors.norm (Mat.column j m))
+
+    /// Σ r_i ∇²r_i, by forward differences of the analytic Jacobian. None if an evaluation fails.
+    let secondOrderTerm (search: Search) (at: Residuals) : Mat option =
+        let x, lengths = at.Point, columnLengths at.Jacobian
+
+        let columns =
+            Array.init x.Length (fun p ->
+                let natural =
+                    if lengths[p] > 0.0 then min (sqrt at.Objective / lengths[p]) 1.0 else 1.0
+
+                let size = 1e-6 * max (abs x[p]) (1e-2 * natural) + 1e-12
+                let step = if x[p] + size > search.Upper[p] then -size else size
+
+                if search.Lower[p] = search.Upper[p] then
+                    Some(Array.zeroCreate x.Length)
+                else
+                    search.Evaluate(Array.updateAt p (x[p] + step) x)
+                    |> Option.map (fun moved ->
+                        Vectors.scaled (1.0 / step) (Mat.applyTransposed (moved.Jacobian - at.Jacobian) at.Values)))
+
+        if Array.forall Option.isSome columns then
+            Some(Mat.symmetrised (Mat.ofColumns x.Length (Array.map Option.get columns)))
+        else
+            None
+
+    /// The model's step, kept in the box. A parameter at a bound that the step would cross is held there.
+    [<TailCall>]
+    let rec private boxedStep (search: Search) (at: Residuals) (build: int[] -> Model) (model: Model) free radius =
+        let x, step = at.Point, model.Step radius
+
+        let moving =
+            free
+            |> Array.filter (fun i ->
+                not (x[i] <= search.Lower[i] && step[i] < 0.0 || x[i] >= search.Upper[i] && step[i] > 0.0))
+
+        if moving.Length < free.Length && moving.Length > 0 then
+            boxedStep search at build (build moving) moving radius
+        else
+            Vectors.init x.Length (fun i -> max search.Lower[i] (min search.Upper[i] (x[i] + step[i])))
+
+    let minimise (search: Search) (start: Residuals) : SearchResult =
+        let size = start.Point.Length
+
+        let scales =
+            columnLengths start.Jacobian |> Array.map (fun length -> if length > 0.0 then length else 1.0)
+
+        let scaledLength (v: float[]) =
+            Vectors.norm (Vectors.init size (fun i -> v[i] * scales[i]))
+
+        let mutable best = start
+        let mutable radius = max (scaledLength start.Point) (sqrt start.Objective)
+        let mutable secant = Mat.zeros size size
+        let mutable useSecant = false
+        let mutable exactSecant = false
+        let mutable misses = 0
+        let mutable iterations = 0
+        let mutable lastFailed = false
+
+        let mutable stop =
+            if search.Lower = search.Upper then Some StopReason.NoSearch else None
+
+        while stop.IsNone do
+            let at, objective, extra =
+                best, best.Objective, (if useSecant then Some secant else None)
+
+            let free = freeParameters search.Lower search.Upper at
+            let build (moving: int[]) = Model(at, extra, moving, scales)
+            let model = if free.Length = 0 then None else Some(build free)
+            let attainable = model |> Option.fold (fun _ m -> m.Attainable) 0.0
+            // An exactly identified model ends at zero, where only the parameters' own size gives a scale.
+            let floor = 1e-26 * pown (scaledLength at.Point) 2 + 1e-28
+
+            if attainable <= Tolerance * objective + floor then
+                stop <- Some StopReason.Converged
+            elif iterations >= search.MaxIterations then
+                stop <- Some StopReason.IterationLimit
+            elif misses >= 3 && attainable <= Noise * objective + 1e6 * floor then
+                stop <- Some StopReason.Converged
+            elif misses >= 4 && not exactSecant && not lastFailed then
+                secant <- defaultArg (secondOrderTerm search at) secant
+                useSecant <- true
+                exactSecant <- true
+            elif misses >= 40 || radius <= 1e-14 * scaledLength at.Point then
+                stop <- Some(if lastFailed then StopReason.EvaluationFailed else StopReason.Stalled)
+            else
+                let trial = boxedStep search at build model.Value free radius
+                let step = Vectors.plusScaled trial -1.0 at.Point
+                let length, predicted = scaledLength step, model.Value.Predicted step
+                let outcome = if predicted > 0.0 then search.Evaluate trial else None
+                lastFailed <- predicted > 0.0 && outcome.IsNone
+
+                let actual =
+                    match outcome with
+                    | Some next when abs (objective - next.Objective) > Noise * objective -> objective - next.Objective
+                    // Below the noise, the slopes at the two ends still measure the change.
+                    | Some next -> -(Vectors.dot at.Slope step + Vectors.dot next.Slope step)
+                    | None -> -infinity
+
+                if outcome.IsSome then
+                    let bend = Vectors.dot step (Mat.apply secant step)
+                    let plain = if useSecant then predicted + bend else predicted
+                    useSecant <- exactSecant || abs (plain - bend - actual) < abs (plain - actual)
+
+                if actual > 1e-4 * abs predicted && predicted > 0.0 then
+                    best <- outcome.Value
+                    iterations <- iterations + 1
+                    misses <- 0
+                    exactSecant <- false
+                    secant <- updateSecant secant at best step
+                    columnLengths best.Jacobian |> Array.iteri (fun i length -> scales[i] <- max scales[i] length)
+                    search.Accepted iterations best
+
+                    if actual > 0.75 * predicted then
+                        radius <- max radius (2.0 * length)
+                    elif actual < 0.25 * predicted then
+                        radius <- 0.5 * length
+                else
+                    misses <- misses + 1
+                    radius <- 0.25 * (if predicted > 0.0 then length else radius)
+
+        { Best = best; Stop = stop.Value; Iterations = iterations }

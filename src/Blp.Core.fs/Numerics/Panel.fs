@@ -1,0 +1,113 @@
+namespace Blp.Core
+
+open System
+open System.Numerics
+open System.Runtime.InteropServices
+
+/// A reusable row-major matrix for the kernels. Rows start on a cache line and are padded to whole vectors,
+/// so that no kernel needs a loop for leftovers. A vector is a panel of one row.
+[<Sealed>]
+type internal Panel =
+    val mutable Data: float[]
+    val mutable Origin: int
+    val mutable Rows: int
+    val mutable Columns: int
+    val mutable Stride: int
+
+    new() = { Data = Array.Empty(); Origin = 0; Rows = 0; Columns = 0; Stride = 0 }
+
+    /// Takes a new shape, for a kernel that will write whole rows, padding and all.
+    member this.Reserve(rows: int, columns: int) : unit =
+        let stride = (columns + 7) &&& ~~~7
+        let needed = Checked.(*) rows stride + 8
+
+        if this.Data.Length < needed then
+            this.Data <- GC.AllocateArray<float>(needed, pinned = true)
+            let address = Marshal.UnsafeAddrOfPinnedArrayElement(this.Data, 0)
+            this.Origin <- int (-address &&& 63n) / 8
+
+        this.Rows <- rows
+        this.Columns <- columns
+        this.Stride <- stride
+
+    /// Takes a new shape. The padding is zero; the entries are left over from earlier use.
+    member this.Shape(rows: int, columns: int) : unit =
+        this.Reserve(rows, columns)
+        let data, stride = this.Data, this.Stride
+
+        for column in columns .. stride - 1 do
+            let mutable at = this.Origin + column
+
+            for _ in 1..rows do
+                data[at] <- 0.0
+                at <- at + stride
+
+    /// Takes a new shape, filled with zeros.
+    member this.Zero(rows: int, columns: int) : unit =
+        this.Reserve(rows, columns)
+        Span(this.Data, this.Origin, rows * this.Stride).Clear()
+
+    /// Takes the shape and the entries of a row-major array.
+    member this.Fill(rows: int, columns: int, source: float[], start: int) : unit =
+        this.Shape(rows, columns)
+
+        for row in 0 .. rows - 1 do
+            ReadOnlySpan(source, start + row * columns, columns).CopyTo(this.Row row)
+
+    member this.CopyFrom(source: Panel) : unit =
+        this.Reserve(source.Rows, source.Columns)
+        let length = source.Rows * source.Stride
+        ReadOnlySpan(source.Data, source.Origin, length).CopyTo(Span(this.Data, this.Origin, length))
+
+    /// Becomes a view of some rows of another panel. A panel used as a view must never be reshaped.
+    member this.View(source: Panel, firstRow: int, rows: int) : unit =
+        if firstRow < 0 || firstRow + rows > source.Rows then
+            invalidArg (nameof rows) "The view lies outside the panel."
+
+        this.Data <- source.Data
+        this.Origin <- source.Origin + firstRow * source.Stride
+        this.Rows <- rows
+        this.Columns <- source.Columns
+        this.Stride <- source.Stride
+
+    member inline this.Start(row: int) : int = this.Origin + row * this.Stride
+
+    member this.Row(row: int) : Span<float> =
+        Span(this.Data, this.Start row, this.Columns)
+
+    member inline this.Item
+        with get (row: int, column: int): float = this.Data[this.Start row + column]
+        and set (row: int, column: int) (value: float) = this.Data[this.Start row + column] <- value
+
+    member inline this.Item
+        with get (column: int): float = this.Data[this.Origin + column]
+        and set (column: int) (value: float) = this.Data[this.Origin + column] <- value
+
+    /// One vector of a row, from `column` on.
+    member inline this.Lane(row: int, column: int) : Vector<float> =
+        Vector<float>(this.Data, this.Start row + column)
+
+    member inline this.SetLane(row: int, column: int, value: Vector<float>) : unit =
+        value.CopyTo(this.Data, this.Start row + column)
+
+    member this.RowArray(row: int) : float[] = this.Row(row).ToArray()
+
+module internal Panel =
+    let zeros (rows: int) (columns: int) : Panel =
+        let panel = Panel()
+        panel.Zero(rows, columns)
+        panel
+
+    let ofVector (values: float[]) : Panel =
+        let panel = Panel()
+        panel.Fill(1, values.Length, values, 0)
+        panel
+
+    /// Runs `body` at the first column of each vector in a row of `panel`.
+    let inline forLanes (panel: Panel) ([<InlineIfLambda>] body: int -> unit) : unit =
+        let stride = panel.Stride
+        let mutable column = 0
+
+        while column < stride do
+            body column
+            column <- column + Vector<float>.Count

@@ -1,0 +1,150 @@
+namespace Blp.Core
+
+open System
+open System.Runtime.ExceptionServices
+open System.Threading
+open System.Threading.Tasks
+
+/// A report from a computation in progress.
+type Progress =
+    {
+        /// What is being done, such as "GMM step 1".
+        Stage: string
+        /// The iterations, draws or replications finished in this stage.
+        Completed: int
+        /// How many there will be, where that is known.
+        Total: int option
+        /// The lowest objective so far, where the stage has one.
+        Objective: float option
+    }
+
+/// How a computation runs. Nothing here changes its result.
+[<NoComparison; NoEquality>]
+type Runtime =
+    internal
+        { Threads: int
+          Cancellation: CancellationToken
+          Report: Progress -> unit }
+
+/// Presets and copies of `Runtime`.
+[<RequireQualifiedAccess>]
+module Runtime =
+    /// Every core, no progress reports and no cancellation.
+    let standard: Runtime =
+        { Threads = Environment.ProcessorCount
+          Cancellation = CancellationToken.None
+          Report = ignore }
+
+    /// Uses at most this many threads.
+    let withThreads (threads: int) (runtime: Runtime) : Runtime =
+        { runtime with Threads = max 1 threads }
+
+    /// Throws `OperationCanceledException` soon after the token is cancelled.
+    let withCancellation (token: CancellationToken) (runtime: Runtime) : Runtime = { runtime with Cancellation = token }
+
+    /// Calls `report` as the work advances, from any thread but never from two at once.
+    let withProgress (report: Progress -> unit) (runtime: Runtime) : Runtime =
+        let gate = obj ()
+        { runtime with Report = fun progress -> lock gate (fun () -> report progress) }
+
+    /// For work inside a loop that is already parallel and reports for itself.
+    let internal inner (runtime: Runtime) : Runtime =
+        { runtime with Threads = 1; Report = ignore }
+
+    let internal count (runtime: Runtime) (stage: string) (completed: int) (total: int) : unit =
+        runtime.Report { Stage = stage; Completed = completed; Total = Some total; Objective = None }
+
+/// The only place where threads start.
+module internal Workers =
+    /// Calls `work worker item` for every item. If several items throw, the first item's exception is the one raised.
+    let run (runtime: Runtime) (items: int) (work: int -> int -> unit) : unit =
+        let next = ref -1
+        let failures: (ExceptionDispatchInfo | null)[] = Array.zeroCreate items
+
+        let drain (worker: int) =
+            let mutable item = Interlocked.Increment &next.contents
+
+            while item < items do
+                try
+                    runtime.Cancellation.ThrowIfCancellationRequested()
+                    work worker item
+                with error ->
+                    failures[item] <- ExceptionDispatchInfo.Capture error
+                    Interlocked.Exchange(&next.contents, items) |> ignore
+
+                item <- Interlocked.Increment &next.contents
+
+        let helpers =
+            Array.init (max 0 (min runtime.Threads items - 1)) (fun i -> Task.Run(fun () -> drain (i + 1)))
+
+        drain 0
+        Task.WaitAll helpers
+
+        for failure in failures do
+            match failure with
+            | null -> ()
+            | failure -> failure.Throw()
+
+    let map (runtime: Runtime) (items: int) (work: int -> 'T) : 'T[] =
+        let results = Array.zeroCreate<'T> items
+        run runtime items (fun _ item -> results[item] <- work item)
+        results
+
+    /// `map`, reporting how many items are done.
+    let mapCounting (runtime: Runtime) (stage: string) (items: int) (work: int -> 'T) : 'T[] =
+        let finished = ref 0
+
+        map runtime items (fun item ->
+            let result = work item
+            Runtime.count runtime stage (Interlocked.Increment &finished.contents) items
+            result)
+
+/// "Map over markets, then add". Markets fall into blocks that depend only on their number, and the blocks are added
+/// in order, so a sum is the same to the last bit on any number of threads. Each thread keeps one workspace.
+[<Sealed>]
+type internal MarketLoop<'Workspace>(runtime: Runtime, markets: int, createWorkspace: unit -> 'Workspace) =
+    let blocks = min markets 64
+
+    let workspaces: ('Workspace * Panel) option[] =
+        Array.create (min runtime.Threads blocks) None
+
+    let firstOf (block: int) =
+        int (int64 block * int64 markets / int64 blocks)
+
+    let workspaceOf (worker: int) =
+        if workspaces[worker].IsNone then
+            workspaces[worker] <- Some(createWorkspace (), Panel())
+
+        workspaces[worker].Value
+
+    member _.Map(work: 'Workspace -> int -> 'T) : 'T[] =
+        let results = Array.zeroCreate<'T> markets
+
+        Workers.run runtime blocks (fun worker block ->
+            let workspace, _ = workspaceOf worker
+
+            for market in firstOf block .. firstOf (block + 1) - 1 do
+                results[market] <- work workspace market)
+
+        results
+
+    /// `add workspace market total` adds the market's part to a `rows` × `columns` total.
+    member _.Sum(rows: int, columns: int, add: 'Workspace -> int -> Panel -> unit) : Mat =
+        let parts = Array.zeroCreate<float[]> blocks
+
+        Workers.run runtime blocks (fun worker block ->
+            let workspace, total = workspaceOf worker
+            total.Zero(rows, columns)
+
+            for market in firstOf block .. firstOf (block + 1) - 1 do
+                add workspace market total
+
+            parts[block] <- ReadOnlySpan(total.Data, total.Origin, rows * total.Stride).ToArray())
+
+        let sum = parts[0]
+
+        for block in 1 .. blocks - 1 do
+            Vectors.addScaled 1.0 parts[block] sum
+
+        let stride = sum.Length / max rows 1
+        Mat.init rows columns (fun i j -> sum[i * stride + j])

@@ -1,0 +1,93 @@
+/// Arithmetic on whole columns of data.
+module internal Blp.Core.Vectors
+
+open System.Numerics
+
+let dot (a: float[]) (b: float[]) : float =
+    let width = Vector<float>.Count
+    let mutable even = Vector<float>.Zero
+    let mutable odd = Vector<float>.Zero
+    let mutable i = 0
+
+    while i + 2 * width <= a.Length do
+        even <- Native.fma (Vector<float>(a, i)) (Vector<float>(b, i)) even
+        odd <- Native.fma (Vector<float>(a, i + width)) (Vector<float>(b, i + width)) odd
+        i <- i + 2 * width
+
+    let mutable sum = Vector.Sum(even + odd)
+
+    for k in i .. a.Length - 1 do
+        sum <- sum + a[k] * b[k]
+
+    sum
+
+let norm (a: float[]) : float = sqrt (dot a a)
+
+/// target += factor × source.
+let addScaled (factor: float) (source: float[]) (target: float[]) : unit =
+    let width = Vector<float>.Count
+    let mutable i = 0
+
+    while i + width <= target.Length do
+        (Native.fma (Vector factor) (Vector<float>(source, i)) (Vector<float>(target, i))).CopyTo(target, i)
+        i <- i + width
+
+    for k in i .. target.Length - 1 do
+        target[k] <- target[k] + factor * source[k]
+
+/// `Array.init` with the function inlined, for columns of millions.
+let inline init (length: int) ([<InlineIfLambda>] value: int -> float) : float[] =
+    let result = Array.zeroCreate<float> length
+
+    for i in 0 .. length - 1 do
+        result[i] <- value i
+
+    result
+
+let scaled (factor: float) (values: float[]) : float[] =
+    init values.Length (fun i -> factor * values[i])
+
+/// a + factor × b.
+let plusScaled (a: float[]) (factor: float) (b: float[]) : float[] =
+    init a.Length (fun i -> a[i] + factor * b[i])
+
+let take (rows: int[]) (values: float[]) : float[] =
+    init rows.Length (fun i -> values[rows[i]])
+
+/// A compensated sum: an outside share of 1e-12 is the small difference of such sums.
+let sum (values: float[]) : float =
+    let mutable total = 0.0
+    let mutable lost = 0.0
+
+    for value in values do
+        let next = total + value
+        lost <- lost + (if abs total >= abs value then total - next + value else value - next + total)
+        total <- next
+
+    if System.Double.IsFinite total then total + lost else total
+
+let mean (values: float[]) : float = sum values / float values.Length
+
+/// The variance about the mean, with divisor n − 1.
+let variance (values: float[]) : float =
+    let centre = mean values
+    let deviations = init values.Length (fun i -> values[i] - centre)
+    dot deviations deviations / float (values.Length - 1)
+
+/// The quantile that interpolates linearly between order statistics.
+let quantile (probability: float) (values: float[]) : float =
+    MathNet.Numerics.Statistics.Statistics.QuantileCustom(
+        values,
+        probability,
+        MathNet.Numerics.Statistics.QuantileDefinition.R7
+    )
+
+let maxAbs (values: float[]) : float =
+    let mutable largest = 0.0
+
+    for value in values do
+        largest <- System.Math.Max(largest, abs value)
+
+    largest
+
+let allFinite (values: float[]) : bool = System.Double.IsFinite(maxAbs values)

@@ -1,0 +1,293 @@
+namespace Blp.Core
+
+/// A market to simulate: its size, and the true demand and costs. Start from `Simulation.standard`.
+[<NoComparison; NoEquality>]
+type Simulation =
+    internal
+        { Markets: int
+          Products: int * int
+          Firms: int
+          Consumers: float option
+          Seed: int
+          Intercept: Taste
+          PriceTaste: Taste
+          Characteristics: Taste list
+          TasteCorrelation: float
+          Nests: (int * float) option
+          CostIntercept: float
+          CostSlope: float
+          CostShifter: float
+          LogCosts: bool
+          DemandShock: float
+          CostShock: float
+          ShockCorrelation: float }
+
+/// Simulated data, with the model that estimates them and the values that it should find.
+[<NoComparison; NoEquality>]
+type Simulated =
+    {
+        /// The data, with the usual column names, and `true_cost` and `true_xi`.
+        Data: Table
+        /// A model of the right form, with normal tastes.
+        Model: Spec
+        /// The true value of each of that model's parameters.
+        Truth: Map<string, float>
+    }
+
+/// Simulates Bertrand equilibrium data from known parameters. Characteristics `x1`, `x2`, ... are uniform on (0, 2),
+/// and so is the cost shifter `w`.
+[<RequireQualifiedAccess>]
+module Simulation =
+    /// 100 markets of 20 products and 5 firms, with two characteristics and normal tastes for the first.
+    let standard: Simulation =
+        { Markets = 100
+          Products = 20, 20
+          Firms = 5
+          Consumers = None
+          Seed = 0
+          Intercept = Taste.constant -1.0
+          PriceTaste = Taste.constant -1.5
+          Characteristics = [ Taste.normal 1.0 1.5; Taste.constant 0.5 ]
+          TasteCorrelation = 0.0
+          Nests = None
+          CostIntercept = 1.0
+          CostSlope = 0.3
+          CostShifter = 0.7
+          LogCosts = false
+          DemandShock = 0.3
+          CostShock = 0.15
+          ShockCorrelation = 0.5 }
+
+    /// The number of markets.
+    let withMarkets (count: int) (design: Simulation) : Simulation = { design with Markets = count }
+
+    /// The fewest and the most products in a market.
+    let withProducts (fewest: int) (most: int) (design: Simulation) : Simulation =
+        { design with Products = fewest, most }
+
+    /// The number of firms. Each product goes to one of them at random, the same in every market.
+    let withFirms (count: int) (design: Simulation) : Simulation = { design with Firms = count }
+
+    /// Draws sales from this many consumers in each market, so that shares have sampling error and may be zero.
+    let withConsumers (count: float) (design: Simulation) : Simulation = { design with Consumers = Some count }
+
+    /// The seed of all draws.
+    let withSeed (seed: int) (design: Simulation) : Simulation = { design with Seed = seed }
+
+    /// The taste for buying at all.
+    let withIntercept (taste: Taste) (design: Simulation) : Simulation = { design with Intercept = taste }
+
+    /// The price coefficient.
+    let withPriceCoefficient (taste: Taste) (design: Simulation) : Simulation = { design with PriceTaste = taste }
+
+    /// One taste for each characteristic.
+    let withCharacteristics (tastes: Taste seq) (design: Simulation) : Simulation =
+        { design with Characteristics = List.ofSeq tastes }
+
+    /// The correlation between each pair of random tastes, through a normal copula.
+    let withTasteCorrelation (correlation: float) (design: Simulation) : Simulation =
+        { design with TasteCorrelation = correlation }
+
+    /// Puts the products in nests, with nesting parameter ρ.
+    let withNests (count: int) (rho: float) (design: Simulation) : Simulation =
+        { design with Nests = Some(count, rho) }
+
+    /// Marginal cost: an intercept, a slope on each characteristic, and a slope on the cost shifter.
+    let withCosts (intercept: float) (slope: float) (shifter: float) (design: Simulation) : Simulation =
+        { design with
+            CostIntercept = intercept
+            CostSlope = slope
+            CostShifter = shifter }
+
+    /// Makes the cost equation one for the logarithm of cost.
+    let withLogCosts (design: Simulation) : Simulation = { design with LogCosts = true }
+
+    /// The standard deviations of the normal shocks to demand (ξ) and cost (ω), and their correlation.
+    let withShocks (demand: float) (cost: float) (correlation: float) (design: Simulation) : Simulation =
+        { design with
+            DemandShock = demand
+            CostShock = cost
+            ShockCorrelation = correlation }
+
+    let private check (design: Simulation) =
+        let require (holds: bool) (key: string) (what: string) =
+            if not holds then
+                Refuse.setting key $"{key} must be {what}."
+
+        let fewest, most = design.Products
+        require (design.Markets >= 1) "markets.count" "at least 1"
+        require (fewest >= 1 && most >= fewest) "markets.products" "at least 1, or a range from fewest to most"
+        require (design.Firms >= 1) "markets.firms" "at least 1"
+
+        require
+            (design.Consumers |> Option.forall (fun n -> n >= 1.0 && n < 1e15 && n = floor n))
+            "markets.consumers"
+            "a whole number, at least 1"
+
+        require (design.Nests |> Option.forall (fun (count, _) -> count >= 1)) "demand.nests" "at least 1"
+        require (abs design.ShockCorrelation <= 1.0) "shocks.correlation" "from -1 to 1"
+        require (fst (Taste.moments design.PriceTaste) < 0.0) "demand.price" "negative on average"
+
+        require
+            (float design.Markets * float most <= float Limits.Rows)
+            "markets.count"
+            $"small enough for {Text.whole Limits.Rows} rows"
+
+    /// Ids, characteristics, costs and shocks. Each market has its own stream.
+    let private drawProducts (design: Simulation) : int[] * Table =
+        let fewest, most = design.Products
+
+        let streams =
+            Array.init design.Markets (fun t -> RandomStream(design.Seed, Purpose.Simulation, t))
+
+        let counts =
+            streams |> Array.map (fun stream -> fewest + stream.Below(most - fewest + 1))
+
+        let draw (value: int -> int -> float) =
+            counts |> Array.mapi (fun t count -> Vectors.init count (value t)) |> Array.concat
+
+        let shuffled = RandomStream(design.Seed, Purpose.Simulation, -1).Permutation most
+
+        let xs =
+            design.Characteristics |> List.map (fun _ -> draw (fun t _ -> streams[t].Uniform(0.0, 2.0)))
+
+        let shifter = draw (fun t _ -> streams[t].Uniform(0.0, 2.0))
+
+        let first, second =
+            draw (fun t _ -> streams[t].Normal()), draw (fun t _ -> streams[t].Normal())
+
+        let cost (row: int) =
+            let shock =
+                design.ShockCorrelation * first[row] + sqrt (1.0 - pown design.ShockCorrelation 2) * second[row]
+
+            let index =
+                design.CostIntercept
+                + design.CostSlope * List.sumBy (fun (x: float[]) -> x[row]) xs
+                + design.CostShifter * shifter[row]
+                + design.CostShock * shock
+
+            if design.LogCosts then exp index else index
+
+        counts,
+        Table.create
+            "the simulated data"
+            [ Column.wrap "market_ids" (draw (fun t _ -> float (t + 1)))
+              Column.wrap "product_ids" (draw (fun _ j -> float (j + 1)))
+              Column.wrap "firm_ids" (draw (fun _ j -> float (shuffled[j] % design.Firms + 1)))
+              for count, _ in Option.toList design.Nests do
+                  Column.wrap "nest_ids" (draw (fun t _ -> float (streams[t].Below count + 1)))
+              yield! xs |> List.mapi (fun k x -> Column.wrap ("x" + string (k + 1)) x)
+              Column.wrap "w" shifter
+              Column.wrap "true_cost" (Vectors.init first.Length cost)
+              Column.wrap "true_xi" (Vectors.scaled design.DemandShock first) ]
+
+    let internal run (runtime: Runtime) (design: Simulation) : Simulated =
+        check design
+        let counts, products = drawProducts design
+
+        let xs =
+            design.Characteristics |> List.mapi (fun k taste -> "x" + string (k + 1), taste)
+
+        let terms = ("1", design.Intercept) :: ("prices", design.PriceTaste) :: xs
+
+        let random =
+            terms |> List.filter (fun (_, taste) -> not taste.IsFixed) |> List.toArray
+
+        let formula (names: string seq) =
+            String.concat " + " (if Seq.contains "1" names then names else Seq.append [ "0" ] names)
+
+        let beta = terms |> List.map (snd >> Taste.moments >> fst) |> List.toArray
+
+        let root =
+            Mat.cholesky
+                0.0
+                (Mat.init random.Length random.Length (fun i j -> if i = j then 1.0 else design.TasteCorrelation))
+            |> Option.defaultWith (fun () ->
+                Refuse.setting
+                    "demand.correlation"
+                    "demand.correlation is not possible among this many tastes. Bring it nearer zero.")
+
+        let form =
+            Spec.logit (formula (List.map fst terms))
+            |> (if random.Length = 0 then id else Spec.withRandom (formula (Array.map fst random)))
+            |> (match design.Nests with
+                | Some(_, rho) -> Spec.withNest "nest_ids" >> Spec.withRho rho
+                | None -> id)
+
+        let truth =
+            if random.Length = 0 then
+                form
+            else
+                form
+                |> Spec.withAgents (Taste.agents (Array.map snd random) root)
+                |> Spec.withSigma (Array.create random.Length 1.0)
+
+        let values (name: string) =
+            (Table.require "simulated" name products).Values
+
+        let start =
+            Column.wrap "prices" (values "true_cost" |> Array.map (fun cost -> cost - 1.0 / beta[1]))
+
+        let prices, shares =
+            Synthetic.equilibrium runtime truth (Table.put start products) beta (values "true_xi") (values "true_cost")
+
+        let sigma =
+            random
+            |> Array.mapi (fun k (_, taste) ->
+                Vectors.init (k + 1) (fun l -> snd (Taste.moments taste) * root.At(k, l)))
+
+        let shifters = formula ("w" :: List.map fst xs)
+
+        let sales, withSales =
+            match design.Consumers with
+            | Some consumers ->
+                Column.wrap "units" (Synthetic.sales design.Seed consumers counts shares),
+                Spec.withQuantity "units" (consumers.ToString "F0")
+            | None -> Column.wrap "shares" shares, id
+
+        // The within-nest share needs an instrument that knows the nests.
+        let nestSizes =
+            [ if design.Nests.IsSome then
+                  let cells = Categories.ofColumns "simulated" [ "market_ids"; "nest_ids" ] products
+                  let _, starts = Categories.grouped cells
+
+                  Column.wrap
+                      "nest_size"
+                      (cells.Codes |> Array.map (fun cell -> float (starts[cell + 1] - starts[cell]))) ]
+
+        { Data = products |> List.foldBack Table.put (nestSizes @ [ Column.wrap "prices" prices; sales ])
+          Model =
+            { withSales form with
+                Rho = None
+                Sigma =
+                    if design.TasteCorrelation = 0.0 || random.Length < 2 then
+                        None
+                    else
+                        Some(sigma |> Array.map (Vectors.scaled 0.5)) }
+            |> Spec.withInstruments (
+                "w" :: "I(w ** 2)" :: [ for name, _ in xs -> "I(" + name + " ** 2)" ]
+                @ List.map (fun (c: Column) -> c.Name) nestSizes
+            )
+            |> Spec.withBuiltInstruments Built.Sums shifters
+            |> Spec.withBuiltInstruments Built.Quadratic shifters
+          Truth =
+            Map.ofList
+                [ for k, (name, _) in List.indexed terms do
+                      "beta[" + name + "]", beta[k]
+                  for k in 0 .. random.Length - 1 do
+                      for l in 0..k do
+                          if sigma[k][l] <> 0.0 then
+                              "sigma[" + fst random[k] + (if k = l then "" else "," + fst random[l]) + "]", sigma[k][l]
+                  for _, rho in Option.toList design.Nests do
+                      "rho", rho
+                  "gamma[1]", design.CostIntercept
+                  "gamma[w]", design.CostShifter
+                  for name, _ in xs do
+                      "gamma[" + name + "]", design.CostSlope ] }
+
+    /// `generate`, with control of threads and cancellation.
+    let generateWith (runtime: Runtime) (design: Simulation) : Result<Simulated, BlpError> =
+        Refuse.catch (fun () -> run runtime design)
+
+    /// Draws the products, and solves for their equilibrium prices and shares.
+    let generate (design: Simulation) : Result<Simulated, BlpError> = generateWith Runtime.standard design

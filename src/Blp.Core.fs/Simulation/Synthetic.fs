@@ -1,0 +1,79 @@
+/// Shares and equilibrium prices from known parameters. The table has the usual column names.
+module internal Blp.Core.Synthetic
+
+/// Demand at the table's prices. The spec's starting values are the true θ.
+let private calibrate (runtime: Runtime) (spec: Spec) (products: Table) (beta: float[]) (xi: float[]) : Calibration =
+    // A problem wants shares, though nothing here reads them.
+    let placeholder =
+        Column.wrap "shares" (Array.create products.RowCount (0.5 / float products.RowCount))
+
+    let problem =
+        Problem.build runtime (Spec.withInstruments [] spec) (Table.put placeholder products)
+
+    let delta = Array.copy xi
+    problem.Demand.Terms |> Array.iteri (fun k term -> Vectors.addScaled beta[k] term.Values delta)
+
+    { Problem = problem
+      Beta = beta
+      Theta = problem.Tastes.Start
+      MeanUtilities = Lazy<float[]> delta }
+
+/// Each row's share at the table's prices. Rows must be in market order.
+let shares (runtime: Runtime) (spec: Spec) (products: Table) (beta: float[]) (xi: float[]) : float[] =
+    let demand = calibrate runtime spec products beta xi
+
+    MarketLoop(runtime, demand.Problem.MarketCount, fun () -> Systems.create demand.Problem, Panel())
+        .Map(fun (system, delta) t ->
+            let market = demand.Problem.Markets[t]
+            delta.Fill(1, market.Count, demand.MeanUtilities.Value, market.First)
+            system.Load(market, demand.Theta)
+            system.Evaluate delta
+            system.Shares.RowArray 0)
+    |> Array.concat
+
+/// Bertrand prices and the shares at them, starting from the table's prices. Rows must be in market order.
+let equilibrium
+    (runtime: Runtime)
+    (spec: Spec)
+    (products: Table)
+    (beta: float[])
+    (xi: float[])
+    (costs: float[])
+    : float[] * float[] =
+    let demand = calibrate runtime spec products beta xi
+
+    let terms, ownership =
+        Economy.priceTerms demand.Problem, Economy.ownership demand.Problem
+
+    let prices, shares =
+        MarketLoop(runtime, demand.Problem.MarketCount, fun () -> MarketView(demand, terms))
+            .Map(fun view t ->
+                let market = demand.Problem.Markets[t]
+                let owners = Ownership.inMarket ownership market.First market.Count
+
+                let game =
+                    Bertrand(
+                        view,
+                        market,
+                        owners,
+                        Array.sub costs market.First market.Count,
+                        Array.init market.Count id
+                    )
+
+                match game.Solve(market.Prices, false) with
+                | prices, PriceStatus.Equilibrium -> prices, view.System.Shares.RowArray 0
+                | _ ->
+                    Refuse.unsolved
+                        $"No equilibrium prices were found in simulated market {market.Id}. There is none when enough consumers like high prices: narrow the price taste, or make it lognormal.")
+        |> Array.unzip
+
+    Array.concat prices, Array.concat shares
+
+/// Units sold when each market's shares are drawn from a finite number of consumers.
+let sales (seed: int) (consumers: float) (counts: int[]) (shares: float[]) : float[] =
+    let starts = Array.scan (+) 0 counts
+
+    counts
+    |> Array.mapi (fun t count ->
+        RandomStream(seed, Purpose.Consumers, t).Multinomial(consumers, Array.sub shares starts[t] count))
+    |> Array.concat

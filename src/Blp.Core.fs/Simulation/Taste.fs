@@ -1,0 +1,98 @@
+namespace Blp.Core
+
+/// The distribution of one coefficient over consumers, for simulation.
+[<NoComparison; NoEquality>]
+type Taste =
+    internal
+        {
+            /// A mixture. Each part has a weight, and a map from a standard normal to the coefficient.
+            Parts: (float * (float -> float)) list
+            IsFixed: bool
+        }
+
+/// Makes a `Taste`.
+[<RequireQualifiedAccess>]
+module Taste =
+    /// The same for every consumer.
+    let constant (value: float) : Taste =
+        { Parts = [ 1.0, (fun _ -> value) ]; IsFixed = true }
+
+    /// Normal.
+    let normal (mean: float) (sd: float) : Taste =
+        { Parts = [ 1.0, (fun z -> mean + sd * z) ]; IsFixed = sd = 0.0 }
+
+    /// Lognormal with this mean and standard deviation. A negative mean gives the mirror image, which suits price.
+    let lognormal (mean: float) (sd: float) : Taste =
+        let spread = sqrt (log (1.0 + pown (sd / mean) 2))
+
+        { Parts = [ 1.0, (fun z -> mean * exp (float (sign mean) * spread * z - 0.5 * spread * spread)) ]
+          IsFixed = sd = 0.0 }
+
+    /// Any distribution, by its quantile function.
+    let ofQuantile (quantile: float -> float) : Taste =
+        { Parts = [ 1.0, (fun z -> quantile (max 1e-15 (min (1.0 - 1e-15) (Gaussian.cdf z)))) ]
+          IsFixed = false }
+
+    /// Uniform between two values.
+    let uniform (low: float) (high: float) : Taste =
+        ofQuantile (fun u -> low + (high - low) * u)
+
+    /// A mixture, whose weights are scaled to sum to one. Constant parts make a discrete distribution.
+    let mixture (parts: (float * Taste) seq) : Taste =
+        let total = Seq.sumBy fst parts
+
+        { Parts =
+            [ for weight, taste in parts do
+                  for inner, map in taste.Parts -> weight / total * inner, map ]
+          IsFixed = false }
+
+    /// The mean and the standard deviation.
+    let moments (taste: Taste) : float * float =
+        let weights, nodes = Quadrature.hermite 61
+
+        let expect (f: float -> float) =
+            taste.Parts
+            |> List.sumBy (fun (weight, map) -> weight * Vectors.dot weights (Array.map (map >> f) nodes))
+
+        let mean = if taste.IsFixed then snd taste.Parts.Head 0.0 else expect id
+        mean, sqrt (expect (fun value -> pown (value - mean) 2))
+
+    /// A table of agents whose nodes are the tastes' deviations from their means. `root` correlates the normals behind them.
+    let internal agents (tastes: Taste[]) (root: Mat) : Table =
+        let dimensions, means = tastes.Length, tastes |> Array.map (moments >> fst)
+        let rule = Integration.defaultRule dimensions
+
+        let size =
+            if rule.IsGaussHermite then Integration.defaultSize rule dimensions else 4096
+
+        let weights, normals =
+            Integration.build rule size dimensions (RandomStream(0, Purpose.Integration, -1))
+
+        let correlated = Mat.toRows (Mat.times root (Mat.ofRows weights.Length normals))
+
+        let count =
+            tastes |> Array.fold (fun count taste -> count * float taste.Parts.Length) (float weights.Length)
+
+        if count > float Limits.Nodes then
+            Refuse.because (
+                BlpError.TooLarge
+                    $"The tastes' mixtures need {Text.whole count} nodes, and the limit is {Text.whole Limits.Nodes}. Use fewer parts."
+            )
+
+        let partWeights, parts =
+            Quadrature.tensor (
+                tastes
+                |> Array.map (fun taste ->
+                    taste.Parts |> List.map fst |> List.toArray, Vectors.init taste.Parts.Length float)
+            )
+
+        let each, total = weights.Length, int count
+
+        let value (d: int) (r: int) =
+            snd tastes[d].Parts[int (parts[d][r / each])] (correlated[d][r % each]) - means[d]
+
+        Table.create
+            "the simulated consumers"
+            [ Column.wrap "weights" (Vectors.init total (fun r -> partWeights[r / each] * weights[r % each]))
+              for d in 0 .. dimensions - 1 do
+                  Column.wrap ("nodes" + string d) (Vectors.init total (value d)) ]
