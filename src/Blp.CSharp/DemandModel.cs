@@ -1,0 +1,153 @@
+using Blp.IO;
+
+namespace Blp;
+
+/// <summary>How to integrate over normal tastes.</summary>
+public enum IntegrationRule
+{
+    /// <summary>The product of Gauss-Hermite rules. The size is the nodes in each dimension.</summary>
+    GaussHermite,
+
+    /// <summary>Smolyak's sparse grid. The size is the level.</summary>
+    SparseGrid,
+
+    /// <summary>Scrambled Halton draws.</summary>
+    Halton,
+
+    /// <summary>Scrambled Sobol draws, best a power of two in number.</summary>
+    Sobol,
+
+    /// <summary>Modified Latin hypercube draws.</summary>
+    Mlhs,
+
+    /// <summary>Independent draws.</summary>
+    MonteCarlo,
+}
+
+/// <summary>Instruments built from characteristics, over the firm's other products and over rivals'.</summary>
+public enum BuiltInstruments
+{
+    /// <summary>Sums of the characteristic.</summary>
+    Sums,
+
+    /// <summary>Sums of squared differences from the product's own.</summary>
+    Quadratic,
+
+    /// <summary>Counts of products within one standard deviation of pairwise differences.</summary>
+    Local,
+}
+
+/// <summary>An immutable demand model. Each <c>With</c> method returns a changed copy, and mirrors keys of the model file.</summary>
+public sealed class DemandModel
+{
+    internal DemandModel(Settings settings, Table? agents = null) => (Settings, Agents) = (settings, agents);
+
+    internal Settings Settings { get; }
+
+    internal Table? Agents { get; }
+
+    /// <summary>
+    /// Logit demand with this formula for mean utility. Columns have the usual names unless others are given:
+    /// <c>market_ids</c>, <c>shares</c>, <c>prices</c>, <c>firm_ids</c>, <c>product_ids</c> and <c>demand_instruments*</c>.
+    /// </summary>
+    public static DemandModel Logit(string linear) => new(Settings.Empty.With("demand.linear", linear));
+
+    /// <summary>The columns that together identify a market.</summary>
+    public DemandModel WithMarket(params string[] columns) => With("data.market", columns);
+
+    /// <summary>The column of shares of the potential market.</summary>
+    public DemandModel WithShare(string column) => With("data.share", column).With("data.quantity", null).With("data.market_size", null);
+
+    /// <summary>Shares as quantity over market size. The size is a column, a number or a term such as <c>I(pop / 4)</c>.</summary>
+    public DemandModel WithQuantity(string column, string marketSize) => With("data.share", null).With("data.quantity", column).With("data.market_size", marketSize);
+
+    /// <summary>The price column. Every term that involves it is endogenous.</summary>
+    public DemandModel WithPrice(string column) => With("data.price", column);
+
+    /// <summary>The column that says which firm sells each product.</summary>
+    public DemandModel WithFirm(string column) => With("data.firm", column);
+
+    /// <summary>The column that names each product.</summary>
+    public DemandModel WithProduct(string column) => With("data.product", column);
+
+    /// <summary>One column to cluster errors by, or two for two-way clustering.</summary>
+    public DemandModel WithClusters(params string[] columns) => With("data.cluster", columns);
+
+    /// <summary>How many consumers stand behind each market's shares: a column, a number or a term.</summary>
+    public DemandModel WithConsumers(string consumers) => With("data.consumers", consumers);
+
+    /// <summary>Drops rows with a missing value in a used column, with a warning, instead of refusing them.</summary>
+    public DemandModel WithMissingRowsDropped() => With("data.missing", "drop");
+
+    /// <summary>Fixed effects to absorb: columns, or interactions such as <c>store:week</c>.</summary>
+    public DemandModel WithFixedEffects(params string[] effects) => With("demand.absorb", effects);
+
+    /// <summary>The excluded instruments: columns, trailing-* patterns or terms.</summary>
+    public DemandModel WithInstruments(params string[] instruments) => With("demand.instruments", instruments);
+
+    /// <summary>Adds instruments built from the characteristics in a formula.</summary>
+    public DemandModel WithBuiltInstruments(BuiltInstruments kind, string formula) => With("demand.built_instruments." + Words.Of(kind), formula);
+
+    /// <summary>Terms or columns that are endogenous, beyond those that involve price.</summary>
+    public DemandModel WithEndogenous(params string[] terms) => With("demand.endogenous", terms);
+
+    /// <summary>Independent normal tastes for the terms of a formula.</summary>
+    /// <param name="formula">The random terms. It has an intercept unless it starts with <c>0 +</c>.</param>
+    /// <param name="sigma">Starting standard deviations, chosen automatically if left out. A zero stays zero.</param>
+    public DemandModel WithRandomCoefficients(string formula, params double[] sigma) =>
+        With("demand.random", formula).With("demand.sigma", sigma.Length == 0 ? null : sigma);
+
+    /// <summary>Correlated normal tastes, starting from the rows of the lower triangle Σ. A zero stays zero.</summary>
+    public DemandModel WithCorrelatedCoefficients(string formula, params double[][] sigma) => With("demand.random", formula).With("demand.sigma", sigma);
+
+    /// <summary>A table of agents: <c>weights</c>, <c>nodes0</c>, ... and demographics. With no market column, all markets share it.</summary>
+    public DemandModel WithAgents(Table agents) => new(Settings, agents);
+
+    /// <summary>Demographics that shift tastes.</summary>
+    /// <param name="formula">Terms in the agents' columns.</param>
+    /// <param name="pi">Starting values, with a row for each random term. A zero stays zero. Left out, all are free.</param>
+    public DemandModel WithDemographics(string formula, params double[][] pi) => With("demand.demographics", formula).With("demand.pi", pi.Length == 0 ? null : pi);
+
+    /// <summary>Puts products in nests by a column, with an optional starting ρ.</summary>
+    public DemandModel WithNests(string column, double? rho = null) => With("demand.nest", column).With("demand.rho", rho);
+
+    /// <summary>Keeps a parameter, such as <c>sigma[prices]</c>, or a group, such as <c>sigma</c>, between two values.</summary>
+    public DemandModel WithBounds(string parameter, double lower, double upper) => With("demand.bounds." + parameter, new[] { lower, upper });
+
+    /// <summary>How to integrate over tastes where no agents give nodes.</summary>
+    /// <param name="rule">The rule.</param>
+    /// <param name="size">Nodes in each dimension, level, or number of draws.</param>
+    /// <param name="shared">Whether all markets share one set of draws.</param>
+    /// <param name="seed">The seed of the draws.</param>
+    public DemandModel WithIntegration(IntegrationRule rule, int? size = null, bool shared = true, int seed = 0) =>
+        With("integration.rule", Words.Of(rule)).With("integration.size", size).With("integration.shared", shared ? null : false).With("integration.seed", seed == 0 ? null : seed);
+
+    /// <summary>Partial ownership: the weight, from 0 to 1, that one firm puts on another's profit when it sets prices.</summary>
+    public DemandModel WithProfitWeight(string holder, string held, double weight) =>
+        With("ownership.weights", (Settings.Rows("ownership.weights") ?? []).Append([holder, held, weight]));
+
+    /// <summary>Estimates the model. A search that stops early still gives a fit, with <see cref="Fit.Converged"/> false.</summary>
+    /// <param name="products">A row for each product in each market, in any order.</param>
+    /// <param name="estimator">The method and its settings. The default is two-step <see cref="Gmm"/>.</param>
+    /// <param name="progress">Told of each iteration.</param>
+    /// <param name="cancellation">Stops the work with an <see cref="OperationCanceledException"/>.</param>
+    /// <exception cref="BlpException">The model or the data cannot be used.</exception>
+    public Fit Estimate(Table products, Estimator? estimator = null, IProgress<Progress>? progress = null, CancellationToken cancellation = default) =>
+        Estimation.Run(Join(products, estimator), new Run(estimator?.Threads, progress, cancellation), 0);
+
+    /// <summary>The model as a model file would give it.</summary>
+    public override string ToString() => Toml.Write(Settings);
+
+    internal Inputs Join(Table products, Estimator? estimator)
+    {
+        // A saved fit can find its data again only if all of them came from files.
+        var onDisk = products.Source is not null && Agents is null or { Source: not null };
+        var settings = Settings.With(estimator?.ToSettings() ?? Settings.Empty)
+            .With("data.products", onDisk ? products.Source : null)
+            .With("data.agents", onDisk ? Agents?.Source : null)
+            .With("data.decimal", products.DecimalMark);
+        return new(settings.Checked(), products, Agents);
+    }
+
+    private DemandModel With(string key, object? value) => new(Settings.With(key, value), Agents);
+}

@@ -1,0 +1,45 @@
+using System.Diagnostics;
+using Blp.Core;
+using Blp.IO;
+
+namespace Blp;
+
+/// <summary>Checked settings, with their tables.</summary>
+internal sealed record Inputs(Settings Settings, Table Products, Table? Agents)
+{
+    public static Inputs Read(Settings settings)
+    {
+        Table? Load(string key) => settings.Text(key) is { } path ? Table.Load(path, settings.Text("data.decimal")?[0]) : null;
+        return new(settings, Load("data.products")!, Load("data.agents"));
+    }
+
+    public Problem ToProblem(Runtime runtime) => ProblemModule.createWith(runtime, Settings.ToSpec(Agents?.Inner), Products.Inner).OrThrow();
+}
+
+/// <summary>Hands settings to the core's estimators, and gathers the results.</summary>
+internal static class Estimation
+{
+    public static Fit Run(Inputs inputs, Run run, double readSeconds)
+    {
+        var (settings, runtime) = (inputs.Settings, run.ToCore());
+        var clock = Stopwatch.StartNew();
+        var problem = inputs.ToProblem(runtime);
+        var fit = Core.Gmm.estimateWith(runtime, settings.ToGmm(), problem).OrThrow();
+        Figure[] seconds = [new("read", readSeconds), new("estimate", clock.Elapsed.TotalSeconds)];
+
+        var economy = EconomyModule.withRuntime(runtime, EconomyModule.ofFit(fit));
+        var summary = SummaryModule.ofEconomy(economy).OrThrow();
+        Figure[] means =
+        [
+            new("mean_own_elasticity", summary.MeanOwnElasticity?.Value ?? double.NaN),
+            new("mean_outside_diversion", summary.MeanOutsideDiversion?.Value ?? double.NaN),
+            new("mean_markup", summary.MeanMarkup?.Value ?? double.NaN),
+            new("mean_consumer_surplus", summary.MeanConsumerSurplus?.Value ?? double.NaN),
+            new("positive_price_share", summary.PositivePriceShare?.Value ?? double.NaN),
+            new("negative_costs", summary.NegativeCosts?.Value ?? double.NaN),
+        ];
+        var sample = new Sample(problem.RowCount, problem.MarketCount, problem.AgentCount, problem.Population.Description);
+        var findings = fit.Findings.Warning(summary.Warnings);
+        return new Fit(fit, new Results(findings, settings, sample, Fingerprint.ofProblem(problem), means, [], seconds), run.Threads);
+    }
+}

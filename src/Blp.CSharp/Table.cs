@@ -1,0 +1,105 @@
+using System.Collections;
+using Blp.Core;
+using Blp.IO;
+using Microsoft.FSharp.Core;
+
+namespace Blp;
+
+/// <summary>How to write a table.</summary>
+public enum TableFormat
+{
+    /// <summary>Aligned columns, with numbers rounded.</summary>
+    Text,
+
+    /// <summary>Comma-separated values, with numbers exact.</summary>
+    Csv,
+
+    /// <summary>A Markdown table, with numbers rounded.</summary>
+    Markdown,
+
+    /// <summary>A LaTeX <c>tabular</c>, with numbers rounded.</summary>
+    Latex,
+}
+
+/// <summary>An immutable table of named columns. Data go in as tables, and answers come out as tables.</summary>
+public sealed class Table
+{
+    internal Table(Core.Table inner) => Inner = inner;
+
+    internal Core.Table Inner { get; }
+
+    /// <summary>The file that the table was loaded from, unchanged.</summary>
+    internal string? Source { get; private init; }
+
+    internal string? DecimalMark { get; private init; }
+
+    /// <summary>The number of rows.</summary>
+    public int RowCount => Inner.RowCount;
+
+    /// <summary>The columns' names, in order.</summary>
+    public IReadOnlyList<string> ColumnNames => [.. Inner.Columns.Select(column => column.Name)];
+
+    /// <summary>Reads a file. Its kind, encoding, separator and number format are told from its content.</summary>
+    /// <param name="path">The file.</param>
+    /// <param name="decimalMark"><c>'.'</c> or <c>','</c>, for a text file whose numbers leave it open.</param>
+    public static Table Load(string path, char? decimalMark = null)
+    {
+        if (decimalMark is not (null or '.' or ','))
+        {
+            throw new ArgumentOutOfRangeException(nameof(decimalMark), "The decimal mark is '.' or ','.");
+        }
+
+        return new(TableFiles.Load(path, decimalMark?.ToString())) { Source = Path.GetFullPath(path), DecimalMark = decimalMark?.ToString() };
+    }
+
+    /// <summary>Makes a table from columns of numbers, text, dates or flags. Null and NaN are missing values.</summary>
+    public static Table FromColumns(params IEnumerable<(string Name, IEnumerable Values)> columns) =>
+        new(TableModule.ofColumns([.. columns.Select(column => ToColumn(column.Name, column.Values))]).OrThrow());
+
+    /// <summary>Makes a table with a row for each record and a column for each public property.</summary>
+    public static Table FromRecords<T>(IEnumerable<T> records)
+    {
+        var rows = records.ToList();
+        var properties = typeof(T).GetProperties().Where(p => p.GetMethod is { IsPublic: true, IsStatic: false } && p.GetIndexParameters().Length == 0);
+        return FromColumns(properties.Select(property => (property.Name, (IEnumerable)rows.Select(row => property.GetValue(row)))));
+    }
+
+    /// <summary>A copy of a column's numbers, with NaN where a cell is missing or is text.</summary>
+    public double[] Numbers(string column) => [.. Find(column).Values];
+
+    /// <summary>A column's cells as they were written, with null where one is missing.</summary>
+    public string?[] Text(string column) => [.. Enumerable.Range(0, RowCount).Select(Find(column).Label)];
+
+    /// <summary>A copy with this column added, or put in place of the one of the same name.</summary>
+    public Table WithColumn(string name, IEnumerable values) => new(TableModule.withColumn(ToColumn(name, values), Inner).OrThrow());
+
+    /// <summary>A copy with the rows, counted from zero, that <paramref name="keep"/> accepts.</summary>
+    public Table Where(Func<int, bool> keep) => new(TableModule.filter(FuncConvert.FromFunc(keep), Inner));
+
+    /// <summary>Writes the table as CSV. A failure leaves any earlier file whole.</summary>
+    public void Save(string path) => Files.WriteText(path, writer => Write(writer, TableFormat.Csv));
+
+    /// <summary>Writes the whole table.</summary>
+    public void Write(TextWriter writer, TableFormat format) => Write(Grid.Of(Inner, format == TableFormat.Csv ? null : 5), writer, format);
+
+    /// <summary>The first rows, in aligned columns.</summary>
+    public override string ToString() =>
+        Grid.Render(Grid.Of(Inner, 5, 40).WriteText) + (RowCount > 40 ? $"... and {Core.Text.count(RowCount - 40, "more row")}\n" : "");
+
+    internal static void Write(Grid grid, TextWriter writer, TableFormat format)
+    {
+        Action<TextWriter> write = format switch
+        {
+            TableFormat.Csv => grid.WriteCsv,
+            TableFormat.Markdown => grid.WriteMarkdown,
+            TableFormat.Latex => grid.WriteLatex,
+            _ => grid.WriteText,
+        };
+        write(writer);
+    }
+
+    private Column Find(string column) => Interop.Guard(() => TableModule.require("asked for", column, Inner));
+
+    private static Column ToColumn(string name, IEnumerable values) =>
+        values is IEnumerable<double> numbers ? ColumnModule.ofNumbers(name, numbers) : TypedCells.ToColumn(name, values);
+}

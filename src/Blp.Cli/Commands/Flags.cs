@@ -1,0 +1,15 @@
+using System.CommandLine;
+
+namespace Blp.Cli;
+
+/// <summary>The arguments and options that several commands take.</summary>
+internal static class Flags
+{
+    public static Argument<string> Model { get; } = new("MODEL") { Description = "The model file (TOML)." };
+
+    public static Option<string[]> Set { get; } = new("--set") { Description = "Changes a key of the file. An empty value removes it.", HelpName = "key=value" };
+
+    public static Option<int?> Threads { get; } = new("--threads") { Description = "The most threads to use. Results do not depend on it.", HelpName = "N" };
+
+    public static Option<bool> Quiet { get; } = new("--quiet") { Description = "Shows no progress." };
+}

@@ -1,0 +1,176 @@
+using System.IO.Compression;
+using System.Text;
+using System.Text.Unicode;
+using Blp.Core;
+
+namespace Blp.IO;
+
+/// <summary>The one place where bytes are read, decoded and written.</summary>
+internal static class Files
+{
+    private static readonly UTF8Encoding PlainUtf8 = new(false);
+
+    /// <summary>The file's bytes, decompressed if it is gzipped.</summary>
+    public static byte[] Read(string path)
+    {
+        try
+        {
+            var info = new FileInfo(path);
+            if (!info.Exists)
+            {
+                throw Absent(path, info);
+            }
+
+            RequireSize(path, info.Length, "is");
+            var bytes = File.ReadAllBytes(path);
+            return bytes is [0x1F, 0x8B, ..] ? Decompress(path, bytes) : bytes;
+        }
+        catch (Exception e) when (e is IOException or UnauthorizedAccessException or ArgumentException or InvalidDataException)
+        {
+            throw new FileException(path, $"{path} cannot be read: {e.Message} Check the file and its permissions.", e);
+        }
+    }
+
+    public static string ReadText(string path)
+    {
+        using var reader = Decode(Read(path));
+        return reader.ReadToEnd();
+    }
+
+    /// <summary>Reads by the byte-order mark, or else as UTF-16, UTF-8 or Windows-1252, whichever the bytes fit.</summary>
+    public static TextReader Decode(byte[] bytes) =>
+        new StreamReader(new MemoryStream(bytes), Guess(bytes), detectEncodingFromByteOrderMarks: true, 1 << 16);
+
+    public static void RequireSize(string path, long bytes, string verb)
+    {
+        if (bytes > Limits.FileBytes)
+        {
+            throw new LimitException($"{path} {verb} more than the limit of {Text.whole(Limits.FileBytes)} bytes. Keep only the columns that the model uses.");
+        }
+    }
+
+    /// <summary>Writes beside the target and then renames, so that a failure leaves any earlier file whole.</summary>
+    public static void Write(string path, Action<Stream> write) => Guarded(path, scratch =>
+    {
+        using (var stream = File.Create(scratch, 1 << 16))
+        {
+            write(stream);
+            stream.Flush(flushToDisk: true);
+        }
+
+        File.Move(scratch, Target(path), overwrite: true);
+    });
+
+    public static void WriteText(string path, Action<TextWriter> write) => Write(path, stream =>
+    {
+        using var writer = new StreamWriter(stream, PlainUtf8, leaveOpen: true) { NewLine = "\n" };
+        write(writer);
+    });
+
+    /// <summary>Finds out now, before a long computation, whether its result could be saved.</summary>
+    public static void RequireWritable(string path) => Guarded(path, scratch => File.Create(scratch).Dispose());
+
+    public static void CreateDirectory(string path)
+    {
+        try
+        {
+            Directory.CreateDirectory(path);
+        }
+        catch (Exception e) when (e is IOException or UnauthorizedAccessException or ArgumentException)
+        {
+            throw new FileException(path, $"The folder {path} cannot be made: {e.Message} Choose another.", e);
+        }
+    }
+
+    private static string Target(string path) =>
+        new FileInfo(path) is { LinkTarget: not null } link ? link.ResolveLinkTarget(true)!.FullName : path;
+
+    private static void Guarded(string path, Action<string> work)
+    {
+        string? scratch = null;
+        try
+        {
+            var full = Path.GetFullPath(Target(path));
+            var fault = Directory.Exists(full) ? "it is a folder. Give a file's name"
+                : !Directory.Exists(Path.GetDirectoryName(full)) ? "its folder does not exist. Make the folder first"
+                // Renaming over a device would replace the device.
+                : full.StartsWith("/dev/", StringComparison.Ordinal) && !full.StartsWith("/dev/shm/", StringComparison.Ordinal)
+                    ? "it is a device. Give a file's name"
+                : null;
+            if (fault is not null)
+            {
+                throw new FileException(path, $"{path} cannot be written: {fault}.");
+            }
+
+            scratch = $"{full}.{Environment.ProcessId}-{Environment.CurrentManagedThreadId}.tmp";
+            work(scratch);
+        }
+        catch (Exception e) when (e is IOException or UnauthorizedAccessException or ArgumentException)
+        {
+            var reason = scratch is null ? e.Message : e.Message.Replace(scratch, path);
+            throw new FileException(path, $"{path} cannot be written: {reason} Choose another place.", e);
+        }
+        finally
+        {
+            if (File.Exists(scratch))
+            {
+                File.Delete(scratch);
+            }
+        }
+    }
+
+    private static FileException Absent(string path, FileInfo info)
+    {
+        if (Directory.Exists(path))
+        {
+            return new FileException(path, $"{path} is a folder. Give the file's name.");
+        }
+
+        var siblings = info.Directory is { Exists: true } folder ? folder.EnumerateFiles().Take(2000).Select(f => f.Name) : [];
+        var advice = Text.nearest(info.Name, siblings) is { } near ? $"Did you mean {Text.quote(near.Value)}?" : "Check the path.";
+        return new FileException(path, $"There is no file {path}. {advice}");
+    }
+
+    // Measured first, so that a small file that expands without end is refused before memory is taken.
+    private static byte[] Decompress(string path, byte[] packed)
+    {
+        long length = 0;
+        var buffer = new byte[1 << 16];
+        using (var probe = new GZipStream(new MemoryStream(packed), CompressionMode.Decompress))
+        {
+            for (int read; (read = probe.Read(buffer)) > 0;)
+            {
+                RequireSize(path, length += read, "expands to");
+            }
+        }
+
+        // GZipStream takes a cut-off file for a shorter whole one. The trailer holds the last member's length.
+        var stated = packed.Length < 18 ? long.MaxValue : BitConverter.ToUInt32(packed, packed.Length - 4);
+        if (stated != length && (stated > length || packed.AsSpan(3).IndexOf<byte>([0x1F, 0x8B, 0x08]) < 0))
+        {
+            throw new FileException(path, $"{path} is a gzip file that ends early. Copy or compress it again.");
+        }
+
+        var bytes = new byte[length];
+        using var source = new GZipStream(new MemoryStream(packed), CompressionMode.Decompress);
+        source.ReadExactly(bytes);
+        return bytes;
+    }
+
+    private static Encoding Guess(byte[] bytes)
+    {
+        int even = 0, odd = 0, sample = Math.Min(bytes.Length, 400);
+        for (var i = 0; i + 1 < sample; i += 2)
+        {
+            even += bytes[i] == 0 ? 1 : 0;
+            odd += bytes[i + 1] == 0 ? 1 : 0;
+        }
+
+        return odd > sample / 4 ? Encoding.Unicode
+            : even > sample / 4 ? Encoding.BigEndianUnicode
+            : Utf8.IsValid(bytes) ? PlainUtf8
+            : Windows1252();
+    }
+
+    public static Encoding Windows1252() => CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
+}

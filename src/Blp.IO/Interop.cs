@@ -1,0 +1,53 @@
+using Blp.Core;
+using Microsoft.FSharp.Core;
+
+namespace Blp.IO;
+
+/// <summary>Turns the core's options and errors into C#'s nulls and exceptions.</summary>
+internal static class Interop
+{
+    public static T OrThrow<T>(this FSharpResult<T, BlpError> result) =>
+        result.IsOk ? result.ResultValue : throw ToException(result.ErrorValue);
+
+    /// <summary>Calls an internal function of the core, which refuses by throwing.</summary>
+    public static T Guard<T>(Func<T> work) => Refuse.@catch(FuncConvert.FromFunc(work)).OrThrow();
+
+    public static T? OrNull<T>(this FSharpOption<T>? option) where T : struct => option?.Value;
+
+    public static FSharpOption<T>? ToOption<T>(this T? value) where T : struct =>
+        value is { } some ? FSharpOption<T>.Some(some) : null;
+
+    /// <summary>One exception for several faults: it has the first one's type, and lists them all.</summary>
+    public static BlpException Combine(IReadOnlyList<BlpException> faults)
+    {
+        if (faults.Count == 1)
+        {
+            return faults[0];
+        }
+
+        var message = $"{faults.Count} problems were found.\n" + string.Join("\n", faults.Select(f => "- " + f.Message));
+        BlpException all = faults[0] switch
+        {
+            FileException first => new FileException(first.Path, message),
+            DataException first => new DataException(message) { Column = first.Column, Market = first.Market, Lines = first.Lines },
+            ModelException first => new ModelException(first.Key, message),
+            IdentificationException first => new IdentificationException(first.Terms, message),
+            LimitException => new LimitException(message),
+            _ => new NumericalException(message),
+        };
+        all.Faults = faults;
+        return all;
+    }
+
+    private static BlpException ToException(BlpError error) => error switch
+    {
+        BlpError.MissingColumn e => new DataException(e.message) { Column = e.column },
+        BlpError.BadValues e => new DataException(e.message) { Column = e.column, Lines = [.. e.lines] },
+        BlpError.BadMarket e => new DataException(e.message) { Market = e.market },
+        BlpError.BadSetting e => new ModelException(e.key, e.message),
+        BlpError.NotIdentified e => new IdentificationException([.. e.terms], e.message),
+        BlpError.TooLarge e => new LimitException(e.message),
+        BlpError.Several e => Combine([.. e.faults.Select(ToException)]),
+        _ => new NumericalException(error.Message),
+    };
+}

@@ -1,0 +1,98 @@
+namespace Blp.IO;
+
+/// <summary>The keys of the model file.</summary>
+internal static class ModelSchema
+{
+    public static string[] Rules { get; } = ["gauss-hermite", "sparse-grid", "halton", "sobol", "mlhs", "monte-carlo"];
+
+    /// <summary>For each method, the keys of [estimator] that it reads.</summary>
+    private static readonly Dictionary<string, string[]> Methods = new()
+    {
+        ["gmm"] = ["steps", "errors", "initial_weights", "optimize", "max_iterations"],
+    };
+
+    public static Schema Keys { get; } = new(new()
+    {
+        ["data.products"] = Kind.Text,
+        ["data.agents"] = Kind.Text,
+        ["data.market"] = Kind.Texts,
+        ["data.share"] = Kind.Text,
+        ["data.quantity"] = Kind.Text,
+        ["data.market_size"] = Kind.Amount,
+        ["data.price"] = Kind.Text,
+        ["data.firm"] = Kind.Text,
+        ["data.product"] = Kind.Text,
+        ["data.cluster"] = Kind.Texts,
+        ["data.consumers"] = Kind.Amount,
+        ["data.missing"] = Kind.OneOf("refuse", "drop"),
+        ["data.decimal"] = Kind.OneOf(".", ","),
+        ["demand.model"] = Kind.OneOf("logit"),
+        ["demand.linear"] = Kind.Text,
+        ["demand.absorb"] = Kind.Texts,
+        ["demand.instruments"] = Kind.Texts,
+        ["demand.endogenous"] = Kind.Texts,
+        ["demand.random"] = Kind.Text,
+        ["demand.sigma"] = new("a list of numbers, or the rows of a lower triangle", value => Kind.Numbers.Accepts(value) || Kind.Matrix.Accepts(value)),
+        ["demand.demographics"] = Kind.Text,
+        ["demand.pi"] = Kind.Matrix,
+        ["demand.nest"] = Kind.Text,
+        ["demand.rho"] = Kind.Number,
+        ["demand.bounds.*"] = new("[lower, upper], with inf for no bound", value => value is object[] and [double, double]),
+        ["demand.built_instruments.sums"] = Kind.Text,
+        ["demand.built_instruments.quadratic"] = Kind.Text,
+        ["demand.built_instruments.local"] = Kind.Text,
+        ["ownership.weights"] = Kind.ListOf("a list such as [[\"A\", \"B\", 0.3]]", row => row is [string or double, string or double, double]),
+        ["integration.rule"] = Kind.OneOf(Rules),
+        ["integration.size"] = Kind.Integer,
+        ["integration.shared"] = Kind.Flag,
+        ["integration.seed"] = Kind.Integer,
+        ["estimator.method"] = Kind.OneOf([.. Methods.Keys]),
+        ["estimator.steps"] = Kind.Integer,
+        ["estimator.errors"] = Kind.OneOf("robust", "clustered", "unadjusted"),
+        ["estimator.initial_weights"] = Kind.OneOf("2sls", "start"),
+        ["estimator.optimize"] = Kind.Flag,
+        ["estimator.max_iterations"] = Kind.Integer,
+        ["merger.firms"] = Kind.ListOf("a list of groups of two or more firms, such as [[\"A\", \"B\"]]", row => row.Length > 1 && Array.TrueForAll(row, Kind.Amount.Accepts)),
+    });
+
+    public static string Method(this Settings settings) => settings.Text("estimator.method") ?? "gmm";
+
+    /// <summary>Refuses unknown keys, wrong values, and keys that the rest of the model would ignore.</summary>
+    public static Settings Checked(this Settings settings)
+    {
+        var faults = Keys.Faults(settings).ToList();
+        faults = faults.Count > 0 ? faults : [.. Conflicts(settings)];
+        return faults.Count == 0 ? settings : throw Interop.Combine(faults);
+    }
+
+    private static IEnumerable<ModelException> Conflicts(Settings settings)
+    {
+        if (settings["demand.linear"] is null)
+        {
+            yield return new("demand.linear", "The model has no demand.linear. Give the formula for mean utility, such as linear = \"1 + prices\".");
+        }
+
+        foreach (var (key, other) in new[] { ("data.quantity", "data.market_size"), ("data.market_size", "data.quantity") })
+        {
+            if (settings[key] is { } given && settings[other] is null)
+            {
+                yield return given.Fault($"needs {other}: a share is a quantity over a market size.");
+            }
+        }
+
+        if (settings["data.share"] is { } share && settings["data.quantity"] is not null)
+        {
+            yield return share.Fault("would be ignored, because data.quantity is given. Keep one of them.");
+        }
+
+        foreach (var entry in settings.Under("estimator."))
+        {
+            var word = entry.Key["estimator.".Length..].Split('.')[0];
+            if (word != "method" && !Methods[settings.Method()].Contains(word))
+            {
+                var readers = Core.Text.quoted(Methods.Keys.Where(method => Methods[method].Contains(word)));
+                yield return entry.Fault($"would be ignored by the method '{settings.Method()}'; it belongs to {readers}. Remove it, or change estimator.method.");
+            }
+        }
+    }
+}

@@ -1,0 +1,86 @@
+using Blp.Core;
+
+namespace Blp.IO;
+
+/// <summary>Applies a change for each setting that is present.</summary>
+internal static class Optional
+{
+    public static T Apply<T, TValue>(this T target, TValue? value, Func<TValue, T, T> change) where TValue : class =>
+        value is null ? target : change(value, target);
+
+    public static T Apply<T, TValue>(this T target, TValue? value, Func<TValue, T, T> change) where TValue : struct =>
+        value is { } given ? change(given, target) : target;
+
+    public static T ApplyIf<T>(this T target, bool condition, Func<T, T> change) => condition ? change(target) : target;
+}
+
+/// <summary>Translates between checked settings and the core's model.</summary>
+internal static class SpecBuilder
+{
+    private static readonly (string Word, Built Kind)[] Recipes = [("sums", Built.Sums), ("quadratic", Built.Quadratic), ("local", Built.Local)];
+
+    public static Spec ToSpec(this Settings s, Core.Table? agents)
+    {
+        Rule[] rules = [Rule.GaussHermite, Rule.SparseGrid, Rule.Halton, Rule.Sobol, Rule.Mlhs, Rule.MonteCarlo];
+        var spec = SpecModule.logit(s.Text("demand.linear")!)
+            .Apply(s.Texts("data.market"), SpecModule.withMarket)
+            .Apply(s.Text("data.share"), SpecModule.withShare)
+            .Apply(s.Text("data.quantity"), (column, all) => SpecModule.withQuantity(column, s.Text("data.market_size")!, all))
+            .Apply(s.Text("data.price"), SpecModule.withPrice)
+            .Apply(s.Text("data.firm"), SpecModule.withFirm)
+            .Apply(s.Text("data.product"), SpecModule.withProduct)
+            .Apply(s.Texts("data.cluster"), SpecModule.withClusters)
+            .Apply(s.Text("data.consumers"), SpecModule.withConsumers)
+            .ApplyIf(s.Text("data.missing") == "drop", SpecModule.droppingMissing)
+            .Apply(s.Texts("demand.absorb"), SpecModule.withAbsorbed)
+            .Apply(s.Texts("demand.instruments"), SpecModule.withInstruments)
+            .Apply(s.Texts("demand.endogenous"), SpecModule.withEndogenous)
+            .Apply(s.Text("demand.random"), SpecModule.withRandom)
+            .Apply(s["demand.sigma"]?.Value, (sigma, all) => sigma is object[] and [object[], ..]
+                ? SpecModule.withCorrelatedSigma(Matrix(s, "demand.sigma")!, all)
+                : SpecModule.withSigma(Settings.AsNumbers(sigma), all))
+            .Apply(s.Text("demand.demographics"), SpecModule.withDemographics)
+            .Apply(Matrix(s, "demand.pi"), SpecModule.withPi)
+            .Apply(s.Text("demand.nest"), SpecModule.withNest)
+            .Apply(s.Number("demand.rho"), SpecModule.withRho)
+            .Apply(agents, SpecModule.withAgents)
+            .Apply(s.Text("integration.rule"), (rule, all) => SpecModule.withRule(rules[Array.IndexOf(ModelSchema.Rules, rule)], all))
+            .Apply(s.Integer("integration.size"), SpecModule.withRuleSize)
+            .Apply(s.Flag("integration.shared"), SpecModule.withSharedDraws)
+            .Apply(s.Integer("integration.seed"), SpecModule.withDrawSeed);
+
+        foreach (var (word, kind) in Recipes)
+        {
+            spec = spec.Apply(s.Text("demand.built_instruments." + word), (formula, all) => SpecModule.withBuiltInstruments(kind, formula, all));
+        }
+
+        foreach (var entry in s.Under("demand.bounds."))
+        {
+            var ends = Settings.AsNumbers(entry.Value);
+            spec = SpecModule.withBounds(entry.Key["demand.bounds.".Length..], ends[0], ends[1], spec);
+        }
+
+        foreach (var row in s.Rows("ownership.weights") ?? [])
+        {
+            spec = SpecModule.withProfitWeight(Settings.AsText(row[0]), Settings.AsText(row[1]), (double)row[2], spec);
+        }
+
+        return spec;
+    }
+
+    /// <summary>The settings of a model that the simulator proposes.</summary>
+    public static Settings OfSimulated(Spec spec)
+    {
+        var settings = Settings.Empty
+            .With("data.quantity", spec.Quantity?.Value.Item1)
+            .With("data.market_size", spec.Quantity is { } sales ? Toml.ParseValue(sales.Value.Item2) : null)
+            .With("demand.linear", spec.Linear)
+            .With("demand.random", spec.Random?.Value)
+            .With("demand.sigma", spec.Sigma?.Value)
+            .With("demand.nest", spec.Nest?.Value)
+            .With("demand.instruments", spec.Instruments?.Value);
+        return spec.Built.Aggregate(settings, (all, recipe) => all.With(BuiltInstruments.key("demand", recipe.Item1), recipe.Item2));
+    }
+
+    private static double[][]? Matrix(Settings settings, string key) => settings.Rows(key) is { } rows ? Array.ConvertAll(rows, Settings.AsNumbers) : null;
+}

@@ -1,0 +1,24 @@
+using Blp.Core;
+
+namespace Blp.IO;
+
+/// <summary>A named number. NaN stands for one that the model cannot give.</summary>
+internal sealed record Figure(string Name, double Value);
+
+/// <summary>The size of the data.</summary>
+internal sealed record Sample(int Rows, int Markets, int Agents, string Integration);
+
+/// <summary>Everything in a results file.</summary>
+/// <param name="Findings">What the estimator found.</param>
+/// <param name="Model">The model, with absolute paths to its data if it came from files.</param>
+/// <param name="Sample">The size of the data.</param>
+/// <param name="DataHash">A fingerprint of the values that the model read.</param>
+/// <param name="Summary">Mean elasticity and the like.</param>
+/// <param name="Merger">The effects of the model file's merger, if it has one.</param>
+/// <param name="Seconds">The time spent reading and estimating.</param>
+internal sealed record Results(Findings Findings, Settings Model, Sample Sample, string DataHash, Figure[] Summary, Figure[] Merger, Figure[] Seconds)
+{
+    public double Statistic(string name) => Array.Find(Findings.Statistics, pair => pair.Item1 == name)?.Item2 ?? double.NaN;
+
+    public Core.Table? Detail(string name) => Array.Find(Findings.Details, pair => pair.Item1 == name)?.Item2;
+}

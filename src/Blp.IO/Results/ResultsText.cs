@@ -1,0 +1,89 @@
+using Blp.Core;
+using Microsoft.FSharp.Core;
+
+namespace Blp.IO;
+
+/// <summary>The results table, as the command line prints it.</summary>
+internal static class ResultsText
+{
+    /// <summary>The details that are short enough to print, with their titles.</summary>
+    public static (string Name, string Title)[] ShownDetails { get; } =
+    [
+    ];
+
+    public static string Label(string name) => name switch
+    {
+        "mean_own_elasticity" => "Mean own-price elasticity",
+        "mean_outside_diversion" => "Mean diversion to the outside good",
+        "mean_markup" => "Mean markup (price less cost, over price)",
+        "mean_consumer_surplus" => "Mean consumer surplus",
+        "mean_price_change_percent" => "Merger: mean price change (%)",
+        "mean_consumer_surplus_change" => "Merger: mean change in consumer surplus",
+        _ => char.ToUpperInvariant(name[0]) + name[1..].Replace('_', ' '),
+    };
+
+    public static string Describe(Sample sample) =>
+        $"{Text.count(sample.Rows, "row")} in {Text.count(sample.Markets, "market")}"
+        + (sample.Agents > 0 ? $"; {Text.count(sample.Agents, "agent")} a market, from {sample.Integration}" : "");
+
+    public static Grid Estimates(Findings found)
+    {
+        (string Title, Func<Estimate, FSharpOption<double>?> Pick, bool Shown)[] all =
+        [
+            ("estimate", e => e.Value, true),
+            ("std. error", e => e.StandardError, Array.Exists(found.Estimates, e => e.StandardError is not null)),
+            ("uncorrected", e => e.UncorrectedError, Array.Exists(found.Estimates, e => e.UncorrectedError?.Value != e.StandardError?.Value)),
+            ("posterior sd", e => e.PosteriorSd, Array.Exists(found.Estimates, e => e.PosteriorSd is not null)),
+            ("lower", e => e.Lower, true),
+            ("upper", e => e.Upper, true),
+        ];
+        var columns = Array.FindAll(all, column => column.Shown);
+        var level = Text.percent(Array.Find(found.Statistics, pair => pair.Item1 == "level")?.Item2 ?? 0.95);
+        string[] Row(Estimate e) => [e.Name, .. Array.ConvertAll(columns, column => column.Pick(e) is { } value ? Grid.Round(value.Value) : "-")];
+        return new(
+            ["parameter", .. Array.ConvertAll(columns, column => column.Title is "lower" or "upper" ? $"{level} {column.Title}" : column.Title)],
+            [false, .. Array.ConvertAll(columns, _ => true)],
+            Array.ConvertAll(found.Estimates, Row));
+    }
+
+    /// <summary>The objective, the tests and the means, as labels and values.</summary>
+    public static List<string[]> Facts(Results results)
+    {
+        var found = results.Findings;
+        List<string[]> facts = [["Objective", Grid.Round(found.Objective, 8)], ["Converged", (found.Converged ? "yes: " : "NO: ") + found.Stop]];
+        if (results.Statistic("hansen_j") is var j && !double.IsNaN(j))
+        {
+            facts.Add(["Hansen's J", $"{Grid.Round(j)} on {Text.count((int)results.Statistic("hansen_df"), "degree")} of freedom, p = {Grid.Round(results.Statistic("hansen_p"), 3)}"]);
+        }
+
+        facts.AddRange(results.Summary.Concat(results.Merger).Where(f => !double.IsNaN(f.Value)).Select(f => new[] { Label(f.Name), Grid.Round(f.Value) }));
+        return facts;
+    }
+
+    public static string Render(Results results, bool withWarnings) => Grid.Render(writer =>
+    {
+        writer.WriteLine(Grid.Printable(results.Findings.Description));
+        writer.WriteLine(Grid.Printable(Describe(results.Sample)));
+        writer.WriteLine();
+        Estimates(results.Findings).WriteText(writer);
+        writer.WriteLine();
+        var facts = Facts(results);
+        var width = facts.Max(fact => fact[0].Length) + 2;
+        facts.ForEach(fact => writer.WriteLine(fact[0].PadRight(width) + Grid.Printable(fact[1])));
+        foreach (var (name, title) in ShownDetails)
+        {
+            if (results.Detail(name) is { } table)
+            {
+                writer.WriteLine();
+                writer.WriteLine(title);
+                Grid.Of(table, 4).WriteText(writer);
+            }
+        }
+
+        if (withWarnings && results.Findings.Warnings.Length > 0)
+        {
+            writer.WriteLine();
+            Array.ForEach(results.Findings.Warnings, warning => writer.WriteLine("Warning: " + Grid.Printable(warning)));
+        }
+    });
+}

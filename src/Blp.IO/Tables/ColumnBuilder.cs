@@ -1,0 +1,157 @@
+using System.Globalization;
+using Blp.Core;
+
+namespace Blp.IO;
+
+/// <summary>Collects one column's cells. A cell's text is kept only where its number would not give it back.</summary>
+internal sealed class ColumnBuilder(string name, int capacity)
+{
+    private readonly int[] marks = new int[5];
+    private double[] numbers = new double[Math.Max(capacity, 4)];
+    private int[]? ends;
+    private char[] text = [];
+    private int textLength;
+    private int count;
+    private int numeric;
+    private int decorated;
+    private int words;
+    private char currency;
+    private string? doubt;
+    private string? ambiguous;
+
+    /// <summary>The decimal mark that the cells prove, if they are mostly numbers and prove one.</summary>
+    public Mark Evidence =>
+        words > numeric || marks[(int)Mark.Point] + marks[(int)Mark.Comma] == 0 ? Mark.None
+        : marks[(int)Mark.Point] >= marks[(int)Mark.Comma] ? Mark.Point : Mark.Comma;
+
+    /// <summary>The mark that a file's columns agree on, or None if none proves one or they differ.</summary>
+    public static Mark Agreed(IEnumerable<ColumnBuilder> columns, Mark otherwise)
+    {
+        var (point, comma) = (false, false);
+        foreach (var column in columns)
+        {
+            point |= column.Evidence == Mark.Point;
+            comma |= column.Evidence == Mark.Comma;
+        }
+
+        return point && comma ? Mark.None : point ? Mark.Point : comma ? Mark.Comma : otherwise;
+    }
+
+    /// <summary>Adds a cell that the file holds as a number, or NaN for a missing one.</summary>
+    public void Add(double value)
+    {
+        numeric += double.IsNaN(value) ? 0 : 1;
+        Append(value, default);
+    }
+
+    /// <summary>Adds a cell of text. In quotes, <c>NA</c> may be a name.</summary>
+    public void Add(ReadOnlySpan<char> cell, bool quoted)
+    {
+        if (cell.Length > 0 && NumberText.TryPlain(cell, out var value, out var mark, out var keepText))
+        {
+            Note(mark, cell);
+            Append(value, keepText ? cell : default);
+        }
+        else if (NumberText.IsMissing(cell))
+        {
+            Append(double.NaN, quoted ? cell : default);
+        }
+        else
+        {
+            var number = NumberText.Parse(cell);
+            if (number.IsNumber)
+            {
+                Note(number.Mark, cell);
+                NoteCurrency(number.Currency);
+                decorated++;
+            }
+            else
+            {
+                words++;
+            }
+
+            Append(number.WithPoint, cell);
+        }
+    }
+
+    /// <param name="stated">The decimal mark that the user gave, or None.</param>
+    /// <param name="agreed">The mark that the rest of the file shows, or None.</param>
+    public Column Build(Mark stated, Mark agreed)
+    {
+        Array.Resize(ref numbers, count);
+        var mark = stated != Mark.None ? stated : Evidence != Mark.None ? Evidence : agreed;
+        if (mark == Mark.None && ambiguous is not null)
+        {
+            doubt = $"has numbers such as {Text.quote(ambiguous)}, and the file does not show whether that is a decimal mark or a thousands separator. Set data.decimal to \".\" or \",\".";
+        }
+
+        var values = numbers;
+        if (mark == Mark.Comma && (decorated > 0 || marks[(int)Mark.None] < numeric))
+        {
+            values = new double[count];
+            for (var row = 0; row < count; row++)
+            {
+                values[row] = NumberText.Parse(Spelling(row) ?? Written(row)).WithComma;
+            }
+        }
+
+        // A cell that the chosen mark cannot read keeps its text, so that it is refused as no number.
+        Func<int, string?>? spelling = values != numbers ? row => Spelling(row) ?? Written(row) : ends is null ? null : Spelling;
+        return new Column(name, new Lazy<double[]>(values), spelling, doubt);
+    }
+
+    private string? Written(int row) => double.IsNaN(numbers[row]) ? null : numbers[row].ToString("R", CultureInfo.InvariantCulture);
+
+    private string? Spelling(int row)
+    {
+        var start = row == 0 || ends is null ? 0 : ends[row - 1];
+        var cell = text.AsSpan(start, ends is null ? 0 : ends[row] - start);
+        return cell.IsEmpty || (words == 0 && NumberText.IsMissing(cell)) ? null : new string(cell);
+    }
+
+    private void Note(Mark mark, ReadOnlySpan<char> cell)
+    {
+        numeric++;
+        marks[(int)mark]++;
+        if (ambiguous is null && mark is Mark.PointOrGroup or Mark.CommaOrGroup)
+        {
+            ambiguous = new string(cell);
+        }
+    }
+
+    private void NoteCurrency(char sign)
+    {
+        if (sign != default && currency != default && sign != currency)
+        {
+            doubt ??= $"mixes the currencies {currency} and {sign}. Convert them to one.";
+        }
+
+        currency = sign == default ? currency : sign;
+    }
+
+    private void Append(double value, ReadOnlySpan<char> spelling)
+    {
+        if (count == numbers.Length)
+        {
+            Array.Resize(ref numbers, 2 * count);
+        }
+
+        if (!spelling.IsEmpty || ends is not null)
+        {
+            if (ends is null || count >= ends.Length)
+            {
+                Array.Resize(ref ends, numbers.Length);
+            }
+
+            if (textLength + spelling.Length > text.Length)
+            {
+                Array.Resize(ref text, (int)Math.Min(Array.MaxLength, 2L * (textLength + spelling.Length)));
+            }
+
+            spelling.CopyTo(text.AsSpan(textLength));
+            ends[count] = textLength += spelling.Length;
+        }
+
+        numbers[count++] = value;
+    }
+}

@@ -1,0 +1,43 @@
+using System.Collections;
+using System.Globalization;
+using Blp.Core;
+
+namespace Blp.IO;
+
+/// <summary>Makes columns from cells that already have types.</summary>
+internal static class TypedCells
+{
+    public static Column ToColumn(string name, IEnumerable values)
+    {
+        var builder = new ColumnBuilder(name, values is ICollection known ? known.Count : 0);
+        foreach (var value in values)
+        {
+            Add(builder, value);
+        }
+
+        return builder.Build(Mark.None, Mark.Point);
+    }
+
+    public static void Add(ColumnBuilder column, object? value)
+    {
+        switch (value)
+        {
+            case null or DBNull:
+                column.Add(double.NaN);
+                break;
+            case double or float or int or short or byte or sbyte or ushort or uint or bool:
+                column.Add(Convert.ToDouble(value, CultureInfo.InvariantCulture));
+                break;
+            case DateTime date:
+                column.Add(date.ToString(date.TimeOfDay == TimeSpan.Zero ? "yyyy-MM-dd" : "yyyy-MM-dd HH:mm:ss.FFFFFFF", CultureInfo.InvariantCulture), true);
+                break;
+            case DateOnly date:
+                column.Add(date.ToString("O", CultureInfo.InvariantCulture), true);
+                break;
+            default:
+                // Long integers go by their text too, which keeps every digit of a barcode.
+                column.Add(Convert.ToString(value, CultureInfo.InvariantCulture).AsSpan().Trim(), true);
+                break;
+        }
+    }
+}
