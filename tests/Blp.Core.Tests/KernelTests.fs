@@ -1,0 +1,90 @@
+module Blp.Core.Tests.KernelTests
+
+open Blp.Core
+open Xunit
+
+let private draw (random: RandomStream) rows columns =
+    let entries, panel = matrix rows columns (fun _ _ -> random.Normal()), Panel()
+    panel.Fill(rows, columns, entries.ToRowMajorArray(), 0)
+    entries, panel
+
+let private same tolerance (expected: Mat) (actual: Panel) =
+    close tolerance (expected.ToRowMajorArray()) (Array.concat (Array.init actual.Rows actual.RowArray))
+
+[<Law>]
+let ``products agree with Math.NET at every shape`` (seed: int) =
+    let random, result = stream seed, Panel()
+    let m, k, n = 1 + random.Below 12, 1 + random.Below 300, 1 + random.Below 30
+
+    let (a, left), (b, right), (c, other), (w, weights) =
+        draw random m k, draw random k n, draw random n k, draw random 1 k
+
+    Products.product left right result
+    same 1e-13 (a * b) result
+    Products.transposed right right result
+    same 1e-13 (b.Transpose() * b) result
+    Products.weighted left weights other result
+    same 1e-13 (matrix m k (fun i r -> a[i, r] * w[0, r]) * c.Transpose()) result
+
+[<Law>]
+let ``exp and log are good to a few units in the last place`` (seed: int) =
+    let random = stream seed
+
+    let xs =
+        Array.init 100 (fun i -> random.Uniform(-1.0, 1.0) * (if i < 50 then 290.0 else 1e-3))
+
+    let exps, logs = Panel.ofVector xs, Panel.ofVector (Array.map exp xs)
+    Elementwise.exponentiate exps
+    Elementwise.logarithm logs
+
+    for i in 0..99 do
+        near (5e-16 * exp xs[i]) (exp xs[i]) (exps.RowArray 0).[i]
+        near (7e-16 * abs xs[i]) (log (exp xs[i])) (logs.RowArray 0).[i]
+
+[<Law>]
+let ``the small solvers undo multiplication`` (seed: int) =
+    let random = stream seed
+    let n = 1 + random.Below 50
+    let (a, square), (x, _) = draw random n n, draw random 3 n
+
+    let definite, symmetric, general =
+        a * a.Transpose() + Mat.identity n, SymmetricSolver(), GeneralSolver()
+
+    let rows = Panel()
+    symmetric.Matrix.Fill(n, n, definite.UpperTriangle().ToRowMajorArray(), 0)
+    Assert.True(symmetric.Factor())
+    rows.Fill(3, n, (x * definite).ToRowMajorArray(), 0)
+    symmetric.Solve rows
+    same 1e-11 x rows
+    general.Matrix.CopyFrom square
+    Assert.True(general.Factor())
+    rows.Fill(1, n, Mat.apply a (Mat.row 0 x), 0)
+    general.Solve(rows, 0, Array.init n id)
+    close 1e-8 (Mat.row 0 x) (rows.RowArray 0)
+
+[<Fact>]
+let ``an indefinite matrix is not factored`` () =
+    Assert.True((Mat.cholesky 0.0 (Mat.ofRows 2 [| [| 1.0; 2.0 |]; [| 2.0; 1.0 |] |])).IsNone)
+
+[<Law>]
+let ``absorbing effects leaves what regressing on their dummies leaves`` (seed: int) =
+    let random, rows = stream seed, 120
+
+    let effects =
+        [ for k in 0 .. random.Below 4 -> $"e{k}", Array.init rows (fun _ -> float (random.Below(3 + 5 * k))) ]
+
+    let y = random.Normals rows |> Array.map ((+) 100.0)
+
+    let dummies =
+        [| for _, codes in effects do
+               for level in Array.distinct codes -> codes |> Array.map (fun c -> if c = level then 1.0 else 0.0) |]
+
+    let absorbed = FixedEffects.create (table effects) "absorb" (List.map fst effects)
+    close 1e-11 (Orthogonal.residual (Orthogonal.factor 1e-9 dummies) y) (absorbed.Residual y)
+
+[<Fact>]
+let ``binomial draws have the right mean and variance`` () =
+    let random = stream 1
+    let draws = Array.init 20000 (fun _ -> random.Binomial(5000.0, 0.01))
+    near 0.2 50.0 (Vectors.mean draws)
+    near 2.0 49.5 (Vectors.variance draws)

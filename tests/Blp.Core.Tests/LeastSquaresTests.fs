@@ -1,0 +1,74 @@
+module Blp.Core.Tests.LeastSquaresTests
+
+open Blp.Core
+open Xunit
+
+let private rosenbrock (x: float[]) =
+    { Point = x
+      Values = [| 10.0 * (x[1] - x[0] * x[0]); 1.0 - x[0] |]
+      Jacobian = Mat.ofRows 2 [| [| -20.0 * x[0]; 10.0 |]; [| -1.0; 0.0 |] |] }
+
+let private search size evaluate =
+    { Lower = Array.create size -infinity
+      Upper = Array.create size infinity
+      MaxIterations = 200
+      Evaluate = evaluate
+      Accepted = fun _ _ -> () }
+
+let private start = rosenbrock [| -1.2; 1.0 |]
+
+[<Fact>]
+let ``finds Rosenbrock's minimum`` () =
+    let result = LeastSquares.minimise (search 2 (rosenbrock >> Some)) start
+    Assert.Equal(StopReason.Converged, result.Stop)
+    close 1e-10 [| 1.0; 1.0 |] result.Best.Point
+
+// Problem 16 of Moré, Garbow and Hillstrom (1981), where Gauss-Newton alone crawls.
+[<Fact>]
+let ``finishes when the residuals stay large`` () =
+    let brownDennis (x: float[]) =
+        let parts =
+            [| for i in 1..20 -> let t = float i / 5.0 in t, x[0] + t * x[1] - exp t, x[2] + x[3] * sin t - cos t |]
+
+        { Point = x
+          Values = parts |> Array.map (fun (_, a, b) -> a * a + b * b)
+          Jacobian =
+            parts
+            |> Array.map (fun (t, a, b) -> [| 2.0 * a; 2.0 * a * t; 2.0 * b; 2.0 * b * sin t |])
+            |> Mat.ofRows 4 }
+
+    let result =
+        LeastSquares.minimise (search 4 (brownDennis >> Some)) (brownDennis [| 25.0; 5.0; -5.0; -1.0 |])
+
+    Assert.Equal(StopReason.Converged, result.Stop)
+    near 0.05 85822.2 result.Best.Objective
+    Assert.InRange(result.Iterations, 1, 50)
+
+[<Fact>]
+let ``stops on a bound that binds`` () =
+    let result =
+        LeastSquares.minimise { search 2 (rosenbrock >> Some) with Upper = [| 0.5; infinity |] } start
+
+    Assert.Equal(StopReason.Converged, result.Stop)
+    close 1e-8 [| 0.5; 0.25 |] result.Best.Point
+
+[<Fact>]
+let ``a failed evaluation rejects the step, and the search goes on`` () =
+    let calls = ref 0
+
+    let flaky x =
+        calls.Value <- calls.Value + 1
+        if calls.Value % 3 = 1 then None else Some(rosenbrock x)
+
+    close 1e-8 [| 1.0; 1.0 |] (LeastSquares.minimise (search 2 flaky) start).Best.Point
+
+[<Fact>]
+let ``an early stop is named, and keeps the best point`` () =
+    let limited =
+        LeastSquares.minimise { search 2 (rosenbrock >> Some) with MaxIterations = 2 } start
+
+    Assert.Equal(StopReason.IterationLimit, limited.Stop)
+    Assert.True(limited.Best.Objective < start.Objective)
+    let walled = LeastSquares.minimise (search 2 (fun _ -> None)) start
+    Assert.Equal(StopReason.EvaluationFailed, walled.Stop)
+    Assert.Equal<float>(start.Point, walled.Best.Point)

@@ -1,0 +1,78 @@
+using System.Diagnostics;
+
+namespace Blp.Tests;
+
+public sealed class CommandLineTests : InFolder
+{
+    [Fact]
+    public void TheDemoNeedsNoFiles()
+    {
+        Says(Succeeds("demo", At("demo")), "truth", "sigma[x1]", "Converged");
+        Assert.Equal(1, (int)Json(At("demo/results.json"))["format_version"]!);
+    }
+
+    [Fact]
+    public void ThreadsChangeNoBit()
+    {
+        string Results(string threads)
+        {
+            Succeeds("estimate", SavedWorld(), "--threads", threads, "--out", At("results.json"));
+            var json = Json(At("results.json")).AsObject();
+            json.Remove("seconds");
+            return json.ToJsonString();
+        }
+
+        Assert.Equal(Results("1"), Results("2"));
+    }
+
+    [Theory]
+    [InlineData("DOTNET_EnableHWIntrinsic")]
+    [InlineData("DOTNET_EnableAVX2")]
+    [InlineData("DOTNET_EnableAVX512")]
+    public void VectorInstructionsDoNotChangeTheObjective(string setting)
+    {
+        double Objective(string value)
+        {
+            Assert.Equal(0, Finish(Start(["estimate", SavedWorld(), "--out", At("results.json")], (setting, value))).Status);
+            return (double)Json(At("results.json"))["objective"]!;
+        }
+
+        Assert.Equal(Objective("1"), Objective("0"), 1e-9);
+    }
+
+    [Fact]
+    public void BadInputGivesStatusTwoAndOneMessage()
+    {
+        var outcome = Cli("estimate", SavedWorld(), "--set", "demand.linear=prise");
+        Assert.Equal((2, ""), (outcome.Status, outcome.Out));
+        Says(Assert.Single(outcome.Error.TrimEnd().Split('\n')), "error:", "Did you mean 'prices'?");
+        Assert.Equal(2, Cli("estimat").Status);
+    }
+
+    [Fact]
+    public void AnUnfinishedSearchGivesStatusThreeAndItsResults()
+    {
+        Assert.Equal(3, Cli("estimate", SavedWorld(), "--set", "max_iterations=1", "--set", "sigma=[6]", "--out", At("results.json")).Status);
+        Assert.False((bool)Json(At("results.json"))["converged"]!);
+    }
+
+    [UnixFact]
+    public void AnInterruptStopsCleanlyAndLeavesEarlierResults()
+    {
+        var earlier = Write("results.json", "earlier");
+        var process = Start(["estimate", SavedWorld(), "--set", "rule=monte-carlo", "--set", "size=400000", "--set", "steps=100", "--threads", "1", "--out", earlier]);
+
+        // The first progress line shows that the handlers are in place. A test runner may pass SIGINT on as ignored.
+        Says(process.StandardError.ReadLine()!, "objective");
+        Process.Start("sh", ["-c", $"kill -TERM {process.Id}"]).WaitForExit();
+        var outcome = Finish(process);
+        Assert.Equal(130, outcome.Status);
+        Says(outcome.Error, "Interrupted");
+        Assert.Equal("earlier", File.ReadAllText(earlier));
+    }
+}
+
+public sealed class UnixFactAttribute : FactAttribute
+{
+    public UnixFactAttribute() => Skip = OperatingSystem.IsWindows() ? "Windows has no signals." : null;
+}

@@ -1,0 +1,35 @@
+using System.Text.Json.Nodes;
+
+namespace Blp.Tests;
+
+public sealed class ReferenceCaseTests : InFolder
+{
+    [SharedTheory]
+    [InlineData("nevo-logit")]
+    [InlineData("nevo-nested")]
+    [InlineData("nevo")]
+    [InlineData("cars")]
+    [InlineData("cars-nested-fixed")]
+    [InlineData("orange-juice")]
+    [InlineData("pain-relievers")]
+    public void MatchesTheReference(string name)
+    {
+        var folder = Path.Combine(Shared, "cases", name);
+        Succeeds("estimate", Path.Combine(folder, "model.toml"), "--out", At("results.json"), "--quiet");
+        var expected = Json(Path.Combine(folder, "expected.json")).AsObject();
+        expected.Remove("merger");
+        Compare(expected, Json(At("results.json")));
+    }
+
+    private static void Compare(JsonNode expected, JsonNode? actual)
+    {
+        Assert.True(actual is not null, $"{expected.GetPath()} is missing.");
+        if (expected["within"] is { } within)
+        {
+            Assert.True(Math.Abs((double)actual - (double)expected["value"]!) <= (double)within, $"{expected.GetPath()} is {actual}, not {expected["value"]} within {within}.");
+            return;
+        }
+
+        Assert.All(expected.AsObject(), branch => Compare(branch.Value!, actual[branch.Key]));
+    }
+}

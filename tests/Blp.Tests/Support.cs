@@ -1,0 +1,98 @@
+using System.Diagnostics;
+using System.Text.Json.Nodes;
+
+namespace Blp.Tests;
+
+internal sealed record Outcome(int Status, string Out, string Error);
+
+internal static class Support
+{
+    private static readonly DirectoryInfo Output = new(AppContext.BaseDirectory);
+
+    public static string Root { get; } = Path.GetFullPath("../../../../..", Output.FullName);
+
+    public static string Shared { get; } = Path.GetFullPath("../shared", Root);
+
+    public static string Tool { get; } = Path.Combine(Root, "src/Blp.Cli/bin", Output.Parent!.Name, Output.Name, "blp.dll");
+
+    /// <summary>The demo's data, which many tests start from.</summary>
+    public static SimulatedData World { get; } = Simulation.Standard.Generate();
+
+    public static Process Start(IEnumerable<string> args, params (string Name, string Value)[] environment)
+    {
+        var start = new ProcessStartInfo("dotnet", args.Prepend(Tool)) { RedirectStandardOutput = true, RedirectStandardError = true };
+        Array.ForEach(environment, pair => start.Environment[pair.Name] = pair.Value);
+        return Process.Start(start)!;
+    }
+
+    public static Outcome Finish(Process process)
+    {
+        using (process)
+        {
+            var error = process.StandardError.ReadToEndAsync();
+            var output = process.StandardOutput.ReadToEnd();
+            process.WaitForExit();
+            return new(process.ExitCode, output, error.Result);
+        }
+    }
+
+    public static Outcome Cli(params string[] args) => Finish(Start(args));
+
+    public static string Succeeds(params string[] args)
+    {
+        var outcome = Cli(args);
+        Assert.True(outcome.Status == 0, $"Exit status {outcome.Status}: {outcome.Error}");
+        return outcome.Out;
+    }
+
+    public static JsonNode Json(string path) => JsonNode.Parse(File.ReadAllText(path))!;
+
+    public static T Refused<T>(Func<object?> work, params string[] phrases) where T : BlpException
+    {
+        var error = Assert.Throws<T>(work);
+        Says(error.Message, phrases);
+        return error;
+    }
+
+    public static void Says(string text, params string[] phrases) =>
+        Assert.All(phrases, phrase => Assert.True(text.Contains(phrase), $"No '{phrase}' in: {text}"));
+
+    public static double[] Estimates(this Fit fit) => [.. fit.Parameters.Select(p => p.Estimate)];
+
+    public static void Close(IEnumerable<double> expected, IEnumerable<double> actual, double tolerance) =>
+        Assert.Equal(expected, actual, (a, b) => Math.Abs(a - b) <= tolerance * Math.Max(1, Math.Abs(a)));
+
+    public static Table Map(this Table table, string column, Func<double, int, double> change) => table.WithColumn(column, table.Numbers(column).Select(change));
+}
+
+/// <summary>A test class with a folder of its own.</summary>
+public abstract class InFolder : IDisposable
+{
+    protected string Folder { get; } = Directory.CreateTempSubdirectory("blp-test-").FullName;
+
+    public void Dispose()
+    {
+        Directory.Delete(Folder, recursive: true);
+        GC.SuppressFinalize(this);
+    }
+
+    protected string At(string name) => Path.Combine(Folder, name);
+
+    protected string Write(string name, string text)
+    {
+        File.WriteAllText(At(name), text);
+        return At(name);
+    }
+
+    protected string SavedWorld()
+    {
+        World.Save(Folder);
+        return At("model.toml");
+    }
+}
+
+/// <summary>A theory that needs the reference cases, which are not part of the repository.</summary>
+public sealed class SharedTheoryAttribute : TheoryAttribute
+{
+    public SharedTheoryAttribute() => Skip = Directory.Exists(Path.Combine(Shared, "cases")) ? null : "There is no ../shared/cases beside the repository.";
+}
