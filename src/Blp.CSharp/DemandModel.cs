@@ -37,6 +37,16 @@ public enum BuiltInstruments
     Local,
 }
 
+/// <summary>What the cost formula explains.</summary>
+public enum CostForm
+{
+    /// <summary>Marginal cost.</summary>
+    Linear,
+
+    /// <summary>The logarithm of marginal cost.</summary>
+    Log,
+}
+
 /// <summary>An immutable demand model. Each <c>With</c> method returns a changed copy, and mirrors keys of the model file.</summary>
 public sealed class DemandModel
 {
@@ -121,6 +131,25 @@ public sealed class DemandModel
     /// <param name="seed">The seed of the draws.</param>
     public DemandModel WithIntegration(IntegrationRule rule, int? size = null, bool shared = true, int seed = 0) =>
         With("integration.rule", Words.Of(rule)).With("integration.size", size).With("integration.shared", shared ? null : false).With("integration.seed", seed == 0 ? null : seed);
+
+    /// <summary>Recovers, by minimum distance, the coefficients of characteristics that a fixed effect absorbs.</summary>
+    public DemandModel WithRecovered(string formula) => With("demand.recover", formula);
+
+    /// <summary>Adds a supply side: Bertrand pricing, estimated jointly with demand.</summary>
+    /// <param name="costs">The formula for marginal cost.</param>
+    /// <param name="form">Whether it explains cost or its logarithm.</param>
+    /// <param name="minCost">A floor for implied costs while estimating.</param>
+    public DemandModel WithSupply(string costs, CostForm form = CostForm.Linear, double? minCost = null) =>
+        With("supply.costs", costs).With("supply.form", Words.Of(form)).With("supply.min_cost", minCost);
+
+    /// <summary>The cost equation's excluded instruments. The default is <c>supply_instruments*</c>.</summary>
+    public DemandModel WithSupplyInstruments(params string[] instruments) => With("supply.instruments", instruments);
+
+    /// <summary>Adds instruments for the cost equation, built from the characteristics in a formula.</summary>
+    public DemandModel WithBuiltSupplyInstruments(BuiltInstruments kind, string formula) => With("supply.built_instruments." + Words.Of(kind), formula);
+
+    /// <summary>Fixed effects to absorb in the cost equation.</summary>
+    public DemandModel WithSupplyFixedEffects(params string[] effects) => With("supply.absorb", effects);
 
     /// <summary>Partial ownership: the weight, from 0 to 1, that one firm puts on another's profit when it sets prices.</summary>
     public DemandModel WithProfitWeight(string holder, string held, double weight) =>

@@ -24,6 +24,12 @@ internal static class Estimation
         var (settings, runtime) = (inputs.Settings, run.ToCore());
         var clock = Stopwatch.StartNew();
         var problem = inputs.ToProblem(runtime);
+        var merger = settings.ToMerger();
+        if (merger is not null)
+        {
+            Counterfactual.check(merger, problem).OrThrow();
+        }
+
         var fit = Core.Gmm.estimateWith(runtime, settings.ToGmm(), problem).OrThrow();
         Figure[] seconds = [new("read", readSeconds), new("estimate", clock.Elapsed.TotalSeconds)];
 
@@ -39,7 +45,14 @@ internal static class Estimation
             new("negative_costs", summary.NegativeCosts?.Value ?? double.NaN),
         ];
         var sample = new Sample(problem.RowCount, problem.MarketCount, problem.AgentCount, problem.Population.Description);
-        var findings = fit.Findings.Warning(summary.Warnings);
-        return new Fit(fit, new Results(findings, settings, sample, Fingerprint.ofProblem(problem), means, [], seconds), run.Threads);
+        var (effects, notes) = merger is null ? ([], []) : Simulate(merger, economy);
+        var findings = fit.Findings.Warning([.. summary.Warnings, .. notes]);
+        return new Fit(fit, new Results(findings, settings, sample, Fingerprint.ofProblem(problem), means, effects, seconds), run.Threads);
     }
+
+    // A merger that cannot be simulated must not cost the user the estimates.
+    private static (Figure[] Effects, string[] Warnings) Simulate(Core.Change merger, Core.Economy economy) =>
+        Counterfactual.simulate(merger, economy) is var outcome && outcome.IsOk
+            ? ([.. outcome.ResultValue.Summary.Columns.Select(column => new Figure(column.Name, column.Number(0)))], [.. outcome.ResultValue.Warnings.Select(note => "Merger: " + note)])
+            : ([], ["The merger was not simulated. " + outcome.ErrorValue.Message]);
 }

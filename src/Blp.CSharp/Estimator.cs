@@ -45,11 +45,23 @@ public sealed record Gmm : Estimator
     /// <summary>The most iterations of the search in each step. The default is 500.</summary>
     public int? MaxIterations { get; init; }
 
+    /// <summary>The number of starts. The first is as given, the others are scattered about it, and the best optimum is reported.</summary>
+    public int Starts { get; init; } = 1;
+
+    /// <summary>The seed of the scattered starts.</summary>
+    public int Seed { get; init; }
+
+    /// <summary>Estimates, forms feasible optimal instruments from that estimate, and estimates again with them.</summary>
+    public bool OptimalInstruments { get; init; }
+
     internal override Settings ToSettings() => Settings.Empty
         .With("estimator.steps", Steps)
         .With("estimator.errors", Words.Of(Errors))
         .With("estimator.initial_weights", UpdateWeightsFirst ? "start" : null)
         .With("estimator.optimize", Optimize ? null : false)
+        .With("estimator.starts", Starts == 1 ? null : Starts)
+        .With("estimator.seed", Seed == 0 ? null : Seed)
+        .With("estimator.optimal_instruments", OptimalInstruments ? true : null)
         .With("estimator.max_iterations", MaxIterations);
 }
 

@@ -33,11 +33,10 @@ public sealed record Parameter
 }
 
 /// <summary>An estimated model, whatever the estimator. It is immutable.</summary>
-public sealed partial class Fit
+public sealed class Fit : Economy
 {
-    private readonly int? threads;
-
-    internal Fit(Core.Fit inner, Results results, int? threads) => (Inner, Results, this.threads) = (inner, results, threads);
+    internal Fit(Core.Fit inner, Results results, int? threads)
+        : base(EconomyModule.withRuntime(new Run(threads).ToCore(), EconomyModule.ofFit(inner))) => (Inner, Results) = (inner, results);
 
     internal Core.Fit Inner { get; }
 
@@ -72,6 +71,33 @@ public sealed partial class Fit
 
     /// <summary>The parameter of this name, such as <c>beta[prices]</c>.</summary>
     public Parameter this[string name] => new(Results.Findings.Estimates[IndexOf(name)]);
+
+    /// <summary>Reopens a results file, with no estimation, after checking that its data have not changed.</summary>
+    /// <param name="path">The results file.</param>
+    /// <param name="products">The data, if they have moved or were not in a file.</param>
+    /// <param name="agents">The agents, likewise.</param>
+    public static Fit Load(string path, Table? products = null, Table? agents = null)
+    {
+        var results = ResultsReader.Load(path);
+        Table? Saved(string key) => results.Model.Text(key) is { } file ? Table.Load(file, results.Model.Text("data.decimal")?[0]) : null;
+        products ??= Saved("data.products") ?? throw new FileException(path, $"The fit in {path} was made from tables in memory. Give the same tables when opening it.");
+        var problem = new Inputs(results.Model, products, agents ?? Saved("data.agents")).ToProblem(RuntimeModule.standard);
+        return Fingerprint.ofProblem(problem) == results.DataHash
+            ? new(Interop.Guard(() => Reopen.fit(problem, results.Findings)), results, null)
+            : throw new DataException(
+                $"The data have changed since the fit in {path} was made: a value that the model reads differs in {products.Inner.Name} or the agents. Restore them or estimate again; to simulate a change, use a counterfactual.");
+    }
+
+    /// <summary>Fits side by side, as <c>blp compare</c> shows them.</summary>
+    public static string Compare(TableFormat format, params (string Name, Fit Fit)[] fits) =>
+        Grid.Render(writer => Table.Write(Comparison.Of([.. fits.Select(each => (each.Name, each.Fit.Results))], format == TableFormat.Csv), writer, format));
+
+    /// <summary>Tests restrictions jointly, such as <c>beta[x1] = beta[x2]</c>. One that is not linear is tested by the delta method.</summary>
+    public TestResult Wald(params string[] restrictions)
+    {
+        var test = Core.Wald.test(restrictions, Inner).OrThrow();
+        return new(test.Statistic, test.DegreesOfFreedom, test.PValue);
+    }
 
     /// <summary>The covariance of two estimates, or NaN where the method gives none.</summary>
     public double Covariance(string first, string second) => Inner.Covariance(IndexOf(first), IndexOf(second));

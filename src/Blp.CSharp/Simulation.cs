@@ -1,35 +1,39 @@
 using Blp.Core;
 using Blp.IO;
+using Microsoft.FSharp.Core;
 
 namespace Blp;
 
-/// <summary>Simulated data, with the model that estimates them and the values that it should find.</summary>
-public sealed class SimulatedData
+/// <summary>The distribution of one coefficient over consumers, for simulation. A number converts to a constant taste.</summary>
+public sealed class Taste
 {
-    internal SimulatedData(Simulated inner) =>
-        (Products, Model, Truth) = (new(inner.Data), new(SpecBuilder.OfSimulated(inner.Model)), inner.Truth.ToDictionary());
+    private Taste(Core.Taste inner) => Inner = inner;
 
-    /// <summary>The data, with the usual column names, and <c>true_cost</c> and <c>true_xi</c>.</summary>
-    public Table Products { get; }
+    internal Core.Taste Inner { get; }
 
-    /// <summary>A model of the right form, with normal tastes.</summary>
-    public DemandModel Model { get; }
+    /// <summary>The same for every consumer.</summary>
+    public static implicit operator Taste(double value) => new(TasteModule.constant(value));
 
-    /// <summary>The true value of each parameter, by name.</summary>
-    public IReadOnlyDictionary<string, double> Truth { get; }
+    /// <summary>Normal.</summary>
+    public static Taste Normal(double mean, double sd) => new(TasteModule.normal(mean, sd));
 
-    /// <summary>Writes <c>products.csv</c>, <c>model.toml</c> and <c>truth.csv</c> into a folder.</summary>
-    public void Save(string folder)
-    {
-        Files.CreateDirectory(folder);
-        Products.Save(Path.Combine(folder, "products.csv"));
-        Table.FromColumns(("parameter", Truth.Keys), ("truth", Truth.Values)).Save(Path.Combine(folder, "truth.csv"));
-        var settings = Settings.Empty.With("data.products", "products.csv").With(Model.Settings);
-        Files.WriteText(Path.Combine(folder, "model.toml"), writer => writer.Write(Toml.Write(settings)));
-    }
+    /// <summary>Lognormal with this mean and standard deviation. A negative mean gives the mirror image, which suits price.</summary>
+    public static Taste Lognormal(double mean, double sd) => new(TasteModule.lognormal(mean, sd));
+
+    /// <summary>Uniform between two values.</summary>
+    public static Taste Uniform(double low, double high) => new(TasteModule.uniform(low, high));
+
+    /// <summary>Any distribution, by its quantile function.</summary>
+    public static Taste FromQuantile(Func<double, double> quantile) => new(TasteModule.ofQuantile(FuncConvert.FromFunc(quantile)));
+
+    /// <summary>A mixture. Constant parts make a discrete distribution.</summary>
+    public static Taste Mixture(params (double Weight, Taste Taste)[] parts) => new(TasteModule.mixture(parts.Select(part => Tuple.Create(part.Weight, part.Taste.Inner))));
 }
 
-/// <summary>An immutable design for simulating Bertrand equilibrium data from known parameters.</summary>
+/// <summary>
+/// An immutable design for simulating Bertrand equilibrium data from known parameters. The characteristics
+/// <c>x1</c>, <c>x2</c>, ... and the cost shifter <c>w</c> are uniform on (0, 2).
+/// </summary>
 public sealed class Simulation
 {
     private readonly Core.Simulation inner;
@@ -38,6 +42,46 @@ public sealed class Simulation
 
     /// <summary>100 markets of 20 products and 5 firms, with two characteristics and normal tastes for the first.</summary>
     public static Simulation Standard => new(SimulationModule.standard);
+
+    /// <summary>Reads a design file, with any changes such as <c>markets.seed=2</c>.</summary>
+    public static Simulation Load(string path, params IEnumerable<string> overrides) => new(DesignFile.Load(path, overrides));
+
+    /// <summary>The number of markets.</summary>
+    public Simulation WithMarkets(int count) => new(SimulationModule.withMarkets(count, inner));
+
+    /// <summary>The number of products in each market, or the fewest and the most.</summary>
+    public Simulation WithProducts(int count, int? most = null) => new(SimulationModule.withProducts(count, most ?? count, inner));
+
+    /// <summary>The number of firms.</summary>
+    public Simulation WithFirms(int count) => new(SimulationModule.withFirms(count, inner));
+
+    /// <summary>Draws sales from this many consumers in each market, so that shares have sampling error and may be zero.</summary>
+    public Simulation WithConsumers(long count) => new(SimulationModule.withConsumers(count, inner));
+
+    /// <summary>The seed of all draws.</summary>
+    public Simulation WithSeed(int seed) => new(SimulationModule.withSeed(seed, inner));
+
+    /// <summary>The taste for buying at all.</summary>
+    public Simulation WithIntercept(Taste taste) => new(SimulationModule.withIntercept(taste.Inner, inner));
+
+    /// <summary>The price coefficient.</summary>
+    public Simulation WithPriceCoefficient(Taste taste) => new(SimulationModule.withPriceCoefficient(taste.Inner, inner));
+
+    /// <summary>One taste for each characteristic.</summary>
+    public Simulation WithCharacteristics(params Taste[] tastes) => new(SimulationModule.withCharacteristics(tastes.Select(taste => taste.Inner), inner));
+
+    /// <summary>The correlation between each pair of random tastes, through a normal copula.</summary>
+    public Simulation WithTasteCorrelation(double correlation) => new(SimulationModule.withTasteCorrelation(correlation, inner));
+
+    /// <summary>Puts the products in nests.</summary>
+    public Simulation WithNests(int count, double rho) => new(SimulationModule.withNests(count, rho, inner));
+
+    /// <summary>Marginal cost, or its logarithm: an intercept, a slope on each characteristic, and a slope on the cost shifter.</summary>
+    public Simulation WithCosts(double intercept, double slope, double shifter, CostForm form = CostForm.Linear) =>
+        new(SimulationModule.withCosts(intercept, slope, shifter, inner).ApplyIf(form == CostForm.Log, SimulationModule.withLogCosts));
+
+    /// <summary>The standard deviations of the shocks to demand and cost, and their correlation.</summary>
+    public Simulation WithShocks(double demand, double cost, double correlation) => new(SimulationModule.withShocks(demand, cost, correlation, inner));
 
     /// <summary>Draws the products, and solves for their equilibrium prices and shares.</summary>
     public SimulatedData Generate(CancellationToken cancellation = default) =>

@@ -5,6 +5,13 @@ var root = new RootCommand("Estimates demand for differentiated products, and an
 {
     DemoCommand.Create(),
     EstimateCommand.Create(),
+    MergerCommand.Create(),
+    CounterfactualCommand.Create(),
+    WaldCommand.Create(),
+    CompareCommand.Create(),
+    SimulateCommand.Create(),
+    ReplicateCommand.Create(),
 };
+Array.ForEach(TableCommands.Create(), root.Add);
 
 return Shell.Run(root, args);

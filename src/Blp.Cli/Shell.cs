@@ -16,6 +16,9 @@ internal static class Shell
 
     public static CancellationToken Cancellation => Interruption.Token;
 
+    /// <summary>What to tell the user if the command is interrupted.</summary>
+    public static string OnInterrupt { get; set; } = "No results were written.";
+
     /// <summary>Standard output, buffered.</summary>
     public static TextWriter Out { get; } = new StreamWriter(Console.OpenStandardOutput(), bufferSize: 1 << 14);
 
@@ -54,7 +57,7 @@ internal static class Shell
         }
         catch (OperationCanceledException)
         {
-            Say("Interrupted. No results were written.");
+            Say("Interrupted. " + OnInterrupt);
             return Interrupted;
         }
         finally

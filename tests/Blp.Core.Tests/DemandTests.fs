@@ -124,6 +124,7 @@ let ``price effects match differences, and diversion adds up`` (seed: int) =
         view.System.Shares.RowArray 0
 
     for k in 0 .. market.Count - 1 do
+        view.Observe market
         let expected = difference (sharesWith k)
         view.Observe market
         close 1e-8 expected (Array.init market.Count (fun j -> view.System.PriceEffect(j, k)))

@@ -7,17 +7,7 @@ open Xunit
 
 [<Law(MaxTest = 8)>]
 let ``the moments' Jacobian matches differences`` (seed: int) =
-    let problem = richModel seed ||> problemOf
-    let parameters = Parameters.ofProblem problem
-    let moments = Moments(serial, problem, parameters)
-    let at = Array.append (Array.create parameters.Linear -1.0) problem.Tastes.Start
-    let jacobian = (moments.Evaluate at).Value.Jacobian
-
-    for k in 0 .. at.Length - 1 do
-        close
-            1e-7
-            (difference (fun h -> moments.At((moments.Evaluate(bumped at k h)).Value, bumped at k h)))
-            (Mat.column k jacobian)
+    jacobianMatchesDifferences (richModel seed ||> problemOf)
 
 [<Law(MaxTest = 5)>]
 let ``the number of threads changes no bit`` (seed: int) =
@@ -62,12 +52,7 @@ let ``simulated data give back their parameters`` (random: bool, nested: bool) =
         |> (if nested then Simulation.withNests 3 0.4 else id)
         |> simulate
 
-    let fit = estimate GmmOptions.standard world.Model world.Data
-    Assert.True(fit.Converged, fit.Stop)
-
-    for e in fit.Estimates do
-        Assert.InRange(e.StandardError.Value, 0.0, 0.1)
-        near (3.5 * e.StandardError.Value) world.Truth[e.Name] e.Value
+    recovers world (estimate GmmOptions.standard world.Model world.Data)
 
 [<Fact>]
 let ``plain logit is two-stage least squares, with each kind of error`` () =

@@ -110,3 +110,23 @@ let richModel seed =
      else
          spec |> Spec.withNest "nest_ids" |> Spec.withRho (random.Uniform(0.1, 0.6))),
     data
+
+let jacobianMatchesDifferences (problem: Problem) =
+    let parameters = Parameters.ofProblem problem
+    let moments = Moments(serial, problem, parameters)
+    let at = Array.append (Array.create parameters.Linear -1.0) problem.Tastes.Start
+    let jacobian = (moments.Evaluate at).Value.Jacobian
+
+    for k in 0 .. at.Length - 1 do
+        close
+            1e-7
+            (difference (fun h -> moments.At((moments.Evaluate(bumped at k h)).Value, bumped at k h)))
+            (Mat.column k jacobian)
+
+/// Every estimate is sharp, and within 3.5 standard errors of the truth.
+let recovers (world: Simulated) (fit: Fit) =
+    Assert.True(fit.Converged, fit.Stop)
+
+    for e in fit.Estimates do
+        Assert.InRange(e.StandardError.Value, 0.0, 0.15)
+        near (3.5 * e.StandardError.Value) world.Truth[e.Name] e.Value

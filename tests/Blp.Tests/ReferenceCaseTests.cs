@@ -12,13 +12,14 @@ public sealed class ReferenceCaseTests : InFolder
     [InlineData("cars-nested-fixed")]
     [InlineData("orange-juice")]
     [InlineData("pain-relievers")]
+    [InlineData("cars-supply-fixed")]
+    [InlineData("cars-supply")]
+    [InlineData("eu-cars")]
     public void MatchesTheReference(string name)
     {
         var folder = Path.Combine(Shared, "cases", name);
         Succeeds("estimate", Path.Combine(folder, "model.toml"), "--out", At("results.json"), "--quiet");
-        var expected = Json(Path.Combine(folder, "expected.json")).AsObject();
-        expected.Remove("merger");
-        Compare(expected, Json(At("results.json")));
+        Compare(Json(Path.Combine(folder, "expected.json")), Json(At("results.json")));
     }
 
     private static void Compare(JsonNode expected, JsonNode? actual)

@@ -3,7 +3,7 @@ using System.Text.Json.Nodes;
 
 namespace Blp.Tests;
 
-internal sealed record Outcome(int Status, string Out, string Error);
+internal sealed record Exit(int Status, string Out, string Error);
 
 internal static class Support
 {
@@ -25,7 +25,7 @@ internal static class Support
         return Process.Start(start)!;
     }
 
-    public static Outcome Finish(Process process)
+    public static Exit Finish(Process process)
     {
         using (process)
         {
@@ -36,7 +36,7 @@ internal static class Support
         }
     }
 
-    public static Outcome Cli(params string[] args) => Finish(Start(args));
+    public static Exit Cli(params string[] args) => Finish(Start(args));
 
     public static string Succeeds(params string[] args)
     {
@@ -44,6 +44,8 @@ internal static class Support
         Assert.True(outcome.Status == 0, $"Exit status {outcome.Status}: {outcome.Error}");
         return outcome.Out;
     }
+
+    public static string Fixture(string name) => Path.Combine(Output.FullName, "Fixtures", name);
 
     public static JsonNode Json(string path) => JsonNode.Parse(File.ReadAllText(path))!;
 

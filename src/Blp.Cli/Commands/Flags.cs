@@ -12,4 +12,7 @@ internal static class Flags
     public static Option<int?> Threads { get; } = new("--threads") { Description = "The most threads to use. Results do not depend on it.", HelpName = "N" };
 
     public static Option<bool> Quiet { get; } = new("--quiet") { Description = "Shows no progress." };
+
+    /// <summary>Splits at commas. A name that holds one has it written as <c>\,</c>.</summary>
+    public static string[] List(string text) => Array.ConvertAll(text.Replace("\\,", "\0").Split(',', StringSplitOptions.TrimEntries), name => name.Replace('\0', ','));
 }

@@ -15,6 +15,7 @@ type internal PriceStatus =
 type internal Bertrand(view: MarketView, market: Market, owners: Owners, costs: float[], free: int[]) =
     static let tolerance = 1e-12
     let system, margins, effects = view.System, Panel(), Panel()
+    let ceiling = 1e9 * (Vectors.maxAbs market.Prices + Vectors.maxAbs costs)
 
     /// s_j + Σ_k O_jk (p_k − c_k) ∂s_k/∂p_j, for every product.
     let conditions (prices: float[]) : float[] =
@@ -35,7 +36,8 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, costs: 
             step[j] <- -gaps[j] / system.PriceScale j
             largest <- Math.Max(largest, abs step[j] / sizeOf prices j)
 
-        step, (if Double.IsNaN largest then infinity else largest)
+        // Prices that run away end where the conditions underflow, which would pass for a solution.
+        step, (if Double.IsNaN largest || Vectors.maxAbs prices > ceiling then infinity else largest)
 
     /// Central differences of the analytic conditions, with respect to one price.
     let slopes (prices: float[]) (k: int) : float[] =

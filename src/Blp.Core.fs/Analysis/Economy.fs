@@ -10,6 +10,8 @@ type Economy =
             Demand: Calibration
             Selected: int[]
             Runtime: Runtime
+            /// A draw skips the second-order check, which costs more than the equilibrium.
+            IsDraw: bool
         }
 
     member internal this.Problem: Problem = this.Demand.Problem
@@ -18,6 +20,7 @@ type Economy =
 [<Sealed>]
 type internal MarketView(demand: Calibration, terms: PriceTerms) =
     let system = Systems.create demand.Problem
+    let observed = Panel()
 
     let delta, linearSlopes, randomSlopes, margins, solver =
         Panel(), Panel(), Panel(), Panel(), Margins()
@@ -30,12 +33,26 @@ type internal MarketView(demand: Calibration, terms: PriceTerms) =
 
     member _.System: DemandSystem = system
 
-    member _.Observe(market: Market) : unit =
-        delta.Fill(1, market.Count, demand.MeanUtilities.Value, market.First)
-        show market
+    /// δ at the observed prices.
+    member _.MeanUtilities: float[] = observed.RowArray 0
 
+    member _.Observe(market: Market) : unit =
+        match demand.MeanUtilities with
+        | Some known -> observed.Fill(1, market.Count, known, market.First)
+        | None ->
+            system.Load(market, demand.Theta)
+
+            if not (system.Invert(observed, false)) then
+                Systems.inversionFailed market "at these parameters"
+
+        delta.CopyFrom observed
+
+        if market.Count > 0 then
+            show market
+
+    /// The market last observed, at other prices.
     member _.Reprice(market: Market, prices: float[]) : unit =
-        delta.Fill(1, market.Count, demand.MeanUtilities.Value, market.First)
+        delta.CopyFrom observed
         show (terms.Reprice(market, demand.Beta, prices, delta))
 
     /// The margins that make the prices in view an equilibrium. NaN if there are none.
@@ -53,7 +70,8 @@ module Economy =
         { Fit = fit
           Demand = fit.Demand
           Selected = Array.init fit.Problem.MarketCount id
-          Runtime = Runtime.standard }
+          Runtime = Runtime.standard
+          IsDraw = false }
 
     /// Sets the threads, progress reports and cancellation of the analyses.
     let withRuntime (runtime: Runtime) (economy: Economy) : Economy = { economy with Runtime = runtime }
@@ -63,13 +81,15 @@ module Economy =
         Refuse.catch (fun () ->
             let all = economy.Problem.Markets |> Array.map _.Id
 
+            let index = dict [ for t, id in Array.indexed all -> id, t ]
+
             let find (id: string) =
-                match System.Array.IndexOf(all, id) with
-                | -1 ->
+                match index.TryGetValue id with
+                | false, _ ->
                     Refuse.market
                         id
                         $"There is no market {Text.quote id} in {economy.Problem.Table.Name}.{Text.suggest id all}"
-                | t -> t
+                | true, t -> t
 
             { economy with
                 Selected = ids |> Seq.map find |> Seq.distinct |> Seq.sort |> Seq.toArray })
@@ -93,7 +113,6 @@ module Economy =
     /// Works on each selected market, in view at its observed prices.
     let internal map (work: MarketView -> Market -> 'T) (economy: Economy) : 'T[] =
         let terms = priceTerms economy.Problem
-        economy.Demand.MeanUtilities.Force() |> ignore
 
         MarketLoop(economy.Runtime, economy.Selected.Length, fun () -> MarketView(economy.Demand, terms))
             .Map(fun view index ->

@@ -29,6 +29,16 @@ type internal Equation =
         Products.product (Panel.ofVector values) this.Instruments sum
         Vectors.scaled (1.0 / float values.Length) (sum.RowArray 0)
 
+    /// The part of v that the instruments explain, apart from the effects.
+    member this.Fitted(values: float[]) : float[] =
+        let fitted, ones = Panel(), Panel.ofVector (Array.create this.Moments 1.0)
+        Products.weighted (Panel.ofVector (this.Project values)) ones this.Instruments fitted
+        fitted.RowArray 0
+
+    /// v as the instruments and the effects predict it.
+    member this.Expected(values: float[]) : float[] =
+        Vectors.plusScaled (Vectors.plusScaled values -1.0 (this.Effects.Residual values)) 1.0 (this.Fitted values)
+
     /// y less the effects and Xβ.
     member this.Errors(outcome: float[], coefficients: float[]) : float[] =
         let errors = Array.copy (this.Effects.Residual outcome)

@@ -45,10 +45,14 @@ type Problem =
             Tastes: Tastes
             Population: Population
             Demand: Equation
+            Supply: Equation option
             /// Why the shares cannot be inverted, for the estimators that must invert them.
             ZeroFault: BlpError option
             Notes: string list
         }
+
+    member internal this.Equations: Equation[] =
+        Array.append [| this.Demand |] (Option.toArray this.Supply)
 
     /// The number of product-market rows.
     member this.RowCount: int = this.Table.RowCount
@@ -79,14 +83,19 @@ module Problem =
         | Some name -> [ name ]
         | None -> if (table.Matches usual).Length > 0 then [ usual ] else []
 
-    let private instrumentFormula (table: Table) (side: string) (listed: string list option) : Formula =
-        let usual = side + "_instruments"
+    let private sides (spec: Spec) : Side list =
+        Side.demand spec :: Option.toList (Side.supply spec)
 
-        let present =
-            table.Columns
-            |> Seq.exists (fun column -> column.Name.StartsWith(usual, System.StringComparison.OrdinalIgnoreCase))
+    /// Each formula on the products, with its key.
+    let private formulas (spec: Spec) : (string * string) list =
+        [ for side in sides spec do
+              side.Key, side.Formula
 
-        Formula.ofList table (side + ".instruments") (defaultArg listed (if present then [ usual + "*" ] else []))
+              for kind, source in side.Built do
+                  BuiltInstruments.key side.Name kind, source
+          for key, source in [ "demand.random", spec.Random; "demand.recover", spec.Recover ] do
+              if source.IsSome then
+                  key, source.Value ]
 
     /// Every column that the model reads, after checking that each is there and holds what it should.
     let private checkedColumns (spec: Spec) (table: Table) : Use list =
@@ -117,7 +126,10 @@ module Problem =
                           "data.firm"
                           (role
                               table
-                              (if spec.Stakes.IsEmpty then spec.Firm else Some(defaultArg spec.Firm "firm_ids"))
+                              (if spec.Stakes.IsEmpty && spec.Costs.IsNone then
+                                   spec.Firm
+                               else
+                                   Some(defaultArg spec.Firm "firm_ids"))
                               "firm_ids")
                   )
 
@@ -125,26 +137,31 @@ module Problem =
                   used.AddRange(Validation.ids "data.cluster" spec.Clusters)
                   used.AddRange(Validation.ids "demand.nest" (Option.toList spec.Nest))
 
-                  used.AddRange(
-                      Validation.ids "demand.absorb" (List.collect (FixedEffects.columnsOf table) spec.Absorb)
-                  )
+
 
                   match spec.Quantity with
                   | Some(quantity, size) ->
                       used.AddRange(numbers "data.quantity" [ quantity ] @ ofQuantity "data.market_size" size)
                   | None -> used.AddRange(numbers "data.share" [ spec.Share ])
               fun () -> spec.Consumers |> Option.iter (ofQuantity "data.consumers" >> used.AddRange)
-              fun () -> used.AddRange(ofFormula (Formula.parse table "demand.linear" spec.Linear))
-              fun () -> spec.Random |> Option.iter (Formula.parse table "demand.random" >> ofFormula >> used.AddRange)
-              fun () -> used.AddRange(ofFormula (instrumentFormula table "demand" spec.Instruments))
-              for kind, source in spec.Built do
-                  fun () -> used.AddRange(ofFormula (Formula.parse table (BuiltInstruments.key "demand" kind) source))
+              for key, source in formulas spec do
+                  fun () -> used.AddRange(ofFormula (Formula.parse table key source))
+              for side in sides spec do
+                  fun () ->
+                      used.AddRange(
+                          Validation.ids
+                              (side.Name + ".absorb")
+                              (List.collect (FixedEffects.columnsOf table) side.Absorb)
+                      )
+
+                  fun () -> used.AddRange(ofFormula (Side.instruments table side))
+              fun () -> Side.checkSupply spec
               fun () -> Tastes.check spec
               fun () -> Refuse.unlessAll (Validation.checks table remedy (List.ofSeq used)) ]
 
         List.ofSeq used
 
-    let private requireDistinctProducts (table: Table) (products: Categories) (ids: string[]) (starts: int[]) =
+    let internal requireDistinctProducts (table: Table) (products: Categories) (ids: string[]) (starts: int[]) =
         let lastSeen = Array.create products.Count -1
 
         for t in 0 .. ids.Length - 1 do
@@ -182,52 +199,6 @@ module Problem =
 
         spec.Agents |> Option.iter (fun agents -> check agents (Agents.uses spec agents tastes.Nodes))
         random, tastes, Agents.create spec tastes.Nodes demographics ids
-
-    let private demandEquation
-        (runtime: Runtime)
-        (spec: Spec)
-        (table: Table)
-        (price: Column option)
-        (random: Term[])
-        (starts: int[])
-        (firms: Categories option)
-        : Equation =
-        let effects = FixedEffects.create table "demand.absorb" spec.Absorb
-        let formula = Formula.parse table "demand.linear" spec.Linear
-        // Any fixed effect includes the intercept.
-        let terms =
-            Design.build table (not effects.IsEmpty) formula
-            |> Array.filter (fun term -> effects.IsEmpty || term.Name <> "1")
-
-        let endogenous =
-            Equation.endogenousTerms table (price |> Option.map _.Name) spec.Endogenous
-
-        let listed =
-            Design.build table true (instrumentFormula table "demand" spec.Instruments)
-
-        let excluded =
-            Array.append listed (BuiltInstruments.build table "demand" starts firms endogenous spec.Built)
-
-        let sales =
-            (Table.require "data.share" (spec.Quantity |> Option.fold (fun _ (name, _) -> name) spec.Share) table).Name
-
-        for term in Array.append terms random do
-            if Expression.uses sales term.Value then
-                Refuse.setting
-                    "demand.linear"
-                    $"The term {Text.quote term.Name} involves the sales that the model explains. Remove it; for a within-nest share, set demand.nest."
-
-        for entry in spec.Endogenous do
-            if
-                not (Array.contains true (Equation.endogenousTerms table None [ entry ] (Array.append terms random)))
-            then
-                let advice = Text.suggest entry (terms |> Array.map _.Source |> Array.distinct)
-
-                Refuse.setting
-                    "demand.endogenous"
-                    $"demand.endogenous names {Text.quote entry}, which is not in the model's terms.{advice}"
-
-        Equation.create runtime "demand.linear" effects terms (endogenous terms) excluded table.RowCount
 
     /// One market's slice of the columns.
     let internal market
@@ -307,8 +278,11 @@ module Problem =
         let randomTerms () =
             Refuse.catch tastes.Force |> Result.map (fun (random, _, _) -> random) |> Result.defaultValue [||]
 
-        let demand =
-            lazy (demandEquation runtime spec table price (randomTerms ()) starts firms)
+        let equation (side: Side) =
+            Side.equation runtime spec table price (randomTerms ()) starts firms side
+
+        let demand, supply =
+            lazy (equation (Side.demand spec)), lazy (Option.map equation (Side.supply spec))
 
         let consumers =
             lazy
@@ -322,7 +296,8 @@ module Problem =
               observed.Force >> ignore
               consumers.Force >> ignore
               tastes.Force >> ignore
-              demand.Force >> ignore ]
+              demand.Force >> ignore
+              supply.Force >> ignore ]
 
         let (shares, shareNotes), (random, tastes, population) =
             observed.Value, tastes.Value
@@ -360,14 +335,21 @@ module Problem =
           Clusters = spec.Clusters |> List.map (fun name -> name, Categories.ofColumns "data.cluster" [ name ] table)
           Consumers = consumers.Value
           Categorical =
-            spec.Linear :: Option.toList spec.Random
-            |> List.collect (Formula.parse table "demand.linear" >> Design.categorical)
+            [ for key, source in formulas spec do
+                  if key = "demand.linear" || key = "demand.random" || key = "supply.costs" then
+                      yield! Design.categorical (Formula.parse table key source) ]
           Random = random
           Tastes = tastes
           Population = population
           Demand = demand.Value
+          Supply = supply.Value
           ZeroFault = Shares.zeroFault spec table ids starts shares false
-          Notes = dropped @ shareNotes @ population.Warnings @ demand.Value.Warnings }
+          Notes =
+            dropped
+            @ shareNotes
+            @ population.Warnings
+            @ demand.Value.Warnings
+            @ (supply.Value |> Option.toList |> List.collect _.Warnings) }
 
     /// `create`, with control of threads and cancellation.
     let createWith (runtime: Runtime) (spec: Spec) (products: Table) : Result<Problem, BlpError> =

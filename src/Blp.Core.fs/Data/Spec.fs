@@ -47,6 +47,13 @@ type Spec =
             Endogenous: string list
             Built: (Built * string) list
             Stakes: (string * string * float) list
+            Recover: string option
+            Costs: string option
+            LogCosts: bool
+            MinCost: float option
+            SupplyAbsorb: string list
+            SupplyInstruments: string list option
+            SupplyBuilt: (Built * string) list
             Random: string option
             Sigma: float[][] option
             Demographics: string option
@@ -82,6 +89,13 @@ module Spec =
           Endogenous = []
           Built = []
           Stakes = []
+          Recover = None
+          Costs = None
+          LogCosts = false
+          MinCost = None
+          SupplyAbsorb = []
+          SupplyInstruments = None
+          SupplyBuilt = []
           Random = None
           Sigma = None
           Demographics = None
@@ -192,3 +206,27 @@ module Spec =
 
     /// The seed of the integration draws.
     let withDrawSeed (seed: int) (spec: Spec) : Spec = { spec with Seed = seed }
+
+    /// Recovers, by minimum distance, the coefficients of characteristics that a fixed effect absorbs.
+    let withRecovered (formula: string) (spec: Spec) : Spec = { spec with Recover = Some formula }
+
+    /// Adds a supply side: Bertrand pricing, with this formula for marginal cost.
+    let withCosts (formula: string) (spec: Spec) : Spec = { spec with Costs = Some formula }
+
+    /// Makes the cost formula one for the logarithm of cost.
+    let withLogCosts (spec: Spec) : Spec = { spec with LogCosts = true }
+
+    /// Raises implied costs to this floor while estimating, with a warning that counts them.
+    let withMinCost (floor: float) (spec: Spec) : Spec = { spec with MinCost = Some floor }
+
+    /// Fixed effects to project out of the cost equation.
+    let withSupplyAbsorbed (effects: string seq) (spec: Spec) : Spec =
+        { spec with SupplyAbsorb = List.ofSeq effects }
+
+    /// The cost equation's excluded instruments. The default is `supply_instruments*`.
+    let withSupplyInstruments (instruments: string seq) (spec: Spec) : Spec =
+        { spec with SupplyInstruments = Some(List.ofSeq instruments) }
+
+    /// Adds instruments for the cost equation, built from the characteristics in a formula.
+    let withBuiltSupplyInstruments (kind: Built) (formula: string) (spec: Spec) : Spec =
+        { spec with SupplyBuilt = spec.SupplyBuilt @ [ kind, formula ] }

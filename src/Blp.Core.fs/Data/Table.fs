@@ -133,6 +133,9 @@ module Column =
     let internal labels (name: string) (count: int) (label: int -> string) : Column =
         Column(name, lazy (Array.create count nan), Func<int, string | null>(label >> withNull), null)
 
+    let internal ofLabels (name: string) (cells: string[]) : Column =
+        labels name cells.Length (Array.get cells)
+
     /// A column of numbers, with NaN for a missing one.
     let ofNumbers (name: string) (values: float seq) : Column = wrap name (Seq.toArray values)
 

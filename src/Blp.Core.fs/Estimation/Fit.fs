@@ -51,9 +51,10 @@ type internal Calibration =
     {
         Problem: Problem
         Beta: float[]
+        Gamma: float[]
         Theta: float[]
-        /// δ in every row. Some estimators never invert shares, so it waits until an analysis needs it.
-        MeanUtilities: Lazy<float[]>
+        /// δ in every row, if it is known. Otherwise an analysis inverts the markets that it needs.
+        MeanUtilities: float[] option
     }
 
 /// An estimated model. Every estimator returns this type, and every analysis takes it.

@@ -2,132 +2,174 @@
 [<RequireQualifiedAccess>]
 module Blp.Core.Gmm
 
-let internal check (options: GmmOptions) (problem: Problem) : unit =
-    let parameters = lazy (Parameters.ofProblem problem)
+/// Where the steps ended.
+[<NoComparison; NoEquality>]
+type internal Steps =
+    {
+        Criterion: Criterion
+        Results: SearchResult list
+        /// Each step's distinct optima, if there were several starts.
+        Optima: Multistart.Found list list
+        Warnings: string list
+    }
 
-    Refuse.unlessAll
-        [ fun () -> problem.ZeroFault |> Option.iter Refuse.because
-          fun () -> Parameters.requireEnoughMoments problem parameters.Value (not options.Optimize)
-          fun () ->
-              if options.Steps < 1 || options.Steps > 100 then
-                  Refuse.setting "estimator.steps" $"estimator.steps is {options.Steps}, but must be from 1 to 100."
-          fun () ->
-              if options.Errors.IsClustered then
-                  for name, clusters in Variance.clusters problem do
-                      if clusters.Count < 2 then
-                          Refuse.setting
-                              "data.cluster"
-                              $"{Text.quote name} makes a single cluster, which gives no standard errors. Cluster by something finer."
-          fun () ->
-              if not options.Optimize && not (Vectors.allFinite problem.Tastes.Start) then
-                  Refuse.setting
-                      "estimator.optimize"
-                      "optimize = false keeps the given sigma, pi and rho, but some are not given. Give them in [demand]."
-          fun () ->
-              for p, value in Array.indexed problem.Tastes.Start do
-                  let all = parameters.Value
-                  let k = all.Linear + p
+let internal takeSteps (options: GmmOptions) (run: GmmRun) (theta: float[]) : Steps =
+    let problem, warnings = run.Problem, run.Begin theta
+    let first = run.Moments.Kept.Values
 
-                  if value < all.Lower[k] || value > all.Upper[k] then
-                      Refuse.setting
-                          "demand.bounds"
-                          $"{all.Names[k]} starts at {Text.number value}, outside its bounds [{Text.number all.Lower[k]}, {Text.number all.Upper[k]}]. Change the start, or demand.bounds." ]
+    let step (sofar: Steps) (index: int) =
+        let criterion =
+            if index > 1 || options.UpdateFirst then run.Reweight sofar.Criterion else sofar.Criterion
 
-/// Starts the run, narrowing the tastes if the model cannot be solved at the given ones. Returns a warning if it did.
-let internal start (options: GmmOptions) (problem: Problem) (run: GmmRun) (theta: float[]) : string list =
-    let narrowed (factor: float) =
-        theta
-        |> Array.mapi (fun p value -> if p < problem.Tastes.Loadings.Length then factor * value else value)
+        let stage = "GMM step " + string index
 
-    match
-        (if options.Optimize then [ 1.0; 0.1; 0.01; 1e-4 ] else [ 1.0 ])
-        |> List.tryFind (narrowed >> run.StartAt)
-    with
-    | Some 1.0 -> []
-    | Some factor ->
-        [ $"The model could not be solved at the starting sigma and pi, so the search began at {Text.number factor} times them. Check their scale." ]
-    | None -> Systems.inversionFailed run.Moments.FailedMarket "at the starting values"
+        let optima =
+            match List.tryLast sofar.Optima with
+            | _ when options.Starts = 1 -> []
+            | Some earlier ->
+                [ Multistart.search
+                      problem
+                      run
+                      criterion
+                      stage
+                      [ for found in earlier do
+                            if found.Result.IsSome then
+                                found.Values, found.Starts ] ]
+            | None ->
+                let scatter (start: int) =
+                    Array.append
+                        (Array.take run.Parameters.Linear first)
+                        (Starts.scattered problem (run.Parameters.Theta first) options.Seed start)
 
-let internal describeErrors (options: GmmOptions) (problem: Problem) : string =
-    match options.Errors with
-    | Errors.Robust -> "robust errors"
-    | Errors.Unadjusted -> "unadjusted errors"
-    | Errors.Clustered ->
-        "errors clustered by "
-        + Text.list
-            [ for name, clusters in Variance.clusters problem -> name + " (" + Text.count clusters.Count "cluster" + ")" ]
+                [ Multistart.search
+                      problem
+                      run
+                      criterion
+                      stage
+                      ((first, 1) :: [ for start in 2 .. options.Starts -> scatter start, 1 ]) ]
 
-let internal clusterWarnings (options: GmmOptions) (problem: Problem) : string list =
-    [ if options.Errors.IsClustered then
-          for name, clusters in Variance.clusters problem do
-              if clusters.Count < 30 then
-                  $"""{Text.quote name} has only {Text.count clusters.Count "cluster"}, and clustered standard errors tend to be too small with fewer than about 30. Compare with finer clusters.""" ]
+        { sofar with
+            Criterion = criterion
+            Results = sofar.Results @ [ run.Minimise(criterion, stage) ]
+            Optima = sofar.Optima @ optima }
 
-let internal calibrate
-    (problem: Problem)
-    (parameters: Parameters)
-    (estimates: Estimate[])
-    (meanUtilities: Lazy<float[]>)
-    : Calibration =
-    let values = estimates |> Array.map _.Value
+    List.fold
+        step
+        { Criterion = run.FirstCriterion
+          Results = []
+          Optima = []
+          Warnings = warnings }
+        [ 1 .. options.Steps ]
 
-    { Problem = problem
-      Beta = Array.take problem.Demand.Terms.Length values
-      Theta = parameters.Theta values
-      MeanUtilities = meanUtilities }
-
-let internal run (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Fit =
-    check options problem
-    let run = GmmRun(runtime, options, problem)
-    let startWarnings = start options problem run (Starts.theta problem)
-    let results = ResizeArray<SearchResult>()
-    let mutable criterion = run.FirstCriterion
-
-    for step in 1 .. options.Steps do
-        if step > 1 || options.UpdateFirst then
-            criterion <- run.Reweight criterion
-
-        results.Add(run.Minimise(criterion, "GMM step " + string step))
-
-    let last = results[results.Count - 1]
+/// Standard errors and diagnostics at the point where the steps ended. `title` names the method.
+let internal conclude
+    (runtime: Runtime)
+    (options: GmmOptions)
+    (run: GmmRun)
+    (method: string, title: string)
+    (steps: Steps)
+    : Fit =
+    let problem, parameters, kept, last =
+        run.Problem, run.Parameters, run.Moments.Kept, List.last steps.Results
 
     let unfinished =
-        results |> Seq.tryFindIndex (fun result -> not result.Stop.IsSuccess)
+        steps.Results |> List.tryFindIndex (fun result -> not result.Stop.IsSuccess)
+
+    let values = steps.Criterion.Complete kept
 
     let optimum =
-        run.Optimum(criterion, criterion.Complete run.Moments.Kept, options.Optimize && unfinished.IsNone)
+        run.Optimum(steps.Criterion, values, options.Optimize && unfinished.IsNone)
 
-    let estimates, covariance, warnings =
-        Inference.estimates problem run.Parameters optimum
+    let estimates, covariance, warnings = Inference.estimates problem parameters optimum
+    let firstStage, weak = FirstStage.diagnose runtime problem options.Errors
+
+    let curvature, isSaddle =
+        Curvature.examine (run.Search(steps.Criterion, "")) last.Best
+
+    let recovered (formula: string) =
+        let sensitivity, _ = Inference.sensitivity problem parameters optimum
+
+        MinimumDistance.recover
+            runtime
+            problem
+            options.Errors
+            formula
+            values
+            sensitivity
+            kept.MeanUtilities
+            (fun p -> run.Moments.Slope(kept, p))
+            (run.Moments.Errors(kept, values))
 
     let findings =
-        { Method = "gmm"
-          Description =
-            "GMM, "
-            + Text.count options.Steps "step"
-            + ", "
-            + describeErrors options problem
-            + (if options.Optimize then "" else ", tastes held as given")
+        { Method = method
+          Description = title + ", " + Text.count options.Steps "step" + ", " + GmmChecks.describe options problem
           Estimates = estimates
           Covariance = Mat.toRows covariance
           Objective = last.Best.Objective
-          Converged = unfinished.IsNone
-          Stop = results[defaultArg unfinished (results.Count - 1)].Stop.Description
+          Converged = unfinished.IsNone && not isSaddle
+          Stop =
+            if isSaddle && unfinished.IsNone then
+                "the search ended at a saddle point"
+            else
+                steps.Results[defaultArg unfinished (steps.Results.Length - 1)].Stop.Description
           Statistics =
             [| "moments", float optimum.Moments.Length
-               "iterations", float (results |> Seq.sumBy _.Iterations)
+               "iterations", float (steps.Results |> List.sumBy _.Iterations)
                "evaluations", float run.Moments.Evaluations
+               yield! curvature
                yield! Inference.hansen problem optimum (if options.Steps > 1 then Some last.Best.Objective else None) |]
-          Details = [||]
+          Details =
+            [| yield! firstStage
+               if not steps.Optima.IsEmpty then
+                   "optima", Multistart.table parameters steps.Optima
+               if problem.Spec.Recover.IsSome then
+                   "recovered", recovered problem.Spec.Recover.Value |]
           Warnings =
             [| if unfinished.IsSome then
-                   $"Step {unfinished.Value + 1} did not converge: {results[unfinished.Value].Stop.Description}. The estimates are the best point found. Try other starting values, or raise estimator.max_iterations."
+                   $"Step {unfinished.Value + 1} did not converge: {steps.Results[unfinished.Value].Stop.Description}. The estimates are the best point found. Try other starting values, or raise estimator.max_iterations."
+               elif isSaddle then
+                   "The objective curves down in some direction from the point found, so it is not a minimum. Start elsewhere, or set estimator.starts."
                yield! problem.Warnings
-               yield! startWarnings
-               yield! clusterWarnings options problem
+               yield! steps.Warnings
+               yield! Multistart.warnings steps.Optima
+               yield! GmmChecks.warnings options problem kept
+               yield! weak
                yield! warnings |] }
 
-    Fit(findings, calibrate problem run.Parameters estimates (Lazy<float[]> run.Moments.Kept.MeanUtilities))
+    Fit(findings, Parameters.calibrate problem parameters (estimates |> Array.map _.Value) (Some kept.MeanUtilities))
+
+let internal run (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Fit =
+    GmmChecks.require options problem
+    let first = GmmRun(runtime, options, problem)
+    let steps = takeSteps options first (Starts.theta problem)
+
+    if options.OptimalInstruments then
+        let kept, values = first.Moments.Kept, steps.Criterion.Complete first.Moments.Kept
+
+        let improved =
+            OptimalInstruments.apply
+                runtime
+                problem
+                first.Parameters
+                values
+                kept.MeanUtilities
+                (first.Moments.Errors(kept, values))
+
+        let again = { options with Starts = 1; UpdateFirst = false }
+        GmmChecks.require again improved
+        let second = GmmRun(runtime, again, improved)
+
+        let final =
+            takeSteps again second (Starts.awayFromZero problem first.Parameters values)
+
+        conclude
+            runtime
+            again
+            second
+            ("gmm", "GMM")
+            { final with Optima = steps.Optima; Warnings = steps.Warnings @ final.Warnings }
+    else
+        conclude runtime options first ("gmm", "GMM") steps
 
 /// `estimate`, with control of threads, progress and cancellation.
 let estimateWith (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Result<Fit, BlpError> =

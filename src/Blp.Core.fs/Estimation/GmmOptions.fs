@@ -8,7 +8,10 @@ type GmmOptions =
           Errors: Errors
           UpdateFirst: bool
           Optimize: bool
-          MaxIterations: int }
+          MaxIterations: int
+          Starts: int
+          Seed: int
+          OptimalInstruments: bool }
 
 /// Builds `GmmOptions`. Each function returns a changed copy.
 [<RequireQualifiedAccess>]
@@ -19,7 +22,10 @@ module GmmOptions =
           Errors = Errors.Robust
           UpdateFirst = false
           Optimize = true
-          MaxIterations = 500 }
+          MaxIterations = 500
+          Starts = 1
+          Seed = 0
+          OptimalInstruments = false }
 
     /// The number of GMM steps. Each step after the first weights by the inverse variance of the moments.
     let withSteps (steps: int) (options: GmmOptions) : GmmOptions = { options with Steps = steps }
@@ -36,3 +42,13 @@ module GmmOptions =
     /// The most iterations of the search in each step.
     let withMaxIterations (iterations: int) (options: GmmOptions) : GmmOptions =
         { options with MaxIterations = iterations }
+
+    /// Searches from this many starts, the first as given and the others scattered about it, and reports the best.
+    let withStarts (starts: int) (options: GmmOptions) : GmmOptions = { options with Starts = starts }
+
+    /// The seed of everything random in the estimator.
+    let withSeed (seed: int) (options: GmmOptions) : GmmOptions = { options with Seed = seed }
+
+    /// Estimates, forms feasible optimal instruments from that estimate, and estimates again with them.
+    let withOptimalInstruments (options: GmmOptions) : GmmOptions =
+        { options with OptimalInstruments = true }

@@ -9,6 +9,7 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem) =
     let clamp (values: float[]) =
         values |> Array.mapi (fun k value -> max parameters.Lower[k] (min parameters.Upper[k] value))
 
+    member _.Problem: Problem = problem
     member _.Parameters: Parameters = parameters
     member _.Moments: Moments = moments
 
@@ -19,17 +20,52 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem) =
     member this.FirstCriterion: Criterion =
         this.Criterion(Mat.identity moments.Cross.RowCount)
 
-    /// Solves the model at θ from a cold start, and keeps the solution. False if it cannot be solved there.
-    member _.StartAt(theta: float[]) : bool =
+    /// Solves the model from a cold start, and keeps the solution. False if it cannot be solved at these values.
+    member _.StartAt(values: float[]) : bool =
         moments.Forget()
-
-        let solved =
-            (moments.Evaluate(clamp (Array.append (Array.zeroCreate parameters.Linear) theta))).IsSome
+        let solved = (moments.Evaluate(clamp values)).IsSome
 
         if solved then
             moments.Keep()
 
         solved
+
+    /// The linear parameters to start from. Only price coefficients matter, and those come from demand alone.
+    member private _.LinearStart(theta: float[]) : float[] =
+        let start = Array.zeroCreate<float> parameters.Linear
+
+        if (Parameters.priceCoefficients problem).Length > 0 then
+            let alone =
+                GmmRun(runtime, options, { problem with Supply = None; Spec = { problem.Spec with Bounds = [] } })
+
+            alone.Begin theta |> ignore
+            Array.blit (alone.FirstCriterion.Complete alone.Moments.Kept) 0 start 0 problem.Demand.Terms.Length
+
+        start
+
+    /// Starts at θ, or as near it as the model can be solved, with a warning in that case.
+    member this.Begin(theta: float[]) : string list =
+        let linear = this.LinearStart theta
+
+        let narrowed (factor: float) =
+            theta
+            |> Array.mapi (fun p value -> if p < problem.Tastes.Loadings.Length then factor * value else value)
+        // A steeper price coefficient means smaller markups, and so costs that have logarithms.
+        let steepenings =
+            if Vectors.maxAbs linear > 0.0 then [ 1.0; 2.0; 4.0; 16.0 ] else [ 1.0 ]
+
+        let attempts =
+            List.allPairs (if options.Optimize then [ 1.0; 0.1; 0.01; 1e-4 ] else [ 1.0 ]) steepenings
+
+        match
+            attempts
+            |> List.tryFind (fun (narrow, steep) ->
+                this.StartAt(Array.append (Vectors.scaled steep linear) (narrowed narrow)))
+        with
+        | Some(1.0, _) -> []
+        | Some(factor, _) ->
+            [ $"The model could not be solved at the starting sigma and pi, so the search began at {Text.number factor} times them. Check their scale." ]
+        | None -> moments.Explain "at the starting values"
 
     /// The search from the kept solution. The best point's solution is kept in its place.
     member _.Search(criterion: Criterion, stage: string) : Search =
@@ -64,7 +100,7 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem) =
             runtime
             problem
             options.Errors
-            (Parameters.equations problem)
+            problem.Equations
             (moments.Errors(moments.Kept, values))
             centred
 

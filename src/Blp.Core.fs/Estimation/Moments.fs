@@ -14,32 +14,59 @@ type internal Solution(problem: Problem) =
     /// ∂δ/∂θ, market by market with a row for each parameter. It predicts where the next inversion should start.
     member val Slopes: float[] = Array.zeroCreate (Checked.(*) problem.RowCount problem.Tastes.Count)
 
-    /// Z'δ / N: the moments before the linear terms are taken off.
+    /// Cost or its logarithm in every row, if there is a supply side.
+    member val Costs: float[] = Array.zeroCreate (if problem.Supply.IsSome then problem.RowCount else 0)
+
+    /// Z'δ / N, stacked over Z'c / N: the moments before the linear terms are taken off.
     member val Level: float[] = [||] with get, set
 
     /// The derivatives of the moments g with respect to every parameter: G.
     member val Jacobian: Mat = Mat.zeros 0 0 with get, set
 
 [<Sealed>]
-type private MomentWorkspace(problem: Problem) =
-    member val System: DemandSystem = Systems.create problem
+type private MomentWorkspace(system: DemandSystem, costs: DemandSystem -> CostSide option) =
+    member _.System: DemandSystem = system
+    member val Costs: CostSide option = costs system
     member val Delta = Panel()
     member val Slopes = Panel()
     member val Stacked = Panel()
     member val Instruments = Panel()
+    member val Part = Panel()
 
-/// Evaluates g = Z'ξ / N and its derivatives. Only Z'δ and Z'∂δ/∂θ leave a market.
+/// Evaluates g = Z'ξ / N and its derivatives. Only Z'δ and Z'∂δ/∂θ leave a market, and their like for costs.
 [<Sealed>]
 type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters) =
-    let markets, tastes, demand = problem.Markets, problem.Tastes.Count, problem.Demand
-    let loop = MarketLoop(runtime, markets.Length, fun () -> MomentWorkspace problem)
+    let markets, tastes, demand, equations =
+        problem.Markets, problem.Tastes.Count, problem.Demand, problem.Equations
+
+    let costs = CostSide.factory problem
+
+    let loop =
+        MarketLoop(runtime, markets.Length, fun () -> MomentWorkspace(Systems.create problem, costs))
+
+    let owners =
+        if problem.Supply.IsSome then Array.map (CostSide.owners problem) markets else [||]
+
+    let priced = Parameters.priceCoefficients problem
     let mutable kept = Solution problem
     let mutable trial = Solution problem
     let mutable evaluations = 0
     let mutable failure = Int32.MaxValue
+    let mutable costsFailed = false
+
+    let cross =
+        match problem.Supply with
+        | Some supply ->
+            Mat.init (demand.Moments + supply.Moments) parameters.Linear (fun m k ->
+                let row, column = m - demand.Moments, k - demand.Terms.Length
+
+                if row < 0 && column < 0 then demand.Cross.At(m, k)
+                elif row >= 0 && column >= 0 then supply.Cross.At(row, column)
+                else 0.0)
+        | None -> demand.Cross
 
     /// Inverts one market, starting from the kept solution moved along its slopes.
-    let solveMarket (space: MomentWorkspace) (market: Market) (theta: float[]) (move: float[]) : bool =
+    let solveDemand (space: MomentWorkspace) (market: Market) (theta: float[]) (move: float[]) : bool =
         let count, delta, warm = market.Count, space.Delta, kept.Values.Length > 0
         space.System.Load(market, theta)
 
@@ -61,31 +88,59 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
 
         solved
 
-    let addMarket (space: MomentWorkspace) (market: Market) (total: Panel) =
-        let stacked = space.Stacked
-        stacked.Shape(1 + tastes, market.Count)
-        space.Delta.Row(0).CopyTo(stacked.Row 0)
+    /// Adds Z' times an outcome and its derivatives to the equation's columns of the total.
+    let add
+        (space: MomentWorkspace)
+        (market: Market)
+        (equation: int)
+        (outcome: Panel)
+        (derivatives: Panel)
+        (total: Panel)
+        =
+        let stacked, part = space.Stacked, space.Part
+        stacked.Shape(1 + derivatives.Rows, market.Count)
+        outcome.Row(0).CopyTo(stacked.Row 0)
 
-        for p in 0 .. tastes - 1 do
-            space.Slopes.Row(p).CopyTo(stacked.Row(1 + p))
+        for p in 0 .. derivatives.Rows - 1 do
+            derivatives.Row(p).CopyTo(stacked.Row(1 + p))
 
-        space.Instruments.View(demand.Instruments, market.First, market.Count)
-        Products.addProduct stacked space.Instruments total
+        space.Instruments.View(equations[equation].Instruments, market.First, market.Count)
+
+        if equations.Length = 1 then
+            Products.addProduct stacked space.Instruments total
+        else
+            Products.product stacked space.Instruments part
+
+            for i in 0 .. part.Rows - 1 do
+                for m in 0 .. part.Columns - 1 do
+                    total[i, equation * demand.Moments + m] <- total[i, equation * demand.Moments + m] + part[i, m]
+
+    let fail (t: int) (inCosts: bool) =
+        lock loop (fun () ->
+            if t < failure then
+                failure <- t
+                costsFailed <- inCosts)
 
     /// Z'X / N, block by block.
-    member val Cross: Mat = demand.Cross
+    member _.Cross: Mat = cross
 
     /// The solution that inversions start from.
     member _.Kept: Solution = kept
 
     member _.Evaluations: int = evaluations
 
-    /// A market in which the last evaluation failed.
-    member _.FailedMarket: Market =
-        markets[if failure < markets.Length then failure else 0]
+    /// Refuses, with the first market in which the last evaluation failed.
+    member _.Explain(at: string) : 'T =
+        let market = markets[if failure < markets.Length then failure else 0]
+
+        if costsFailed then
+            Refuse.unsolved
+                $"The implied costs in market {Text.quote market.Id} cannot be used {at}: demand does not respond to price, or a cost whose logarithm is needed is not positive. Start from a more negative price coefficient, or set supply.min_cost."
+        else
+            Systems.inversionFailed market at
 
     /// None if any market cannot be solved. The result is overwritten by the next evaluation, unless it is kept.
-    member this.Evaluate(values: float[]) : Solution option =
+    member _.Evaluate(values: float[]) : Solution option =
         let theta = parameters.Theta values
 
         let move =
@@ -97,29 +152,43 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
         evaluations <- evaluations + 1
         failure <- Int32.MaxValue
 
+        let addMarket (space: MomentWorkspace) (t: int) (total: Panel) =
+            let market = markets[t]
+
+            if solveDemand space market theta move then
+                add space market 0 space.Delta space.Slopes total
+
+                match space.Costs with
+                | Some side when side.Solve(market, owners[t], values) && side.Differentiate(market, space.Slopes) ->
+                    side.Outcome.Row(0).CopyTo(trial.Costs.AsSpan market.First)
+                    add space market 1 side.Outcome side.Derivatives total
+                | Some _ -> fail t true
+                | None -> ()
+            else
+                fail t false
+
+        // Markets after a failed one are skipped, so the first failure is the one that is named.
         let sums =
             loop.Sum(
-                1 + tastes,
-                demand.Moments,
+                1 + tastes + priced.Length,
+                cross.RowCount,
                 fun space t total ->
-                    // Markets after a failed one are skipped, so the first failure is the one that is named.
                     if t < failure then
-                        if solveMarket space markets[t] theta move then
-                            addMarket space markets[t] total
-                        else
-                            lock loop (fun () -> failure <- min failure t)
+                        addMarket space t total
             )
 
-        let rows, cross = float problem.RowCount, this.Cross
+        let rows = float problem.RowCount
         trial.Values <- values
         trial.Level <- Vectors.scaled (1.0 / rows) (Mat.row 0 sums)
 
         trial.Jacobian <-
             Mat.init cross.RowCount parameters.Count (fun m k ->
-                if k < parameters.Linear then
-                    -cross.At(m, k)
+                if k >= parameters.Linear then
+                    sums.At(1 + k - parameters.Linear, m) / rows
                 else
-                    sums.At(1 + k - parameters.Linear, m) / rows)
+                    match Array.IndexOf(priced, k) with
+                    | -1 -> -cross.At(m, k)
+                    | i -> sums.At(1 + tastes + i, m) / rows - cross.At(m, k))
 
         if failure = Int32.MaxValue && Vectors.allFinite (sums.ToColumnMajorArray()) then
             Some trial
@@ -136,9 +205,19 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
     member _.Forget() : unit = kept.Values <- [||]
 
     /// g at the given parameters, whose searched part must be the solution's.
-    member this.At(solution: Solution, values: float[]) : float[] =
-        Vectors.plusScaled solution.Level -1.0 (Mat.apply this.Cross (Array.take parameters.Linear values))
+    member _.At(solution: Solution, values: float[]) : float[] =
+        Vectors.plusScaled solution.Level -1.0 (Mat.apply cross (Array.take parameters.Linear values))
 
     /// ξ, and ω if there is a supply side.
     member _.Errors(solution: Solution, values: float[]) : float[][] =
-        [| demand.Errors(solution.MeanUtilities, Array.take demand.Terms.Length values) |]
+        let split = demand.Terms.Length
+
+        [| demand.Errors(solution.MeanUtilities, Array.take split values)
+           if problem.Supply.IsSome then
+               problem.Supply.Value.Errors(solution.Costs, Array.sub values split (parameters.Linear - split)) |]
+
+    /// ∂δ/∂θ_p in every row.
+    member _.Slope(solution: Solution, p: int) : float[] =
+        markets
+        |> Array.collect (fun market ->
+            Array.sub solution.Slopes (market.First * tastes + p * market.Count) market.Count)

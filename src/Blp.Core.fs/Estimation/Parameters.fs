@@ -18,19 +18,31 @@ type internal Parameters =
     member this.Theta(values: float[]) : float[] = values[this.Linear ..]
 
 module internal Parameters =
-    let equations (problem: Problem) : Equation[] = [| problem.Demand |]
+    /// The linear terms that markups depend on, which a supply side keeps from being concentrated out.
+    let priceCoefficients (problem: Problem) : int[] =
+        match problem.Supply, problem.Price with
+        | Some _, Some price ->
+            Array.init problem.Demand.Terms.Length id
+            |> Array.filter (fun k -> Expression.uses price.Name problem.Demand.Terms[k].Value)
+        | _ -> [||]
 
     let ofProblem (problem: Problem) : Parameters =
-        let linear =
-            problem.Demand.Terms |> Array.map (fun term -> "beta[" + term.Name + "]")
+        let named (symbol: string) (equation: Equation) =
+            equation.Terms |> Array.map (fun term -> symbol + "[" + term.Name + "]")
 
+        let linear =
+            Array.append
+                (named "beta" problem.Demand)
+                (problem.Supply |> Option.fold (fun _ supply -> named "gamma" supply) [||])
+
+        let priced = priceCoefficients problem
         let names = Array.append linear problem.Tastes.Names
 
         let lower, upper =
             Array.create names.Length -infinity, Array.create names.Length infinity
 
-        // With random tastes the shares are undefined at ρ = 1. The plain model is linear, and needs no bounds.
-        if problem.Tastes.Nested && problem.Tastes.Loadings.Length > 0 then
+        // With random tastes or markups, the shares are undefined at ρ = 1. The plain model is linear, and needs no bounds.
+        if problem.Tastes.Nested && (problem.Tastes.Loadings.Length > 0 || problem.Supply.IsSome) then
             lower[names.Length - 1] <- 0.0
             upper[names.Length - 1] <- 0.99
 
@@ -62,7 +74,8 @@ module internal Parameters =
 
         let searched, concentrated =
             Array.init names.Length id
-            |> Array.partition (fun k -> k >= linear.Length || lower[k] > -infinity || upper[k] < infinity)
+            |> Array.partition (fun k ->
+                k >= linear.Length || Array.contains k priced || lower[k] > -infinity || upper[k] < infinity)
 
         { Names = names
           Lower = lower
@@ -74,7 +87,7 @@ module internal Parameters =
     /// Refuses a model with fewer moments than parameters. `fixedTastes` are not estimated, and need none.
     let requireEnoughMoments (problem: Problem) (parameters: Parameters) (fixedTastes: bool) : unit =
         let demand = problem.Demand
-        let moments = equations problem |> Array.sumBy _.Moments
+        let moments = problem.Equations |> Array.sumBy _.Moments
         let needed = if fixedTastes then parameters.Linear else parameters.Count
 
         let endogenous =
@@ -122,3 +135,18 @@ module internal Parameters =
                         signs[k] <- -1.0
 
         signs
+
+    /// Demand at these values of all the parameters.
+    let calibrate
+        (problem: Problem)
+        (parameters: Parameters)
+        (values: float[])
+        (meanUtilities: float[] option)
+        : Calibration =
+        let split = problem.Demand.Terms.Length
+
+        { Problem = problem
+          Beta = Array.take split values
+          Gamma = Array.sub values split (parameters.Linear - split)
+          Theta = parameters.Theta values
+          MeanUtilities = meanUtilities }

@@ -7,11 +7,11 @@ let naturalScales (problem: Problem) : float[] =
 
     let spread (values: float[]) =
         let deviation = if values.Length > 1 then sqrt (Vectors.variance values) else 0.0
+        let size = Vectors.maxAbs values
 
-        if deviation > 1e-10 * Vectors.maxAbs values then
-            deviation
-        else
-            max (Vectors.maxAbs values) 1e-300
+        if deviation > 1e-10 * size then deviation
+        elif size > 0.0 then size
+        else 1.0
 
     Vectors.init tastes.Count (fun p ->
         if p = tastes.Loadings.Length then
@@ -27,17 +27,108 @@ let naturalScales (problem: Problem) : float[] =
 
             1.0 / (spread problem.Random[loading.Term].Values * draws))
 
-/// The given θ, with a moderate spread of tastes where none was given.
-let theta (problem: Problem) : float[] =
+/// The regressor whose coefficient is σ², π or ρ when log(s_j / s_0) is expanded about plain logit.
+let private artificialRegressor (problem: Problem) (p: int) : float[] =
     let tastes = problem.Tastes
+
+    problem.Markets
+    |> Array.collect (fun market ->
+        if p = tastes.Loadings.Length then
+            PlainLogit.logWithinShares market
+        else
+            let loading, agents = tastes.Loadings[p], market.Agents
+
+            let x, total =
+                Array.sub problem.Random[loading.Term].Values market.First market.Count, Vectors.sum agents.Weights
+
+            if loading.Source < tastes.Nodes then
+                let mean = Vectors.dot market.Shares x / total
+                Vectors.init x.Length (fun j -> x[j] * (0.5 * x[j] - mean))
+            else
+                Vectors.scaled
+                    (Vectors.dot agents.Weights (Array.sub agents.Draws (loading.Source * agents.Count) agents.Count)
+                     / total)
+                    x)
+
+/// The given θ, with the rest from the linear approximation of Salanié and Wolak (2019), by two-stage least squares.
+let theta (problem: Problem) : float[] =
+    let tastes, demand = problem.Tastes, problem.Demand
 
     if Vectors.allFinite tastes.Start then
         tastes.Start
+    elif tastes.Loadings.Length = 0 then
+        [| 0.5 |]
     else
-        let scales = naturalScales problem
+        let outcome =
+            problem.Markets
+            |> Array.collect (fun market ->
+                Vectors.init market.Count (fun j -> log (market.Shares[j] / market.Outside)))
 
-        tastes.Start
-        |> Array.mapi (fun p given ->
-            if not (System.Double.IsNaN given) then given
-            elif p < tastes.Loadings.Length && tastes.Loadings[p].Source >= tastes.Nodes then 0.0
-            else 0.5 * scales[p])
+        let isVariance (p: int) =
+            p < tastes.Loadings.Length && tastes.Loadings[p].Source < tastes.Nodes
+
+        let missing, given =
+            Array.init tastes.Count id |> Array.partition (fun p -> System.Double.IsNaN tastes.Start[p])
+
+        for p in given do
+            if not (isVariance p) then
+                Vectors.addScaled -tastes.Start[p] (artificialRegressor problem p) outcome
+
+        let linear = Array.init demand.Terms.Length (fun k -> Mat.column k demand.Cross)
+
+        let projected (p: int) =
+            let regressor = artificialRegressor problem p
+            let moments = demand.Project regressor
+            // One that the fixed effects absorb leaves only rounding.
+            if Vectors.norm moments < 1e-9 * Vectors.maxAbs regressor then
+                Array.zeroCreate moments.Length
+            else
+                moments
+
+        let coefficients =
+            Orthogonal.solve
+                (Orthogonal.factor 1e-7 (Array.append linear (Array.map projected missing)))
+                (demand.Project outcome)
+
+        let start, scales = Array.copy tastes.Start, naturalScales problem
+        let between (low: float) (high: float) (value: float) = max low (min high value)
+
+        // The expansion is rough, and can give a negative variance; zero itself is a stationary point.
+        for i, p in Array.indexed missing do
+            let coefficient = coefficients[linear.Length + i]
+
+            start[p] <-
+                if p = tastes.Loadings.Length then
+                    between 0.05 0.9 coefficient
+                elif isVariance p then
+                    between (0.2 * scales[p]) (4.0 * scales[p]) (sqrt (max 0.0 coefficient))
+                else
+                    between -scales[p] scales[p] coefficient
+
+        start
+
+/// A further start, scattered about the first by its own size and the natural one.
+let scattered (problem: Problem) (first: float[]) (seed: int) (index: int) : float[] =
+    let stream, scales =
+        RandomStream(seed, Purpose.Starts, index), naturalScales problem
+
+    first
+    |> Array.mapi (fun p value ->
+        if p = problem.Tastes.Loadings.Length then
+            stream.Uniform(0.05, 0.9)
+        else
+            value * exp (0.7 * stream.Normal()) + scales[p] * stream.Normal())
+
+/// θ from all the parameters, with no σ so near zero that the moments are flat in it.
+let awayFromZero (problem: Problem) (parameters: Parameters) (values: float[]) : float[] =
+    let scales = naturalScales problem
+
+    parameters.Theta values
+    |> Array.mapi (fun p value ->
+        if
+            Inference.isStandardDeviation problem parameters (parameters.Linear + p)
+            && abs value < 0.1 * scales[p]
+        then
+            0.1 * scales[p]
+        else
+            value)

@@ -16,7 +16,8 @@ let private calibrate (runtime: Runtime) (spec: Spec) (products: Table) (beta: f
     { Problem = problem
       Beta = beta
       Theta = problem.Tastes.Start
-      MeanUtilities = Lazy<float[]> delta }
+      Gamma = [||]
+      MeanUtilities = Some delta }
 
 /// Each row's share at the table's prices. Rows must be in market order.
 let shares (runtime: Runtime) (spec: Spec) (products: Table) (beta: float[]) (xi: float[]) : float[] =
@@ -49,7 +50,8 @@ let equilibrium
         MarketLoop(runtime, demand.Problem.MarketCount, fun () -> MarketView(demand, terms))
             .Map(fun view t ->
                 let market = demand.Problem.Markets[t]
-                let owners = Ownership.inMarket ownership market.First market.Count
+                let owners = Pricing.ownersOf ownership market
+                view.Observe market
 
                 let game =
                     Bertrand(

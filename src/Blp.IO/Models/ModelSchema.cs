@@ -8,7 +8,7 @@ internal static class ModelSchema
     /// <summary>For each method, the keys of [estimator] that it reads.</summary>
     private static readonly Dictionary<string, string[]> Methods = new()
     {
-        ["gmm"] = ["steps", "errors", "initial_weights", "optimize", "max_iterations"],
+        ["gmm"] = ["steps", "errors", "initial_weights", "optimize", "max_iterations", "starts", "seed", "optimal_instruments"],
     };
 
     public static Schema Keys { get; } = new(new()
@@ -41,6 +41,15 @@ internal static class ModelSchema
         ["demand.built_instruments.sums"] = Kind.Text,
         ["demand.built_instruments.quadratic"] = Kind.Text,
         ["demand.built_instruments.local"] = Kind.Text,
+        ["demand.recover"] = Kind.Text,
+        ["supply.costs"] = Kind.Text,
+        ["supply.form"] = Kind.OneOf("linear", "log"),
+        ["supply.min_cost"] = Kind.Number,
+        ["supply.absorb"] = Kind.Texts,
+        ["supply.instruments"] = Kind.Texts,
+        ["supply.built_instruments.sums"] = Kind.Text,
+        ["supply.built_instruments.quadratic"] = Kind.Text,
+        ["supply.built_instruments.local"] = Kind.Text,
         ["ownership.weights"] = Kind.ListOf("a list such as [[\"A\", \"B\", 0.3]]", row => row is [string or double, string or double, double]),
         ["integration.rule"] = Kind.OneOf(Rules),
         ["integration.size"] = Kind.Integer,
@@ -52,6 +61,10 @@ internal static class ModelSchema
         ["estimator.initial_weights"] = Kind.OneOf("2sls", "start"),
         ["estimator.optimize"] = Kind.Flag,
         ["estimator.max_iterations"] = Kind.Integer,
+        ["estimator.starts"] = Kind.Integer,
+        ["estimator.seed"] = Kind.Integer,
+        ["estimator.optimal_instruments"] = Kind.Flag,
+        ["merger.savings"] = Kind.Number,
         ["merger.firms"] = Kind.ListOf("a list of groups of two or more firms, such as [[\"A\", \"B\"]]", row => row.Length > 1 && Array.TrueForAll(row, Kind.Amount.Accepts)),
     });
 
@@ -72,11 +85,12 @@ internal static class ModelSchema
             yield return new("demand.linear", "The model has no demand.linear. Give the formula for mean utility, such as linear = \"1 + prices\".");
         }
 
-        foreach (var (key, other) in new[] { ("data.quantity", "data.market_size"), ("data.market_size", "data.quantity") })
+        (string, string)[] needs = [("data.quantity", "data.market_size"), ("data.market_size", "data.quantity"), ("merger.savings", "merger.firms"), ("supply.form", "supply.costs")];
+        foreach (var (key, other) in needs)
         {
             if (settings[key] is { } given && settings[other] is null)
             {
-                yield return given.Fault($"needs {other}: a share is a quantity over a market size.");
+                yield return given.Fault($"would be ignored without {other}. Give both, or neither.");
             }
         }
 

@@ -43,6 +43,12 @@ internal static class SpecBuilder
             .Apply(Matrix(s, "demand.pi"), SpecModule.withPi)
             .Apply(s.Text("demand.nest"), SpecModule.withNest)
             .Apply(s.Number("demand.rho"), SpecModule.withRho)
+            .Apply(s.Text("demand.recover"), SpecModule.withRecovered)
+            .Apply(s.Text("supply.costs"), SpecModule.withCosts)
+            .ApplyIf(s.Text("supply.form") == "log", SpecModule.withLogCosts)
+            .Apply(s.Number("supply.min_cost"), SpecModule.withMinCost)
+            .Apply(s.Texts("supply.absorb"), SpecModule.withSupplyAbsorbed)
+            .Apply(s.Texts("supply.instruments"), SpecModule.withSupplyInstruments)
             .Apply(agents, SpecModule.withAgents)
             .Apply(s.Text("integration.rule"), (rule, all) => SpecModule.withRule(rules[Array.IndexOf(ModelSchema.Rules, rule)], all))
             .Apply(s.Integer("integration.size"), SpecModule.withRuleSize)
@@ -51,7 +57,9 @@ internal static class SpecBuilder
 
         foreach (var (word, kind) in Recipes)
         {
-            spec = spec.Apply(s.Text("demand.built_instruments." + word), (formula, all) => SpecModule.withBuiltInstruments(kind, formula, all));
+            spec = spec
+                .Apply(s.Text("demand.built_instruments." + word), (formula, all) => SpecModule.withBuiltInstruments(kind, formula, all))
+                .Apply(s.Text("supply.built_instruments." + word), (formula, all) => SpecModule.withBuiltSupplyInstruments(kind, formula, all));
         }
 
         foreach (var entry in s.Under("demand.bounds."))

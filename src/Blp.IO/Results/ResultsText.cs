@@ -9,6 +9,9 @@ internal static class ResultsText
     /// <summary>The details that are short enough to print, with their titles.</summary>
     public static (string Name, string Title)[] ShownDetails { get; } =
     [
+        ("first_stage", "First stage: F of the excluded instruments (Sanderson-Windmeijer)"),
+        ("recovered", "Absorbed characteristics, by minimum distance"),
+        ("optima", "Distinct optima"),
     ];
 
     public static string Label(string name) => name switch
@@ -17,8 +20,12 @@ internal static class ResultsText
         "mean_outside_diversion" => "Mean diversion to the outside good",
         "mean_markup" => "Mean markup (price less cost, over price)",
         "mean_consumer_surplus" => "Mean consumer surplus",
-        "mean_price_change_percent" => "Merger: mean price change (%)",
-        "mean_consumer_surplus_change" => "Merger: mean change in consumer surplus",
+        "positive_price_share" => "Share of consumers who like higher prices",
+        "negative_costs" => "Rows with a negative implied cost",
+        "mean_price_change_percent" => "Mean price change (%)",
+        "merging_price_change_percent" => "Mean price change of the merging firms (%)",
+        "mean_consumer_surplus_change" => "Mean change in consumer surplus",
+        "mean_profit_change" => "Mean change in profit",
         _ => char.ToUpperInvariant(name[0]) + name[1..].Replace('_', ' '),
     };
 
@@ -56,7 +63,15 @@ internal static class ResultsText
             facts.Add(["Hansen's J", $"{Grid.Round(j)} on {Text.count((int)results.Statistic("hansen_df"), "degree")} of freedom, p = {Grid.Round(results.Statistic("hansen_p"), 3)}"]);
         }
 
-        facts.AddRange(results.Summary.Concat(results.Merger).Where(f => !double.IsNaN(f.Value)).Select(f => new[] { Label(f.Name), Grid.Round(f.Value) }));
+        if (results.Statistic("hessian_least_eigenvalue") is var least && !double.IsNaN(least))
+        {
+            facts.Add(["Gradient; Hessian's eigenvalues", $"{Grid.Round(results.Statistic("gradient_norm"), 2)}; {Grid.Round(least, 3)} to {Grid.Round(results.Statistic("hessian_greatest_eigenvalue"), 3)}"]);
+        }
+
+        void Add(Figure[] figures, string prefix) =>
+            facts.AddRange(figures.Where(f => !double.IsNaN(f.Value) && (f.Value != 0 || f.Name.StartsWith('m'))).Select(f => new[] { prefix + Label(f.Name), Grid.Round(f.Value) }));
+        Add(results.Summary, "");
+        Add(results.Merger, "Merger: ");
         return facts;
     }
 

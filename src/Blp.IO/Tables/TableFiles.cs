@@ -12,7 +12,7 @@ internal static class TableFiles
     public static Core.Table Parse(string path, byte[] bytes, string? decimalMark = null)
     {
         var mark = decimalMark switch { "." => Mark.Point, "," => Mark.Comma, _ => Mark.None };
-        return new DelimitedReader(path, bytes, mark).Read();
+        return StataReader.Recognises(bytes) ? new StataReader(path, bytes).Read() : new DelimitedReader(path, bytes, mark).Read();
     }
 
     public static void RequireShape(string name, long rows, long columns)

@@ -1,0 +1,59 @@
+namespace Blp;
+
+/// <summary>The markets before and after a change. Profits and surplus are for each potential consumer.</summary>
+public sealed class Outcome
+{
+    private readonly Core.Outcome inner;
+
+    internal Outcome(Core.Outcome inner) => this.inner = inner;
+
+    /// <summary>Each product's price, share, cost and profit, before and after.</summary>
+    public Table Products => new(inner.Products);
+
+    /// <summary>Each market's <c>status</c>, mean price change, inside share, surplus, profit and HHI.</summary>
+    public Table Markets => new(inner.Markets);
+
+    /// <summary>One row of unweighted means. They are missing if any market has no equilibrium.</summary>
+    public Table Summary => new(inner.Summary);
+
+    /// <summary>The mean percent change in price over rows, or NaN if any market has no equilibrium.</summary>
+    public double MeanPriceChangePercent => Summary.Numbers("mean_price_change_percent")[0];
+
+    /// <summary>The mean change in consumer surplus over markets, or NaN if it cannot be given.</summary>
+    public double MeanConsumerSurplusChange => Summary.Numbers("mean_consumer_surplus_change")[0];
+
+    /// <summary>The markets that fail the first- or the second-order conditions.</summary>
+    public IReadOnlyList<string> FailedMarkets => [.. inner.Failed];
+
+    /// <summary>What to know before trusting the figures.</summary>
+    public IReadOnlyList<string> Warnings => [.. inner.Warnings];
+
+    /// <summary>The means, and any warnings.</summary>
+    public override string ToString() => Summary + string.Concat(Warnings.Select(warning => $"Warning: {warning}\n"));
+}
+
+/// <summary>An answer with bootstrap intervals.</summary>
+public sealed class Intervals
+{
+    private readonly Core.Intervals inner;
+
+    internal Intervals(Core.Intervals inner) => this.inner = inner;
+
+    /// <summary>The answer, with <c>_lower</c> and <c>_upper</c> columns after each figure that depends on the estimates.</summary>
+    public Table Table => new(inner.Table);
+
+    /// <summary>The draws that gave no answer, or only part of one. The intervals rest on the others.</summary>
+    public int FailedDraws => inner.FailedDraws;
+
+    /// <summary>What to know before trusting the intervals.</summary>
+    public IReadOnlyList<string> Warnings => [.. inner.Warnings];
+
+    /// <summary>The table, and any warnings.</summary>
+    public override string ToString() => Table + string.Concat(Warnings.Select(warning => $"Warning: {warning}\n"));
+}
+
+/// <summary>The result of a chi-squared test.</summary>
+/// <param name="Statistic">The test statistic.</param>
+/// <param name="DegreesOfFreedom">The number of restrictions.</param>
+/// <param name="PValue">The chance of a statistic this large if the restrictions hold.</param>
+public sealed record TestResult(double Statistic, int DegreesOfFreedom, double PValue);

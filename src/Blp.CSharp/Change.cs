@@ -1,0 +1,54 @@
+using Blp.Core;
+using Microsoft.FSharp.Collections;
+
+namespace Blp;
+
+/// <summary>Which products a change applies to.</summary>
+public sealed class Products
+{
+    private Products(Selection inner) => Inner = inner;
+
+    internal Selection Inner { get; }
+
+    /// <summary>Every product.</summary>
+    public static Products All => new(Selection.All);
+
+    /// <summary>Those whose cell in a column, such as the product, firm or nest, is one of these values.</summary>
+    public static Products Where(string column, params string[] values) => new(Selection.NewWhere(column, ListModule.OfArray(values)));
+}
+
+/// <summary>An immutable change to the markets. Each method returns a copy with one more part.</summary>
+public sealed class Change
+{
+    private Change(Core.Change inner) => Inner = inner;
+
+    internal Core.Change Inner { get; }
+
+    /// <summary>Leaves everything as it is.</summary>
+    public static Change None => new(ChangeModule.none);
+
+    /// <summary>These firms set their prices as one.</summary>
+    public Change Merge(params string[] firms) => new(ChangeModule.merging(firms, Inner));
+
+    /// <summary>The merging firms' marginal costs fall by this fraction.</summary>
+    public Change WithSavings(double fraction) => new(ChangeModule.withSavings(fraction, Inner));
+
+    /// <summary>The products are withdrawn.</summary>
+    public Change Remove(Products products) => new(ChangeModule.removing(products.Inner, Inner));
+
+    /// <summary>The products' marginal costs are multiplied by a factor.</summary>
+    public Change ScaleCosts(Products products, double factor) => new(ChangeModule.scalingCosts(products.Inner, factor, Inner));
+
+    /// <summary>An amount, such as a tax on each unit, is added to the products' marginal costs.</summary>
+    public Change AddToCosts(Products products, double amount) => new(ChangeModule.addingToCosts(products.Inner, amount, Inner));
+
+    /// <summary>The products' prices are held, at a multiple of what they were, while the others adjust.</summary>
+    public Change HoldPrices(Products products, double factor = 1) => new(ChangeModule.holdingPrices(products.Inner, factor, Inner));
+
+    /// <summary>
+    /// The markets in this table become as it describes them. It is laid out like the data: absent rows are withdrawn, new
+    /// rows are new products, and a changed price is held. It may add the columns <c>new_cost</c>, <c>cost_change</c>,
+    /// <c>quality_change</c>, <c>hold_price</c>, and <c>like</c> (the product that a new one takes its ξ, effects and cost from).
+    /// </summary>
+    public Change WithProducts(Table products) => new(ChangeModule.withProducts(products.Inner, Inner));
+}

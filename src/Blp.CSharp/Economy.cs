@@ -1,0 +1,75 @@
+using Blp.Core;
+using Blp.IO;
+using Microsoft.FSharp.Core;
+
+namespace Blp;
+
+/// <summary>
+/// The questions that estimated demand answers, over all its markets or some. Every <see cref="Fit"/> is one.
+/// Profits and surplus are for each potential consumer.
+/// </summary>
+public class Economy
+{
+    internal Economy(Core.Economy demand) => Demand = demand;
+
+    internal Core.Economy Demand { get; }
+
+    /// <summary>Only the markets with these ids. An id made of several columns has its parts joined by hyphens.</summary>
+    public Economy InMarkets(params string[] ids) => new(EconomyModule.inMarkets(ids, Demand).OrThrow());
+
+    /// <summary>The same demand, answering with these threads, progress reports and cancellation.</summary>
+    public Economy Using(int? threads = null, IProgress<Progress>? progress = null, CancellationToken cancellation = default) =>
+        new(EconomyModule.withRuntime(new Run(threads, progress, cancellation).ToCore(), Demand));
+
+    /// <summary>Each product's <c>own_elasticity</c> and <c>outside_diversion</c>.</summary>
+    public Table OwnElasticities() => new(Substitution.own(Demand).OrThrow());
+
+    /// <summary>The <c>elasticity</c> of each <c>product</c>'s share with respect to each <c>price_of</c>.</summary>
+    public Table Elasticities() => new(Substitution.elasticities(Demand).OrThrow());
+
+    /// <summary>The <c>diversion</c> <c>from</c> each product <c>to</c> each other one and to the outside good.</summary>
+    public Table Diversion() => new(Substitution.diversion(Demand).OrThrow());
+
+    /// <summary>Each product's marginal <c>cost</c>, <c>margin</c>, <c>markup</c> and <c>profit</c> under Bertrand pricing.</summary>
+    public Table Markups() => new(Pricing.markups(Demand).OrThrow());
+
+    /// <summary>Each market's <c>consumer_surplus</c>.</summary>
+    public Table Surplus() => new(Pricing.surplus(Demand).OrThrow());
+
+    /// <summary>Each market's <c>inside_share</c>, <c>aggregate_elasticity</c> and surplus, and with firms its <c>hhi</c> and <c>profit</c>.</summary>
+    public Table Markets() => new(Pricing.markets(Demand).OrThrow());
+
+    /// <summary>The <c>pass_through</c> to each <c>product</c>'s price of a small rise in each <c>cost_of</c>.</summary>
+    public Table PassThrough() => new(Pricing.passThrough(Demand).OrThrow());
+
+    /// <summary>The upward pricing pressure <c>upp</c> if the firms merged and saved a fraction of their costs, and the <c>guppi</c>.</summary>
+    public Table PricingPressure(IEnumerable<string> firms, double savings = 0) => new(Pricing.pressure(firms, savings, Demand).OrThrow());
+
+    /// <summary>The equilibrium after these firms merge.</summary>
+    public Outcome SimulateMerger(params string[] firms) => Simulate(Change.None.Merge(firms));
+
+    /// <summary>The equilibrium after a change.</summary>
+    public Outcome Simulate(Change change) => new(Counterfactual.simulate(change.Inner, Demand).OrThrow());
+
+    /// <summary>Intervals for any answer, by asking again at draws of the parameters.</summary>
+    /// <param name="question">For example, <c>e => e.SimulateMerger("A", "B").Summary</c>. It is called from several threads.</param>
+    /// <param name="draws">The number of draws.</param>
+    /// <param name="level">The intervals' coverage.</param>
+    /// <param name="seed">The seed of the draws.</param>
+    public Intervals Bootstrap(Func<Economy, Table> question, int draws = 200, double level = 0.95, int seed = 0)
+    {
+        FSharpResult<Core.Table, BlpError> Ask(Core.Economy economy)
+        {
+            try
+            {
+                return FSharpResult<Core.Table, BlpError>.NewOk(question(new Economy(economy)).Inner);
+            }
+            catch (BlpException e) when (economy.IsDraw)
+            {
+                return FSharpResult<Core.Table, BlpError>.NewError(BlpError.NewNotSolved(e.Message));
+            }
+        }
+
+        return new(Core.Bootstrap.intervals(draws, level, seed, FuncConvert.FromFunc<Core.Economy, FSharpResult<Core.Table, BlpError>>(Ask), Demand).OrThrow());
+    }
+}

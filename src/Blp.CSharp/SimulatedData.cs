@@ -1,0 +1,30 @@
+using Blp.Core;
+using Blp.IO;
+
+namespace Blp;
+
+/// <summary>Simulated data, with the model that estimates them and the values that it should find.</summary>
+public sealed class SimulatedData
+{
+    internal SimulatedData(Simulated inner) =>
+        (Products, Model, Truth) = (new(inner.Data), new(SpecBuilder.OfSimulated(inner.Model)), inner.Truth.ToDictionary());
+
+    /// <summary>The data, with the usual column names, and <c>true_cost</c> and <c>true_xi</c>.</summary>
+    public Table Products { get; }
+
+    /// <summary>A model of the right form, with normal tastes.</summary>
+    public DemandModel Model { get; }
+
+    /// <summary>The true value of each parameter, by name.</summary>
+    public IReadOnlyDictionary<string, double> Truth { get; }
+
+    /// <summary>Writes <c>products.csv</c>, <c>model.toml</c> and <c>truth.csv</c> into a folder.</summary>
+    public void Save(string folder)
+    {
+        Files.CreateDirectory(folder);
+        Products.Save(Path.Combine(folder, "products.csv"));
+        Table.FromColumns(("parameter", Truth.Keys), ("truth", Truth.Values)).Save(Path.Combine(folder, "truth.csv"));
+        var settings = Settings.Empty.With("data.products", "products.csv").With(Model.Settings);
+        Files.WriteText(Path.Combine(folder, "model.toml"), writer => writer.Write(Toml.Write(settings)));
+    }
+}

@@ -1,0 +1,47 @@
+using System.CommandLine;
+using System.Globalization;
+
+namespace Blp.Cli;
+
+internal static class CounterfactualCommand
+{
+    public static Command Create()
+    {
+        var data = new Option<string>("--data") { Description = "The products as they would be, laid out like the data.", HelpName = "CHANGED" };
+        var remove = new Option<string[]>("--remove") { Description = "Withdraws products.", HelpName = "COLUMN=A,B" };
+        var hold = new Option<string[]>("--hold") { Description = "Holds prices as they are.", HelpName = "COLUMN=A,B|all" };
+        var scale = new Option<string[]>("--scale-costs") { Description = "Multiplies marginal costs.", HelpName = "FACTOR[:COLUMN=A,B]" };
+        var tax = new Option<string[]>("--add-to-costs") { Description = "Adds to marginal costs, as a tax on each unit does.", HelpName = "AMOUNT[:COLUMN=A,B]" };
+        Option[] changes = [data, remove, hold, scale, tax, MergerCommand.Firms];
+
+        return Question.Create("counterfactual", "The equilibrium after a change to costs, prices or products.", [.. changes, MergerCommand.Savings, OutcomeReport.By], (parsed, economy) =>
+        {
+            if (changes.All(option => parsed.GetResult(option) is null))
+            {
+                throw new ModelException("--data", "Nothing is changed. Give the changed products as --data CHANGED, or see blp counterfactual --help.");
+            }
+
+            Outputs.Require(parsed.GetValue(Question.Out), [parsed.GetValue(data)]);
+            var change = MergerCommand.Mergers(parsed);
+            void Each(Option<string[]> option, Func<string, Change> apply) => Array.ForEach(parsed.GetValue(option) ?? [], text => change = apply(text));
+            change = parsed.GetValue(data) is { } path ? change.WithProducts(Table.Load(path)) : change;
+            Each(remove, text => change.Remove(Select(text)));
+            Each(hold, text => change.HoldPrices(Select(text)));
+            Each(scale, text => WithAmount(text, change.ScaleCosts));
+            Each(tax, text => WithAmount(text, change.AddToCosts));
+            return OutcomeReport.Show(parsed, economy, change);
+        });
+    }
+
+    private static Products Select(string text) => text.Split('=', 2) switch
+    {
+        ["all"] => Products.All,
+        [var column, var values] => Products.Where(column.Trim(), Flags.List(values)),
+        _ => throw new ModelException(text, $"{Core.Text.quote(text)} does not select products. Write COLUMN=VALUE, such as firm_ids=1,2, or all."),
+    };
+
+    private static Change WithAmount(string text, Func<Products, double, Change> apply) =>
+        text.Split(':', 2) is var parts && double.TryParse(parts[0], NumberStyles.Float, CultureInfo.InvariantCulture, out var amount) && double.IsFinite(amount)
+            ? apply(parts is [_, var selection] ? Select(selection) : Products.All, amount)
+            : throw new ModelException(text, $"{Core.Text.quote(text)} does not start with a number. Write 1.1, or 1.1:firm_ids=2 for some products.");
+}

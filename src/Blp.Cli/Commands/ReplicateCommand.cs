@@ -1,0 +1,38 @@
+using System.CommandLine;
+using Blp.IO;
+
+namespace Blp.Cli;
+
+internal static class ReplicateCommand
+{
+    public static Command Create()
+    {
+        var name = new Argument<string>("STUDY") { Description = "hong-li-li, berry-linton-pakes, gandhi-lu-shi, lu-shi-tao or decisions." };
+        var reps = new Option<int?>("--reps") { Description = "The replications of every design.", HelpName = "N" };
+        var only = new Option<string[]>("--only") { Description = "Only the designs whose names hold these words. It may be repeated.", HelpName = "WORDS" };
+        var folder = new Option<string>("--out") { Description = "Keeps the replications and the table there, and resumes from them.", HelpName = "DIR" };
+        var seed = new Option<int>("--seed") { Description = "The seed of all replications.", HelpName = "N" };
+        var command = new Command("replicate", "Runs a Monte Carlo study, and prints it beside the published figures.")
+        {
+            name, reps, only, folder, seed, Question.Format, Flags.Threads, Flags.Quiet,
+        };
+        command.SetAction(parsed =>
+        {
+            var study = new Study(parsed.GetRequiredValue(name))
+            {
+                Replications = parsed.GetValue(reps),
+                Only = parsed.GetValue(only) ?? [],
+                Folder = parsed.GetValue(folder),
+                Seed = parsed.GetValue(seed),
+                Threads = parsed.GetValue(Flags.Threads),
+            };
+            Shell.OnInterrupt = study.Folder is null ? "Give --out DIR to be able to resume." : "Run the same command again to resume.";
+            var result = LiveProgress.Show(parsed.GetValue(Flags.Quiet), progress => study.Run(progress, Shell.Cancellation));
+            var format = parsed.GetValue(Question.Format) ?? TableFormat.Text;
+            Table.Write(Grid.Of(result.Table.Inner, format == TableFormat.Csv ? null : 3), Shell.Out, format);
+            Shell.Warn(result.Warnings);
+            return Shell.Done;
+        });
+        return command;
+    }
+}

@@ -1,0 +1,62 @@
+namespace Blp.Core
+
+/// Which products a change applies to.
+[<RequireQualifiedAccess>]
+type Selection =
+    /// Every product.
+    | All
+    /// Those whose cell in a column, such as the product, firm or nest, is one of these values.
+    | Where of column: string * values: string list
+
+[<RequireQualifiedAccess>]
+type internal Edit =
+    | Remove
+    | ScaleCosts of float
+    | AddToCosts of float
+    /// Holds prices at this multiple of what they were.
+    | HoldPrices of float
+
+/// A change to the markets. Start from `Change.none`.
+[<NoComparison; NoEquality>]
+type Change =
+    internal
+        { Mergers: string list list
+          Savings: float
+          Data: Table option
+          Edits: (Selection * Edit) list }
+
+/// Builds a `Change`. Each function returns a copy with one more part.
+[<RequireQualifiedAccess>]
+module Change =
+    /// Leaves everything as it is.
+    let none: Change = { Mergers = []; Savings = 0.0; Data = None; Edits = [] }
+
+    let private edit (selection: Selection) (edit: Edit) (change: Change) =
+        { change with Edits = change.Edits @ [ selection, edit ] }
+
+    /// These firms set their prices as one.
+    let merging (firms: string seq) (change: Change) : Change =
+        { change with Mergers = change.Mergers @ [ List.ofSeq firms ] }
+
+    /// The merging firms' marginal costs fall by this fraction.
+    let withSavings (fraction: float) (change: Change) : Change = { change with Savings = fraction }
+
+    /// The products are withdrawn.
+    let removing (selection: Selection) (change: Change) : Change = edit selection Edit.Remove change
+
+    /// The products' marginal costs are multiplied by a factor.
+    let scalingCosts (selection: Selection) (factor: float) (change: Change) : Change =
+        edit selection (Edit.ScaleCosts factor) change
+
+    /// An amount, such as a tax on each unit, is added to the products' marginal costs.
+    let addingToCosts (selection: Selection) (amount: float) (change: Change) : Change =
+        edit selection (Edit.AddToCosts amount) change
+
+    /// The products' prices are held at a multiple of what they were, while the others adjust.
+    let holdingPrices (selection: Selection) (factor: float) (change: Change) : Change =
+        edit selection (Edit.HoldPrices factor) change
+
+    /// The markets in this table become as it describes them. It is laid out like the data: absent rows are withdrawn,
+    /// new rows are new products, and a changed price is held. It may add the columns `new_cost`, `cost_change`,
+    /// `quality_change`, `hold_price`, and `like` (the product that a new one takes its ξ, effects and cost from).
+    let withProducts (products: Table) (change: Change) : Change = { change with Data = Some products }

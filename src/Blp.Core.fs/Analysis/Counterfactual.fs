@@ -1,0 +1,203 @@
+/// New equilibria: mergers, and changes to costs, prices and products.
+[<RequireQualifiedAccess>]
+module Blp.Core.Counterfactual
+
+open System
+
+/// Each market as observed, with its mean utilities.
+let private observe (economy: Economy) : (State * float[])[] =
+    economy
+    |> Economy.map (fun view market ->
+        let owners =
+            economy.Problem.Ownership |> Option.map (fun all -> Pricing.ownersOf all market)
+
+        let margins =
+            owners
+            |> Option.fold (fun _ owners -> Pricing.margins view market owners) (Array.create market.Count nan)
+
+        { Prices = market.Prices
+          Shares = market.Shares
+          Costs = Vectors.plusScaled market.Prices -1.0 margins
+          Surplus = view.System.Surplus()
+          Concentration = owners |> Option.fold (fun _ owners -> Pricing.concentration owners market.Shares) nan
+          Status = PriceStatus.Equilibrium },
+        view.MeanUtilities)
+
+/// The template's cost, moved by the cost equation if one was estimated.
+let private carryCosts (scenario: Scenario) (before: float[]) : float[] =
+    let demand = scenario.Before.Demand
+
+    let unknown (costs: float[]) =
+        costs |> Array.mapi (fun row cost -> if scenario.Template[row] < 0 then nan else cost)
+
+    match demand.Problem.Supply with
+    | None -> unknown (Scenario.carry scenario [||] [||] before)
+    | Some supply ->
+        let moves, start =
+            Scenario.carry scenario supply.Terms demand.Gamma (Array.zeroCreate before.Length),
+            Scenario.carry scenario [||] [||] before
+
+        let costs =
+            if demand.Problem.Spec.LogCosts then
+                moves
+                |> Array.mapi (fun row move -> (if scenario.Template[row] < 0 then 1.0 else start[row]) * exp move)
+            else
+                Vectors.plusScaled start 1.0 moves
+
+        if supply.Effects.IsEmpty then costs else unknown costs
+
+/// The costs after the change, the prices to start from, and which of those are held.
+let private terms
+    (change: Change)
+    (scenario: Scenario)
+    (isParty: int -> bool)
+    (before: float[])
+    : float[] * float[] * bool[] =
+    let problem, table = scenario.Before.Problem, scenario.Table
+    let extra, observed = Scenario.extra change table, problem.Price.Value.Values
+
+    let orElse (fallback: float) (value: float) =
+        if Double.IsNaN value then fallback else value
+
+    let costs =
+        Array.map3
+            (fun carried given shift -> orElse carried given + orElse 0.0 shift)
+            (carryCosts scenario before)
+            (extra "new_cost")
+            (extra "cost_change")
+
+    let prices =
+        Array.copy (Table.require "data.price" problem.Price.Value.Name table).Values
+
+    // A spreadsheet rounds what it saves, so a price must move by more than that to count as set.
+    let isChanged (row: int) =
+        scenario.Origin[row] >= 0
+        && abs (prices[row] - observed[scenario.Origin[row]]) > 1e-6 * abs prices[row]
+
+    let held =
+        extra "hold_price"
+        |> Array.mapi (fun row flag -> if Double.IsNaN flag then isChanged row else flag <> 0.0)
+
+    for row in 0 .. costs.Length - 1 do
+        if isParty row then
+            costs[row] <- (1.0 - change.Savings) * costs[row]
+
+    for selection, edit in change.Edits do
+        let selected = Scenario.selects problem table selection
+
+        for row in 0 .. costs.Length - 1 do
+            match edit with
+            | Edit.ScaleCosts factor when selected row -> costs[row] <- factor * costs[row]
+            | Edit.AddToCosts amount when selected row -> costs[row] <- costs[row] + amount
+            | Edit.HoldPrices factor when selected row ->
+                prices[row] <- factor * prices[row]
+                held[row] <- true
+            | _ -> ()
+
+    if Array.contains false held then
+        Economy.ownership problem |> ignore
+
+        Table.refuseRows
+            table
+            "new_cost"
+            (fun row -> not (Double.IsFinite costs[row] && Double.IsFinite prices[row]))
+            (fun rows ->
+                $"The product at {table.Place rows} of {table.Name} has no marginal cost. Give a new product one in a column 'new_cost', or name a product that it is like in a column 'like'.")
+
+    costs, prices, held
+
+let private solve
+    (checkMaximum: bool)
+    (ownership: Ownership option)
+    (costs: float[], prices: float[], held: bool[])
+    (view: MarketView)
+    (market: Market)
+    : State =
+    let own (values: 'T[]) =
+        Array.sub values market.First market.Count
+
+    let owners = ownership |> Option.map (fun all -> Pricing.ownersOf all market)
+
+    let free =
+        Array.init market.Count id |> Array.filter (fun j -> not held[market.First + j])
+
+    let solved, status =
+        if free.Length = 0 then
+            own prices, PriceStatus.Equilibrium
+        else
+            Bertrand(view, market, owners.Value, own costs, free).Solve(own prices, checkMaximum)
+
+    if market.Count = 0 || status.IsNotFound then
+        let missing = Array.create market.Count nan
+
+        { Prices = missing
+          Shares = missing
+          Costs = own costs
+          Surplus = (if market.Count = 0 then 0.0 else nan)
+          Concentration = nan
+          Status = status }
+    else
+        view.Reprice(market, solved)
+        let shares = view.System.Shares.RowArray 0
+
+        { Prices = solved
+          Shares = shares
+          Costs = own costs
+          Surplus = view.System.Surplus()
+          Concentration = owners |> Option.fold (fun _ owners -> Pricing.concentration owners shares) nan
+          Status = status }
+
+let internal run (change: Change) (economy: Economy) : Outcome =
+    let problem = economy.Problem
+    Economy.priceTerms problem |> ignore
+    let scenario = Scenario.create change economy
+    let before, meanUtilities = observe scenario.Before |> Array.unzip
+
+    let spread (parts: float[][]) =
+        let all = Array.zeroCreate<float> problem.RowCount
+
+        Array.iter2
+            (fun (market: Market) (part: float[]) -> part.CopyTo(all, market.First))
+            (Economy.markets scenario.Before)
+            parts
+
+        all
+
+    let demand = Scenario.demand change scenario (spread meanUtilities)
+    let changed, parties = demand.Problem, set (List.concat change.Mergers)
+
+    if not change.Mergers.IsEmpty then
+        Pricing.checkMerger
+            (Array.append (Economy.ownership problem).Firms.Levels changed.Ownership.Value.Firms.Levels
+             |> Array.distinct)
+            change.Mergers
+            change.Savings
+    elif change.Savings <> 0.0 then
+        Refuse.setting
+            "merger.savings"
+            "Cost savings go to merging firms, and no firms merge. Name them, or scale the costs instead."
+
+    let isParty (row: int) =
+        not parties.IsEmpty && parties.Contains(changed.Ownership.Value.Firms.Label row)
+
+    let terms = terms change scenario isParty (spread (before |> Array.map _.Costs))
+
+    let after =
+        { economy with Demand = demand; Selected = Array.init changed.MarketCount id }
+
+    Economy.map (solve (not economy.IsDraw) changed.Ownership terms) after
+    |> Outcome.create scenario changed (if parties.IsEmpty then None else Some isParty) before
+
+/// Finds what is wrong with a merger before the model is estimated.
+let internal check (merger: Change) (problem: Problem) : Result<unit, BlpError> =
+    Refuse.catch (fun () ->
+        Economy.priceTerms problem |> ignore
+        Pricing.checkMerger (Economy.ownership problem).Firms.Levels merger.Mergers merger.Savings)
+
+/// The equilibrium after a change. Marginal costs are those that the observed prices imply, and do not vary with output.
+let simulate (change: Change) (economy: Economy) : Result<Outcome, BlpError> =
+    Refuse.catch (fun () -> run change economy)
+
+/// The equilibrium after these firms merge.
+let merger (firms: string seq) (economy: Economy) : Result<Outcome, BlpError> =
+    simulate (Change.merging firms Change.none) economy

@@ -1,0 +1,178 @@
+namespace Blp.Core
+
+open System
+
+/// The markets before and after a change. Profits and surplus are for each potential consumer.
+[<NoComparison; NoEquality>]
+type Outcome =
+    {
+        /// Each product's price, share, cost and profit, before and after.
+        Products: Table
+        /// Each market's `status`, mean price change, inside share, surplus, profit and HHI.
+        Markets: Table
+        /// One row of unweighted means, such as `mean_price_change_percent`. They are missing if any market has no equilibrium.
+        Summary: Table
+        /// The markets that fail the first- or the second-order conditions.
+        Failed: string list
+        /// What to know before trusting the figures.
+        Warnings: string list
+    }
+
+/// One market at one set of prices.
+[<NoComparison; NoEquality>]
+type internal State =
+    { Prices: float[]
+      Shares: float[]
+      Costs: float[]
+      Surplus: float
+      Concentration: float
+      Status: PriceStatus }
+
+    member this.Profits: float[] =
+        Vectors.init this.Prices.Length (fun j -> (this.Prices[j] - this.Costs[j]) * this.Shares[j])
+
+module internal Outcome =
+    let private warnings (markets: Market[]) (before: State[]) (after: State[]) : string list =
+        let having (status: PriceStatus) =
+            [| for t in 0 .. markets.Length - 1 do
+                   if after[t].Status = status then
+                       markets[t].Id |]
+
+        let named (ids: string[]) =
+            Text.count ids.Length "market" + " (" + Text.listUpTo 20 (Array.map Text.quote ids) + ")"
+
+        let negative =
+            before |> Array.sumBy (fun state -> (state.Costs |> Array.filter (fun cost -> cost < 0.0)).Length)
+
+        [ match having PriceStatus.NotFound with
+          | [||] -> ()
+          | ids ->
+              $"No prices meet the first-order conditions in {named ids}, so their figures and the means are missing. Consumers with a positive price coefficient are the usual cause."
+          match having PriceStatus.NotMaximum with
+          | [||] -> ()
+          | ids ->
+              $"The prices in {named ids} meet the first-order conditions but not the second: some firm is not at a maximum of its profit. Do not read them as an equilibrium; they are counted in the means."
+          if negative > 0 then
+              "The simulation rests on a negative implied cost in "
+              + Text.count negative "row"
+              + ". Check the price coefficient and the firm column." ]
+
+    /// `changed` is the problem after the change, and `isParty` says which of its rows belong to merging firms.
+    let create
+        (scenario: Scenario)
+        (changed: Problem)
+        (isParty: (int -> bool) option)
+        (before: State[])
+        (after: State[])
+        : Outcome =
+        let problem, markets, oldRows =
+            scenario.Before.Problem, Economy.markets scenario.Before, Economy.rows scenario.Before
+
+        // Each line is a market, a row before and a row after; a withdrawn product comes after its market's others.
+        let lines =
+            [| for t, market in Array.indexed markets do
+                   let rows = [| scenario.Starts[t] .. scenario.Starts[t + 1] - 1 |]
+
+                   let kept =
+                       Collections.Generic.HashSet(rows |> Array.map (fun row -> scenario.Origin[row]))
+
+                   for row in rows do
+                       struct (t, scenario.Origin[row], row)
+
+                   for row in market.First .. market.First + market.Count - 1 do
+                       if not (kept.Contains row) then
+                           struct (t, row, -1) |]
+
+        let earlier (absent: float) (pick: State -> float[]) =
+            let values = Array.collect pick before
+
+            lines
+            |> Array.map (fun (struct (_, row, _)) ->
+                if row < 0 then absent else values[Array.BinarySearch(oldRows, row)])
+
+        let later (absent: float) (pick: State -> float[]) =
+            let values = Array.collect pick after
+            lines |> Array.map (fun (struct (_, _, row)) -> if row < 0 then absent else values[row])
+
+        let label (name: string) (text: int -> int -> int -> string) =
+            Column.labels name lines.Length (fun i -> let (struct (t, old, row)) = lines[i] in text t old row)
+
+        let rises =
+            Array.map2 (fun old now -> 100.0 * (now / old - 1.0)) (earlier nan _.Prices) (later nan _.Prices)
+
+        let continuing =
+            Array.init lines.Length id
+            |> Array.filter (fun i -> let (struct (_, old, row)) = lines[i] in old >= 0 && row >= 0)
+
+        let meanRise (indices: int[]) =
+            Vectors.mean (Vectors.take indices rises)
+
+        let byMarket =
+            continuing |> Array.groupBy (fun i -> let (struct (t, _, _)) = lines[i] in t) |> dict
+
+        let both (name: string) (pick: State -> float) =
+            [ Column.wrap (name + "_before") (Array.map pick before)
+              Column.wrap (name + "_after") (Array.map pick after) ]
+
+        let changes (pick: State -> float) =
+            Array.map2 (fun old now -> pick now - pick old) before after
+
+        let profit (state: State) = Vectors.sum state.Profits
+
+        let status (state: State) =
+            match state.Status with
+            | PriceStatus.Equilibrium -> "equilibrium"
+            | PriceStatus.NotFound -> "fails first-order conditions"
+            | PriceStatus.NotMaximum -> "fails second-order conditions"
+
+        { Products =
+            Table.create
+                "the outcome"
+                [ label "market" (fun t _ _ -> markets[t].Id)
+                  label "product" (fun _ old row ->
+                      if old >= 0 then Tidy.product problem old else Tidy.product changed row)
+                  if problem.Ownership.IsSome then
+                      label "firm" (fun _ old row ->
+                          if row >= 0 then
+                              changed.Ownership.Value.Firms.Label row
+                          else
+                              problem.Ownership.Value.Firms.Label old)
+                  Column.wrap "price_before" (earlier nan _.Prices)
+                  Column.wrap "price_after" (later nan _.Prices)
+                  Column.wrap "price_change_percent" rises
+                  for name, absent, pick in
+                      [ "share", 0.0, (fun (s: State) -> s.Shares); "cost", nan, _.Costs; "profit", 0.0, _.Profits ] do
+                      Column.wrap (name + "_before") (earlier absent pick)
+                      Column.wrap (name + "_after") (later absent pick) ]
+          Markets =
+            Table.create
+                "the outcome"
+                [ Tidy.marketIds markets (fun _ -> 1)
+                  Column.ofLabels "status" (Array.map status after)
+                  Column.wrap
+                      "price_change_percent"
+                      (Vectors.init markets.Length (fun t ->
+                          if byMarket.ContainsKey t then meanRise byMarket[t] else nan))
+                  Column.wrap "consumer_surplus_change" (changes _.Surplus)
+                  yield! both "inside_share" (fun state -> Vectors.sum state.Shares)
+                  yield! both "consumer_surplus" _.Surplus
+                  yield! both "profit" profit
+                  yield! both "hhi" _.Concentration ]
+          Summary =
+            Table.create
+                "the outcome"
+                [ Column.wrap "mean_price_change_percent" [| meanRise continuing |]
+                  for isParty in Option.toList isParty do
+                      Column.wrap
+                          "merging_price_change_percent"
+                          [| meanRise (
+                                 continuing
+                                 |> Array.filter (fun i -> let (struct (_, _, row)) = lines[i] in isParty row)
+                             ) |]
+                  Column.wrap "mean_consumer_surplus_change" [| Vectors.mean (changes _.Surplus) |]
+                  Column.wrap "mean_profit_change" [| Vectors.mean (changes profit) |] ]
+          Failed =
+            [ for t in 0 .. markets.Length - 1 do
+                  if not after[t].Status.IsEquilibrium then
+                      markets[t].Id ]
+          Warnings = warnings markets before after }

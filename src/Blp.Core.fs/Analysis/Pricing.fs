@@ -1,0 +1,143 @@
+/// What prices reveal when firms compete as Bertrand says: costs, markups, profits and pass-through.
+/// Profits and surplus are for each potential consumer; multiply by the market size for totals.
+[<RequireQualifiedAccess>]
+module Blp.Core.Pricing
+
+let internal ownersOf (ownership: Ownership) (market: Market) : Owners =
+    Ownership.inMarket ownership market.First market.Count
+
+/// Refuses a market in which some product has no first-order condition.
+let internal margins (view: MarketView) (market: Market) (owners: Owners) : float[] =
+    let margins = view.Margins owners
+
+    if not (Vectors.allFinite margins) then
+        Refuse.unsolved
+            $"Costs cannot be recovered in market {Text.quote market.Id}, because some product's demand does not respond to its price. Check the price coefficient, and that every product has sales."
+
+    margins
+
+/// The Herfindahl-Hirschman index of the firms' shares of sales, from 0 to 10,000.
+let internal concentration (owners: Owners) (shares: float[]) : float =
+    1e4
+    * (owners.Portfolios
+       |> Array.sumBy (fun products -> pown (Vectors.sum (Vectors.take products shares) / Vectors.sum shares) 2))
+
+/// Each product's `price`, `share`, marginal `cost`, `margin` (price less cost), `markup` (margin over price) and `profit`.
+let markups (economy: Economy) : Result<Table, BlpError> =
+    Refuse.catch (fun () ->
+        let ownership, rows = Economy.ownership economy.Problem, Economy.rows economy
+
+        let margins =
+            economy
+            |> Economy.map (fun view market -> margins view market (ownersOf ownership market))
+            |> Array.concat
+
+        let prices, shares =
+            Vectors.take rows economy.Problem.Price.Value.Values, Vectors.take rows economy.Problem.Shares
+
+        Tidy.byProduct
+            economy
+            [ "price", prices
+              "share", shares
+              "cost", Vectors.plusScaled prices -1.0 margins
+              "margin", margins
+              "markup", Array.map2 (/) margins prices
+              "profit", Array.map2 (*) margins shares ])
+
+/// Each market's `consumer_surplus`. It needs utility that is linear in price, with one coefficient for all products.
+let surplus (economy: Economy) : Result<Table, BlpError> =
+    Refuse.catch (fun () ->
+        let surpluses =
+            economy
+            |> Economy.map (fun view market ->
+                let surplus = view.System.Surplus()
+
+                if System.Double.IsNaN surplus then
+                    Refuse.market
+                        market.Id
+                        $"Surplus has no money value in market {Text.quote market.Id}: a consumer's price coefficient is zero, or differs between products, as with log(prices). Let price enter utility linearly."
+
+                surplus)
+
+        Tidy.byMarket economy [ "consumer_surplus", surpluses ])
+
+/// Each market's `products`, `inside_share`, `aggregate_elasticity` and `consumer_surplus`, and with firms its `hhi` and `profit`.
+let markets (economy: Economy) : Result<Table, BlpError> =
+    Refuse.catch (fun () ->
+        let figures =
+            economy
+            |> Economy.map (fun view market ->
+                [| "products", float market.Count
+                   "inside_share", Vectors.sum market.Shares
+                   "aggregate_elasticity", Substitution.aggregateElasticity view market
+                   "consumer_surplus", view.System.Surplus()
+                   for ownership in Option.toArray economy.Problem.Ownership do
+                       let owners = ownersOf ownership market
+                       "hhi", concentration owners market.Shares
+                       "profit", Vectors.dot (view.Margins owners) market.Shares |])
+
+        Tidy.byMarket
+            economy
+            [ for k, (name, _) in Array.indexed figures[0] -> name, figures |> Array.map (fun row -> snd row[k]) ])
+
+/// The `pass_through` to each `product`'s equilibrium price of a small rise in the cost of each `cost_of`.
+let passThrough (economy: Economy) : Result<Table, BlpError> =
+    Refuse.catch (fun () ->
+        let ownership = Economy.ownership economy.Problem
+
+        Tidy.byPair economy ("product", "cost_of", "pass_through") false (fun view market ->
+            let owners = ownersOf ownership market
+            let costs = Vectors.plusScaled market.Prices -1.0 (margins view market owners)
+            Bertrand(view, market, owners, costs, Array.init market.Count id).PassThrough market.Prices))
+
+/// Ownership after each group of firms has merged. Firms that are not in `ownership` are passed over.
+let internal merged (groups: string list list) (ownership: Ownership) : Ownership =
+    let codes (group: string list) =
+        group
+        |> List.map (fun name -> System.Array.IndexOf(ownership.Firms.Levels, name))
+        |> List.filter (fun code -> code >= 0)
+
+    groups
+    |> List.map codes
+    |> List.filter (List.isEmpty >> not)
+    |> List.fold (fun all group -> Ownership.merge group all) ownership
+
+let internal checkMerger (known: string[]) (groups: string list list) (savings: float) : unit =
+    for name in List.concat groups do
+        Ownership.firmCode "the merger" { Codes = [||]; Levels = known } name |> ignore
+
+    if groups |> List.exists (fun group -> group.Length < 2) then
+        Refuse.setting "merger.firms" "A merger needs at least two firms."
+
+    if not (savings >= 0.0 && savings < 1.0) then
+        Refuse.setting
+            "merger.savings"
+            $"The cost savings are {Text.number savings}, but must be a fraction from 0 to below 1: 0.05 for 5%%."
+
+/// The upward pricing pressure `upp` on each product if the firms merged and saved a fraction of their costs (Farrell
+/// and Shapiro 2010), and `guppi`, the pressure before savings as a fraction of price.
+let pressure (firms: string seq) (savings: float) (economy: Economy) : Result<Table, BlpError> =
+    Refuse.catch (fun () ->
+        let before, group = Economy.ownership economy.Problem, List.ofSeq firms
+        checkMerger before.Firms.Levels [ group ] savings
+        let after = merged [ group ] before
+
+        let net, gross =
+            economy
+            |> Economy.map (fun view market ->
+                let margins, effects = margins view market (ownersOf before market), Panel()
+                view.System.MarginEffects(ownersOf after market, Panel.ofVector margins, effects)
+
+                let gross =
+                    Vectors.init market.Count (fun j ->
+                        -(view.System.Shares[j] + effects[j]) / view.System.PriceEffect(j, j))
+
+                let ofParty (value: int -> float) =
+                    Vectors.init market.Count (fun j ->
+                        if List.contains (before.Firms.Label(market.First + j)) group then value j else 0.0)
+
+                ofParty (fun j -> gross[j] - savings * (market.Prices[j] - margins[j])),
+                ofParty (fun j -> gross[j] / market.Prices[j]))
+            |> Array.unzip
+
+        Tidy.byProduct economy [ "upp", Array.concat net; "guppi", Array.concat gross ])

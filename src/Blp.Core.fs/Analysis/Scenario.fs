@@ -1,0 +1,297 @@
+namespace Blp.Core
+
+open System
+open System.Collections.Generic
+
+/// The products after a change, lined up with those before it.
+[<NoComparison; NoEquality>]
+type internal Scenario =
+    {
+        /// The economy before, over the markets that the change concerns.
+        Before: Economy
+        /// The changed rows, in market order.
+        Table: Table
+        /// Where each of those markets starts in the table, with the end last.
+        Starts: int[]
+        /// Each row's own row in the problem, or -1 for a new product.
+        Origin: int[]
+        /// The problem's row that it takes its unobserved quality and cost from, or -1 for none.
+        Template: int[]
+    }
+
+module internal Scenario =
+    /// Whether each row of a table is selected. Values must occur in the table, or in the problem's.
+    let selects (problem: Problem) (table: Table) (selection: Selection) : int -> bool =
+        match selection with
+        | Selection.All -> fun _ -> true
+        | Selection.Where(name, values) ->
+            let column = Table.require "to select products" name table
+
+            let known =
+                Array.append
+                    column.Categories.Levels
+                    (problem.Table.TryColumn name |> Option.fold (fun _ c -> c.Categories.Levels) [||])
+
+            for value in values do
+                if not (Array.contains value known) then
+                    Refuse.because (
+                        BlpError.BadValues(
+                            name,
+                            [],
+                            $"No product has {Text.quote value} in column {Text.quote name}.{Text.suggest value (Array.distinct known)}"
+                        )
+                    )
+
+            let wanted = HashSet values
+            fun row -> column.Text row |> Option.exists wanted.Contains
+
+    /// One of the columns that a changed table may add, with NaN where it is empty or absent.
+    let extra (change: Change) (table: Table) (name: string) : float[] =
+        match change.Data |> Option.bind (fun _ -> table.TryColumn name) with
+        | Some column ->
+            Refuse.unlessAll (Validation.checks table None (Validation.uses "the change" [ name, true ]))
+            column.Values
+        | None -> Array.create table.RowCount nan
+
+    let private nameOf (problem: Problem) (key: string) =
+        problem.Used |> List.tryFind (fun used -> used.Key = key) |> Option.map _.Column
+
+    /// Checks the changed table's cells, and that its levels are ones that the fit has coefficients for.
+    let private validate (problem: Problem) (table: Table) =
+        let read =
+            set
+                [ "data.market"
+                  "data.price"
+                  "data.firm"
+                  "data.product"
+                  "demand.nest"
+                  "demand.linear"
+                  "demand.random"
+                  "supply.costs" ]
+
+        Refuse.unlessAll (
+            Validation.checks
+                table
+                (Some "Fill them in.")
+                (problem.Used |> List.filter (fun used -> read.Contains used.Key))
+        )
+
+        for name in problem.Categorical do
+            let known, given =
+                HashSet((Table.require "a category" name problem.Table).Categories.Levels),
+                (Table.require "a category" name table).Categories
+
+            Table.refuseRows table name (given.Label >> known.Contains >> not) (fun rows ->
+                $"Column {Text.quote name} of {table.Name} has the level {Text.quote (given.Label rows[0])} at {table.Place rows}, and the fit has no coefficient for it. Use a level of the data.")
+
+    /// Each row's origin and template in one market.
+    let private lineUp (problem: Problem) (table: Table) (market: Market) (rows: int[]) : (int * int)[] =
+        match problem.Products, nameOf problem "data.product" with
+        | Some products, Some name ->
+            let before =
+                dict [ for row in market.First .. market.First + market.Count - 1 -> products.Label row, row ]
+
+            let ids, like =
+                (Table.require "data.product" name table).Categories, table.TryColumn "like"
+
+            Problem.requireDistinctProducts
+                (table.Take rows)
+                { ids with Codes = rows |> Array.map (fun row -> ids.Codes[row]) }
+                [| market.Id |]
+                [| 0; rows.Length |]
+
+            rows
+            |> Array.map (fun row ->
+                match before.TryGetValue(ids.Label row), like |> Option.bind (fun column -> column.Text row) with
+                | (true, own), _ -> own, own
+                | _, None -> -1, -1
+                | _, Some other when before.ContainsKey other -> -1, before[other]
+                | _, Some other ->
+                    Refuse.market
+                        market.Id
+                        $"The new product at {table.Place [ row ]} of {table.Name} is like {Text.quote other}, which is not sold in market {Text.quote market.Id}.{Text.suggest other before.Keys}")
+        | _ ->
+            let sales =
+                nameOf problem "data.quantity" |> Option.orElse (nameOf problem "data.share") |> Option.get
+
+            let before, after =
+                Table.require "sales" sales problem.Table,
+                Table.require "to match rows, as the model has no product column" sales table
+
+            if
+                rows.Length <> market.Count
+                || rows
+                   |> Array.indexed
+                   |> Array.exists (fun (j, row) ->
+                       not (abs (after.Number row / before.Number(market.First + j) - 1.0) < 1e-4))
+            then
+                Refuse.market
+                    market.Id
+                    $"The rows of market {Text.quote market.Id} in {table.Name} cannot be matched to the data's, because the model has no product column. Keep the rows, their order and their sales as they were, or set data.product and estimate again."
+
+            Array.init market.Count (fun j -> market.First + j, market.First + j)
+
+    /// Fixed effects are not kept level by level, so a product carries its template's.
+    let private requireEffects (problem: Problem) (scenario: Scenario) =
+        let table = scenario.Table
+
+        if not problem.Demand.Effects.IsEmpty then
+            Table.refuseRows table "like" (fun row -> scenario.Template[row] < 0) (fun rows ->
+                $"The new product at {table.Place rows} of {table.Name} has no fixed effects. Add a column 'like' that names a product of the same market to take them from.")
+
+        for used in problem.Used do
+            match table.TryColumn used.Column with
+            | Some after when used.Key = "demand.absorb" && Some used.Column <> nameOf problem "data.firm" ->
+                let before = Table.require used.Key used.Column problem.Table
+
+                Table.refuseRows
+                    table
+                    used.Column
+                    (fun row -> scenario.Origin[row] >= 0 && after.Text row <> before.Text scenario.Origin[row])
+                    (fun rows ->
+                        $"Column {Text.quote used.Column} is absorbed, so changing it at {table.Place rows} of {table.Name} would have no effect. Put the change in utility in a column 'quality_change'.")
+            | _ -> ()
+
+    let private ofTable (economy: Economy) (given: Table) : Scenario =
+        let problem = economy.Problem
+        validate problem given
+        let ids = Categories.ofColumns "data.market" problem.Spec.Market given
+        let order, starts = Categories.grouped ids
+
+        let named, selected =
+            (Economy.inMarkets ids.Levels economy |> Refuse.orRaise).Selected, HashSet economy.Selected
+
+        let before = { economy with Selected = named |> Array.filter selected.Contains }
+
+        if before.Selected.Length = 0 then
+            Refuse.setting
+                "the change"
+                $"{given.Name} has no rows for the markets asked about. Give all the products of each market to simulate."
+
+        let levels = dict [ for level, id in Array.indexed ids.Levels -> id, level ]
+
+        let rows =
+            Economy.markets before
+            |> Array.map (fun market -> order[starts[levels[market.Id]] .. starts[levels[market.Id] + 1] - 1])
+
+        let origin, template =
+            Array.map2 (lineUp problem given) (Economy.markets before) rows |> Array.concat |> Array.unzip
+
+        let scenario =
+            { Before = before
+              Table = given.Take(Array.concat rows)
+              Starts = rows |> Array.scan (fun start market -> start + market.Length) 0
+              Origin = origin
+              Template = template }
+
+        requireEffects problem scenario
+        scenario
+
+    let private without (removed: int -> bool) (scenario: Scenario) : Scenario =
+        let kept = Array.init scenario.Table.RowCount id |> Array.filter (removed >> not)
+
+        { scenario with
+            Table = scenario.Table.Take kept
+            Starts =
+                scenario.Starts
+                |> Array.map (fun start ->
+                    let found = Array.BinarySearch(kept, start) in if found >= 0 then found else ~~~found)
+            Origin = kept |> Array.map (fun row -> scenario.Origin[row])
+            Template = kept |> Array.map (fun row -> scenario.Template[row]) }
+
+    let create (change: Change) (economy: Economy) : Scenario =
+        let whole =
+            match change.Data with
+            | Some table -> ofTable economy table
+            | None ->
+                let rows = Economy.rows economy
+
+                { Before = economy
+                  Table = economy.Problem.Table.Take rows
+                  Starts = Economy.markets economy |> Array.scan (fun start market -> start + market.Count) 0
+                  Origin = rows
+                  Template = rows }
+
+        match
+            [ for selection, edit in change.Edits do
+                  if edit.IsRemove then
+                      selects economy.Problem whole.Table selection ]
+        with
+        | [] -> whole
+        | removals -> without (fun row -> removals |> List.exists (fun removed -> removed row)) whole
+
+    /// A linear index on the changed rows: the template's value, moved by the change in the terms. Without a template, the terms alone.
+    let carry (scenario: Scenario) (terms: Term[]) (coefficients: float[]) (before: float[]) : float[] =
+        let ofTemplate (values: float[]) =
+            Vectors.init scenario.Template.Length (fun row ->
+                if scenario.Template[row] < 0 then 0.0 else values[scenario.Template[row]])
+
+        let index = ofTemplate before
+
+        for k, term in Array.indexed terms do
+            let after =
+                Design.evaluate
+                    scenario.Table
+                    "after the change"
+                    term.Name
+                    (Expression.resolve scenario.Table term.Value)
+
+            Vectors.addScaled coefficients[k] (Vectors.plusScaled after -1.0 (ofTemplate term.Values)) index
+
+        index
+
+    /// Demand on the changed rows at their prices. The problem serves analysis only: its equation is the old one.
+    let demand (change: Change) (scenario: Scenario) (meanUtilities: float[]) : Calibration =
+        let before, table = scenario.Before.Demand, scenario.Table
+        let problem = before.Problem
+
+        let categories (key: string) =
+            nameOf problem key |> Option.map (fun name -> Categories.ofColumns key [ name ] table)
+
+        let price =
+            (Table.require "data.price" problem.Price.Value.Name table).Renamed problem.Price.Value.Name
+
+        let random =
+            problem.Random
+            |> Array.map (fun term -> Design.evaluate table "after the change" term.Name term.Value)
+
+        let nests, noShares =
+            categories "demand.nest", Array.zeroCreate<float> table.RowCount
+
+        let delta = carry scenario problem.Demand.Terms before.Beta meanUtilities
+
+        extra change table "quality_change"
+        |> Array.iteri (fun row shift ->
+            if not (Double.IsNaN shift) then
+                delta[row] <- delta[row] + shift)
+
+        let markets =
+            Economy.markets scenario.Before
+            |> Array.mapi (fun t market ->
+                Problem.market
+                    market.Id
+                    scenario.Starts[t]
+                    (scenario.Starts[t + 1] - scenario.Starts[t])
+                    noShares
+                    price.Values
+                    random
+                    nests
+                    market.Agents)
+
+        let ownership (firms: Categories) =
+            let present (name: string) = Array.contains name firms.Levels
+
+            Ownership.create
+                firms
+                (problem.Spec.Stakes |> List.filter (fun (holder, held, _) -> present holder && present held))
+            |> Pricing.merged change.Mergers
+
+        { before with
+            Problem =
+                { problem with
+                    Table = table
+                    Markets = markets
+                    Price = Some price
+                    Products = categories "data.product"
+                    Ownership = categories "data.firm" |> Option.map ownership }
+            MeanUtilities = Some delta }

@@ -1,0 +1,132 @@
+namespace Blp.Core
+
+open System
+
+/// The spec's settings for one equation: demand or supply.
+type internal Side =
+    {
+        Name: string
+        /// The formula's key.
+        Key: string
+        Formula: string
+        Absorb: string list
+        Instruments: string list option
+        Built: (Built * string) list
+    }
+
+/// Builds each side's equation from the table.
+module internal Side =
+    let demand (spec: Spec) : Side =
+        { Name = "demand"
+          Key = "demand.linear"
+          Formula = spec.Linear
+          Absorb = spec.Absorb
+          Instruments = spec.Instruments
+          Built = spec.Built }
+
+    let supply (spec: Spec) : Side option =
+        spec.Costs
+        |> Option.map (fun costs ->
+            { Name = "supply"
+              Key = "supply.costs"
+              Formula = costs
+              Absorb = spec.SupplyAbsorb
+              Instruments = spec.SupplyInstruments
+              Built = spec.SupplyBuilt })
+
+    let checkSupply (spec: Spec) : unit =
+        let given =
+            spec.LogCosts
+            || spec.MinCost.IsSome
+            || spec.SupplyInstruments.IsSome
+            || not (spec.SupplyAbsorb.IsEmpty && spec.SupplyBuilt.IsEmpty)
+
+        if given && spec.Costs.IsNone then
+            Refuse.setting
+                "supply.costs"
+                "The [supply] settings have no effect without supply.costs. Give the cost formula, or remove them."
+
+        if spec.LogCosts && spec.MinCost |> Option.exists (fun floor -> floor <= 0.0) then
+            Refuse.setting "supply.min_cost" "supply.min_cost must be positive, because the logarithm of cost is taken."
+
+    /// The listed instruments, or else the usual columns if the table has any.
+    let instruments (table: Table) (side: Side) : Formula =
+        let usual = side.Name + "_instruments"
+
+        let present =
+            table.Columns
+            |> Seq.exists (fun column -> column.Name.StartsWith(usual, StringComparison.OrdinalIgnoreCase))
+
+        Formula.ofList
+            table
+            (side.Name + ".instruments")
+            (defaultArg side.Instruments (if present then [ usual + "*" ] else []))
+
+    let private checkTerms
+        (spec: Spec)
+        (table: Table)
+        (price: string option)
+        (random: Term[])
+        (side: Side)
+        (terms: Term[])
+        =
+        let sales =
+            (Table.require "data.share" (spec.Quantity |> Option.fold (fun _ (name, _) -> name) spec.Share) table).Name
+
+        let involving (column: string) (terms: Term[]) =
+            terms |> Array.tryFind (fun term -> Expression.uses column term.Value)
+
+        if side.Name = "supply" then
+            for term in List.choose (fun column -> involving column terms) (sales :: Option.toList price) do
+                Refuse.setting
+                    side.Key
+                    $"The cost term {Text.quote term.Name} involves price or sales. Marginal cost may not depend on either here: remove it."
+        else
+            let all = Array.append terms random
+
+            for term in Option.toList (involving sales all) do
+                Refuse.setting
+                    side.Key
+                    $"The term {Text.quote term.Name} involves the sales that the model explains. Remove it; for a within-nest share, set demand.nest."
+
+            if spec.Costs.IsSome && price |> Option.forall (fun name -> (involving name all).IsNone) then
+                Refuse.setting
+                    "supply.costs"
+                    "A supply side needs demand that responds to price, and no demand term involves one. Name the column in data.price, and add it to a formula."
+
+            for entry in spec.Endogenous do
+                if not (Array.contains true (Equation.endogenousTerms table None [ entry ] all)) then
+                    let advice = Text.suggest entry (terms |> Array.map _.Source |> Array.distinct)
+
+                    Refuse.setting
+                        "demand.endogenous"
+                        $"demand.endogenous names {Text.quote entry}, which is not in the model's terms.{advice}"
+
+    let equation
+        (runtime: Runtime)
+        (spec: Spec)
+        (table: Table)
+        (price: Column option)
+        (random: Term[])
+        (starts: int[])
+        (firms: Categories option)
+        (side: Side)
+        : Equation =
+        let effects, priceName =
+            FixedEffects.create table (side.Name + ".absorb") side.Absorb, price |> Option.map _.Name
+        // Any fixed effect includes the intercept.
+        let terms =
+            Design.build table (not effects.IsEmpty) (Formula.parse table side.Key side.Formula)
+            |> Array.filter (fun term -> effects.IsEmpty || term.Name <> "1")
+
+        checkTerms spec table priceName random side terms
+
+        let endogenous =
+            Equation.endogenousTerms table priceName (if side.Name = "supply" then [] else spec.Endogenous)
+
+        let excluded =
+            Array.append
+                (Design.build table true (instruments table side))
+                (BuiltInstruments.build table side.Name starts firms endogenous side.Built)
+
+        Equation.create runtime side.Key effects terms (endogenous terms) excluded table.RowCount

@@ -1,0 +1,78 @@
+namespace Blp.Core
+
+/// One thread's workspace for the supply side: the cost equation's outcome in a market, and its derivatives.
+[<Sealed>]
+type internal CostSide(problem: Problem, terms: PriceTerms, system: LogitFamily) =
+    let solver, slopes, margins, ofMeanUtility, ofTerms =
+        Margins(), MarginSlopes system, Panel(), Panel(), Panel()
+
+    let outcome, scales, derivatives = Panel(), Panel(), Panel()
+
+    let floor, logCosts, tastes =
+        defaultArg problem.Spec.MinCost -infinity, problem.Spec.LogCosts, problem.Tastes.Count
+
+    let mutable owners = Unchecked.defaultof<Owners>
+
+    /// Cost or its logarithm.
+    member _.Outcome: Panel = outcome
+
+    /// The outcome's derivatives: a row for each of θ, then for each linear term that involves price.
+    member _.Derivatives: Panel = derivatives
+
+    member _.Slopes: MarginSlopes = slopes
+
+    /// Finds the costs, once the system has inverted the market. False if there are none, or a logarithm fails.
+    member _.Solve(market: Market, marketOwners: Owners, beta: float[]) : bool =
+        owners <- marketOwners
+        terms.Slopes(market, beta, ofMeanUtility, ofTerms)
+        system.SetPriceSlopes(ofMeanUtility, ofTerms)
+        let mutable valid = solver.Implied(system, owners, margins)
+        outcome.Shape(1, market.Count)
+        scales.Shape(1, market.Count)
+
+        for j in 0 .. market.Count - 1 do
+            let cost = market.Prices[j] - margins[j]
+            outcome[j] <- if logCosts then log (max floor cost) else max floor cost
+
+            scales[j] <-
+                if cost < floor then 0.0
+                elif logCosts then -1.0 / cost
+                else -1.0
+
+            valid <- valid && System.Double.IsFinite outcome[j]
+
+        if valid then
+            slopes.Prepare(owners, margins)
+
+        valid
+
+    /// Turns each row, a change in the Bertrand conditions, into the change in the outcome.
+    member _.ToOutcome(rows: Panel) : bool =
+        let solved = solver.Solve(system, owners, rows)
+
+        for i in 0 .. rows.Rows - 1 do
+            Elementwise.multiplyRows rows i scales 0 rows i
+
+        solved
+
+    member this.Differentiate(market: Market, meanUtilitySlopes: Panel) : bool =
+        derivatives.Shape(tastes + terms.Linear.Length, market.Count)
+
+        for p in 0 .. tastes - 1 do
+            slopes.OfTaste(p, meanUtilitySlopes, ofTerms, derivatives, p)
+
+        for i in 0 .. terms.Linear.Length - 1 do
+            for j in 0 .. market.Count - 1 do
+                derivatives[tastes + i, j] <-
+                    terms.Linear[i].Slope.Invoke(market.First + j, market.Prices[j]) * slopes.OfPriceCoefficient j
+
+        this.ToOutcome derivatives
+
+module internal CostSide =
+    /// Makes a workspace over a demand system, if the problem has a supply side.
+    let factory (problem: Problem) : DemandSystem -> CostSide option =
+        let terms = problem.Supply |> Option.bind (fun _ -> PriceTerms.ofProblem problem)
+        fun system -> terms |> Option.map (fun terms -> CostSide(problem, terms, system :?> LogitFamily))
+
+    let owners (problem: Problem) (market: Market) : Owners =
+        Ownership.inMarket problem.Ownership.Value market.First market.Count

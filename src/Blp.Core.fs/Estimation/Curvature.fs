@@ -1,0 +1,26 @@
+/// The objective's gradient and Hessian at the point where a search ended.
+module internal Blp.Core.Curvature
+
+/// Statistics over the parameters that are not held at a bound, and whether the objective curves down in some direction.
+let examine (search: Search) (at: Residuals) : (string * float) list * bool =
+    match LeastSquares.freeParameters search.Lower search.Upper at with
+    | [||] -> [], false
+    | free ->
+        let gradient =
+            [ "gradient_norm", 2.0 * Vectors.maxAbs (Vectors.take free at.Slope) ]
+
+        match LeastSquares.secondOrderTerm search at with
+        | None -> gradient, false
+        | Some second ->
+            let hessian = Mat.pick free free (Mat.cross at.Jacobian at.Jacobian + second) * 2.0
+
+            let sizes, eigenvalues =
+                Mat.diagonal hessian |> Array.map (fun value -> sqrt (abs value) + 1e-150), fst (Mat.eigen hessian)
+            // Judged without units, and with room for the differences' error.
+            let scaled =
+                fst (Mat.eigen (Mat.init free.Length free.Length (fun i j -> hessian.At(i, j) / (sizes[i] * sizes[j]))))
+
+            gradient
+            @ [ "hessian_least_eigenvalue", eigenvalues[0]
+                "hessian_greatest_eigenvalue", Array.last eigenvalues ],
+            scaled[0] < -1e-3

@@ -1,0 +1,85 @@
+/// How strongly the excluded instruments move each endogenous term.
+module internal Blp.Core.FirstStage
+
+/// The conditional F of Sanderson and Windmeijer (2016), which is the usual F when one term is endogenous.
+/// It is given for independent errors of one variance, and for the fit's own kind of errors.
+let private statistics
+    (runtime: Runtime)
+    (problem: Problem)
+    (kind: Errors)
+    (regressors: float[][])
+    (target: int)
+    : float * float =
+    let demand, rows = problem.Demand, float problem.RowCount
+
+    let excluded =
+        Array.init demand.Excluded.Length (fun i -> demand.Moments - demand.Excluded.Length + i)
+
+    let others = Array.removeAt target regressors
+
+    let projected (values: float[]) =
+        Vectors.take excluded (demand.Project values)
+
+    // What is left of the term after two-stage least squares on the other endogenous terms.
+    let rest = Array.copy regressors[target]
+
+    Orthogonal.solve (Orthogonal.factor 1e-10 (Array.map projected others)) (projected rest)
+    |> Array.iteri (fun k coefficient -> Vectors.addScaled -coefficient others[k] rest)
+
+    let coefficients = projected rest
+    let errors = Vectors.plusScaled rest -1.0 (demand.Fitted rest)
+    let restrictions = float (excluded.Length - others.Length)
+
+    let absorbed =
+        demand.Effects.Effects |> List.fold (fun count (_, effect) -> max count 1 + effect.Count - 1) 0
+
+    let variance =
+        Vectors.dot errors errors / (rows - float (demand.Moments + absorbed))
+
+    let classical =
+        rows * Vectors.dot coefficients coefficients / variance / restrictions
+
+    let robust (root: Mat) =
+        let whitened = Mat.apply root coefficients
+        rows * Vectors.dot whitened whitened / restrictions
+
+    if kind.IsUnadjusted then
+        classical, classical
+    else
+        let moments =
+            Variance.ofMoments runtime problem kind [| demand |] [| errors |] false
+
+        classical, Mat.inverseRoot (Mat.pick excluded excluded moments) |> Option.fold (fun _ root -> robust root) nan
+
+/// The `first_stage` table, if any term is endogenous, and a warning about weak instruments.
+let diagnose (runtime: Runtime) (problem: Problem) (kind: Errors) : (string * Table) list * string list =
+    let demand = problem.Demand
+
+    let names, regressors =
+        Array.unzip
+            [| for k in 0 .. demand.Terms.Length - 1 do
+                   if demand.Endogenous[k] then
+                       demand.Terms[k].Name, demand.Regressors[k]
+               if problem.Tastes.Nested then
+                   "log within-nest share",
+                   demand.Effects.Residual(Array.collect PlainLogit.logWithinShares problem.Markets) |]
+
+    if names.Length = 0 || names.Length > demand.Excluded.Length then
+        [], []
+    else
+        let results = Array.init names.Length (statistics runtime problem kind regressors)
+        let classical, robust = Array.map fst results, Array.map snd results
+
+        let weak =
+            [ for k in 0 .. names.Length - 1 do
+                  if classical[k] < 10.0 || robust[k] < 10.0 then
+                      Text.quote names[k] ]
+
+        [ "first_stage",
+          Table.create
+              "the first stage"
+              [ Column.ofLabels "term" names; Column.wrap "F" classical; Column.wrap "robust_F" robust ] ],
+        [ if not weak.IsEmpty then
+              "The instruments are weak for "
+              + Text.list weak
+              + " (first-stage F below 10), so estimates lean towards least squares and intervals are too short. Add a cost shifter, or drop instruments that add little." ]

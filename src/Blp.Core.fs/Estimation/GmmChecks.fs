@@ -1,0 +1,76 @@
+/// What every estimator built on the GMM moments requires of a problem, and says about it.
+module internal Blp.Core.GmmChecks
+
+let require (options: GmmOptions) (problem: Problem) : unit =
+    let parameters = lazy (Parameters.ofProblem problem)
+
+    let between (key: string) (low: int) (high: int) (value: int) () =
+        if value < low || value > high then
+            Refuse.setting key $"{key} is {value}, but must be from {low} to {Text.whole (float high)}."
+
+    Refuse.unlessAll
+        [ fun () -> problem.ZeroFault |> Option.iter Refuse.because
+          fun () -> Parameters.requireEnoughMoments problem parameters.Value (not options.Optimize)
+          fun () -> problem.Spec.Recover |> Option.iter (MinimumDistance.plan problem >> ignore)
+          between "estimator.steps" 1 100 options.Steps
+          between "estimator.starts" 1 10_000 options.Starts
+          between "estimator.max_iterations" 0 1_000_000 options.MaxIterations
+          fun () ->
+              if options.Starts > 1 && (not options.Optimize || problem.Tastes.Count = 0) then
+                  Refuse.setting
+                      "estimator.starts"
+                      "estimator.starts would be ignored, because there are no taste parameters to search over. Remove it."
+          fun () ->
+              if options.Errors.IsClustered then
+                  for name, clusters in Variance.clusters problem do
+                      if clusters.Count < 2 then
+                          Refuse.setting
+                              "data.cluster"
+                              $"{Text.quote name} makes a single cluster, which gives no standard errors. Cluster by something finer."
+          fun () ->
+              if not options.Optimize && not (Vectors.allFinite problem.Tastes.Start) then
+                  Refuse.setting
+                      "estimator.optimize"
+                      "optimize = false keeps the given sigma, pi and rho, but some are not given. Give them in [demand]."
+          fun () ->
+              for p in 0 .. problem.Tastes.Count - 1 do
+                  let all, value = parameters.Value, problem.Tastes.Start[p]
+                  let k = all.Linear + p
+
+                  if value < all.Lower[k] || value > all.Upper[k] then
+                      Refuse.setting
+                          "demand.bounds"
+                          $"{all.Names[k]} starts at {Text.number value}, outside its bounds [{Text.number all.Lower[k]}, {Text.number all.Upper[k]}]. Change the start, or demand.bounds." ]
+
+/// The settings that matter to a reader of the results.
+let describe (options: GmmOptions) (problem: Problem) : string =
+    String.concat
+        ", "
+        [ match options.Errors with
+          | Errors.Robust -> "robust errors"
+          | Errors.Unadjusted -> "unadjusted errors"
+          | Errors.Clustered ->
+              "errors clustered by "
+              + Text.list
+                  [ for name, clusters in Variance.clusters problem ->
+                        name + " (" + Text.count clusters.Count "cluster" + ")" ]
+          if problem.Supply.IsSome then
+              "with Bertrand supply"
+          if options.OptimalInstruments then
+              "optimal instruments"
+          if not options.Optimize then
+              "tastes held as given" ]
+
+let warnings (options: GmmOptions) (problem: Problem) (solution: Solution) : string list =
+    [ if options.Errors.IsClustered then
+          for name, clusters in Variance.clusters problem do
+              if clusters.Count < 30 then
+                  $"""{Text.quote name} has only {Text.count clusters.Count "cluster"}, and clustered standard errors tend to be too small with fewer than about 30. Compare with finer clusters."""
+      for floor in Option.toList problem.Spec.MinCost do
+          let lowest = if problem.Spec.LogCosts then log floor else floor
+          let clipped = (solution.Costs |> Array.filter (fun cost -> cost <= lowest)).Length
+
+          if clipped > 0 then
+              "The implied cost was raised to supply.min_cost in "
+              + Text.count clipped "row"
+              + ". The estimates depend on that floor: check that they hold with another." ]

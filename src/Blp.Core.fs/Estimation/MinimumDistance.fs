@@ -1,0 +1,125 @@
+/// The coefficients of characteristics that a fixed effect absorbed, from the estimated effects (Nevo 2000).
+module internal Blp.Core.MinimumDistance
+
+let private key = "demand.recover"
+
+/// The effect within whose levels every term is constant, the other effects, and the terms' values by level.
+let plan (problem: Problem) (formula: string) : Categories * FixedEffects * Term[] * float[][] =
+    let terms, effects =
+        Design.build problem.Table false (Formula.parse problem.Table key formula), problem.Demand.Effects.Effects
+
+    let byLevel (effect: Categories) (term: Term) =
+        let values = Array.zeroCreate<float> effect.Count
+        effect.Codes |> Array.iteri (fun row code -> values[code] <- term.Values[row])
+        values
+
+    let absorbs (_, effect: Categories) =
+        terms |> Array.forall (fun term -> Vectors.take effect.Codes (byLevel effect term) = term.Values)
+
+    match List.tryFindIndex absorbs effects with
+    | None ->
+        Refuse.setting
+            key
+            $"{key} needs an effect in demand.absorb within whose levels all its terms are constant. Put a term that varies within them in demand.linear."
+    | Some index ->
+        let name, effect = effects[index]
+
+        if effect.Count > Limits.Terms || effect.Count <= terms.Length then
+            Refuse.setting
+                key
+                $"""{key} needs more levels than its {Text.count terms.Length "term"}, and at most {Limits.Terms}; {Text.quote name} has {effect.Count}."""
+
+        Limits.requireCells
+            (float effect.Count * float problem.RowCount)
+            (fun () -> "The effects' dummies")
+            $"Remove {key}."
+
+        let values = Array.map (byLevel effect) terms
+        Equation.requireIndependent key (FixedEffects []) terms values
+        effect, FixedEffects(List.removeAt index effects), terms, values
+
+/// The table `recovered`. `sensitivity` is that of `Inference`, and `slopes` gives ∂δ/∂θ_p in every row.
+let recover
+    (runtime: Runtime)
+    (problem: Problem)
+    (kind: Errors)
+    (formula: string)
+    (values: float[])
+    (sensitivity: Mat)
+    (meanUtilities: float[])
+    (slopes: int -> float[])
+    (errors: float[][])
+    : Table =
+    let effect, others, terms, characteristics = plan problem formula
+    let demand, rows, levels = problem.Demand, problem.RowCount, effect.Count
+
+    // Dummies cleared of the other effects, which are taken to average zero.
+    let dummy (level: int) =
+        let column =
+            Vectors.init rows (fun row -> if effect.Codes[row] = level then 1.0 else 0.0)
+
+        let mean = if others.IsEmpty then 0.0 else Vectors.mean column
+
+        { Name = effect.Levels[level]
+          Source = key
+          Value = Expression.Number 0.0
+          Values = others.Residual column |> Array.map ((+) mean) }
+
+    let dummies =
+        Equation.create runtime key (FixedEffects []) (Array.init levels dummy) (Array.create levels false) [||] rows
+
+    let unrotate =
+        Orthogonal.pseudoInverse levels (Orthogonal.ofMatrix 1e-12 dummies.Cross)
+
+    let effectsOf (column: float[]) =
+        Mat.apply unrotate (dummies.Project column)
+
+    let firstTaste = values.Length - problem.Tastes.Count
+
+    let response =
+        Array.init values.Length (fun k ->
+            if k < demand.Terms.Length then Vectors.scaled -1.0 (effectsOf demand.Terms[k].Values)
+            elif k < firstTaste then Array.zeroCreate levels
+            else effectsOf (slopes (k - firstTaste)))
+
+    let estimated = effectsOf meanUtilities
+    demand.Terms |> Array.iteri (fun k _ -> Vectors.addScaled values[k] response[k] estimated)
+
+    // The effects err by their own mean ξ, and through the other estimates.
+    let through =
+        Mat.times
+            (Mat.ofColumns levels response)
+            (sensitivity.Map(fun value -> if System.Double.IsNaN value then 0.0 else -value))
+
+    let influence = through.Append(unrotate / sqrt (float rows))
+
+    let variance =
+        Variance.ofMoments
+            runtime
+            problem
+            kind
+            (Array.append problem.Equations [| dummies |])
+            (Array.append errors [| errors[0] |])
+            false
+
+    let covariance = Mat.sandwich influence variance
+
+    let root, x =
+        defaultArg (Mat.inverseRoot covariance) (Mat.identity levels), Mat.ofColumns levels characteristics
+
+    let weights =
+        Mat.times (Orthogonal.pseudoInverse levels (Orthogonal.ofMatrix 1e-12 (Mat.times root x))) root
+
+    let coefficients = Mat.apply weights estimated
+    let misses = Vectors.plusScaled estimated -1.0 (Mat.apply x coefficients)
+    let spread = Vectors.dot misses misses / float (levels - terms.Length)
+
+    let standardErrors (extra: float) =
+        Mat.sandwich weights (covariance + Mat.identity levels * extra) |> Mat.diagonal |> Array.map sqrt
+
+    Table.create
+        "the recovered coefficients"
+        [ Column.ofLabels "term" (terms |> Array.map _.Name)
+          Column.wrap "estimate" coefficients
+          Column.wrap "se" (standardErrors 0.0)
+          Column.wrap "se_with_unobserved_quality" (standardErrors spread) ]

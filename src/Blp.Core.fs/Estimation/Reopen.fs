@@ -1,0 +1,14 @@
+/// Joins saved findings to their data again, with no estimation.
+module internal Blp.Core.Reopen
+
+let fit (problem: Problem) (findings: Findings) : Fit =
+    let value (name: string) =
+        match findings.Estimates |> Array.tryFind (fun estimate -> estimate.Name = name) with
+        | Some estimate -> estimate.Value
+        | None ->
+            Refuse.setting
+                "parameters"
+                $"The results have no estimate of {name}, which their model has. Estimate the model again."
+
+    let parameters = Parameters.ofProblem problem
+    Fit(findings, Parameters.calibrate problem parameters (Array.map value parameters.Names) None)

@@ -1,0 +1,95 @@
+using System.Globalization;
+using System.Text.RegularExpressions;
+using Blp.Core;
+
+namespace Blp.IO;
+
+/// <summary>The design file of <c>blp simulate</c>. Every key has a default.</summary>
+internal static partial class DesignFile
+{
+    private static readonly Kind Coefficient = new("a number, or a distribution such as \"normal(1, 0.5)\"", value => value is double or string);
+
+    public static Schema Keys { get; } = new(new()
+    {
+        ["markets.count"] = Kind.Integer,
+        ["markets.products"] = new("a whole number, or [fewest, most]", value => Settings.AsArray(value) is { Length: 1 or 2 } ends && Array.TrueForAll(ends, Kind.Integer.Accepts)),
+        ["markets.firms"] = Kind.Integer,
+        ["markets.consumers"] = Kind.Number,
+        ["markets.seed"] = Kind.Integer,
+        ["demand.intercept"] = Coefficient,
+        ["demand.price"] = Coefficient,
+        ["demand.characteristics"] = new("a list of numbers or distributions", value => Array.TrueForAll(Settings.AsArray(value), Coefficient.Accepts)),
+        ["demand.correlation"] = Kind.Number,
+        ["demand.nests"] = Kind.Integer,
+        ["demand.rho"] = Kind.Number,
+        ["supply.intercept"] = Kind.Number,
+        ["supply.slope"] = Kind.Number,
+        ["supply.shifter"] = Kind.Number,
+        ["supply.form"] = Kind.OneOf("linear", "log"),
+        ["shocks.demand"] = Kind.Number,
+        ["shocks.cost"] = Kind.Number,
+        ["shocks.correlation"] = Kind.Number,
+    });
+
+    public static Simulation Load(string path, IEnumerable<string> overrides)
+    {
+        var s = Overrides.Apply(Toml.Load(path), Keys, overrides);
+        if (Keys.Faults(s).ToList() is [_, ..] faults)
+        {
+            throw Interop.Combine(faults);
+        }
+
+        if (s["demand.rho"] is { } rho && s["demand.nests"] is null)
+        {
+            throw rho.Fault("would be ignored without demand.nests. Give the number of nests.");
+        }
+
+        Taste[]? Tastes(string key) => s[key] is { } entry ? Array.ConvertAll(Settings.AsArray(entry.Value), value => ToTaste(entry, value)) : null;
+        var usual = SimulationModule.standard;
+        var design = usual
+            .Apply(s.Integer("markets.count"), SimulationModule.withMarkets)
+            .Apply(s.Numbers("markets.products"), (ends, all) => SimulationModule.withProducts((int)ends[0], (int)ends[^1], all))
+            .Apply(s.Integer("markets.firms"), SimulationModule.withFirms)
+            .Apply(s.Number("markets.consumers"), SimulationModule.withConsumers)
+            .Apply(s.Integer("markets.seed"), SimulationModule.withSeed)
+            .Apply(Tastes("demand.intercept")?[0], SimulationModule.withIntercept)
+            .Apply(Tastes("demand.price")?[0], SimulationModule.withPriceCoefficient)
+            .Apply(Tastes("demand.characteristics"), SimulationModule.withCharacteristics)
+            .Apply(s.Number("demand.correlation"), SimulationModule.withTasteCorrelation)
+            .Apply(s.Integer("demand.nests"), (count, all) => SimulationModule.withNests(count, s.Number("demand.rho") ?? 0.5, all))
+            .ApplyIf(s.Text("supply.form") == "log", SimulationModule.withLogCosts);
+        design = SimulationModule.withCosts(
+            s.Number("supply.intercept") ?? usual.CostIntercept, s.Number("supply.slope") ?? usual.CostSlope, s.Number("supply.shifter") ?? usual.CostShifter, design);
+        return SimulationModule.withShocks(
+            s.Number("shocks.demand") ?? usual.DemandShock, s.Number("shocks.cost") ?? usual.CostShock, s.Number("shocks.correlation") ?? usual.ShockCorrelation, design);
+    }
+
+    /// <summary>Reads "normal(1, 0.5)", or a mixture such as "0.3 constant(0) + 0.7 uniform(1, 2)".</summary>
+    private static Taste ToTaste(Setting entry, object value)
+    {
+        if (value is double constant)
+        {
+            return TasteModule.constant(constant);
+        }
+
+        ModelException Fault() => entry.Fault(
+            $"cannot be {Text.quote((string)value)}. Write normal(mean, sd), lognormal(mean, sd), uniform(low, high) or constant(value), or a weighted sum such as \"0.5 normal(-1, 0.2) + 0.5 normal(-2, 0.5)\".");
+        double Number(string text) => double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var x) && double.IsFinite(x) ? x : throw Fault();
+        var matches = Part().Matches((string)value);
+        var parts = matches.Select(match => Tuple.Create(
+            match.Groups[1].Length == 0 ? 1 : Number(match.Groups[1].Value),
+            (match.Groups[2].Value, Array.ConvertAll(match.Groups[3].Value.Split(','), Number)) switch
+            {
+                ("constant", [var at]) => TasteModule.constant(at),
+                ("normal", [var mean, >= 0 and var sd]) => TasteModule.normal(mean, sd),
+                ("lognormal", [not 0 and var mean, >= 0 and var sd]) => TasteModule.lognormal(mean, sd),
+                ("uniform", [var low, var high]) => TasteModule.uniform(low, high),
+                _ => throw Fault(),
+            })).ToList();
+        return parts.Count == 0 || matches.Sum(match => match.Length) != ((string)value).Length || parts.Exists(part => part.Item1 <= 0) ? throw Fault()
+            : parts is [var only] ? only.Item2 : TasteModule.mixture(parts);
+    }
+
+    [GeneratedRegex(@"\G(?>\s*)([\d.]*)(?>[\s*]*)([a-z]+)\(([^()]*)\)\s*(?:\+|$)")]
+    private static partial Regex Part();
+}

@@ -1,0 +1,85 @@
+using System.Text.Json;
+using Blp.Core;
+using Microsoft.FSharp.Core;
+
+namespace Blp.IO;
+
+/// <summary>Reads a results file.</summary>
+internal static class ResultsReader
+{
+    public static Results Load(string path)
+    {
+        var text = Files.ReadText(path);
+        try
+        {
+            using var document = JsonDocument.Parse(text);
+            var version = document.RootElement.GetProperty("format_version").GetInt32();
+            return version == ResultsWriter.FormatVersion
+                ? Read(document.RootElement, Path.GetDirectoryName(Path.GetFullPath(path))!)
+                : throw new FileException(path, $"{path} has format version {version}, and this Blp reads version {ResultsWriter.FormatVersion}. Upgrade Blp.");
+        }
+        catch (Exception e) when (e is JsonException or KeyNotFoundException or InvalidOperationException or FormatException or ArgumentException)
+        {
+            throw new FileException(path, $"{path} is not a whole results file. Make one with: blp estimate MODEL --out results.json", e);
+        }
+    }
+
+    private static Results Read(JsonElement root, string folder)
+    {
+        string Text(string name) => root.GetProperty(name).GetString() ?? throw new FormatException();
+        T[] Each<T>(string name, Func<string, JsonElement, T> read) =>
+            root.TryGetProperty(name, out var group) ? [.. group.EnumerateObject().Select(item => read(item.Name, item.Value))] : [];
+        Figure[] Figures(string name) => Each(name, (key, value) => new Figure(key, Number(value)));
+
+        var estimates = Each("parameters", (name, p) => new Estimate(
+            name, p.GetProperty("estimate").GetDouble(), Maybe(p, "se"), Maybe(p, "se_uncorrected"), Maybe(p, "lower"), Maybe(p, "upper"), Maybe(p, "posterior_sd")));
+        double[][] covariance = [.. root.GetProperty("covariance").EnumerateArray().Select(row => row.EnumerateArray().Select(Number).ToArray())];
+        if (covariance.Length != estimates.Length || covariance.Any(row => row.Length != estimates.Length))
+        {
+            throw new FormatException();
+        }
+
+        var findings = new Findings(
+            Text("method"),
+            Text("description"),
+            estimates,
+            covariance,
+            Number(root.GetProperty("objective")),
+            root.GetProperty("converged").GetBoolean(),
+            Text("stop"),
+            Each("statistics", (name, value) => Tuple.Create(name, Number(value))),
+            Each("details", (name, table) => Tuple.Create(name, ToTable(name, table))),
+            [.. root.GetProperty("warnings").EnumerateArray().Select(warning => warning.GetString() ?? "")]);
+
+        var model = new Settings(Each("model", (key, value) => new Setting(key, Value(value), "in the results file")));
+        foreach (var (key, absolute) in Each("data_paths", (key, value) => (key, value.GetString()!)))
+        {
+            var beside = Path.GetFullPath(model.Text(key) ?? absolute, folder);
+            model = model.With(key, File.Exists(beside) || !File.Exists(absolute) ? beside : absolute);
+        }
+
+        var size = root.GetProperty("sample");
+        var sample = new Sample(size.GetProperty("rows").GetInt32(), size.GetProperty("markets").GetInt32(), size.GetProperty("agents").GetInt32(), size.GetProperty("integration").GetString() ?? "");
+        return new(findings, model.Checked(), sample, Text("data_hash"), Figures("summary"), Figures("merger"), Figures("seconds"));
+    }
+
+    private static double Number(JsonElement value) => value.ValueKind == JsonValueKind.Null ? double.NaN : value.GetDouble();
+
+    private static FSharpOption<double>? Maybe(JsonElement parent, string name) =>
+        parent.TryGetProperty(name, out var value) && value.ValueKind != JsonValueKind.Null ? FSharpOption<double>.Some(value.GetDouble()) : null;
+
+    private static Core.Table ToTable(string name, JsonElement table) => Interop.Guard(() => TableModule.create(name, table.EnumerateObject().Select(column =>
+        column.Value.EnumerateArray().Any(cell => cell.ValueKind == JsonValueKind.String)
+            ? ColumnModule.ofLabels(column.Name, [.. column.Value.EnumerateArray().Select(cell => cell.GetString() ?? "")])
+            : ColumnModule.ofNumbers(column.Name, column.Value.EnumerateArray().Select(Number)))));
+
+    // JSON has no infinity, so a null among the settings is a bound's open end.
+    private static object Value(JsonElement value) => value.ValueKind switch
+    {
+        JsonValueKind.String => value.GetString()!,
+        JsonValueKind.Number => value.GetDouble(),
+        JsonValueKind.Array => value.EnumerateArray()
+            .Select((item, i) => item.ValueKind != JsonValueKind.Null ? Value(item) : i == 0 ? double.NegativeInfinity : double.PositiveInfinity).ToArray(),
+        _ => value.GetBoolean(),
+    };
+}
