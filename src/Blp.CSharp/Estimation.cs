@@ -30,7 +30,12 @@ internal static class Estimation
             Counterfactual.check(merger, problem).OrThrow();
         }
 
-        var fit = Core.Gmm.estimateWith(runtime, settings.ToGmm(), problem).OrThrow();
+        var fit = (settings.Method() switch
+        {
+            "mpec" => Core.Mpec.estimateWith(runtime, settings.ToGmm(), problem),
+            "laplace" => Core.Laplace.estimateWith(runtime, settings.ToLaplace(), problem),
+            _ => Core.Gmm.estimateWith(runtime, settings.ToGmm(), problem),
+        }).OrThrow();
         Figure[] seconds = [new("read", readSeconds), new("estimate", clock.Elapsed.TotalSeconds)];
 
         var economy = EconomyModule.withRuntime(runtime, EconomyModule.ofFit(fit));

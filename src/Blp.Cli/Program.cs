@@ -8,6 +8,7 @@ var root = new RootCommand("Estimates demand for differentiated products, and an
     MergerCommand.Create(),
     CounterfactualCommand.Create(),
     WaldCommand.Create(),
+    DetailsCommand.Create(),
     CompareCommand.Create(),
     SimulateCommand.Create(),
     ReplicateCommand.Create(),

@@ -113,7 +113,7 @@ let richModel seed =
 
 let jacobianMatchesDifferences (problem: Problem) =
     let parameters = Parameters.ofProblem problem
-    let moments = Moments(serial, problem, parameters)
+    let moments = Moments(serial, problem, parameters, false)
     let at = Array.append (Array.create parameters.Linear -1.0) problem.Tastes.Start
     let jacobian = (moments.Evaluate at).Value.Jacobian
 

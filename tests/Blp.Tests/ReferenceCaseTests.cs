@@ -15,6 +15,8 @@ public sealed class ReferenceCaseTests : InFolder
     [InlineData("cars-supply-fixed")]
     [InlineData("cars-supply")]
     [InlineData("eu-cars")]
+    [InlineData("overlapping-draws")]
+    [InlineData("laplace")]
     public void MatchesTheReference(string name)
     {
         var folder = Path.Combine(Shared, "cases", name);

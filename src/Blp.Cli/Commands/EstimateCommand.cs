@@ -8,17 +8,30 @@ internal static class EstimateCommand
     public static Command Create()
     {
         var output = new Option<string>("--out") { Description = "Writes the results file (JSON).", HelpName = "FILE" };
-        var command = new Command("estimate", "Estimates the model in a model file.") { Flags.Model, output, Flags.Set, Flags.Threads, Flags.Quiet };
+        var draws = new Option<string>("--draws") { Description = "Writes the Laplace-type estimator's draws (CSV).", HelpName = "FILE" };
+        var command = new Command("estimate", "Estimates the model in a model file.") { Flags.Model, output, draws, Flags.Set, Flags.Threads, Flags.Quiet };
         command.SetAction(parsed =>
         {
             var (source, path) = (parsed.GetRequiredValue(Flags.Model), parsed.GetValue(output));
             var model = ModelFile.Load(source, parsed.GetValue(Flags.Set) ?? []);
-            Outputs.Require(path, [source, .. ResultsWriter.PathKeys.Select(model.Settings.Text)]);
+            string?[] inputs = [source, .. ResultsWriter.PathKeys.Select(model.Settings.Text)];
+            Outputs.Require(path, inputs);
+            Outputs.Require(parsed.GetValue(draws), [path, .. inputs]);
+            if (parsed.GetValue(draws) is not null && model.Settings.Method() != "laplace")
+            {
+                throw new ModelException("--draws", "Only the method 'laplace' has draws. Remove --draws, or set estimator.method.");
+            }
+
             var fit = LiveProgress.Show(parsed.GetValue(Flags.Quiet), progress => model.Estimate(parsed.GetValue(Flags.Threads), progress, Shell.Cancellation));
             var status = Print(fit);
             if (path is not null)
             {
                 fit.Save(path);
+            }
+
+            if (parsed.GetValue(draws) is { } file)
+            {
+                fit.Details["draws"].Save(file);
             }
 
             return status;

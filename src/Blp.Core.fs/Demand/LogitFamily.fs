@@ -167,6 +167,13 @@ type internal LogitFamily(tastes: Tastes) as this =
             for j in 0 .. count - 1 do
                 Panel.forLanes p (fun r -> change.SetLane(j, r, change.Lane(j, r) - means.Lane(0, r)))
 
+    /// Evaluates at a δ that need not reproduce the shares, as `LogitInversion.Linearise` does.
+    member _.Linearise(delta: Panel, warm: bool, normal: Panel) : float =
+        if not warm then
+            coldStart delta
+
+        inversion.Linearise(market, delta, normal)
+
     override _.Load(next, parameters) =
         market <- next
         characteristics.Fill(next.Count, tastes.Terms, next.Characteristics, 0)

@@ -198,3 +198,18 @@ type internal LogitInversion(model: ISmoothShares) =
             rounds <- rounds + 1
 
         largest <= target
+
+    /// Linearises the share constraints at δ without moving it: gives Newton's step towards them, shortened if it is
+    /// long, and the gaps' sum of squares. That is zero if δ meets them, and infinite if there is no step.
+    member _.Linearise(market: Market, delta: Panel, normal: Panel) : float =
+        measure market delta
+        normal.Zero(1, market.Count)
+
+        if largest <= target then
+            0.0
+        elif Double.IsFinite largest && (model.Factor 0.0 || model.Factor 1e-6) then
+            newtonStep market.Count
+            Elementwise.addRow (min 1.0 ((1.0 + 2.0 * largest) / Vectors.maxAbs (step.RowArray 0))) step 0 normal 0
+            length * length
+        else
+            infinity

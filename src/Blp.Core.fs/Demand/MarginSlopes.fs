@@ -106,8 +106,21 @@ type internal MarginSlopes(system: LogitFamily) =
     /// ∂F_j/∂α when every agent's price coefficient for product j moves alike.
     member _.OfPriceCoefficient(j: int) : float = Elementwise.rowDot stakes j ones 0
 
-    /// ∂F/∂δ_k.
-    member _.OfMeanUtility(k: int, into: Panel, row: int) : unit =
+    /// The change in F when δ moves by one row of `directions`.
+    member _.Along(directions: Panel, direction: int, into: Panel, row: int) : unit =
         change.Zero(system.Market.Count, ones.Columns)
-        Elementwise.addRow 1.0 ones 0 change k
+
+        for j in 0 .. system.Market.Count - 1 do
+            Elementwise.addRow directions[direction, j] ones 0 change j
+
         respond into row
+
+    /// ∂F/∂δ_k, with a row for each k.
+    member _.OfMeanUtilities(into: Panel) : unit =
+        let count = system.Market.Count
+        into.Shape(count, count)
+
+        for k in 0 .. count - 1 do
+            change.Zero(count, ones.Columns)
+            Elementwise.addRow 1.0 ones 0 change k
+            respond into k

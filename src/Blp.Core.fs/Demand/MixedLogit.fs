@@ -106,10 +106,14 @@ type internal MixedLogit(tastes: Tastes) =
             Elementwise.scale shareRoots p weightRoots scaled
             Products.columnGram scaled matrix
         else
-            Products.rowGram p weights matrix
+            work.Zero(1, weights.Columns)
+            Elementwise.addRow -1.0 weights 0 work 0
+            Products.rowGram p work matrix
 
         for i in 0 .. matrix.Rows - 1 do
-            Elementwise.addRow -2.0 matrix i matrix i
+            if byAgents then
+                Elementwise.addRow -2.0 matrix i matrix i
+
             matrix[i, i] <- matrix[i, i] + (if byAgents then 1.0 else (1.0 + ridge) * shares[i])
 
         solver.Factor()

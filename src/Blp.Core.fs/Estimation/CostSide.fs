@@ -55,15 +55,20 @@ type internal CostSide(problem: Problem, terms: PriceTerms, system: LogitFamily)
 
         solved
 
+    /// `meanUtilitySlopes` has a row for each of θ, and may go on with moves of δ alone.
     member this.Differentiate(market: Market, meanUtilitySlopes: Panel) : bool =
-        derivatives.Shape(tastes + terms.Linear.Length, market.Count)
+        let directions = meanUtilitySlopes.Rows
+        derivatives.Shape(directions + terms.Linear.Length, market.Count)
 
-        for p in 0 .. tastes - 1 do
-            slopes.OfTaste(p, meanUtilitySlopes, ofTerms, derivatives, p)
+        for p in 0 .. directions - 1 do
+            if p < tastes then
+                slopes.OfTaste(p, meanUtilitySlopes, ofTerms, derivatives, p)
+            else
+                slopes.Along(meanUtilitySlopes, p, derivatives, p)
 
         for i in 0 .. terms.Linear.Length - 1 do
             for j in 0 .. market.Count - 1 do
-                derivatives[tastes + i, j] <-
+                derivatives[directions + i, j] <-
                     terms.Linear[i].Slope.Invoke(market.First + j, market.Prices[j]) * slopes.OfPriceCoefficient j
 
         this.ToOutcome derivatives

@@ -61,14 +61,8 @@ let internal takeSteps (options: GmmOptions) (run: GmmRun) (theta: float[]) : St
           Warnings = warnings }
         [ 1 .. options.Steps ]
 
-/// Standard errors and diagnostics at the point where the steps ended. `title` names the method.
-let internal conclude
-    (runtime: Runtime)
-    (options: GmmOptions)
-    (run: GmmRun)
-    (method: string, title: string)
-    (steps: Steps)
-    : Fit =
+/// Standard errors and diagnostics at the point where the steps ended.
+let internal conclude (runtime: Runtime) (options: GmmOptions) (run: GmmRun) (steps: Steps) : Fit =
     let problem, parameters, kept, last =
         run.Problem, run.Parameters, run.Moments.Kept, List.last steps.Results
 
@@ -80,7 +74,7 @@ let internal conclude
     let optimum =
         run.Optimum(steps.Criterion, values, options.Optimize && unfinished.IsNone)
 
-    let estimates, covariance, warnings = Inference.estimates problem parameters optimum
+    let inferred = Inference.infer problem parameters optimum
     let firstStage, weak = FirstStage.diagnose runtime problem options.Errors
 
     let curvature, isSaddle =
@@ -101,10 +95,14 @@ let internal conclude
             (run.Moments.Errors(kept, values))
 
     let findings =
-        { Method = method
-          Description = title + ", " + Text.count options.Steps "step" + ", " + GmmChecks.describe options problem
-          Estimates = estimates
-          Covariance = Mat.toRows covariance
+        { Method = if options.Constrained then "mpec" else "gmm"
+          Description =
+            (if options.Constrained then "GMM by MPEC, " else "GMM, ")
+            + Text.count options.Steps "step"
+            + ", "
+            + GmmChecks.describe options problem
+          Estimates = inferred.Estimates
+          Covariance = Mat.toRows inferred.Covariance
           Objective = last.Best.Objective
           Converged = unfinished.IsNone && not isSaddle
           Stop =
@@ -120,6 +118,7 @@ let internal conclude
                yield! Inference.hansen problem optimum (if options.Steps > 1 then Some last.Best.Objective else None) |]
           Details =
             [| yield! firstStage
+               yield! inferred.Details
                if not steps.Optima.IsEmpty then
                    "optima", Multistart.table parameters steps.Optima
                if problem.Spec.Recover.IsSome then
@@ -134,13 +133,16 @@ let internal conclude
                yield! Multistart.warnings steps.Optima
                yield! GmmChecks.warnings options problem kept
                yield! weak
-               yield! warnings |] }
+               yield! inferred.Warnings |] }
 
-    Fit(findings, Parameters.calibrate problem parameters (estimates |> Array.map _.Value) (Some kept.MeanUtilities))
+    Fit(
+        findings,
+        Parameters.calibrate problem parameters (inferred.Estimates |> Array.map _.Value) (Some kept.MeanUtilities)
+    )
 
 let internal run (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Fit =
     GmmChecks.require options problem
-    let first = GmmRun(runtime, options, problem)
+    let first = GmmRun(runtime, options, problem, Parameters.ofProblem problem)
     let steps = takeSteps options first (Starts.theta problem)
 
     if options.OptimalInstruments then
@@ -157,19 +159,14 @@ let internal run (runtime: Runtime) (options: GmmOptions) (problem: Problem) : F
 
         let again = { options with Starts = 1; UpdateFirst = false }
         GmmChecks.require again improved
-        let second = GmmRun(runtime, again, improved)
+        let second = GmmRun(runtime, again, improved, first.Parameters)
 
         let final =
             takeSteps again second (Starts.awayFromZero problem first.Parameters values)
 
-        conclude
-            runtime
-            again
-            second
-            ("gmm", "GMM")
-            { final with Optima = steps.Optima; Warnings = steps.Warnings @ final.Warnings }
+        conclude runtime again second { final with Optima = steps.Optima; Warnings = steps.Warnings @ final.Warnings }
     else
-        conclude runtime options first ("gmm", "GMM") steps
+        conclude runtime options first steps
 
 /// `estimate`, with control of threads, progress and cancellation.
 let estimateWith (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Result<Fit, BlpError> =

@@ -1,18 +1,23 @@
 /// What every estimator built on the GMM moments requires of a problem, and says about it.
 module internal Blp.Core.GmmChecks
 
+let between (key: string) (low: int) (high: int) (value: int) () : unit =
+    if value < low || value > high then
+        Refuse.setting key $"{key} is {value}, but must be from {low} to {Text.whole (float high)}."
+
 let require (options: GmmOptions) (problem: Problem) : unit =
     let parameters = lazy (Parameters.ofProblem problem)
-
-    let between (key: string) (low: int) (high: int) (value: int) () =
-        if value < low || value > high then
-            Refuse.setting key $"{key} is {value}, but must be from {low} to {Text.whole (float high)}."
 
     Refuse.unlessAll
         [ fun () -> problem.ZeroFault |> Option.iter Refuse.because
           fun () -> Parameters.requireEnoughMoments problem parameters.Value (not options.Optimize)
           fun () -> problem.Spec.Recover |> Option.iter (MinimumDistance.plan problem >> ignore)
           between "estimator.steps" 1 100 options.Steps
+          fun () ->
+              if List.contains Correction.Sampling options.Corrections && problem.Consumers.IsNone then
+                  Refuse.setting
+                      "data.consumers"
+                      "The sampling correction needs to know how many consumers stand behind each market's shares. Set data.consumers."
           between "estimator.starts" 1 10_000 options.Starts
           between "estimator.max_iterations" 0 1_000_000 options.MaxIterations
           fun () ->
@@ -54,6 +59,8 @@ let describe (options: GmmOptions) (problem: Problem) : string =
               + Text.list
                   [ for name, clusters in Variance.clusters problem ->
                         name + " (" + Text.count clusters.Count "cluster" + ")" ]
+          if not options.Corrections.IsEmpty then
+              "corrected for " + Text.list (List.map ErrorBudget.name options.Corrections)
           if problem.Supply.IsSome then
               "with Bertrand supply"
           if options.OptimalInstruments then

@@ -4,14 +4,19 @@ namespace Blp.Core
 [<NoComparison>]
 type GmmOptions =
     internal
-        { Steps: int
-          Errors: Errors
-          UpdateFirst: bool
-          Optimize: bool
-          MaxIterations: int
-          Starts: int
-          Seed: int
-          OptimalInstruments: bool }
+        {
+            Steps: int
+            Errors: Errors
+            UpdateFirst: bool
+            Optimize: bool
+            MaxIterations: int
+            Starts: int
+            Seed: int
+            Corrections: Correction list
+            /// Solves by MPEC instead of the nested fixed point.
+            Constrained: bool
+            OptimalInstruments: bool
+        }
 
 /// Builds `GmmOptions`. Each function returns a changed copy.
 [<RequireQualifiedAccess>]
@@ -25,6 +30,8 @@ module GmmOptions =
           MaxIterations = 500
           Starts = 1
           Seed = 0
+          Corrections = []
+          Constrained = false
           OptimalInstruments = false }
 
     /// The number of GMM steps. Each step after the first weights by the inverse variance of the moments.
@@ -52,3 +59,7 @@ module GmmOptions =
     /// Estimates, forms feasible optimal instruments from that estimate, and estimates again with them.
     let withOptimalInstruments (options: GmmOptions) : GmmOptions =
         { options with OptimalInstruments = true }
+
+    /// Adds these sources of error to the variance of the moments, for the weights and the standard errors alike.
+    let withCorrections (corrections: Correction seq) (options: GmmOptions) : GmmOptions =
+        { options with Corrections = List.ofSeq (Seq.distinct corrections) }

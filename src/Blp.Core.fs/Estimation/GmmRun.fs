@@ -1,10 +1,41 @@
 namespace Blp.Core
 
-/// One run of the nested fixed point: the moments, and the searches and weight updates made on them.
+/// One run of GMM: the moments, and the searches and weight updates made on them.
 [<Sealed>]
-type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem) =
-    let parameters = Parameters.ofProblem problem
-    let moments = Moments(runtime, problem, parameters)
+type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem, parameters: Parameters) =
+    // Where the constraints have a closed form there is nothing to relax.
+    let moments =
+        Moments(runtime, problem, parameters, options.Constrained && problem.Tastes.Loadings.Length > 0)
+
+    /// How far a trial point may miss the share constraints before their linearisation is distrusted.
+    static let funnel = 1.0
+
+    let mutable restorations = 0
+
+    /// A step towards the share constraints at the kept parameters. False if the violation is at most `enough`, or cannot be lowered.
+    let restore (enough: float) : bool =
+        let violation, values = moments.Kept.Violation, moments.Kept.Values
+
+        let lowers (halvings: int) =
+            moments.Evaluate(values, 0.5 ** float halvings)
+            |> Option.exists (fun next -> next.Violation < violation)
+
+        let moved =
+            violation > enough && restorations < 2000 && Seq.exists lowers (seq { 0..12 })
+
+        if moved then
+            moments.Keep()
+            restorations <- restorations + 1
+
+        moved
+
+    let restoreTo (enough: float) : bool =
+        restorations <- 0
+
+        while restore enough do
+            ()
+
+        moments.Kept.Violation <= enough
 
     let clamp (values: float[]) =
         values |> Array.mapi (fun k value -> max parameters.Lower[k] (min parameters.Upper[k] value))
@@ -28,16 +59,17 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem) =
         if solved then
             moments.Keep()
 
-        solved
+        solved && restoreTo (0.01 * funnel)
 
     /// The linear parameters to start from. Only price coefficients matter, and those come from demand alone.
     member private _.LinearStart(theta: float[]) : float[] =
         let start = Array.zeroCreate<float> parameters.Linear
 
         if (Parameters.priceCoefficients problem).Length > 0 then
-            let alone =
-                GmmRun(runtime, options, { problem with Supply = None; Spec = { problem.Spec with Bounds = [] } })
+            let demand =
+                { problem with Supply = None; Spec = { problem.Spec with Bounds = [] } }
 
+            let alone = GmmRun(runtime, options, demand, Parameters.ofProblem demand)
             alone.Begin theta |> ignore
             Array.blit (alone.FirstCriterion.Complete alone.Moments.Kept) 0 start 0 problem.Demand.Terms.Length
 
@@ -78,7 +110,8 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem) =
         { Lower = held parameters.Lower
           Upper = held parameters.Upper
           MaxIterations = options.MaxIterations
-          Evaluate = criterion.Evaluate
+          Evaluate = criterion.Evaluate >> Option.filter (fun _ -> moments.Trial.Violation <= funnel)
+          Restore = fun () -> if restore 0.0 then Some(criterion.Residuals moments.Kept) else None
           Accepted =
             fun iteration best ->
                 moments.Keep()
@@ -92,9 +125,14 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem) =
     member this.Minimise(criterion: Criterion, stage: string) : SearchResult =
         let start = criterion.Residuals moments.Kept
         runtime.Report { Stage = stage; Completed = 0; Total = None; Objective = Some start.Objective }
-        LeastSquares.minimise (this.Search(criterion, stage)) start
+        let result = LeastSquares.minimise (this.Search(criterion, stage)) start
 
-    /// S at the kept solution and these linear parameters.
+        if moments.Kept.Violation > 0.0 then
+            { result with Stop = StopReason.EvaluationFailed }
+        else
+            result
+
+    /// S at the kept solution and these linear parameters, without corrections.
     member _.Variance(values: float[], centred: bool) : Mat =
         Variance.ofMoments
             runtime
@@ -104,11 +142,20 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem) =
             (moments.Errors(moments.Kept, values))
             centred
 
+    member private _.Noise(sources: Correction list) : Noise list =
+        Corrections.compute runtime problem parameters options.Errors moments.Kept sources
+
     /// The efficient criterion for the kept solution.
     member this.Reweight(criterion: Criterion) : Criterion =
-        this.Criterion(
-            Variance.weightRoot problem options.Errors (this.Variance(criterion.Complete moments.Kept, true))
-        )
+        restoreTo 0.0 |> ignore
+
+        let variance =
+            Corrections.add
+                options.Corrections
+                (this.Noise options.Corrections)
+                (this.Variance(criterion.Complete moments.Kept, true))
+
+        this.Criterion(Variance.weightRoot problem options.Errors variance)
 
     member this.Optimum(criterion: Criterion, values: float[], searched: bool) : Optimum =
         { Values = values
@@ -116,4 +163,6 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem) =
           Jacobian = moments.Kept.Jacobian
           Root = criterion.Root
           Variance = this.Variance(values, false)
+          Noise = this.Noise(Corrections.present problem)
+          Corrections = options.Corrections
           Searched = searched }

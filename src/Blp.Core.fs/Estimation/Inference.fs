@@ -12,11 +12,24 @@ type internal Optimum =
         Jacobian: Mat
         /// R with R'R = W.
         Root: Mat
-        /// S, not centred.
+        /// S, not centred and not corrected.
         Variance: Mat
+        /// Every source of error that the problem has, and those that are to be corrected for.
+        Noise: Noise list
+        Corrections: Correction list
         /// Whether the point was found by a search that ended well.
         Searched: bool
     }
+
+    member this.CorrectedVariance: Mat =
+        Corrections.add this.Corrections this.Noise this.Variance
+
+[<NoComparison; NoEquality>]
+type internal Inferred =
+    { Estimates: Estimate[]
+      Covariance: Mat
+      Details: (string * Table) list
+      Warnings: string list }
 
 /// Standard errors, intervals and tests at a GMM estimate.
 module internal Inference =
@@ -110,7 +123,7 @@ module internal Inference =
 
         match
             efficientObjective
-            |> Option.orElseWith (fun () -> Mat.inverseRoot optimum.Variance |> Option.map stepped)
+            |> Option.orElseWith (fun () -> Mat.inverseRoot optimum.CorrectedVariance |> Option.map stepped)
         with
         | Some statistic when freedom > 0.0 && optimum.Searched ->
             [ "hansen_j", statistic
@@ -118,19 +131,26 @@ module internal Inference =
               "hansen_p", SpecialFunctions.GammaUpperRegularized(freedom / 2.0, statistic / 2.0) ]
         | _ -> []
 
-    /// The estimates, their covariance, and warnings.
-    let estimates (problem: Problem) (parameters: Parameters) (optimum: Optimum) : Estimate[] * Mat * string list =
+    /// The estimates with their errors, and the error budget.
+    let infer (problem: Problem) (parameters: Parameters) (optimum: Optimum) : Inferred =
         let signs = Parameters.signs problem parameters optimum.Values
         let unsigned, warnings = sensitivity problem parameters optimum
 
         let response =
             Mat.init unsigned.RowCount unsigned.ColumnCount (fun k m -> signs[k] * unsigned.At(k, m))
 
-        let covariance = Mat.sandwich response optimum.Variance
+        let covariance, uncorrected =
+            Mat.sandwich response optimum.CorrectedVariance, Mat.sandwich response optimum.Variance
 
         let estimates =
             parameters.Names
             |> Array.mapi (fun k name ->
-                Estimate.normal name (signs[k] * optimum.Values[k]) (covariance.At(k, k)) (covariance.At(k, k)))
+                Estimate.normal name (signs[k] * optimum.Values[k]) (covariance.At(k, k)) (uncorrected.At(k, k)))
 
-        estimates, covariance, warnings @ boundaryWarnings problem parameters estimates
+        let budget, notes =
+            ErrorBudget.create problem parameters.Names optimum.Corrections response optimum.Variance optimum.Noise
+
+        { Estimates = estimates
+          Covariance = covariance
+          Details = budget
+          Warnings = warnings @ notes @ boundaryWarnings problem parameters estimates }

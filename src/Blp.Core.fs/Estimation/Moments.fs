@@ -4,7 +4,7 @@ open System
 
 /// The model solved at one trial value of the parameters.
 [<Sealed>]
-type internal Solution(problem: Problem) =
+type internal Solution(problem: Problem, directions: int) =
     /// All the parameters. Only the searched ones have meaning here.
     member val Values: float[] = [||] with get, set
 
@@ -12,7 +12,8 @@ type internal Solution(problem: Problem) =
     member val MeanUtilities: float[] = Array.zeroCreate problem.RowCount
 
     /// ∂δ/∂θ, market by market with a row for each parameter. It predicts where the next inversion should start.
-    member val Slopes: float[] = Array.zeroCreate (Checked.(*) problem.RowCount problem.Tastes.Count)
+    /// A relaxed solution has one more row: the step towards the share constraints.
+    member val Slopes: float[] = Array.zeroCreate (Checked.(*) problem.RowCount directions)
 
     /// Cost or its logarithm in every row, if there is a supply side.
     member val Costs: float[] = Array.zeroCreate (if problem.Supply.IsSome then problem.RowCount else 0)
@@ -20,36 +21,58 @@ type internal Solution(problem: Problem) =
     /// Z'δ / N, stacked over Z'c / N: the moments before the linear terms are taken off.
     member val Level: float[] = [||] with get, set
 
+    /// The root mean square gap in log shares. Zero unless the solution is relaxed.
+    member val Violation: float = 0.0 with get, set
+
     /// The derivatives of the moments g with respect to every parameter: G.
     member val Jacobian: Mat = Mat.zeros 0 0 with get, set
 
 [<Sealed>]
-type private MomentWorkspace(system: DemandSystem, costs: DemandSystem -> CostSide option) =
+type private MomentWorkspace(system: DemandSystem, costs: DemandSystem -> CostSide option, batch: BatchedLogit option) =
     member _.System: DemandSystem = system
+    member _.Batch: BatchedLogit option = batch
     member val Costs: CostSide option = costs system
     member val Delta = Panel()
     member val Slopes = Panel()
+    member val Normal = Panel()
     member val Stacked = Panel()
     member val Instruments = Panel()
     member val Part = Panel()
 
 /// Evaluates g = Z'ξ / N and its derivatives. Only Z'δ and Z'∂δ/∂θ leave a market, and their like for costs.
+/// If `relaxed`, δ is a variable of the search and is never solved for: the share constraints are only linearised,
+/// and the moments are those that the step towards them would give, to first order.
 [<Sealed>]
-type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters) =
+type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters, relaxed: bool) =
     let markets, tastes, demand, equations =
         problem.Markets, problem.Tastes.Count, problem.Demand, problem.Equations
 
+    let directions = if relaxed then tastes + 1 else tastes
     let costs = CostSide.factory problem
 
+    let batched = not relaxed && problem.Supply.IsNone && BatchedLogit.Suits problem
+
+    // Markets go to threads in runs of the widest batch, whatever the machine's width.
+    let run = if batched then 8 else 1
+
     let loop =
-        MarketLoop(runtime, markets.Length, fun () -> MomentWorkspace(Systems.create problem, costs))
+        MarketLoop(
+            runtime,
+            (markets.Length + run - 1) / run,
+            fun () ->
+                MomentWorkspace(
+                    Systems.create problem,
+                    costs,
+                    (if batched then Some(BatchedLogit problem.Tastes) else None)
+                )
+        )
 
     let owners =
         if problem.Supply.IsSome then Array.map (CostSide.owners problem) markets else [||]
 
     let priced = Parameters.priceCoefficients problem
-    let mutable kept = Solution problem
-    let mutable trial = Solution problem
+    let mutable kept = Solution(problem, directions)
+    let mutable trial = Solution(problem, directions)
     let mutable evaluations = 0
     let mutable failure = Int32.MaxValue
     let mutable costsFailed = false
@@ -65,28 +88,56 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
                 else 0.0)
         | None -> demand.Cross
 
-    /// Inverts one market, starting from the kept solution moved along its slopes.
-    let solveDemand (space: MomentWorkspace) (market: Market) (theta: float[]) (move: float[]) : bool =
-        let count, delta, warm = market.Count, space.Delta, kept.Values.Length > 0
+    /// Puts the step towards the constraints under ∂δ/∂θ, and adds the squared gaps to the total's last row.
+    let linearise (space: MomentWorkspace) (warm: bool) (total: Panel) : bool =
+        let violation =
+            (space.System :?> LogitFamily).Linearise(space.Delta, warm, space.Normal)
+
+        let solved =
+            Double.IsFinite violation && space.System.MeanUtilityDerivatives space.Part
+
+        if solved then
+            space.Slopes.Shape(directions, space.Delta.Columns)
+
+            for p in 0..tastes do
+                (if p < tastes then space.Part.Row p else space.Normal.Row 0).CopyTo(space.Slopes.Row p)
+
+            total[total.Rows - 1, 0] <- total[total.Rows - 1, 0] + violation
+
+        solved
+
+    /// The kept δ, moved along its slopes.
+    let predict (space: MomentWorkspace) (market: Market) (move: float[]) =
+        space.Delta.Fill(1, market.Count, kept.MeanUtilities, market.First)
+        let delta = space.Delta.Row 0
+        let slopes = kept.Slopes.AsSpan(market.First * directions)
+
+        for p in 0 .. directions - 1 do
+            for j in 0 .. delta.Length - 1 do
+                delta[j] <- delta[j] + move[p] * slopes[p * delta.Length + j]
+
+    let solveDemand (space: MomentWorkspace) (market: Market) (theta: float[]) (move: float[]) (total: Panel) : bool =
+        let warm = kept.Values.Length > 0
         space.System.Load(market, theta)
 
         if warm then
-            delta.Fill(1, count, kept.MeanUtilities, market.First)
-            space.Slopes.Fill(tastes, count, kept.Slopes, market.First * tastes)
+            predict space market move
 
-            for p in 0 .. tastes - 1 do
-                Elementwise.addRow move[p] space.Slopes p delta 0
+        if relaxed then
+            linearise space warm total
+        else
+            space.System.Invert(space.Delta, warm) && space.System.MeanUtilityDerivatives space.Slopes
 
-        let solved =
-            space.System.Invert(delta, warm) && space.System.MeanUtilityDerivatives space.Slopes
+    let solveBatch (space: MomentWorkspace) (batch: BatchedLogit) (first: int) (theta: float[]) (move: float[]) =
+        let count, warm = min batch.Width (markets.Length - first), kept.Values.Length > 0
+        batch.Load(markets, first, count, theta, warm)
 
-        if solved then
-            delta.Row(0).CopyTo(trial.MeanUtilities.AsSpan market.First)
+        if warm then
+            for lane in 0 .. batch.Width - 1 do
+                predict space markets[first + min lane (count - 1)] move
+                batch.Start(lane, space.Delta)
 
-            for p in 0 .. tastes - 1 do
-                space.Slopes.Row(p).CopyTo(trial.Slopes.AsSpan(market.First * tastes + p * count))
-
-        solved
+        batch.Solve()
 
     /// Adds Z' times an outcome and its derivatives to the equation's columns of the total.
     let add
@@ -106,7 +157,7 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
 
         space.Instruments.View(equations[equation].Instruments, market.First, market.Count)
 
-        if equations.Length = 1 then
+        if equations.Length = 1 && not relaxed then
             Products.addProduct stacked space.Instruments total
         else
             Products.product stacked space.Instruments part
@@ -127,6 +178,9 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
     /// The solution that inversions start from.
     member _.Kept: Solution = kept
 
+    /// The solution last evaluated, until it is kept.
+    member _.Trial: Solution = trial
+
     member _.Evaluations: int = evaluations
 
     /// Refuses, with the first market in which the last evaluation failed.
@@ -140,14 +194,15 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
             Systems.inversionFailed market at
 
     /// None if any market cannot be solved. The result is overwritten by the next evaluation, unless it is kept.
-    member _.Evaluate(values: float[]) : Solution option =
+    /// A relaxed evaluation first takes the fraction `normal` of the kept step towards the constraints.
+    member _.Evaluate(values: float[], ?normal: float) : Solution option =
         let theta = parameters.Theta values
 
         let move =
             if kept.Values.Length = 0 then
                 theta
             else
-                Vectors.plusScaled theta -1.0 (parameters.Theta kept.Values)
+                Array.append (Vectors.plusScaled theta -1.0 (parameters.Theta kept.Values)) [| defaultArg normal 1.0 |]
 
         evaluations <- evaluations + 1
         failure <- Int32.MaxValue
@@ -155,7 +210,18 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
         let addMarket (space: MomentWorkspace) (t: int) (total: Panel) =
             let market = markets[t]
 
-            if solveDemand space market theta move then
+            let fromBatch (batch: BatchedLogit) =
+                if t % batch.Width = 0 then
+                    solveBatch space batch t theta move
+
+                batch.TryTake(t % batch.Width, market.Count, space.Delta, space.Slopes)
+
+            if batched && fromBatch space.Batch.Value || solveDemand space market theta move total then
+                space.Delta.Row(0).CopyTo(trial.MeanUtilities.AsSpan market.First)
+
+                for p in 0 .. directions - 1 do
+                    space.Slopes.Row(p).CopyTo(trial.Slopes.AsSpan(market.First * directions + p * market.Count))
+
                 add space market 0 space.Delta space.Slopes total
 
                 match space.Costs with
@@ -170,16 +236,21 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
         // Markets after a failed one are skipped, so the first failure is the one that is named.
         let sums =
             loop.Sum(
-                1 + tastes + priced.Length,
+                1 + directions + priced.Length + (if relaxed then 1 else 0),
                 cross.RowCount,
-                fun space t total ->
-                    if t < failure then
-                        addMarket space t total
+                fun space index total ->
+                    for t in index * run .. min markets.Length (index * run + run) - 1 do
+                        if t < failure then
+                            addMarket space t total
             )
 
         let rows = float problem.RowCount
         trial.Values <- values
         trial.Level <- Vectors.scaled (1.0 / rows) (Mat.row 0 sums)
+
+        if relaxed then
+            Vectors.addScaled (1.0 / rows) (Mat.row directions sums) trial.Level
+            trial.Violation <- sqrt (sums.At(sums.RowCount - 1, 0) / rows)
 
         trial.Jacobian <-
             Mat.init cross.RowCount parameters.Count (fun m k ->
@@ -188,7 +259,7 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
                 else
                     match Array.IndexOf(priced, k) with
                     | -1 -> -cross.At(m, k)
-                    | i -> sums.At(1 + tastes + i, m) / rows - cross.At(m, k))
+                    | i -> sums.At(1 + directions + i, m) / rows - cross.At(m, k))
 
         if failure = Int32.MaxValue && Vectors.allFinite (sums.ToColumnMajorArray()) then
             Some trial
@@ -220,4 +291,4 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
     member _.Slope(solution: Solution, p: int) : float[] =
         markets
         |> Array.collect (fun market ->
-            Array.sub solution.Slopes (market.First * tastes + p * market.Count) market.Count)
+            Array.sub solution.Slopes (market.First * directions + p * market.Count) market.Count)

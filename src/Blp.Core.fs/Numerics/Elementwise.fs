@@ -10,17 +10,17 @@ let ExponentFloor = -300.0
 
 // log 2 in two parts, the first short enough that its product with any exponent is exact.
 [<Literal>]
-let private Log2High = 6.93147180369123816490e-01
+let Log2High = 6.93147180369123816490e-01
 
 [<Literal>]
-let private Log2Low = 1.90821492927058770002e-10
+let Log2Low = 1.90821492927058770002e-10
 
 /// Adding 2^52 + 1023 rounds to an integer and leaves it, biased as an exponent, in the low bits.
 [<Literal>]
-let private Rounder = 4503599627371519.0
+let Rounder = 4503599627371519.0
 
 /// e^x = 2^n e^r with |r| ≤ ½ log 2, by Taylor's series to r^13. Good to two units in the last place for x < 709.
-let inline private expOf<'L, 'V when Lanes<'L, 'V>> (x: 'V) : 'V =
+let inline expOf<'L, 'V when Lanes<'L, 'V>> (x: 'V) : 'V =
     let x = 'L.Max('L.Splat ExponentFloor, x)
     let biased = 'L.Fma(x, 'L.Splat 1.4426950408889634, 'L.Splat Rounder)
     let n: 'V = biased - 'L.Splat Rounder
@@ -44,7 +44,7 @@ let inline private expOf<'L, 'V when Lanes<'L, 'V>> (x: 'V) : 'V =
     'L.Fma('L.Fma(square, 'L.Fma(r, odd, even), r), scale, scale)
 
 /// log x = n log 2 + 2 atanh((m − 1) / (m + 1)) with m = x / 2^n near one. x is raised to 1e-300.
-let inline private logOf<'L, 'V when Lanes<'L, 'V>> (x: 'V) : 'V =
+let inline logOf<'L, 'V when Lanes<'L, 'V>> (x: 'V) : 'V =
     let x = 'L.Max('L.Splat 1e-300, x)
 
     let biased =
@@ -92,31 +92,32 @@ let inline private centre<'L, 'V when Lanes<'L, 'V>> (shift: Panel) (values: Pan
         'L.Store(top, largest.Data, largest.Origin + r)
         r <- r + 'L.Width
 
-    let tops, first = largest.Data, largest.Origin
+    let tops = &largest.Data[largest.Origin]
 
     for j in 0 .. values.Rows - 1 do
-        let row, offset = values.Start j, 'L.Splat shift[j]
-        r <- 0
+        let row = &data[values.Start j]
+        let offset = 'L.Splat shift[j]
+        let mutable at = 0n
 
-        while r < stride do
-            let sum: 'V = 'L.Load(data, row + r) + offset
-            'L.Store(expOf<'L, 'V>(sum - 'L.Load(tops, first + r)), data, row + r)
-            r <- r + 'L.Width
+        while at < nativeint stride do
+            let sum: 'V = 'L.At(&row, at) + offset
+            'L.Put(expOf<'L, 'V>(sum - 'L.At(&tops, at)), &row, at)
+            at <- at + nativeint 'L.Width
 
 let inline private scaleBoth<'L, 'V when Lanes<'L, 'V>> (rows: Panel) (source: Panel) (columns: Panel) (target: Panel) =
-    let input, output, factors, first =
-        source.Data, target.Data, columns.Data, columns.Origin
-
-    let stride = source.Stride
+    let factors = &columns.Data[columns.Origin]
+    let stride = nativeint source.Stride
 
     for j in 0 .. source.Rows - 1 do
-        let factor, from, into = 'L.Splat rows[j], source.Start j, target.Start j
-        let mutable r = 0
+        let input = &source.Data[source.Start j]
+        let output = &target.Data[target.Start j]
+        let factor = 'L.Splat rows[j]
+        let mutable r = 0n
 
         while r < stride do
-            let scaled: 'V = factor * 'L.Load(input, from + r)
-            'L.Store(scaled * 'L.Load(factors, first + r), output, into + r)
-            r <- r + 'L.Width
+            let scaled: 'V = factor * 'L.At(&input, r)
+            'L.Put(scaled * 'L.At(&factors, r), &output, r)
+            r <- r + nativeint 'L.Width
 
 /// Replaces each entry by its exponential. The padding becomes one.
 let exponentiate (panel: Panel) : unit =
@@ -154,21 +155,71 @@ let scale (rows: Panel) (source: Panel) (columns: Panel) (target: Panel) : unit 
     else
         scaleBoth<Native, Vector<float>> rows source columns target
 
+let inline private dotOf<'L, 'V when Lanes<'L, 'V>> (a: Panel) (i: int) (b: Panel) (j: int) : float =
+    let left = &a.Data[a.Start i]
+    let right = &b.Data[b.Start j]
+    let width, stride = nativeint 'L.Width, nativeint a.Stride
+    let mutable even = 'L.Splat 0.0
+    let mutable odd = even
+    let mutable r = 0n
+
+    while r + width < stride do
+        even <- 'L.Fma('L.At(&left, r), 'L.At(&right, r), even)
+        odd <- 'L.Fma('L.At(&left, r + width), 'L.At(&right, r + width), odd)
+        r <- r + width + width
+
+    'L.Sum((if r < stride then 'L.Fma('L.At(&left, r), 'L.At(&right, r), even) else even) + odd)
+
+/// Row k of C = f (row i of A) (row j of B), entry by entry.
+let inline private combine<'L, 'V when Lanes<'L, 'V>>
+    (a: Panel)
+    (i: int)
+    (b: Panel)
+    (j: int)
+    (c: Panel)
+    (k: int)
+    ([<InlineIfLambda>] f: 'V -> 'V -> 'V)
+    =
+    let left = &a.Data[a.Start i]
+    let right = &b.Data[b.Start j]
+    let result = &c.Data[c.Start k]
+    let stride = nativeint a.Stride
+    let mutable r = 0n
+
+    while r < stride do
+        'L.Put(f ('L.At(&left, r)) ('L.At(&right, r)), &result, r)
+        r <- r + nativeint 'L.Width
+
+// The rows are read without bounds checks.
+let inline private requireAlike (a: Panel) (i: int) (b: Panel) (j: int) =
+    if a.Stride <> b.Stride || i >= a.Rows || j >= b.Rows then
+        Products.mismatch ()
+
 /// The inner product of row i of A and row j of B. The padding of one of them must be zero.
 let rowDot (a: Panel) (i: int) (b: Panel) (j: int) : float =
-    let mutable sum = Vector<float>.Zero
-    let mutable r = 0
+    requireAlike a i b j
 
-    while r < a.Stride do
-        sum <- Native.fma (a.Lane(i, r)) (b.Lane(j, r)) sum
-        r <- r + Vector<float>.Count
-
-    Vector.Sum sum
+    if Vector512.IsHardwareAccelerated then
+        dotOf<Wide, Vector512<float>> a i b j
+    else
+        dotOf<Native, Vector<float>> a i b j
 
 /// Row j of B += factor × row i of A.
 let addRow (factor: float) (a: Panel) (i: int) (b: Panel) (j: int) : unit =
-    Panel.forLanes a (fun r -> b.SetLane(j, r, Native.fma (Vector factor) (a.Lane(i, r)) (b.Lane(j, r))))
+    requireAlike a i b j
+
+    if Vector512.IsHardwareAccelerated then
+        combine<Wide, Vector512<float>> a i b j b j (fun x y ->
+            Vector512.MultiplyAddEstimate(Vector512.Create factor, x, y))
+    else
+        combine<Native, Vector<float>> a i b j b j (Native.fma (Vector factor))
 
 /// Row k of C = row i of A times row j of B, entry by entry.
 let multiplyRows (a: Panel) (i: int) (b: Panel) (j: int) (c: Panel) (k: int) : unit =
-    Panel.forLanes a (fun r -> c.SetLane(k, r, a.Lane(i, r) * b.Lane(j, r)))
+    requireAlike a i b j
+    requireAlike a i c k
+
+    if Vector512.IsHardwareAccelerated then
+        combine<Wide, Vector512<float>> a i b j c k (*)
+    else
+        combine<Native, Vector<float>> a i b j c k (*)

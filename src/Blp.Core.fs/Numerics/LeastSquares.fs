@@ -48,6 +48,9 @@ type internal Search =
         Evaluate: float[] -> Residuals option
         /// Called when the point last evaluated becomes the best one.
         Accepted: int -> Residuals -> unit
+        /// For a search over points that need not meet their constraints: the best point after a step towards them,
+        /// or None if it meets them already.
+        Restore: unit -> Residuals option
     }
 
 [<NoComparison; NoEquality>]
@@ -230,7 +233,14 @@ module internal LeastSquares =
             // An exactly identified model ends at zero, where only the parameters' own size gives a scale.
             let floor = 1e-26 * pown (scaledLength at.Point) 2 + 1e-28
 
-            if attainable <= Tolerance * objective + floor then
+            let isStationary = attainable <= Tolerance * objective + floor
+
+            // A point that misses its constraints can neither end the search, nor be blamed for a rejected step.
+            let restored = if isStationary || misses > 0 then search.Restore() else None
+
+            if restored.IsSome then
+                best <- restored.Value
+            elif isStationary then
                 stop <- Some StopReason.Converged
             elif iterations >= search.MaxIterations then
                 stop <- Some StopReason.IterationLimit
@@ -278,4 +288,9 @@ module internal LeastSquares =
                     misses <- misses + 1
                     radius <- 0.25 * (if predicted > 0.0 then length else radius)
 
-        { Best = best; Stop = stop.Value; Iterations = iterations }
+        { Best =
+            Seq.initInfinite (fun _ -> search.Restore())
+            |> Seq.takeWhile Option.isSome
+            |> Seq.fold (fun _ point -> point.Value) best
+          Stop = stop.Value
+          Iterations = iterations }

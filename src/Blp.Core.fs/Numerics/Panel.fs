@@ -2,6 +2,7 @@ namespace Blp.Core
 
 open System
 open System.Numerics
+open System.Runtime.CompilerServices
 open System.Runtime.InteropServices
 
 /// A reusable row-major matrix for the kernels. Rows start on a cache line and are padded to whole vectors,
@@ -16,31 +17,47 @@ type internal Panel =
 
     new() = { Data = Array.Empty(); Origin = 0; Rows = 0; Columns = 0; Stride = 0 }
 
+    member private this.Grow(needed: int) : unit =
+        this.Data <- GC.AllocateArray<float>(needed, pinned = true)
+        let address = Marshal.UnsafeAddrOfPinnedArrayElement(this.Data, 0)
+        this.Origin <- int (-address &&& 63n) / 8
+
     /// Takes a new shape, for a kernel that will write whole rows, padding and all.
+    [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
     member this.Reserve(rows: int, columns: int) : unit =
         let stride = (columns + 7) &&& ~~~7
         let needed = Checked.(*) rows stride + 8
 
         if this.Data.Length < needed then
-            this.Data <- GC.AllocateArray<float>(needed, pinned = true)
-            let address = Marshal.UnsafeAddrOfPinnedArrayElement(this.Data, 0)
-            this.Origin <- int (-address &&& 63n) / 8
+            this.Grow needed
 
         this.Rows <- rows
         this.Columns <- columns
         this.Stride <- stride
 
+    /// Masks whole vectors: a vector load would stall behind stores to single entries.
+    member this.ClearPadding() : unit =
+        let data, stride, columns, width =
+            this.Data, this.Stride, this.Columns, Vector<float>.Count
+
+        let mutable column = columns &&& ~~~(width - 1)
+
+        while column < stride do
+            let kept =
+                Vector.AsVectorDouble(Vector.LessThan(Vector<int64>.Indices, Vector(int64 (columns - column))))
+
+            let mutable at = this.Origin + column
+
+            for _ in 1 .. this.Rows do
+                Native.store (Vector.BitwiseAnd(Native.load data at, kept)) data at
+                at <- at + stride
+
+            column <- column + width
+
     /// Takes a new shape. The padding is zero; the entries are left over from earlier use.
     member this.Shape(rows: int, columns: int) : unit =
         this.Reserve(rows, columns)
-        let data, stride = this.Data, this.Stride
-
-        for column in columns .. stride - 1 do
-            let mutable at = this.Origin + column
-
-            for _ in 1..rows do
-                data[at] <- 0.0
-                at <- at + stride
+        this.ClearPadding()
 
     /// Takes a new shape, filled with zeros.
     member this.Zero(rows: int, columns: int) : unit =

@@ -4,6 +4,7 @@ module internal Blp.Core.Products
 
 open System
 open System.Numerics
+open System.Runtime.CompilerServices
 open System.Runtime.Intrinsics
 
 let inline private lesser (a: int) (b: int) = if a < b then a else b
@@ -13,8 +14,14 @@ let inline private lesser (a: int) (b: int) = if a < b then a else b
 let private Depth = 128
 
 /// C += A B, with A[i, k] at `i * down + k * across`.
-let inline private addTiles<'L, 'V when Lanes<'L, 'V>> (a: Panel) down across (b: Panel) (c: Panel) upperOnly =
-    let left, right, result = a.Data, b.Data, c.Data
+let inline private addTiles<'L, 'V when Lanes<'L, 'V>>
+    (a: Panel)
+    (down: int)
+    (across: int)
+    (b: Panel)
+    (c: Panel)
+    upperOnly
+    =
     let width, stride, lastRow = 'L.Width, b.Stride, c.Rows - 1
     let mutable first = 0
 
@@ -26,12 +33,18 @@ let inline private addTiles<'L, 'V when Lanes<'L, 'V>> (a: Panel) down across (b
             let i1, i2, i3 =
                 lesser (i + 1) lastRow, lesser (i + 2) lastRow, lesser (i + 3) lastRow
 
-            let d1, d2, d3 = (i1 - i) * down, (i2 - i) * down, (i3 - i) * down
+            let a0 = &a.Data[a.Origin + i * down + first * across]
+            let a1 = &Unsafe.Add(&a0, (i1 - i) * down)
+            let a2 = &Unsafe.Add(&a0, (i2 - i) * down)
+            let a3 = &Unsafe.Add(&a0, (i3 - i) * down)
             let mutable j = if upperOnly then i &&& ~~~7 else 0
 
             while j < stride do
                 let next = lesser width (stride - width - j)
-                let c0, c1, c2, c3 = c.Start i + j, c.Start i1 + j, c.Start i2 + j, c.Start i3 + j
+
+                let result, c0, c1, c2, c3 =
+                    c.Data, c.Start i + j, c.Start i1 + j, c.Start i2 + j, c.Start i3 + j
+
                 let mutable s00 = 'L.Load(result, c0)
                 let mutable s01 = 'L.Load(result, c0 + next)
                 let mutable s10 = 'L.Load(result, c1)
@@ -40,25 +53,32 @@ let inline private addTiles<'L, 'V when Lanes<'L, 'V>> (a: Panel) down across (b
                 let mutable s21 = 'L.Load(result, c2 + next)
                 let mutable s30 = 'L.Load(result, c3)
                 let mutable s31 = 'L.Load(result, c3 + next)
-                let mutable p = a.Origin + i * down + first * across
-                let mutable q = b.Start first + j
+                let left = &b.Data[b.Start first + j]
+                let right = &Unsafe.Add(&left, next)
 
-                for _ in 1..depth do
-                    let b0, b1 = 'L.Load(right, q), 'L.Load(right, q + next)
-                    let a0 = 'L.Splat left[p]
-                    s00 <- 'L.Fma(a0, b0, s00)
-                    s01 <- 'L.Fma(a0, b1, s01)
-                    let a1 = 'L.Splat left[p + d1]
-                    s10 <- 'L.Fma(a1, b0, s10)
-                    s11 <- 'L.Fma(a1, b1, s11)
-                    let a2 = 'L.Splat left[p + d2]
-                    s20 <- 'L.Fma(a2, b0, s20)
-                    s21 <- 'L.Fma(a2, b1, s21)
-                    let a3 = 'L.Splat left[p + d3]
-                    s30 <- 'L.Fma(a3, b0, s30)
-                    s31 <- 'L.Fma(a3, b1, s31)
-                    p <- p + across
-                    q <- q + stride
+                let stepA, stepB, stop =
+                    nativeint across, nativeint stride, nativeint depth * nativeint stride
+
+                let mutable p = 0n
+                let mutable q = 0n
+
+                while q < stop do
+                    let b0 = 'L.At(&left, q)
+                    let b1 = 'L.At(&right, q)
+                    let x0 = 'L.Splat(Unsafe.Add(&a0, p))
+                    s00 <- 'L.Fma(x0, b0, s00)
+                    s01 <- 'L.Fma(x0, b1, s01)
+                    let x1 = 'L.Splat(Unsafe.Add(&a1, p))
+                    s10 <- 'L.Fma(x1, b0, s10)
+                    s11 <- 'L.Fma(x1, b1, s11)
+                    let x2 = 'L.Splat(Unsafe.Add(&a2, p))
+                    s20 <- 'L.Fma(x2, b0, s20)
+                    s21 <- 'L.Fma(x2, b1, s21)
+                    let x3 = 'L.Splat(Unsafe.Add(&a3, p))
+                    s30 <- 'L.Fma(x3, b0, s30)
+                    s31 <- 'L.Fma(x3, b1, s31)
+                    p <- p + stepA
+                    q <- q + stepB
 
                 'L.Store(s00, result, c0)
                 'L.Store(s01, result, c0 + next)
@@ -76,8 +96,8 @@ let inline private addTiles<'L, 'V when Lanes<'L, 'V>> (a: Panel) down across (b
 
 /// c += a B for a single row a. B is read once, four rows at a time, in the order that it lies in memory.
 let inline private addRows<'L, 'V when Lanes<'L, 'V>> (a: Panel) (b: Panel) (c: Panel) =
-    let right, result, target = b.Data, c.Data, c.Origin
-    let stride, last = b.Stride, b.Rows - 1
+    let result = &c.Data[c.Origin]
+    let stride, last = nativeint b.Stride, b.Rows - 1
     let mutable k = 0
 
     while k <= last do
@@ -85,88 +105,89 @@ let inline private addRows<'L, 'V when Lanes<'L, 'V>> (a: Panel) (b: Panel) (c: 
         let a1 = 'L.Splat(if k + 1 <= last then a[k + 1] else 0.0)
         let a2 = 'L.Splat(if k + 2 <= last then a[k + 2] else 0.0)
         let a3 = 'L.Splat(if k + 3 <= last then a[k + 3] else 0.0)
-        let b0, b1 = b.Start k, b.Start(lesser (k + 1) last)
-        let b2, b3 = b.Start(lesser (k + 2) last), b.Start(lesser (k + 3) last)
-        let mutable j = 0
+        let b0 = &b.Data[b.Start k]
+        let b1 = &b.Data[b.Start(lesser (k + 1) last)]
+        let b2 = &b.Data[b.Start(lesser (k + 2) last)]
+        let b3 = &b.Data[b.Start(lesser (k + 3) last)]
+        let mutable j = 0n
 
         while j < stride do
-            let s = 'L.Fma(a0, 'L.Load(right, b0 + j), 'L.Load(result, target + j))
-            let s = 'L.Fma(a1, 'L.Load(right, b1 + j), s)
-            let s = 'L.Fma(a2, 'L.Load(right, b2 + j), s)
-            'L.Store('L.Fma(a3, 'L.Load(right, b3 + j), s), result, target + j)
-            j <- j + 'L.Width
+            let s = 'L.Fma(a1, 'L.At(&b1, j), 'L.Fma(a0, 'L.At(&b0, j), 'L.At(&result, j)))
+            'L.Put('L.Fma(a3, 'L.At(&b3, j), 'L.Fma(a2, 'L.At(&b2, j), s)), &result, j)
+            j <- j + nativeint 'L.Width
 
         k <- k + 4
 
 /// C[i, j] = Σ_r A[i, r] w[r] B[j, r], two rows of A by four of B.
 let inline private dotTiles<'L, 'V when Lanes<'L, 'V>> (a: Panel) (w: Panel) (b: Panel) (c: Panel) upperOnly =
-    let left, weights, right = a.Data, w.Data, b.Data
-    let stride, lastA, lastB, w0 = a.Stride, a.Rows - 1, b.Rows - 1, w.Origin
+    let weights = &w.Data[w.Origin]
+    let stride, lastA, lastB = nativeint a.Stride, a.Rows - 1, b.Rows - 1
     let mutable j = 0
 
     while j <= lastB do
-        let j1, j2, j3 = lesser (j + 1) lastB, lesser (j + 2) lastB, lesser (j + 3) lastB
-        let b0, b1, b2, b3 = b.Start j, b.Start j1, b.Start j2, b.Start j3
-        let stop = if upperOnly then j3 else lastA
+        let b0 = &b.Data[b.Start j]
+        let b1 = &b.Data[b.Start(lesser (j + 1) lastB)]
+        let b2 = &b.Data[b.Start(lesser (j + 2) lastB)]
+        let b3 = &b.Data[b.Start(lesser (j + 3) lastB)]
+        let stop = if upperOnly then lesser (j + 3) lastB else lastA
         let mutable i = 0
 
         while i <= stop do
-            let a0, a1 = a.Start i, a.Start(lesser (i + 1) lastA)
+            let a0 = &a.Data[a.Start i]
             let mutable s00 = 'L.Splat 0.0
             let mutable s01 = s00
             let mutable s02 = s00
             let mutable s03 = s00
-            let mutable r = 0
+            let mutable r = 0n
 
             if i < lastA then
+                let a1 = &Unsafe.Add(&a0, stride)
                 let mutable s10 = s00
                 let mutable s11 = s00
                 let mutable s12 = s00
                 let mutable s13 = s00
 
                 while r < stride do
-                    let weight = 'L.Load(weights, w0 + r)
-                    let x0: 'V = weight * 'L.Load(left, a0 + r)
-                    let x1: 'V = weight * 'L.Load(left, a1 + r)
-                    let y0 = 'L.Load(right, b0 + r)
+                    let weight = 'L.At(&weights, r)
+                    let x0: 'V = weight * 'L.At(&a0, r)
+                    let x1: 'V = weight * 'L.At(&a1, r)
+                    let y0 = 'L.At(&b0, r)
                     s00 <- 'L.Fma(x0, y0, s00)
                     s10 <- 'L.Fma(x1, y0, s10)
-                    let y1 = 'L.Load(right, b1 + r)
+                    let y1 = 'L.At(&b1, r)
                     s01 <- 'L.Fma(x0, y1, s01)
                     s11 <- 'L.Fma(x1, y1, s11)
-                    let y2 = 'L.Load(right, b2 + r)
+                    let y2 = 'L.At(&b2, r)
                     s02 <- 'L.Fma(x0, y2, s02)
                     s12 <- 'L.Fma(x1, y2, s12)
-                    let y3 = 'L.Load(right, b3 + r)
+                    let y3 = 'L.At(&b3, r)
                     s03 <- 'L.Fma(x0, y3, s03)
                     s13 <- 'L.Fma(x1, y3, s13)
-                    r <- r + 'L.Width
+                    r <- r + nativeint 'L.Width
 
-                c[i + 1, j] <- 'L.Sum s10
-                c[i + 1, j1] <- 'L.Sum s11
-                c[i + 1, j2] <- 'L.Sum s12
-                c[i + 1, j3] <- 'L.Sum s13
+                'L.StoreSums(s10, s11, s12, s13, c.Data, c.Start(i + 1) + j)
             else
                 while r < stride do
-                    let x0: 'V = 'L.Load(weights, w0 + r) * 'L.Load(left, a0 + r)
-                    s00 <- 'L.Fma(x0, 'L.Load(right, b0 + r), s00)
-                    s01 <- 'L.Fma(x0, 'L.Load(right, b1 + r), s01)
-                    s02 <- 'L.Fma(x0, 'L.Load(right, b2 + r), s02)
-                    s03 <- 'L.Fma(x0, 'L.Load(right, b3 + r), s03)
-                    r <- r + 'L.Width
+                    let x0: 'V = 'L.At(&weights, r) * 'L.At(&a0, r)
+                    s00 <- 'L.Fma(x0, 'L.At(&b0, r), s00)
+                    s01 <- 'L.Fma(x0, 'L.At(&b1, r), s01)
+                    s02 <- 'L.Fma(x0, 'L.At(&b2, r), s02)
+                    s03 <- 'L.Fma(x0, 'L.At(&b3, r), s03)
+                    r <- r + nativeint 'L.Width
 
-            c[i, j] <- 'L.Sum s00
-            c[i, j1] <- 'L.Sum s01
-            c[i, j2] <- 'L.Sum s02
-            c[i, j3] <- 'L.Sum s03
+            'L.StoreSums(s00, s01, s02, s03, c.Data, c.Start i + j)
             i <- i + 2
 
         j <- j + 4
 
+[<MethodImpl(MethodImplOptions.NoInlining)>]
+let mismatch () : unit =
+    raise (ArgumentException "The panels' shapes do not agree.")
+
 // The kernels read without bounds checks, so shapes are checked here.
-let private require (shapesAgree: bool) =
+let inline private require (shapesAgree: bool) =
     if not shapesAgree then
-        raise (ArgumentException "The panels' shapes do not agree.")
+        mismatch ()
 
 let private addStrided (a: Panel) (down: int) (across: int) (b: Panel) (c: Panel) (upperOnly: bool) =
     if Vector512.IsHardwareAccelerated then
@@ -214,11 +235,13 @@ let columnGram (a: Panel) (c: Panel) : unit =
 /// C = A diag(w) B'.
 let weighted (a: Panel) (w: Panel) (b: Panel) (c: Panel) : unit =
     require (a.Columns = b.Columns && w.Columns = a.Columns && w.Rows > 0)
-    c.Shape(a.Rows, b.Rows)
+    c.Reserve(a.Rows, b.Rows)
     dotRows a w b c false
+    c.ClearPadding()
 
 /// The upper triangle of C = A diag(w) A'.
 let rowGram (a: Panel) (w: Panel) (c: Panel) : unit =
     require (w.Columns = a.Columns && w.Rows > 0)
     c.Zero(a.Rows, a.Rows)
     dotRows a w a c true
+    c.ClearPadding()

@@ -1,6 +1,75 @@
 namespace Blp.Core
 
 open System.Numerics
+open System.Runtime.CompilerServices
+open System.Runtime.Intrinsics
+
+module private Elimination =
+    /// Overwrites the matrix with U less its diagonal, row by row. The pivots' inverses go in the first row of
+    /// `pivots`, and the pivots in the second.
+    let inline factor<'L, 'V when Lanes<'L, 'V>>
+        (matrix: Panel)
+        (pivots: Panel)
+        (multipliers: Panel)
+        (mask: float[])
+        : bool =
+        let n, stride, data, width = matrix.Rows, matrix.Stride, matrix.Data, 'L.Width
+        let factors = &multipliers.Data[multipliers.Origin]
+        let earlier = &pivots.Data[pivots.Start 1]
+        let mutable j = 0
+        let mutable definite = true
+
+        while definite && j < n do
+            let row, start = matrix.Start j, j &&& ~~~(width - 1)
+            let above = &data[matrix.Origin + j]
+
+            // The pivot comes first, in plain arithmetic, so that its division overlaps the row's update.
+            let mutable pivot = data[row + j]
+
+            for k in 0 .. j - 1 do
+                let entry = Unsafe.Add(&above, k * stride)
+                let factor = -entry * Unsafe.Add(&earlier, k)
+                Unsafe.Add(&factors, k) <- factor
+                pivot <- pivot + factor * entry
+
+            definite <- pivot > 1e-300
+            pivots[0, j] <- 1.0 / pivot
+            Unsafe.Add(&earlier, j) <- pivot
+            let inverse = 'L.Splat(1.0 / pivot)
+            let mutable kept: 'V = inverse * 'L.Load(mask, 7 - (j - start))
+            let mutable column = start
+
+            while column < stride do
+                // Three vectors at a time; past the end, the last one is repeated.
+                let room = stride - width - column
+
+                let o1, o2 =
+                    (if room < width then room else width), (if room < 2 * width then room else 2 * width)
+
+                let first = &data[matrix.Origin + column]
+                let second = &Unsafe.Add(&first, o1)
+                let third = &Unsafe.Add(&first, o2)
+                let mutable s0 = 'L.Load(data, row + column)
+                let mutable s1 = 'L.Load(data, row + column + o1)
+                let mutable s2 = 'L.Load(data, row + column + o2)
+                let mutable at = 0n
+
+                for k in 0 .. j - 1 do
+                    let factor = 'L.Splat(Unsafe.Add(&factors, k))
+                    s0 <- 'L.Fma(factor, 'L.At(&first, at), s0)
+                    s1 <- 'L.Fma(factor, 'L.At(&second, at), s1)
+                    s2 <- 'L.Fma(factor, 'L.At(&third, at), s2)
+                    at <- at + nativeint stride
+
+                'L.Put(s2 * inverse, &third, at)
+                'L.Put(s1 * inverse, &second, at)
+                'L.Put(s0 * kept, &first, at)
+                kept <- inverse
+                column <- column + 3 * width
+
+            j <- j + 1
+
+        definite
 
 /// Solves a market's symmetric positive definite system by A = U'DU, with U unit upper triangular.
 [<Sealed>]
@@ -17,71 +86,50 @@ type internal SymmetricSolver() =
 
     /// False if the matrix is not positive definite to working precision.
     member _.Factor() : bool =
-        let n, stride, data, width =
-            matrix.Rows, matrix.Stride, matrix.Data, Vector<float>.Count
+        inversePivots.Shape(2, matrix.Rows)
+        multipliers.Reserve(1, matrix.Rows)
 
-        inversePivots.Shape(2, n)
-        multipliers.Reserve(1, n)
-        let factors, first = multipliers.Data, multipliers.Origin
-        let mutable j = 0
-        let mutable definite = true
+        if Vector512.IsHardwareAccelerated then
+            Elimination.factor<Wide, Vector512<float>> matrix inversePivots multipliers mask
+        else
+            Elimination.factor<Native, Vector<float>> matrix inversePivots multipliers mask
 
-        while definite && j < n do
-            let row, start = matrix.Start j, j - j % width
+    /// For short rows, plain arithmetic: each vector step would wait on the one before it.
+    member private _.SolveShort(values: float[], row: int) : unit =
+        let n = matrix.Rows
+        let x = &values[row]
 
-            for k in 0 .. j - 1 do
-                factors[first + k] <- -matrix[k, j] * inversePivots[1, k]
+        for j in 0 .. n - 2 do
+            let upper = &matrix.Data[matrix.Start j]
+            let known = Unsafe.Add(&x, j)
 
-            let mutable column = start
+            for k in j + 1 .. n - 1 do
+                Unsafe.Add(&x, k) <- Unsafe.Add(&x, k) - Unsafe.Add(&upper, k) * known
 
-            while column < stride do
-                // Four vectors at a time; past the end, the last one is repeated.
-                let room = stride - width - column
-                let o1, o2, o3 = min width room, min (2 * width) room, min (3 * width) room
-                let mutable s0 = Native.load data (row + column)
-                let mutable s1 = Native.load data (row + column + o1)
-                let mutable s2 = Native.load data (row + column + o2)
-                let mutable s3 = Native.load data (row + column + o3)
-                let mutable at = matrix.Origin + column
+        for j in n - 1 .. -1 .. 0 do
+            let upper = &matrix.Data[matrix.Start j]
+            let mutable sum = Unsafe.Add(&x, j) * inversePivots[0, j]
 
-                for k in 0 .. j - 1 do
-                    let factor = Vector factors[first + k]
-                    s0 <- Native.fma factor (Native.load data at) s0
-                    s1 <- Native.fma factor (Native.load data (at + o1)) s1
-                    s2 <- Native.fma factor (Native.load data (at + o2)) s2
-                    s3 <- Native.fma factor (Native.load data (at + o3)) s3
-                    at <- at + stride
+            for k in n - 1 .. -1 .. j + 1 do
+                sum <- sum - Unsafe.Add(&upper, k) * Unsafe.Add(&x, k)
 
-                Native.store s0 data (row + column)
-                Native.store s1 data (row + column + o1)
-                Native.store s2 data (row + column + o2)
-                Native.store s3 data (row + column + o3)
-                column <- column + 4 * width
+            Unsafe.Add(&x, j) <- sum
 
-            let pivot = data[row + j]
-            definite <- pivot > 1e-300
-            inversePivots[0, j] <- 1.0 / pivot
-            inversePivots[1, j] <- pivot
-            let inverse = Vector(1.0 / pivot)
-            let kept = Native.load mask (7 - (j - start))
-            Native.store (Native.load data (row + start) * kept * inverse) data (row + start)
-            column <- start + width
-
-            while column < stride do
-                Native.store (Native.load data (row + column) * inverse) data (row + column)
-                column <- column + width
-
-            j <- j + 1
-
-        definite
-
-    /// Replaces each row b of `rows` by A⁻¹b. The rows advance together, so their waits overlap.
-    member _.Solve(rows: Panel) : unit =
-        let n, stride, data, width =
-            matrix.Rows, matrix.Stride, matrix.Data, Vector<float>.Count
-
-        if rows.Columns <> n then
+    /// Replaces each row b of `rows` by A⁻¹b.
+    member this.Solve(rows: Panel) : unit =
+        if rows.Columns <> matrix.Rows then
             invalidArg (nameof rows) "The panels' shapes do not agree."
+
+        if rows.Columns * rows.Rows <= 32 then
+            for i in 0 .. rows.Rows - 1 do
+                this.SolveShort(rows.Data, rows.Start i)
+        else
+            this.SolveTogether rows
+
+    /// The rows advance together, so that their waits overlap.
+    member private _.SolveTogether(rows: Panel) : unit =
+        let n, stride, data, width =
+            matrix.Rows, matrix.Stride, matrix.Data, Vector<float>.Count
 
         let values = rows.Data
 

@@ -56,6 +56,10 @@ module internal Study =
     let line (table: string) (quantity: string) (measure: Measure) (published: float) : Line =
         { Table = table; Quantity = quantity; Measure = measure; Published = published }
 
+    /// Published figures, written with spaces between them.
+    let figures (text: string) : float list =
+        [ for word in text.Split(' ', StringSplitOptions.RemoveEmptyEntries) -> float word ]
+
     let flag (holds: bool) : float = if holds then 1.0 else 0.0
 
     /// One if the interval of a standard error covers the truth.

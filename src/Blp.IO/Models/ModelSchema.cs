@@ -5,10 +5,16 @@ internal static class ModelSchema
 {
     public static string[] Rules { get; } = ["gauss-hermite", "sparse-grid", "halton", "sobol", "mlhs", "monte-carlo"];
 
+    private static readonly string[] MomentKeys = ["errors", "corrections", "max_iterations", "starts", "seed"];
+
+    private static readonly string[] GmmKeys = [.. MomentKeys, "steps", "initial_weights", "optimize", "optimal_instruments"];
+
     /// <summary>For each method, the keys of [estimator] that it reads.</summary>
     private static readonly Dictionary<string, string[]> Methods = new()
     {
-        ["gmm"] = ["steps", "errors", "initial_weights", "optimize", "max_iterations", "starts", "seed", "optimal_instruments"],
+        ["gmm"] = GmmKeys,
+        ["mpec"] = GmmKeys,
+        ["laplace"] = [.. MomentKeys, "chains", "warmup", "draws", "leapfrog_steps", "target_acceptance", "point", "priors"],
     };
 
     public static Schema Keys { get; } = new(new()
@@ -64,6 +70,14 @@ internal static class ModelSchema
         ["estimator.starts"] = Kind.Integer,
         ["estimator.seed"] = Kind.Integer,
         ["estimator.optimal_instruments"] = Kind.Flag,
+        ["estimator.corrections"] = Kind.Texts with { Choices = ["simulation", "sampling"] },
+        ["estimator.chains"] = Kind.Integer,
+        ["estimator.warmup"] = Kind.Integer,
+        ["estimator.draws"] = Kind.Integer,
+        ["estimator.leapfrog_steps"] = Kind.Integer,
+        ["estimator.target_acceptance"] = Kind.Number,
+        ["estimator.point"] = Kind.OneOf("mean", "median"),
+        ["estimator.priors.*"] = new("\"normal(mean, sd)\", \"student(freedom, centre, scale)\" or \"exponential(mean)\"", value => OptionsBuilder.ToPrior(value) is not null),
         ["merger.savings"] = Kind.Number,
         ["merger.firms"] = Kind.ListOf("a list of groups of two or more firms, such as [[\"A\", \"B\"]]", row => row.Length > 1 && Array.TrueForAll(row, Kind.Amount.Accepts)),
     });
@@ -97,6 +111,11 @@ internal static class ModelSchema
         if (settings["data.share"] is { } share && settings["data.quantity"] is not null)
         {
             yield return share.Fault("would be ignored, because data.quantity is given. Keep one of them.");
+        }
+
+        if (settings["demand.recover"] is { } recover && settings.Method() is not ("gmm" or "mpec"))
+        {
+            yield return recover.Fault($"would be ignored by the method '{settings.Method()}'. Remove it, or use 'gmm'.");
         }
 
         foreach (var entry in settings.Under("estimator."))

@@ -1,3 +1,4 @@
+using System.Globalization;
 using Blp.Core;
 
 namespace Blp.IO;
@@ -10,10 +11,37 @@ internal static class OptionsBuilder
         .Apply(Errors(s), GmmOptionsModule.withErrors)
         .ApplyIf(s.Text("estimator.initial_weights") == "start", GmmOptionsModule.updatingWeightsFirst)
         .ApplyIf(s.Flag("estimator.optimize") == false, GmmOptionsModule.withoutOptimizing)
+        .Apply(s.Texts("estimator.corrections")?.Select(word => word == "simulation" ? Correction.Simulation : Correction.Sampling), GmmOptionsModule.withCorrections)
         .Apply(s.Integer("estimator.starts"), GmmOptionsModule.withStarts)
         .Apply(s.Integer("estimator.seed"), GmmOptionsModule.withSeed)
         .ApplyIf(s.Flag("estimator.optimal_instruments") == true, GmmOptionsModule.withOptimalInstruments)
         .Apply(s.Integer("estimator.max_iterations"), GmmOptionsModule.withMaxIterations);
+
+    public static LaplaceOptions ToLaplace(this Settings s)
+    {
+        var sampler = SamplerOptionsModule.standard
+            .Apply(s.Integer("estimator.chains"), SamplerOptionsModule.withChains)
+            .Apply(s.Integer("estimator.warmup"), SamplerOptionsModule.withWarmup)
+            .Apply(s.Integer("estimator.draws"), SamplerOptionsModule.withDraws)
+            .Apply(s.Integer("estimator.leapfrog_steps"), SamplerOptionsModule.withFixedLength)
+            .Apply(s.Number("estimator.target_acceptance"), SamplerOptionsModule.withAcceptance);
+        var options = LaplaceOptionsModule.withSampler(sampler, LaplaceOptionsModule.withMoments(s.ToGmm(), LaplaceOptionsModule.standard))
+            .ApplyIf(s.Text("estimator.point") == "median", LaplaceOptionsModule.usingMedian);
+        return s.Under("estimator.priors.").Aggregate(options, (all, entry) => LaplaceOptionsModule.withPrior(entry.Key["estimator.priors.".Length..], ToPrior(entry.Value)!, all));
+    }
+
+    public static Prior? ToPrior(object value)
+    {
+        static double Number(string text) => double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var x) ? x : double.NaN;
+        return (value as string)?.Split('(', ')') is not [var name, var arguments, ""] ? null : (name.Trim(), Array.ConvertAll(arguments.Split(','), Number)) switch
+        {
+            (_, var numbers) when !Array.TrueForAll(numbers, double.IsFinite) => null,
+            ("normal", [var mean, var sd]) => Prior.NewNormal(mean, sd),
+            ("student", [var freedom, var centre, var scale]) => Prior.NewStudent(freedom, centre, scale),
+            ("exponential", [var mean]) => Prior.NewExponential(mean),
+            _ => null,
+        };
+    }
 
     /// <summary>The model file's merger, if it has one.</summary>
     public static Change? ToMerger(this Settings s) => s.Rows("merger.firms")?.Aggregate(

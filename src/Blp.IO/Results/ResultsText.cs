@@ -10,6 +10,8 @@ internal static class ResultsText
     public static (string Name, string Title)[] ShownDetails { get; } =
     [
         ("first_stage", "First stage: F of the excluded instruments (Sanderson-Windmeijer)"),
+        ("posterior", "The quasi-posterior"),
+        ("error_budget", "Error budget: shares of each estimate's variance"),
         ("recovered", "Absorbed characteristics, by minimum distance"),
         ("optima", "Distinct optima"),
     ];

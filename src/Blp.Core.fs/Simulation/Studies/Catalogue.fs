@@ -1,7 +1,8 @@
 /// The studies, by name.
 module internal Blp.Core.Catalogue
 
-let private studies () : (string * (unit -> Cell list)) list = [ "decisions", DecisionsStudy.cells ]
+let private studies () : (string * (unit -> Cell list)) list =
+    [ "hong-li-li", HongLiLiStudy.cells; "decisions", DecisionsStudy.cells ]
 
 let names () : string[] = [| for name, _ in studies () -> name |]
 

@@ -1,0 +1,34 @@
+using System.Text.Json;
+using Blp.IO;
+
+namespace Blp;
+
+/// <summary>What is assumed of the errors. It governs both the weights and the standard errors.</summary>
+public enum Errors
+{
+    /// <summary>Independent across rows, with any variances.</summary>
+    Robust,
+
+    /// <summary>Correlated in any way within the model's clusters.</summary>
+    Clustered,
+
+    /// <summary>Independent, with one variance.</summary>
+    Unadjusted,
+}
+
+/// <summary>A method of estimation, with its settings.</summary>
+public abstract record Estimator
+{
+    private protected Estimator() { }
+
+    /// <summary>The most threads to use. The default is every core; results are the same to the last bit on any number.</summary>
+    public int? Threads { get; init; }
+
+    internal abstract Settings ToSettings();
+}
+
+/// <summary>The model file's word for an enum's value: <c>GaussHermite</c> is <c>gauss-hermite</c>.</summary>
+internal static class Words
+{
+    public static string Of(Enum value) => JsonNamingPolicy.KebabCaseLower.ConvertName(value.ToString());
+}

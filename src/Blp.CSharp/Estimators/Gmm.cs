@@ -1,0 +1,73 @@
+using Blp.IO;
+
+namespace Blp;
+
+/// <summary>Sources of error in the shares, to add to the variance of the moments.</summary>
+[Flags]
+public enum Corrections
+{
+    /// <summary>The shares are taken as exact.</summary>
+    None = 0,
+
+    /// <summary>From integrating over tastes with a finite number of draws (Hong, Li and Li).</summary>
+    Simulation = 1,
+
+    /// <summary>From observing a finite number of consumers (Berry, Linton and Pakes).</summary>
+    Sampling = 2,
+}
+
+/// <summary>What the estimators that rest on the GMM moments share.</summary>
+public abstract record MomentEstimator : Estimator
+{
+    private protected MomentEstimator() { }
+
+    /// <summary>What is assumed of the errors.</summary>
+    public Errors Errors { get; init; }
+
+    /// <summary>The corrections, for the weights and the standard errors alike.</summary>
+    public Corrections Corrections { get; init; }
+
+    /// <summary>The most iterations of each search. The default is 500.</summary>
+    public int? MaxIterations { get; init; }
+
+    /// <summary>The number of starts. The first is as given, the others are scattered about it, and the best optimum is kept.</summary>
+    public int Starts { get; init; } = 1;
+
+    /// <summary>The seed of everything random in the estimator.</summary>
+    public int Seed { get; init; }
+
+    internal override Settings ToSettings() => Settings.Empty
+        .With("estimator.errors", Words.Of(Errors))
+        .With("estimator.corrections", new[] { Corrections.Simulation, Corrections.Sampling }.Where(each => Corrections.HasFlag(each)).Select(each => Words.Of(each)))
+        .With("estimator.max_iterations", MaxIterations)
+        .With("estimator.starts", Starts)
+        .With("estimator.seed", Seed);
+}
+
+/// <summary>The generalised method of moments, by the nested fixed point.</summary>
+public record Gmm : MomentEstimator
+{
+    /// <summary>The number of steps. Each after the first weights by the inverse variance of the moments.</summary>
+    public int Steps { get; init; } = 2;
+
+    /// <summary>Updates the weights once at the starting values, before the first step.</summary>
+    public bool UpdateWeightsFirst { get; init; }
+
+    /// <summary>If false, keeps the given Σ, Π and ρ in every step, and does all the rest.</summary>
+    public bool Optimize { get; init; } = true;
+
+    /// <summary>Estimates, forms feasible optimal instruments from that estimate, and estimates again with them.</summary>
+    public bool OptimalInstruments { get; init; }
+
+    internal override Settings ToSettings() => base.ToSettings()
+        .With("estimator.steps", Steps)
+        .With("estimator.initial_weights", UpdateWeightsFirst ? "start" : "2sls")
+        .With("estimator.optimize", Optimize)
+        .With("estimator.optimal_instruments", OptimalInstruments);
+}
+
+/// <summary>The same estimator as <see cref="Gmm"/>, solved over θ and δ together with the shares as constraints.</summary>
+public sealed record Mpec : Gmm
+{
+    internal override Settings ToSettings() => base.ToSettings().With("estimator.method", "mpec");
+}

@@ -1,0 +1,57 @@
+using Blp.IO;
+
+namespace Blp;
+
+/// <summary>A prior for one parameter. For a uniform one, give the model bounds.</summary>
+public sealed class Prior
+{
+    private readonly string text;
+
+    private Prior(FormattableString text) => this.text = FormattableString.Invariant(text);
+
+    /// <summary>Normal.</summary>
+    public static Prior Normal(double mean, double sd) => new($"normal({mean:R}, {sd:R})");
+
+    /// <summary>Student's t, shifted and scaled.</summary>
+    public static Prior Student(double freedom, double centre, double scale) => new($"student({freedom:R}, {centre:R}, {scale:R})");
+
+    /// <summary>Exponential with this mean, on the positive numbers.</summary>
+    public static Prior Exponential(double mean) => new($"exponential({mean:R})");
+
+    /// <summary>The prior as a model file would give it.</summary>
+    public override string ToString() => text;
+}
+
+/// <summary>The Laplace-type estimator of Hong, Li and Li: the quasi-posterior, by Hamiltonian Monte Carlo.</summary>
+public sealed record Laplace : MomentEstimator
+{
+    /// <summary>The number of chains. The default is 4.</summary>
+    public int? Chains { get; init; }
+
+    /// <summary>The iterations of each chain that tune it and are discarded. The default is 100.</summary>
+    public int? Warmup { get; init; }
+
+    /// <summary>The draws kept from each chain. By default the chains go on until every bulk ESS is 1,000.</summary>
+    public int? Draws { get; init; }
+
+    /// <summary>Takes this many leapfrog steps for each draw. The default is the No-U-Turn sampler.</summary>
+    public int? LeapfrogSteps { get; init; }
+
+    /// <summary>The acceptance probability that the step is tuned to. The default is 0.8.</summary>
+    public double? TargetAcceptance { get; init; }
+
+    /// <summary>Reports the posterior median as the estimate, instead of the mean.</summary>
+    public bool Median { get; init; }
+
+    /// <summary>Priors by parameter, such as <c>sigma[prices]</c>. The others are flat.</summary>
+    public IReadOnlyDictionary<string, Prior> Priors { get; init; } = new Dictionary<string, Prior>();
+
+    internal override Settings ToSettings() => Priors.Aggregate(base.ToSettings(), (all, prior) => all.With("estimator.priors." + prior.Key, prior.Value.ToString()))
+        .With("estimator.method", "laplace")
+        .With("estimator.chains", Chains)
+        .With("estimator.warmup", Warmup)
+        .With("estimator.draws", Draws)
+        .With("estimator.leapfrog_steps", LeapfrogSteps)
+        .With("estimator.target_acceptance", TargetAcceptance)
+        .With("estimator.point", Median ? "median" : "mean");
+}

@@ -1,0 +1,371 @@
+namespace Blp.Core
+
+open System.Runtime.CompilerServices
+
+/// Several small markets side by side, one in each vector lane. A panel's row is a product or a term, and holds one
+/// vector for each agent, or a single vector. Markets with fewer products or agents are padded with empty ones.
+[<Sealed>]
+type internal Batch() =
+    /// Rows: 0 the observed share over the outside share, 1 one for a real product, 2 δ, 3 the last step's exponential,
+    /// 4 the predicted share, 5 the inverse pivot, 6 the step, and from 7 on ∂δ/∂θ. A vector for each product.
+    member val Products = Panel()
+
+    /// A row for each random term, with a vector for each product.
+    member val Characteristics = Panel()
+
+    /// Rows: 0 the weight, 1 the outside probability, 2 and 3 scratch, then the draws. A vector for each agent.
+    member val Agents = Panel()
+
+    /// τ, and the mean characteristic that each agent chooses: a row for each random term.
+    member val Deviations = Panel()
+
+    member val Means = Panel()
+    member val Probabilities = Panel()
+
+    /// H and then its factor, with a row and a vector for each product.
+    member val Matrix = Panel()
+
+    /// One vector in each row: 0 the squared gaps, 1 the squared steps so far, 2 the least pivot, negated.
+    member val Status = Panel()
+
+    member val Count = 0 with get, set
+    member val AgentCount = 0 with get, set
+
+/// The arithmetic of `BatchedLogit`. With a market in each lane there are no sums across lanes, and a 10 × 10
+/// factorisation runs at full vector speed.
+module internal BatchKernels =
+    /// exp(V − the agent's greatest V), not yet normalised.
+    let inline anchor<'L, 'V when Lanes<'L, 'V>> (batch: Batch) : unit =
+        let width, terms = nativeint 'L.Width, batch.Characteristics.Rows
+        let agents = nativeint batch.AgentCount * width
+        let top = &batch.Agents.Data[batch.Agents.Start 1]
+        batch.Agents.Row(1).Clear()
+
+        for j in 0 .. batch.Count - 1 do
+            let utility = &batch.Probabilities.Data[batch.Probabilities.Start j]
+            let delta = 'L.Load(batch.Products.Data, batch.Products.Start 2 + j * 'L.Width)
+
+            for k in 0 .. terms - 1 do
+                let taste = &batch.Deviations.Data[batch.Deviations.Start k]
+
+                let x =
+                    'L.Load(batch.Characteristics.Data, batch.Characteristics.Start k + j * 'L.Width)
+
+                let mutable r = 0n
+
+                while r < agents do
+                    let sum = 'L.Fma(x, 'L.At(&taste, r), (if k = 0 then delta else 'L.At(&utility, r)))
+                    'L.Put(sum, &utility, r)
+
+                    if k = terms - 1 then
+                        'L.Put('L.Max(sum, 'L.At(&top, r)), &top, r)
+
+                    r <- r + width
+
+        // The outside good comes last, with a utility of zero, and overwrites the maxima.
+        for j in 0 .. batch.Count do
+            let real = j < batch.Count
+
+            let utility =
+                if real then &batch.Probabilities.Data[batch.Probabilities.Start j] else &top
+
+            let present =
+                if real then
+                    'L.Load(batch.Products.Data, batch.Products.Start 1 + j * 'L.Width)
+                else
+                    'L.Splat 1.0
+
+            let own = 'L.Splat(if real then 1.0 else 0.0)
+            let mutable r = 0n
+
+            while r < agents do
+                let scaled: 'V = own * 'L.At(&utility, r)
+                'L.Put(present * Elementwise.expOf<'L, 'V>(scaled - 'L.At(&top, r)), &utility, r)
+                r <- r + width
+
+    /// Moves the probabilities by the last step, and leaves the right side of Newton's equations in the step's row.
+    let inline evaluate<'L, 'V when Lanes<'L, 'V>> (batch: Batch) : unit =
+        let width, zero, one, products =
+            nativeint 'L.Width, 'L.Splat 0.0, 'L.Splat 1.0, batch.Products
+
+        let agents = nativeint batch.AgentCount * width
+        let weights = &batch.Agents.Data[batch.Agents.Start 0]
+        let outside = &batch.Agents.Data[batch.Agents.Start 1]
+        let totals = &batch.Agents.Data[batch.Agents.Start 2]
+
+        let inline get (index: int) (j: int) : 'V =
+            'L.Load(products.Data, products.Start index + j * 'L.Width)
+
+        let inline set (index: int) (j: int) (value: 'V) =
+            'L.Store(value, products.Data, products.Start index + j * 'L.Width)
+
+        for pair in 0 .. (batch.Count - 1) / 2 do
+            let first = &batch.Probabilities.Data[batch.Probabilities.Start(2 * pair)]
+            let second = &batch.Probabilities.Data[batch.Probabilities.Start(2 * pair + 1)]
+            let sofar = if pair = 0 then &outside else &totals
+            let a, b = get 3 (2 * pair), get 3 (2 * pair + 1)
+            let mutable r = 0n
+
+            while r < agents do
+                'L.Put('L.Fma(b, 'L.At(&second, r), 'L.Fma(a, 'L.At(&first, r), 'L.At(&sofar, r))), &totals, r)
+                r <- r + width
+
+        let mutable outsideShare = zero
+        let mutable r = 0n
+
+        while r < agents do
+            let inverse: 'V = one / 'L.At(&totals, r)
+            let probability: 'V = inverse * 'L.At(&outside, r)
+            'L.Put(inverse, &totals, r)
+            'L.Put(probability, &outside, r)
+            outsideShare <- 'L.Fma(probability, 'L.At(&weights, r), outsideShare)
+            r <- r + width
+
+        for pair in 0 .. (batch.Count - 1) / 2 do
+            let first = &batch.Probabilities.Data[batch.Probabilities.Start(2 * pair)]
+            let second = &batch.Probabilities.Data[batch.Probabilities.Start(2 * pair + 1)]
+            let a, b = get 3 (2 * pair), get 3 (2 * pair + 1)
+            let mutable firstShare = zero
+            let mutable secondShare = zero
+            r <- 0n
+
+            while r < agents do
+                let inverse = 'L.At(&totals, r)
+                let p: 'V = (a * inverse: 'V) * 'L.At(&first, r)
+                let q: 'V = (b * inverse: 'V) * 'L.At(&second, r)
+                'L.Put(p, &first, r)
+                'L.Put(q, &second, r)
+                firstShare <- 'L.Fma(p, 'L.At(&weights, r), firstShare)
+                secondShare <- 'L.Fma(q, 'L.At(&weights, r), secondShare)
+                r <- r + width
+
+            set 4 (2 * pair) firstShare
+            set 4 (2 * pair + 1) secondShare
+
+        let mutable squares = zero
+        let mutable weighted = zero
+        let mutable total = outsideShare
+
+        for j in 0 .. batch.Count - 1 do
+            let absent: 'V = one - get 1 j
+
+            let gap =
+                Elementwise.logOf<'L, 'V>('L.Fma(get 0 j, outsideShare, absent) / (get 4 j + absent: 'V))
+
+            set 6 j gap
+            squares <- 'L.Fma(gap, gap, squares)
+            weighted <- 'L.Fma(gap, get 4 j, weighted)
+            total <- total + get 4 j
+
+        let centre: 'V = weighted / total
+        'L.Store(squares, batch.Status.Data, batch.Status.Start 0)
+
+        for j in 0 .. batch.Count - 1 do
+            set 6 j (get 4 j * (get 6 j - centre: 'V))
+
+    /// Forms H = diag(s) − P W P', two products by four, and factors it as U'DU.
+    let inline factor<'L, 'V when Lanes<'L, 'V>> (batch: Batch) : unit =
+        let width, zero, matrix, products, p =
+            'L.Width, 'L.Splat 0.0, batch.Matrix, batch.Products, batch.Probabilities
+
+        let weights = &batch.Agents.Data[batch.Agents.Start 0]
+        let agents, stride = nativeint (batch.AgentCount * width), p.Stride
+
+        let inline get (j: int) (k: int) : 'V =
+            'L.Load(matrix.Data, matrix.Start j + k * width)
+
+        let inline set (j: int) (k: int) (value: 'V) =
+            'L.Store(value, matrix.Data, matrix.Start j + k * width)
+
+        for quad in 0 .. (batch.Count - 1) / 4 do
+            let k = 4 * quad
+            let b0 = &p.Data[p.Start k]
+            let b1 = &Unsafe.Add(&b0, stride)
+            let b2 = &Unsafe.Add(&b1, stride)
+            let b3 = &Unsafe.Add(&b2, stride)
+
+            for pair in 0 .. min (k + 3) (batch.Count - 1) / 2 do
+                let j = 2 * pair
+                let a0 = &p.Data[p.Start j]
+                let a1 = &Unsafe.Add(&a0, stride)
+                let mutable s00 = zero
+                let mutable s01 = zero
+                let mutable s02 = zero
+                let mutable s03 = zero
+                let mutable s10 = zero
+                let mutable s11 = zero
+                let mutable s12 = zero
+                let mutable s13 = zero
+                let mutable r = 0n
+
+                while r < agents do
+                    let x0: 'V = 'L.At(&weights, r) * 'L.At(&a0, r)
+                    let x1: 'V = 'L.At(&weights, r) * 'L.At(&a1, r)
+                    let y0 = 'L.At(&b0, r)
+                    s00 <- 'L.Fma(x0, y0, s00)
+                    s10 <- 'L.Fma(x1, y0, s10)
+                    let y1 = 'L.At(&b1, r)
+                    s01 <- 'L.Fma(x0, y1, s01)
+                    s11 <- 'L.Fma(x1, y1, s11)
+                    let y2 = 'L.At(&b2, r)
+                    s02 <- 'L.Fma(x0, y2, s02)
+                    s12 <- 'L.Fma(x1, y2, s12)
+                    let y3 = 'L.At(&b3, r)
+                    s03 <- 'L.Fma(x0, y3, s03)
+                    s13 <- 'L.Fma(x1, y3, s13)
+                    r <- r + nativeint width
+
+                set j k (zero - s00)
+                set j (k + 1) (zero - s01)
+                set j (k + 2) (zero - s02)
+                set j (k + 3) (zero - s03)
+                set (j + 1) k (zero - s10)
+                set (j + 1) (k + 1) (zero - s11)
+                set (j + 1) (k + 2) (zero - s12)
+                set (j + 1) (k + 3) (zero - s13)
+
+        let mutable worst = 'L.Splat -infinity
+
+        for j in 0 .. batch.Count - 1 do
+            let absent: 'V = 'L.Splat 1.0 - 'L.Load(products.Data, products.Start 1 + j * width)
+
+            let pivot: 'V =
+                (get j j + absent: 'V) + 'L.Load(products.Data, products.Start 4 + j * width)
+
+            let inverse: 'V = 'L.Splat 1.0 / pivot
+            let source = &matrix.Data[matrix.Start j]
+            worst <- 'L.Max(worst, zero - pivot)
+            'L.Store(inverse, products.Data, products.Start 5 + j * width)
+
+            for i in j + 1 .. batch.Count - 1 do
+                let multiplier: 'V = (zero - get j i: 'V) * inverse
+                let target = &matrix.Data[matrix.Start i]
+                let mutable at = nativeint (i * width)
+
+                while at < nativeint (batch.Count * width) do
+                    'L.Put('L.Fma(multiplier, 'L.At(&source, at), 'L.At(&target, at)), &target, at)
+                    at <- at + nativeint width
+
+                // From here on, the entry is −U[j, i].
+                set j i multiplier
+
+        'L.Store(worst, batch.Status.Data, batch.Status.Start 2)
+
+    /// Replaces one row of `Products` by H⁻¹ times it.
+    let inline solve<'L, 'V when Lanes<'L, 'V>> (batch: Batch) (index: int) : unit =
+        let width = nativeint 'L.Width
+        let stop = nativeint batch.Count * width
+        let x = &batch.Products.Data[batch.Products.Start index]
+        let inverses = &batch.Products.Data[batch.Products.Start 5]
+
+        for j in 0 .. batch.Count - 1 do
+            let upper = &batch.Matrix.Data[batch.Matrix.Start j]
+            let known = 'L.At(&x, nativeint j * width)
+            let mutable at = nativeint (j + 1) * width
+
+            while at < stop do
+                'L.Put('L.Fma(known, 'L.At(&upper, at), 'L.At(&x, at)), &x, at)
+                at <- at + width
+
+        for j in batch.Count - 1 .. -1 .. 0 do
+            let upper = &batch.Matrix.Data[batch.Matrix.Start j]
+            let own = nativeint j * width
+            let mutable sum: 'V = 'L.At(&x, own) * 'L.At(&inverses, own)
+            let mutable at = stop - width
+
+            while at > own do
+                sum <- 'L.Fma('L.At(&upper, at), 'L.At(&x, at), sum)
+                at <- at - width
+
+            'L.Put(sum, &x, own)
+
+    /// Adds the step to δ.
+    let inline advance<'L, 'V when Lanes<'L, 'V>> (batch: Batch) : unit =
+        let products = batch.Products
+        let mutable travelled = 'L.Load(batch.Status.Data, batch.Status.Start 1)
+
+        for j in 0 .. batch.Count - 1 do
+            let at = j * 'L.Width
+            let step = 'L.Load(products.Data, products.Start 6 + at)
+            'L.Store(step + 'L.Load(products.Data, products.Start 2 + at), products.Data, products.Start 2 + at)
+            'L.Store(Elementwise.expOf<'L, 'V> step, products.Data, products.Start 3 + at)
+            travelled <- 'L.Fma(step, step, travelled)
+
+        'L.Store(travelled, batch.Status.Data, batch.Status.Start 1)
+
+    /// −∂s/∂θ, in the rows of `Products` from 7 on.
+    let inline differentiate<'L, 'V when Lanes<'L, 'V>> (batch: Batch) (loadings: Loading[]) : unit =
+        let width, zero, p = nativeint 'L.Width, 'L.Splat 0.0, batch.Probabilities
+        let agents = nativeint batch.AgentCount * width
+        let weights = &batch.Agents.Data[batch.Agents.Start 0]
+        let plain = &batch.Agents.Data[batch.Agents.Start 2]
+        let centred = &batch.Agents.Data[batch.Agents.Start 3]
+
+        let inline characteristic (k: int) (j: int) : 'V =
+            'L.Load(batch.Characteristics.Data, batch.Characteristics.Start k + j * 'L.Width)
+
+        for k in 0 .. batch.Characteristics.Rows - 1 do
+            let means = &batch.Means.Data[batch.Means.Start k]
+
+            for pair in 0 .. (batch.Count - 1) / 2 do
+                let first = &p.Data[p.Start(2 * pair)]
+                let second = &p.Data[p.Start(2 * pair + 1)]
+                let a, b = characteristic k (2 * pair), characteristic k (2 * pair + 1)
+                let mutable r = 0n
+
+                while r < agents do
+                    'L
+                        .Put(
+                            'L
+                                .Fma(
+                                    b,
+                                    'L.At(&second, r),
+                                    'L.Fma(a, 'L.At(&first, r), (if pair = 0 then zero else 'L.At(&means, r)))
+                                ),
+                            &means,
+                            r
+                        )
+
+                    r <- r + width
+
+        for i in 0 .. loadings.Length - 1 do
+            let draws = &batch.Agents.Data[batch.Agents.Start(4 + loadings[i].Source)]
+            let means = &batch.Means.Data[batch.Means.Start loadings[i].Term]
+            let slopes = &batch.Products.Data[batch.Products.Start(7 + i)]
+            let mutable r = 0n
+
+            while r < agents do
+                let weighted: 'V = 'L.At(&weights, r) * 'L.At(&draws, r)
+                'L.Put(weighted, &plain, r)
+                'L.Put(weighted * 'L.At(&means, r), &centred, r)
+                r <- r + width
+
+            for pair in 0 .. (batch.Count - 1) / 2 do
+                let first = &p.Data[p.Start(2 * pair)]
+                let second = &p.Data[p.Start(2 * pair + 1)]
+                let mutable own0 = zero
+                let mutable own1 = zero
+                let mutable mean0 = zero
+                let mutable mean1 = zero
+                r <- 0n
+
+                while r < agents do
+                    own0 <- 'L.Fma('L.At(&first, r), 'L.At(&plain, r), own0)
+                    own1 <- 'L.Fma('L.At(&second, r), 'L.At(&plain, r), own1)
+                    mean0 <- 'L.Fma('L.At(&first, r), 'L.At(&centred, r), mean0)
+                    mean1 <- 'L.Fma('L.At(&second, r), 'L.At(&centred, r), mean1)
+                    r <- r + width
+
+                'L
+                    .Put(
+                        mean0 - (characteristic loadings[i].Term (2 * pair) * own0: 'V),
+                        &slopes,
+                        nativeint (2 * pair) * width
+                    )
+
+                'L
+                    .Put(
+                        mean1 - (characteristic loadings[i].Term (2 * pair + 1) * own1: 'V),
+                        &slopes,
+                        nativeint (2 * pair + 1) * width
+                    )

@@ -1,0 +1,184 @@
+namespace Blp.Core
+
+open System.Numerics
+open System.Runtime.Intrinsics
+
+/// The fast path for many small markets of random-coefficients logit: Newton's method of `LogitInversion`, to the same
+/// tolerance, on a vector's width of markets at once. It has no safeguards. A market that it does not solve in a few
+/// short steps is reported as unsolved, for `MixedLogit` to take.
+[<Sealed>]
+type internal BatchedLogit(tastes: Tastes) =
+    let batch, wide = Batch(), Vector512.IsHardwareAccelerated
+    let width = if wide then 8 else Vector<float>.Count
+    let loaded = Array.zeroCreate<Agents> width
+    let mutable theta: float[] = [||]
+
+    let anchor () =
+        if wide then
+            BatchKernels.anchor<Wide, Vector512<float>> batch
+        else
+            BatchKernels.anchor<Native, Vector<float>> batch
+
+    let evaluate () =
+        if wide then
+            BatchKernels.evaluate<Wide, Vector512<float>> batch
+        else
+            BatchKernels.evaluate<Native, Vector<float>> batch
+
+    let factor () =
+        if wide then
+            BatchKernels.factor<Wide, Vector512<float>> batch
+        else
+            BatchKernels.factor<Native, Vector<float>> batch
+
+    let solve (row: int) =
+        if wide then
+            BatchKernels.solve<Wide, Vector512<float>> batch row
+        else
+            BatchKernels.solve<Native, Vector<float>> batch row
+
+    let advance () =
+        if wide then
+            BatchKernels.advance<Wide, Vector512<float>> batch
+        else
+            BatchKernels.advance<Native, Vector<float>> batch
+
+    let differentiate () =
+        if wide then
+            BatchKernels.differentiate<Wide, Vector512<float>> batch tastes.Loadings
+        else
+            BatchKernels.differentiate<Native, Vector<float>> batch tastes.Loadings
+
+    let loadAgents () =
+        let count = loaded |> Array.fold (fun most agents -> max most agents.Count) 0
+        let panel = batch.Agents
+        batch.AgentCount <- count
+        panel.Zero(4 + tastes.Sources, count * width)
+        batch.Deviations.Zero(tastes.Terms, count * width)
+        batch.Means.Reserve(tastes.Terms, count * width)
+
+        for lane in 0 .. width - 1 do
+            let agents = loaded[lane]
+
+            for r in 0 .. agents.Count - 1 do
+                panel[0, r * width + lane] <- agents.Weights[r]
+
+                for source in 0 .. tastes.Sources - 1 do
+                    panel[4 + source, r * width + lane] <- agents.Draws[source * agents.Count + r]
+
+        for p in 0 .. tastes.Loadings.Length - 1 do
+            Elementwise.addRow theta[p] panel (4 + tastes.Loadings[p].Source) batch.Deviations tastes.Loadings[p].Term
+
+    /// The greatest squared gap among the lanes that are still worth iterating.
+    let remaining () =
+        let mutable worst = 0.0
+
+        for lane in 0 .. width - 1 do
+            if batch.Status[0, lane] > worst && batch.Status[1, lane] < 400.0 then
+                worst <- batch.Status[0, lane]
+
+        worst
+
+    /// Whether batches are the faster way for this problem. Their code takes some milliseconds to compile.
+    static member Suits(problem: Problem) : bool =
+        not problem.Tastes.Nested
+        && problem.Tastes.Loadings.Length > 0
+        && problem.MarketCount >= 128
+        && problem.LargestMarket <= 32
+        && problem.LargestMarket * problem.AgentCount <= 5000
+
+    /// How many markets go in a batch.
+    member _.Width: int = width
+
+    /// Takes the markets from `first` on, repeating the last to fill the lanes. δ starts as plain logit's.
+    member _.Load(markets: Market[], first: int, count: int, parameters: float[], warm: bool) : unit =
+        let mutable changed = not (obj.ReferenceEquals(theta, parameters))
+        let mutable products = 0
+
+        for lane in 0 .. width - 1 do
+            let market = markets[first + min lane (count - 1)]
+            changed <- changed || not (obj.ReferenceEquals(loaded[lane], market.Agents))
+            loaded[lane] <- market.Agents
+            products <- max products market.Count
+
+        theta <- parameters
+
+        if changed then
+            loadAgents ()
+
+        let padded, rows, x, terms =
+            (products + 3) &&& ~~~3, batch.Products, batch.Characteristics, tastes.Terms
+
+        batch.Count <- products
+        rows.Zero(7 + tastes.Count, padded * width)
+        x.Zero(terms, padded * width)
+        batch.Matrix.Reserve(padded, padded * width)
+        batch.Status.Zero(3, width)
+        batch.Probabilities.Reserve(padded, batch.AgentCount * width)
+
+        for j in products .. padded - 1 do
+            batch.Probabilities.Row(j).Clear()
+
+        for lane in 0 .. width - 1 do
+            let market = markets[first + min lane (count - 1)]
+            let inverse = 1.0 / market.Outside
+
+            for j in 0 .. market.Count - 1 do
+                let at = j * width + lane
+                rows[0, at] <- market.Shares[j] * inverse
+                rows[1, at] <- 1.0
+                rows[3, at] <- 1.0
+
+                if not warm then
+                    rows[2, at] <- log rows[0, at]
+
+                for k in 0 .. terms - 1 do
+                    x[k, at] <- market.Characteristics[j * terms + k]
+
+    /// Starts one lane from a δ of its own.
+    member _.Start(lane: int, meanUtilities: Panel) : unit =
+        let rows = batch.Products
+
+        for j in 0 .. meanUtilities.Columns - 1 do
+            rows[2, j * width + lane] <- meanUtilities[j]
+
+    member _.Solve() : unit =
+        anchor ()
+        evaluate ()
+        let mutable before = 0.0
+        let mutable rounds = 0
+
+        while remaining () > 1e-26 && rounds < 12 do
+            // After a step that shortened the gaps a thousandfold, H has barely moved.
+            if rounds = 0 || remaining () > 1e-6 * before then
+                factor ()
+
+            before <- remaining ()
+            solve 6
+            advance ()
+            evaluate ()
+            rounds <- rounds + 1
+
+        factor ()
+        differentiate ()
+
+        for p in 0 .. tastes.Count - 1 do
+            solve (7 + p)
+
+    /// Gives a lane's δ and ∂δ/∂θ, if it was solved.
+    member _.TryTake(lane: int, count: int, meanUtilities: Panel, slopes: Panel) : bool =
+        let rows, status = batch.Products, batch.Status
+        // The bound on the steps keeps their exponentials, and those that were floored, exact enough.
+        let solved =
+            status[0, lane] <= 1e-26 && status[1, lane] < 400.0 && status[2, lane] < 0.0
+
+        meanUtilities.Shape(1, count)
+        slopes.Shape(tastes.Count, count)
+
+        for j in 0 .. count - 1 do
+            meanUtilities[j] <- rows[2, j * width + lane]
+
+            for p in 0 .. tastes.Count - 1 do
+                slopes[p, j] <- rows[7 + p, j * width + lane]
+
+        solved

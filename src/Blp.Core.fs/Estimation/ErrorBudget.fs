@@ -1,0 +1,98 @@
+/// How much of each estimate's variance comes from the model, from the draws, and from the sample of consumers.
+module internal Blp.Core.ErrorBudget
+
+/// A source matters once it is more than this share of some estimate's variance.
+let private threshold = 0.05
+
+let name (source: Correction) : string =
+    if source.IsSimulation then "simulation" else "sampling"
+
+/// The source's sample size: draws, or the fewest consumers in a market.
+let private sampleSize (problem: Problem) (source: Correction) : float =
+    match source with
+    | Correction.Simulation ->
+        problem.Markets
+        |> Array.fold (fun fewest market -> min fewest (float (market.Agents.Count / market.Agents.PerDraw))) infinity
+    | Correction.Sampling -> Array.min problem.Consumers.Value
+
+let private notes (problem: Problem) (wanted: Correction list) (parts: Noise list) : string list =
+    [ for source in wanted do
+          match parts |> List.tryFind (fun part -> part.Source = source) with
+          | None ->
+              "Quadrature, like a model with no random tastes, has no simulation variance, so that correction adds nothing."
+          | Some part when part.Contained ->
+              $"Errors clustered by market already contain the {name source} error, which is independent across markets, so it was not added again."
+          | Some _ when source.IsSimulation && problem.Population.Sampling.IsQuasiRandom ->
+              "The simulation correction takes the draws to be independent. For quasi-random draws it is an upper bound."
+          | Some _ -> () ]
+
+/// The table `error_budget`, and warnings about any correction that matters and was not made.
+/// `sensitivity` is that of `Inference`, and `variance` is S without corrections.
+let create
+    (problem: Problem)
+    (names: string[])
+    (wanted: Correction list)
+    (sensitivity: Mat)
+    (variance: Mat)
+    (parts: Noise list)
+    : (string * Table) list * string list =
+    let spread (moments: Mat) =
+        Mat.diagonal (Mat.sandwich sensitivity moments)
+
+    let total = spread (Corrections.add (parts |> List.map _.Source) parts variance)
+
+    let shares =
+        parts
+        |> List.map (fun part -> part, Array.map2 (fun own all -> min 1.0 (own / all)) (spread part.Variance) total)
+
+    let model =
+        Vectors.init names.Length (fun k -> max 0.0 (1.0 - (shares |> List.sumBy (fun (_, share) -> share[k]))))
+
+    let needed (source: Correction) (share: float) =
+        ceil (sampleSize problem source * share / (1.0 - share) * (1.0 - threshold) / threshold)
+
+    let table =
+        Table.create
+            "the error budget"
+            [ Column.ofLabels "parameter" names
+              Column.wrap "model" model
+              for part, share in shares do
+                  Column.wrap (name part.Source) share
+              for part, share in shares do
+                  Column.wrap
+                      (if part.Source.IsSimulation then "draws_for_5_percent" else "consumers_for_5_percent")
+                      (Array.map (needed part.Source) share) ]
+
+    let neglected (part: Noise, share: float[]) =
+        let worst =
+            Array.init share.Length id
+            |> Array.maxBy (fun k -> if System.Double.IsNaN share[k] then -1.0 else share[k])
+
+        let bound = part.Source.IsSimulation && problem.Population.Sampling.IsQuasiRandom
+
+        if
+            part.Contained
+            || List.contains part.Source wanted
+            || System.Double.IsNaN share[worst]
+            || share[worst] <= threshold
+        then
+            None
+        else
+            Some(
+                "The standard errors leave out "
+                + name part.Source
+                + " error, which is "
+                + (if bound then "at most " else "")
+                + Text.percent share[worst]
+                + " of the variance of "
+                + names[worst]
+                + ". Set estimator.corrections = [\""
+                + name part.Source
+                + "\"]"
+                + (if part.Source.IsSimulation then
+                       ", or use " + Text.whole (needed part.Source share[worst]) + " draws or quadrature."
+                   else
+                       ".")
+            )
+
+    (if parts.IsEmpty then [] else [ "error_budget", table ]), notes problem wanted parts @ List.choose neglected shares

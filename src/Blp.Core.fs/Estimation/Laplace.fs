@@ -1,0 +1,261 @@
+namespace Blp.Core
+
+/// Settings of the Laplace-type estimator. Start from `LaplaceOptions.standard`.
+[<NoComparison>]
+type LaplaceOptions =
+    internal
+        { Moments: GmmOptions
+          Sampler: SamplerOptions
+          Priors: (string * Prior) list
+          Median: bool }
+
+/// Builds `LaplaceOptions`. Each function returns a changed copy.
+[<RequireQualifiedAccess>]
+module LaplaceOptions =
+    /// The posterior mean under flat priors, with robust errors.
+    let standard: LaplaceOptions =
+        { Moments = GmmOptions.standard
+          Sampler = SamplerOptions.standard
+          Priors = []
+          Median = false }
+
+    /// Takes the errors, the corrections, the seed and the starts from these options.
+    /// One step of GMM with them fixes the weighting matrix.
+    let withMoments (moments: GmmOptions) (options: LaplaceOptions) : LaplaceOptions =
+        { options with Moments = moments }
+
+    /// The chains' settings.
+    let withSampler (sampler: SamplerOptions) (options: LaplaceOptions) : LaplaceOptions =
+        { options with Sampler = sampler }
+
+    /// A prior for one parameter, such as `sigma[prices]`.
+    let withPrior (parameter: string) (prior: Prior) (options: LaplaceOptions) : LaplaceOptions =
+        { options with Priors = (parameter, prior) :: options.Priors }
+
+    /// Reports the posterior median as the estimate.
+    let usingMedian (options: LaplaceOptions) : LaplaceOptions = { options with Median = true }
+
+/// The Laplace-type estimator of Chernozhukov and Hong (2003), by Hamiltonian Monte Carlo as in Hong, Li and Li.
+[<RequireQualifiedAccess>]
+module Laplace =
+    let private priorsOf (options: LaplaceOptions) (names: string[]) : (int * Prior) list =
+        [ for name, prior in options.Priors do
+              match names |> Array.tryFindIndex (fun known -> known.Replace(" ", "") = name.Replace(" ", "")) with
+              | None ->
+                  Refuse.setting
+                      "estimator.priors"
+                      $"estimator.priors names {Text.quote name}, which is not a parameter of the model.{Text.suggest name names}"
+              | Some _ when not (Prior.isValid prior) ->
+                  Refuse.setting "estimator.priors" $"The prior of {Text.quote name} must have a positive width."
+              | Some k -> k, prior ]
+
+    /// The parameters with σ ≥ 0, and with any that has a prior among the sampled ones.
+    let private constrain (problem: Problem) (priors: (int * Prior) list) (parameters: Parameters) : Parameters =
+        let positive (k: int) =
+            Inference.isStandardDeviation problem parameters k
+            || priors |> List.exists (fun (at, prior) -> at = k && prior.IsExponential)
+
+        let sampled, drawn =
+            Array.init parameters.Count id
+            |> Array.partition (fun k -> Array.contains k parameters.Searched || List.exists (fst >> (=) k) priors)
+
+        let lower =
+            parameters.Lower |> Array.mapi (fun k bound -> if positive k then max bound 0.0 else bound)
+
+        for k in sampled do
+            if lower[k] > parameters.Upper[k] then
+                Refuse.setting
+                    "demand.bounds"
+                    $"The bounds of {parameters.Names[k]} leave it no positive values. Widen them."
+
+        if sampled |> Array.forall (fun k -> lower[k] = parameters.Upper[k]) then
+            Refuse.setting
+                "estimator.method"
+                "There is nothing to sample: with no taste parameters and flat priors, the quasi-posterior is the normal distribution of two-step GMM. Use method = \"gmm\"."
+
+        { parameters with Lower = lower; Searched = sampled; Concentrated = drawn }
+
+    let internal check (options: LaplaceOptions) (problem: Problem) : unit =
+        let sampler, parameters = options.Sampler, lazy (Parameters.ofProblem problem)
+
+        Refuse.unlessAll
+            [ fun () -> GmmChecks.require { options.Moments with Optimize = true } problem
+              fun () -> constrain problem (priorsOf options parameters.Value.Names) parameters.Value |> ignore
+              GmmChecks.between "estimator.chains" 1 1000 sampler.Chains
+              GmmChecks.between "estimator.warmup" 0 1_000_000 sampler.Warmup
+              GmmChecks.between "estimator.draws" 8 1_000_000 (defaultArg sampler.Draws 8)
+              GmmChecks.between "estimator.leapfrog_steps" 1 10_000 (defaultArg sampler.Leapfrogs 1)
+              fun () ->
+                  if not (sampler.Acceptance > 0.0 && sampler.Acceptance < 1.0) then
+                      Refuse.setting
+                          "estimator.target_acceptance"
+                          "estimator.target_acceptance must be between 0 and 1." ]
+
+    let private drawsTable (names: string[]) (chains: Chain[]) : Table =
+        let length, pooled = chains[0].Draws.Length, Chains.quantity chains >> Array.concat
+
+        Table.create
+            "the draws"
+            [ Column.wrap "chain" (Vectors.init (chains.Length * length) (fun i -> float (i / length + 1)))
+              Column.wrap "draw" (Vectors.init (chains.Length * length) (fun i -> float (i % length + 1)))
+              for k, name in Array.indexed names do
+                  Column.wrap name (pooled k)
+              Column.wrap "log_density" (pooled -3)
+              Column.wrap "divergent" (pooled -1) ]
+
+    /// Whether the chains mixed, and what to say of them.
+    let private verdict (chains: Chain[]) (mixing: Mixing[]) : bool * (string * float) list * string list =
+        let worst (pick: Mixing -> float) (choose: float -> float -> float) =
+            mixing |> Array.map pick |> Array.reduce choose
+
+        let rHat, bulk, tail = worst _.RHat max, worst _.BulkSize min, worst _.TailSize min
+
+        let steps, divergences =
+            Array.concat (Chains.quantity chains -2), Vectors.sum (Array.concat (Chains.quantity chains -1))
+
+        let saturated =
+            (steps |> Array.filter (fun count -> count >= float (pown 2 Transitions.MaxDepth - 1))).Length
+
+        let mixed = rHat <= 1.05 && bulk >= 100.0
+
+        let figures =
+            "R-hat up to " + Text.number rHat + ", bulk ESS down to " + Text.whole bulk
+
+        mixed,
+        [ "r_hat", rHat
+          "bulk_ess", bulk
+          "tail_ess", tail
+          "divergences", divergences
+          "chains", float chains.Length
+          "draws", float steps.Length
+          "evaluations", Vectors.sum steps ],
+        [ if not mixed then
+              $"The chains have not mixed ({figures}), so the figures describe no one distribution. Run more draws and warm-up; if that fails, a parameter is weakly identified and needs instruments or a prior."
+          elif rHat > 1.01 || bulk < 400.0 || tail < 400.0 then
+              $"The chains are short for intervals ({figures}, tail ESS {Text.whole tail}). Run more draws."
+          if divergences > 0.0 then
+              $"{Text.whole divergences} of {Text.whole (float steps.Length)} trajectories diverged, or reached parameters at which the model cannot be solved. More than one in a hundred can bias the tails: raise estimator.target_acceptance, or add a prior."
+          if saturated > 0 then
+              $"""{Text.count saturated "draw"} reached the longest trajectory allowed, which is slow but not wrong. Lengthen estimator.warmup.""" ]
+
+    let internal run (runtime: Runtime) (options: LaplaceOptions) (problem: Problem) : Fit =
+        check options problem
+        let gmm = { options.Moments with Steps = 1; Optimize = true }
+        let first = GmmRun(runtime, gmm, problem, Parameters.ofProblem problem)
+        let steps = Gmm.takeSteps gmm first (Starts.theta problem)
+
+        let root, priors =
+            (first.Reweight steps.Criterion).Root, priorsOf options first.Parameters.Names
+
+        let parameters = constrain problem priors first.Parameters
+        let run = GmmRun(runtime, gmm, problem, parameters)
+        let criterion = run.Criterion root
+
+        let startAt (values: float[]) (place: string) =
+            if not (run.StartAt values) then
+                run.Moments.Explain place
+
+        startAt
+            (steps.Criterion.Complete first.Moments.Kept
+             |> Array.mapi (fun k value ->
+                 if Inference.isStandardDeviation problem parameters k then abs value else value))
+            "near the first estimate"
+
+        let posterior =
+            QuasiPosterior(problem, parameters, priors, root, run.Minimise(criterion, "Search for the mode").Best)
+
+        let each =
+            { runtime with Threads = max 1 (runtime.Threads / options.Sampler.Chains) }
+
+        let chains =
+            Chains.run
+                runtime
+                options.Sampler
+                gmm.Seed
+                (fun () -> posterior.Density each)
+                posterior.Centre
+                posterior.Scale
+
+        let draws = Array.init parameters.Count (Chains.quantity chains >> Array.concat)
+
+        let means, medians, moving =
+            Array.map Vectors.mean draws,
+            Array.map (Vectors.quantile 0.5) draws,
+            Array.init parameters.Count (fun k -> parameters.Lower[k] < parameters.Upper[k])
+
+        let mixing = Array.init parameters.Count (Chains.quantity chains >> Mixing.ofChains)
+
+        let mixed, statistics, chainWarnings =
+            verdict chains (mixing |> Array.indexed |> Array.filter (fst >> Array.get moving) |> Array.map snd)
+
+        let values = if options.Median then medians else means
+        startAt values "at the posterior's centre"
+        let optimum = run.Optimum(criterion, values, false)
+        let inferred = Inference.infer problem parameters optimum
+        let firstStage, weak = FirstStage.diagnose runtime problem gmm.Errors
+
+        let over (name: string) (value: int -> float) =
+            Column.wrap name (Vectors.init parameters.Count value)
+
+        let estimates =
+            inferred.Estimates
+            |> Array.mapi (fun k estimate ->
+                { estimate with
+                    Lower = Some(Vectors.quantile 0.025 draws[k])
+                    Upper = Some(Vectors.quantile 0.975 draws[k])
+                    PosteriorSd = Some(sqrt (Vectors.variance draws[k])) })
+
+        let summary =
+            Table.create
+                "the posterior"
+                [ Column.ofLabels "parameter" parameters.Names
+                  Column.wrap "mean" means
+                  Column.wrap "median" medians
+                  over "sandwich_lower" (fun k -> defaultArg inferred.Estimates[k].Lower nan)
+                  over "sandwich_upper" (fun k -> defaultArg inferred.Estimates[k].Upper nan)
+                  over "r_hat" (fun k -> mixing[k].RHat)
+                  over "bulk_ess" (fun k -> round mixing[k].BulkSize)
+                  over "tail_ess" (fun k -> round mixing[k].TailSize) ]
+
+        let findings =
+            { Method = "laplace"
+              Description =
+                "Laplace-type estimator, posterior "
+                + (if options.Median then "median" else "mean")
+                + " with quantile intervals, "
+                + GmmChecks.describe gmm problem
+              Estimates = estimates
+              Covariance = Mat.toRows inferred.Covariance
+              Objective = float problem.RowCount * pown (Vectors.norm (Mat.apply root optimum.Moments)) 2
+              Converged = mixed
+              Stop =
+                (if mixed then "the chains mixed in " else "the chains did not mix in ")
+                + Text.count chains[0].Draws.Length "draw"
+                + " each"
+              Statistics = [| "moments", float optimum.Moments.Length; yield! statistics |]
+              Details =
+                [| "posterior", summary
+                   yield! firstStage
+                   yield! inferred.Details
+                   "draws", drawsTable parameters.Names chains |]
+              Warnings =
+                [| yield! chainWarnings
+                   for result in steps.Results do
+                       if not result.Stop.IsSuccess then
+                           $"The GMM step that fixes the weights did not converge: {result.Stop.Description}. Try other starting values."
+                   yield!
+                       problem.Warnings
+                       @ steps.Warnings
+                       @ GmmChecks.warnings gmm problem run.Moments.Kept
+                       @ weak
+                       @ inferred.Warnings |] }
+
+        Fit(findings, Parameters.calibrate problem parameters values (Some run.Moments.Kept.MeanUtilities))
+
+    /// `estimate`, with control of threads, progress and cancellation.
+    let estimateWith (runtime: Runtime) (options: LaplaceOptions) (problem: Problem) : Result<Fit, BlpError> =
+        Refuse.catch (fun () -> run runtime options problem)
+
+    /// Samples the quasi-posterior. The fit's `Details` hold the `draws`, and `Converged` says whether the chains mixed.
+    let estimate (options: LaplaceOptions) (problem: Problem) : Result<Fit, BlpError> =
+        estimateWith Runtime.standard options problem

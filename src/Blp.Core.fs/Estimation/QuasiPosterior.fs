@@ -1,0 +1,88 @@
+namespace Blp.Core
+
+open System.Collections.Generic
+
+/// The density exp(−½ N g'Wg) times the priors, over the searched parameters. Given those,
+/// the concentrated parameters are Gaussian with one covariance, so they integrate out and are drawn exactly.
+[<Sealed>]
+type internal QuasiPosterior
+    (problem: Problem, parameters: Parameters, priors: (int * Prior) list, root: Mat, mode: Residuals) =
+    // A parameter whose bounds meet is a constant.
+    let free =
+        Array.init parameters.Searched.Length id
+        |> Array.filter (fun i -> parameters.Lower[parameters.Searched[i]] < parameters.Upper[parameters.Searched[i]])
+
+    let indices = free |> Array.map (fun i -> parameters.Searched[i])
+
+    let priorOf =
+        indices |> Array.map (fun k -> priors |> List.tryFind (fst >> (=) k) |> Option.map snd)
+
+    /// A normal approximation. Where the moments are flat, as at σ = 0, the natural scales keep it finite.
+    let centre, covariance =
+        let jacobian, scales =
+            Mat.pickColumns free mode.Jacobian, Starts.naturalScales problem
+
+        let precision, pull =
+            Mat.cross jacobian jacobian, Array.zeroCreate<float> free.Length
+
+        for i, k in Array.indexed indices do
+            precision[i, i] <-
+                precision[i, i] * (1.0 + 1e-9)
+                + (if k >= parameters.Linear then pown scales[k - parameters.Linear] -2 else 1e-100)
+
+            for location, width in priorOf[i] |> Option.map Prior.location |> Option.toList do
+                precision[i, i] <- precision[i, i] + pown width -2
+                pull[i] <- (location - mode.Point[free[i]]) / (width * width)
+
+        let covariance = (Mat.invertDefinite precision).Value
+        Vectors.plusScaled (Vectors.take free mode.Point) 1.0 (Mat.apply covariance pull), covariance
+
+    member _.Centre: float[] = centre
+
+    member _.Scale: Mat =
+        defaultArg
+            (Mat.cholesky 0.0 covariance)
+            (Mat.init free.Length free.Length (fun a b -> if a = b then sqrt (covariance.At(a, a)) else 0.0))
+
+    /// A density with a workspace of its own. It reports all the parameters.
+    member _.Density(runtime: Runtime) : Density =
+        let moments = Moments(runtime, problem, parameters, false)
+
+        let criterion, visited =
+            Criterion(problem, parameters, moments, root), Dictionary<float[], float[]>(HashIdentity.Reference)
+
+        let evaluate (position: float[]) =
+            let point = Array.copy mode.Point
+            free |> Array.iteri (fun i at -> point[at] <- position[i])
+
+            criterion.Evaluate point
+            |> Option.map (fun residuals ->
+                moments.Keep()
+                visited[position] <- criterion.Complete moments.Kept
+
+                let logPriors, priorSlopes =
+                    Array.map2
+                        (fun prior x -> prior |> Option.fold (fun _ p -> Prior.logDensity p x) (0.0, 0.0))
+                        priorOf
+                        position
+                    |> Array.unzip
+
+                -0.5 * residuals.Objective + Vectors.sum logPriors,
+                Vectors.plusScaled priorSlopes -1.0 (Vectors.take free residuals.Slope))
+
+        let report (stream: RandomStream) (position: float[]) =
+            let best = visited[position]
+            visited.Clear()
+            visited[position] <- best
+            let values = Array.copy best
+
+            Orthogonal.solve criterion.Linear (stream.Normals root.RowCount)
+            |> Array.iteri (fun i noise ->
+                values[parameters.Concentrated[i]] <- values[parameters.Concentrated[i]] + noise)
+
+            values
+
+        { Evaluate = evaluate
+          Report = report
+          Lower = Vectors.take indices parameters.Lower
+          Upper = Vectors.take indices parameters.Upper }

@@ -1,0 +1,232 @@
+namespace Blp.Core
+
+/// Settings of Hamiltonian Monte Carlo. Start from `SamplerOptions.standard`.
+type SamplerOptions =
+    internal
+        {
+            Chains: int
+            Warmup: int
+            /// None goes on until the chains have mixed.
+            Draws: int option
+            /// None is the No-U-Turn sampler.
+            Leapfrogs: int option
+            Acceptance: float
+        }
+
+/// Builds `SamplerOptions`. Each function returns a changed copy.
+[<RequireQualifiedAccess>]
+module SamplerOptions =
+    /// Four No-U-Turn chains with 100 warm-up iterations each. They draw until every quantity has an R-hat of at most
+    /// 1.01, a bulk ESS of 1,000 and a tail ESS of 400, or each chain has 5,000 draws.
+    let standard: SamplerOptions =
+        { Chains = 4; Warmup = 100; Draws = None; Leapfrogs = None; Acceptance = 0.8 }
+
+    /// The number of chains, which run in parallel.
+    let withChains (chains: int) (options: SamplerOptions) : SamplerOptions = { options with Chains = chains }
+
+    /// The iterations of each chain that tune it and are discarded.
+    let withWarmup (iterations: int) (options: SamplerOptions) : SamplerOptions = { options with Warmup = iterations }
+
+    /// Keeps exactly this many draws from each chain.
+    let withDraws (draws: int) (options: SamplerOptions) : SamplerOptions = { options with Draws = Some draws }
+
+    /// Takes this many leapfrog steps for each draw, instead of stopping at a U-turn.
+    let withFixedLength (steps: int) (options: SamplerOptions) : SamplerOptions =
+        { options with Leapfrogs = Some steps }
+
+    /// The mean acceptance probability that the step is tuned to. Raise it if there are divergences.
+    let withAcceptance (probability: float) (options: SamplerOptions) : SamplerOptions =
+        { options with Acceptance = probability }
+
+/// A chain between rounds of draws. A round is a pure function of this, so a saved chain continues exactly.
+[<NoComparison; NoEquality>]
+type internal Chain =
+    {
+        Position: float[]
+        /// The metric's factor, row by row.
+        Scale: float[][]
+        Step: float
+        /// A row for each draw: the reported quantities, the log density, its leapfrog steps, and one if it diverged.
+        Draws: float[][]
+    }
+
+/// What one chain samples. Each chain gets its own, so it may keep a workspace.
+[<NoComparison; NoEquality>]
+type internal Density =
+    {
+        Evaluate: float[] -> (float * float[]) option
+        /// The quantities to report for a position that has been evaluated in this transition or the one before.
+        Report: RandomStream -> float[] -> float[]
+        Lower: float[]
+        Upper: float[]
+    }
+
+/// Runs chains on any differentiable log density.
+module internal Chains =
+    let hamiltonian (density: Density) (scale: Mat) : Hamiltonian =
+        { Target = density.Evaluate
+          Scale = scale
+          Lower = density.Lower
+          Upper = density.Upper }
+
+    let private transition
+        (options: SamplerOptions)
+        (stream: RandomStream)
+        (cancellation: System.Threading.CancellationToken)
+        =
+        fun (system: Hamiltonian) (step: float) (state: Phase) ->
+            cancellation.ThrowIfCancellationRequested()
+
+            match options.Leapfrogs with
+            | Some steps -> Transitions.fixedLength steps system stream step state
+            | None -> Transitions.noUTurn system stream step state
+
+    /// Starts at about two standard deviations from the centre, so that R-hat can tell whether the chains meet.
+    let private start
+        (runtime: Runtime)
+        (options: SamplerOptions)
+        (stream: RandomStream)
+        (density: Density)
+        (centre: float[])
+        (scale: Mat)
+        : Chain =
+        let system = hamiltonian density scale
+        let offset = Mat.apply scale (stream.Normals centre.Length)
+
+        let inside (k: int) (x: float) =
+            max density.Lower[k] (min density.Upper[k] x)
+
+        let first =
+            [ 2.0; 0.5; 0.0 ]
+            |> Seq.map (fun reach ->
+                Hamiltonian.at system (Vectors.plusScaled centre reach offset |> Array.mapi inside))
+            |> Seq.tryFind (fun point -> point.LogDensity > -infinity)
+            |> Option.defaultWith (fun () ->
+                invalidArg (nameof centre) "The density cannot be evaluated at the starting point.")
+
+        let tuned, step, state =
+            Adaptation.warmUp
+                (transition options stream runtime.Cancellation)
+                options.Warmup
+                options.Acceptance
+                system
+                first
+
+        { Position = state.Position
+          Scale = Mat.toRows tuned.Scale
+          Step = step
+          Draws = [||] }
+
+    let private extend
+        (runtime: Runtime)
+        (options: SamplerOptions)
+        (stream: RandomStream)
+        (density: Density)
+        (count: int)
+        (chain: Chain)
+        : Chain =
+        let system, advance =
+            hamiltonian density (Mat.ofRows chain.Position.Length chain.Scale),
+            transition options stream runtime.Cancellation
+
+        let mutable state = Hamiltonian.at system chain.Position
+        let draws = Array.zeroCreate<float[]> count
+
+        for i in 0 .. count - 1 do
+            let draw = advance system chain.Step state
+            state <- draw.State
+
+            draws[i] <-
+                Array.append
+                    (density.Report stream state.Position)
+                    [| state.LogDensity; float draw.Steps; (if draw.Divergent then 1.0 else 0.0) |]
+
+        { chain with Position = state.Position; Draws = Array.append chain.Draws draws }
+
+    /// One reported quantity, chain by chain. −3, −2 and −1 are the log density, the steps and the divergences.
+    let quantity (chains: Chain[]) (k: int) : float[][] =
+        chains
+        |> Array.map (fun chain -> chain.Draws |> Array.map (fun draw -> draw[if k < 0 then draw.Length + k else k]))
+
+    let private hasMixed (chains: Chain[]) =
+        Seq.init (chains[0].Draws[0].Length - 3) (quantity chains)
+        |> Seq.filter (fun values -> Array.concat values |> Array.exists ((<>) (values[0][0])))
+        |> Seq.map Mixing.ofChains
+        |> Seq.forall (fun mixing -> mixing.RHat <= 1.01 && mixing.BulkSize >= 1000.0 && mixing.TailSize >= 400.0)
+
+    /// `scale` is a guess at the factor of the covariance. `density` is called afresh for each chain and round.
+    let run
+        (runtime: Runtime)
+        (options: SamplerOptions)
+        (seed: int)
+        (density: unit -> Density)
+        (centre: float[])
+        (scale: Mat)
+        : Chain[] =
+        let streamOf (chain: int) (drawn: int) =
+            RandomStream(RandomStream(seed, Purpose.Chain, chain).Seed(), Purpose.Chain, drawn)
+
+        let most = defaultArg options.Draws 5000
+
+        let mutable chains =
+            Workers.mapCounting runtime "Warm-up of the chains" options.Chains (fun c ->
+                start runtime options (streamOf c -1) (density ()) centre scale)
+
+        let mutable drawn = 0
+
+        while drawn < most && not (options.Draws.IsNone && drawn >= 100 && hasMixed chains) do
+            let current, sofar, count = chains, drawn, min (most - drawn) (max 50 (drawn / 10))
+
+            chains <-
+                Workers.map runtime options.Chains (fun c ->
+                    extend runtime options (streamOf c sofar) (density ()) count current[c])
+
+            drawn <- drawn + count
+
+            runtime.Report
+                { Stage = "Draws in each chain"
+                  Completed = drawn
+                  Total = options.Draws
+                  Objective = None }
+
+        chains
+
+/// Hamiltonian Monte Carlo for any density. It knows nothing of demand.
+[<RequireQualifiedAccess>]
+module Sampler =
+    let private unbounded (target: float[] -> float * float[]) (size: int) : Density =
+        { Evaluate = target >> Some
+          Report = (fun _ position -> position)
+          Lower = Array.create size -infinity
+          Upper = Array.create size infinity }
+
+    /// Draws from the density whose logarithm and gradient `target` gives, starting near `start`.
+    /// The result is indexed by coordinate, chain and draw. `target` is called from several threads.
+    let sample
+        (options: SamplerOptions)
+        (seed: int)
+        (target: float[] -> float * float[])
+        (start: float[])
+        : float[][][] =
+        let density () = unbounded target start.Length
+
+        Array.init
+            start.Length
+            (Chains.quantity (Chains.run Runtime.standard options seed density start (Mat.identity start.Length)))
+
+    /// The positions and energies along a trajectory of leapfrog steps, with unit mass.
+    let trajectory
+        (target: float[] -> float * float[])
+        (step: float)
+        (steps: int)
+        (position: float[])
+        (momentum: float[])
+        : (float[] * float) list =
+        let system =
+            Chains.hamiltonian (unbounded target position.Length) (Mat.identity position.Length)
+
+        List.scan
+            (fun point _ -> Hamiltonian.leapfrog system step point)
+            { Hamiltonian.at system position with Momentum = momentum }
+            [ 1..steps ]
+        |> List.map (fun point -> point.Position, point.Energy)

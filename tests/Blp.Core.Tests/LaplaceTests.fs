@@ -1,0 +1,140 @@
+module Blp.Core.Tests.LaplaceTests
+
+open Blp.Core
+open Xunit
+
+let private world = lazy (simulate (small 5))
+
+let private spec () =
+    world.Value.Model |> Spec.withRule Rule.GaussHermite |> Spec.withRuleSize 7
+
+let private sample runtime options =
+    Laplace.estimateWith runtime options (problemOf (spec ()) world.Value.Data) |> ok
+
+let private short =
+    LaplaceOptions.withSampler (SamplerOptions.withDraws 150 SamplerOptions.standard) LaplaceOptions.standard
+
+[<Fact>]
+let ``the quasi-posterior is centred on two-step GMM, and as wide as its errors`` () =
+    let gmm, fit =
+        estimate GmmOptions.standard (spec ()) world.Value.Data, sample Runtime.standard LaplaceOptions.standard
+
+    Assert.True(fit.Converged && fit.Statistics["bulk_ess"] >= 1000.0)
+
+    for usual, e in List.zip gmm.Estimates fit.Estimates do
+        near (0.2 * usual.StandardError.Value) usual.Value e.Value
+        near 0.12 1.0 (e.PosteriorSd.Value / usual.StandardError.Value)
+        near (0.4 * usual.StandardError.Value) usual.Lower.Value e.Lower.Value
+
+[<Fact>]
+let ``a normal prior combines with the moments by precision`` () =
+    let flat = find "beta[x2]" (estimate GmmOptions.standard (spec ()) world.Value.Data)
+    let se = flat.StandardError.Value
+
+    let pulled =
+        find
+            "beta[x2]"
+            (sample
+                Runtime.standard
+                (LaplaceOptions.withPrior "beta[x2]" (Prior.Normal(flat.Value + 2.0 * se, se)) LaplaceOptions.standard))
+
+    near (0.15 * se) (flat.Value + se) pulled.Value
+    near (0.1 * se) (se / sqrt 2.0) pulled.PosteriorSd.Value
+
+[<Fact>]
+let ``threads change no draw, and the draws carry through to intervals`` () =
+    let fit = sample serial short
+    Assert.Equal<float>(values fit, values (sample (Runtime.withThreads 3 serial) short))
+    let economy = Economy.ofFit fit |> Economy.inMarkets [ "1" ] |> ok
+
+    let coefficient (drawn: Economy) =
+        Ok(table [ "alpha", [| drawn.Demand.Beta[1] |] ])
+
+    near
+        1e-12
+        (find "beta[prices]" fit).Lower.Value
+        (numbers "alpha_lower" (Bootstrap.intervals 600 0.95 0 coefficient economy |> ok).Table).[0]
+
+[<Fact>]
+let ``chains that have not mixed say so`` () =
+    let fit =
+        sample
+            serial
+            (LaplaceOptions.withSampler
+                (SamplerOptions.standard |> SamplerOptions.withWarmup 0 |> SamplerOptions.withDraws 10)
+                short)
+
+    Assert.False fit.Converged
+    warned "not mixed" fit.Warnings
+
+[<Theory>]
+[<InlineData(false, false)>]
+[<InlineData(true, false)>]
+[<InlineData(true, true)>]
+let ``MPEC agrees with the nested fixed point`` (nested: bool, supply: bool) =
+    let world =
+        simulate (small 2 |> Simulation.withMarkets 60 |> (if nested then Simulation.withNests 3 0.4 else id))
+
+    let problem =
+        problemOf (if supply then Spec.withCosts "1 + x1 + x2 + w" world.Model else world.Model) world.Data
+
+    let fixedPoint, constrained =
+        Gmm.estimate GmmOptions.standard problem |> ok, Mpec.estimate GmmOptions.standard problem |> ok
+
+    Assert.True(constrained.Converged && constrained.Method = "mpec")
+
+    close
+        1e-6
+        (Array.append (values fixedPoint) (errors fixedPoint))
+        (Array.append (values constrained) (errors constrained))
+
+    close 1e-6 fixedPoint.Demand.MeanUtilities.Value constrained.Demand.MeanUtilities.Value
+
+[<Fact>]
+let ``MPEC's iterates miss the constraints until the end`` () =
+    let problem = problemOf (Spec.withSigma [ 0.5 ] (spec ())) world.Value.Data
+    let violations, run = ResizeArray<float>(), ref Unchecked.defaultof<GmmRun>
+
+    let runtime =
+        Runtime.withProgress (fun _ -> violations.Add run.Value.Moments.Kept.Violation) serial
+
+    run.Value <- GmmRun(runtime, { oneStep with Constrained = true }, problem, Parameters.ofProblem problem)
+    Gmm.takeSteps oneStep run.Value problem.Tastes.Start |> ignore
+    Assert.True(Seq.max violations > 1e-2)
+    Assert.Equal(0.0, run.Value.Moments.Kept.Violation)
+
+[<Law(MaxTest = 6)>]
+let ``batches of markets give what single markets give, even from a hopeless start`` (seed: int) =
+    let spec, _ = richModel (2 * seed)
+
+    let problem =
+        problemOf
+            spec
+            (simulate (
+                small seed
+                |> Simulation.withMarkets 131
+                |> Simulation.withProducts 1 13
+                |> Simulation.withNests 3 0.2
+            ))
+                .Data
+
+    Assert.True(BatchedLogit.Suits problem)
+
+    let parameters, system, delta, slopes =
+        Parameters.ofProblem problem, Systems.create problem, Panel(), Panel()
+
+    let moments = Moments(serial, problem, parameters, false)
+
+    for factor in [ 1.0; 1.1; 8.0 ] do
+        let theta = Vectors.scaled factor problem.Tastes.Start
+
+        let solution =
+            (moments.Evaluate(Array.append (Array.zeroCreate parameters.Linear) theta)).Value
+
+        moments.Keep()
+
+        for market in problem.Markets do
+            system.Load(market, theta)
+            Assert.True(system.Invert(delta, false) && system.MeanUtilityDerivatives slopes)
+            close 1e-9 (delta.RowArray 0) (Array.sub solution.MeanUtilities market.First market.Count)
+            close 1e-7 (slopes.RowArray 1) (Array.sub (moments.Slope(solution, 1)) market.First market.Count)
