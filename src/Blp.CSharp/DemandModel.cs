@@ -37,6 +37,19 @@ public enum BuiltInstruments
     Local,
 }
 
+/// <summary>The distribution of the price taste where there is no logit error. Fixing it sets the scale of utility.</summary>
+public enum PriceTaste
+{
+    /// <summary>Exponential, with mean one.</summary>
+    Exponential,
+
+    /// <summary>Its logarithm is standard normal.</summary>
+    Lognormal,
+
+    /// <summary>Uniform on (0, 1).</summary>
+    Uniform,
+}
+
 /// <summary>What the cost formula explains.</summary>
 public enum CostForm
 {
@@ -61,6 +74,13 @@ public sealed class DemandModel
     /// <c>market_ids</c>, <c>shares</c>, <c>prices</c>, <c>firm_ids</c>, <c>product_ids</c> and <c>demand_instruments*</c>.
     /// </summary>
     public static DemandModel Logit(string linear) => new(Settings.Empty.With("demand.linear", linear));
+
+    /// <summary>The vertical model, u = δ − α p, with this formula for quality δ. Zero shares are allowed.</summary>
+    public static DemandModel Vertical(string linear, PriceTaste taste = PriceTaste.Exponential) =>
+        Logit(linear).With("demand.model", "vertical").With("demand.price_taste", Words.Of(taste));
+
+    /// <summary>The pure characteristics model: the vertical one, with random coefficients and no logit error.</summary>
+    public static DemandModel PureCharacteristics(string linear, PriceTaste taste = PriceTaste.Exponential) => Vertical(linear, taste).With("demand.model", "pure-characteristics");
 
     /// <summary>The columns that together identify a market.</summary>
     public DemandModel WithMarket(params string[] columns) => With("data.market", columns);
@@ -88,6 +108,12 @@ public sealed class DemandModel
 
     /// <summary>Drops rows with a missing value in a used column, with a warning, instead of refusing them.</summary>
     public DemandModel WithMissingRowsDropped() => With("data.missing", "drop");
+
+    /// <summary>Drops the rows that sold nothing, with a warning. That biases elasticities; <see cref="Bounds"/> does not.</summary>
+    public DemandModel WithZerosDropped() => With("data.zeros", "drop");
+
+    /// <summary>Adds one sale to every product, with a warning. That biases the estimates; <see cref="Bounds"/> does not.</summary>
+    public DemandModel WithLaplaceShares() => With("data.zeros", "laplace");
 
     /// <summary>Fixed effects to absorb: columns, or interactions such as <c>store:week</c>.</summary>
     public DemandModel WithFixedEffects(params string[] effects) => With("demand.absorb", effects);
@@ -163,6 +189,10 @@ public sealed class DemandModel
     /// <exception cref="BlpException">The model or the data cannot be used.</exception>
     public Fit Estimate(Table products, Estimator? estimator = null, IProgress<Progress>? progress = null, CancellationToken cancellation = default) =>
         Estimation.Run(Join(products, estimator), new Run(estimator?.Threads, progress, cancellation), 0);
+
+    /// <summary>Validates the data without estimating, and recommends an estimator.</summary>
+    /// <exception cref="BlpException">The model or the data cannot be used by any estimator.</exception>
+    public Checkup Check(Table products, Estimator? estimator = null) => Estimation.Check(Join(products, estimator), new Run(estimator?.Threads));
 
     /// <summary>The model as a model file would give it.</summary>
     public override string ToString() => Toml.Write(Settings);

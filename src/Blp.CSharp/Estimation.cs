@@ -19,23 +19,43 @@ internal sealed record Inputs(Settings Settings, Table Products, Table? Agents)
 /// <summary>Hands settings to the core's estimators, and gathers the results.</summary>
 internal static class Estimation
 {
+    public static Checkup Check(Inputs inputs, Run run)
+    {
+        var (runtime, problems) = (run.ToCore(), new List<BlpException>());
+        var problem = inputs.ToProblem(runtime);
+        void Try(Action check)
+        {
+            try
+            {
+                Interop.Guard(() => { check(); return true; });
+            }
+            catch (BlpException e)
+            {
+                problems.AddRange(e.Faults);
+            }
+        }
+
+        Try(() => Method.Of(inputs.Settings).Check(problem));
+        if (inputs.Settings.ToMerger() is { } merger)
+        {
+            Try(() => Counterfactual.check(merger, problem).OrThrow());
+        }
+
+        return new(CheckupModule.run(runtime, problem), problems);
+    }
+
     public static Fit Run(Inputs inputs, Run run, double readSeconds)
     {
         var (settings, runtime) = (inputs.Settings, run.ToCore());
         var clock = Stopwatch.StartNew();
         var problem = inputs.ToProblem(runtime);
-        var merger = settings.ToMerger();
+        var (merger, method) = (settings.ToMerger(), Method.Of(settings));
         if (merger is not null)
         {
             Counterfactual.check(merger, problem).OrThrow();
         }
 
-        var fit = (settings.Method() switch
-        {
-            "mpec" => Core.Mpec.estimateWith(runtime, settings.ToGmm(), problem),
-            "laplace" => Core.Laplace.estimateWith(runtime, settings.ToLaplace(), problem),
-            _ => Core.Gmm.estimateWith(runtime, settings.ToGmm(), problem),
-        }).OrThrow();
+        var fit = method.Estimate(runtime, problem).OrThrow();
         Figure[] seconds = [new("read", readSeconds), new("estimate", clock.Elapsed.TotalSeconds)];
 
         var economy = EconomyModule.withRuntime(runtime, EconomyModule.ofFit(fit));

@@ -43,6 +43,13 @@ public sealed class Simulation
     /// <summary>100 markets of 20 products and 5 firms, with two characteristics and normal tastes for the first.</summary>
     public static Simulation Standard => new(SimulationModule.standard);
 
+    /// <summary>The vertical model. Marginal cost is e^δ / 2, convex in quality, so that every product can sell.</summary>
+    public static Simulation Vertical(PriceTaste taste = PriceTaste.Lognormal) => new(SimulationModule.vertical(DemandModel.Vertical("", taste).Settings.ToPriceTaste()));
+
+    /// <summary>The pure characteristics model, with costs as in <see cref="Vertical"/> and normal tastes for both characteristics.</summary>
+    public static Simulation PureCharacteristics(PriceTaste taste = PriceTaste.Lognormal) =>
+        new(SimulationModule.pureCharacteristics(DemandModel.Vertical("", taste).Settings.ToPriceTaste()));
+
     /// <summary>Reads a design file, with any changes such as <c>markets.seed=2</c>.</summary>
     public static Simulation Load(string path, params IEnumerable<string> overrides) => new(DesignFile.Load(path, overrides));
 

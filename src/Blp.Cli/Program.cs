@@ -4,6 +4,7 @@ using Blp.Cli;
 var root = new RootCommand("Estimates demand for differentiated products, and answers questions with it.")
 {
     DemoCommand.Create(),
+    CheckCommand.Create(),
     EstimateCommand.Create(),
     MergerCommand.Create(),
     CounterfactualCommand.Create(),

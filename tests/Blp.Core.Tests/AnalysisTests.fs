@@ -22,7 +22,7 @@ let ``costs, then prices from a distant start, give back the prices`` (seed: int
     |> fun economy ->
         economy
         |> Economy.map (fun view market ->
-            let owners = Pricing.ownersOf economy.Problem.Ownership.Value market
+            let owners = Ownership.selling economy.Problem.Ownership.Value market
             let costs = Vectors.plusScaled market.Prices -1.0 (view.Margins owners)
 
             let prices, status =

@@ -12,6 +12,7 @@ let private search size evaluate =
     { Lower = Array.create size -infinity
       Upper = Array.create size infinity
       MaxIterations = 200
+      Kinked = false
       Restore = fun () -> None
       Evaluate = evaluate
       Accepted = fun _ _ -> () }

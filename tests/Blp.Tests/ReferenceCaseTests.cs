@@ -17,6 +17,9 @@ public sealed class ReferenceCaseTests : InFolder
     [InlineData("eu-cars")]
     [InlineData("overlapping-draws")]
     [InlineData("laplace")]
+    [InlineData("many-products")]
+    [InlineData("vertical")]
+    [InlineData("zero-shares")]
     public void MatchesTheReference(string name)
     {
         var folder = Path.Combine(Shared, "cases", name);

@@ -9,7 +9,7 @@ let private observe (economy: Economy) : (State * float[])[] =
     economy
     |> Economy.map (fun view market ->
         let owners =
-            economy.Problem.Ownership |> Option.map (fun all -> Pricing.ownersOf all market)
+            economy.Problem.Ownership |> Option.map (fun all -> Ownership.selling all market)
 
         let margins =
             owners
@@ -17,7 +17,8 @@ let private observe (economy: Economy) : (State * float[])[] =
 
         { Prices = market.Prices
           Shares = market.Shares
-          Costs = Vectors.plusScaled market.Prices -1.0 margins
+          Costs =
+            Vectors.init market.Count (fun j -> if market.Shares[j] > 0.0 then market.Prices[j] - margins[j] else nan)
           Surplus = view.System.Surplus()
           Concentration = owners |> Option.fold (fun _ owners -> Pricing.concentration owners market.Shares) nan
           Status = PriceStatus.Equilibrium },
@@ -116,7 +117,7 @@ let private solve
     let own (values: 'T[]) =
         Array.sub values market.First market.Count
 
-    let owners = ownership |> Option.map (fun all -> Pricing.ownersOf all market)
+    let owners = ownership |> Option.map (fun all -> Ownership.selling all market)
 
     let free =
         Array.init market.Count id |> Array.filter (fun j -> not held[market.First + j])
@@ -125,7 +126,7 @@ let private solve
         if free.Length = 0 then
             own prices, PriceStatus.Equilibrium
         else
-            Bertrand(view, market, owners.Value, own costs, free).Solve(own prices, checkMaximum)
+            Equilibrium.solve view market owners.Value (own costs) free (own prices) checkMaximum
 
     if market.Count = 0 || status.IsNotFound then
         let missing = Array.create market.Count nan

@@ -29,7 +29,8 @@ type internal State =
       Status: PriceStatus }
 
     member this.Profits: float[] =
-        Vectors.init this.Prices.Length (fun j -> (this.Prices[j] - this.Costs[j]) * this.Shares[j])
+        Vectors.init this.Prices.Length (fun j ->
+            if this.Shares[j] = 0.0 then 0.0 else (this.Prices[j] - this.Costs[j]) * this.Shares[j])
 
 module internal Outcome =
     let private warnings (markets: Market[]) (before: State[]) (after: State[]) : string list =
@@ -47,11 +48,15 @@ module internal Outcome =
         [ match having PriceStatus.NotFound with
           | [||] -> ()
           | ids ->
-              $"No prices meet the first-order conditions in {named ids}, so their figures and the means are missing. Consumers with a positive price coefficient are the usual cause."
+              $"No prices meet the first-order conditions in {named ids}, so their figures and the means are missing. There may be no equilibrium when some consumers like high prices, or barely mind them, as with an exponential or uniform price taste."
           match having PriceStatus.NotMaximum with
           | [||] -> ()
           | ids ->
               $"The prices in {named ids} meet the first-order conditions but not the second: some firm is not at a maximum of its profit. Do not read them as an equilibrium; they are counted in the means."
+          match before |> Array.sumBy (fun state -> (state.Shares |> Array.filter ((=) 0.0)).Length) with
+          | 0 -> ()
+          | unsold ->
+              $"""{Text.count unsold "row"} had no sales, so no cost or quality is known for them, and they stay out of the market."""
           if negative > 0 then
               "The simulation rests on a negative implied cost in "
               + Text.count negative "row"

@@ -3,16 +3,13 @@
 [<RequireQualifiedAccess>]
 module Blp.Core.Pricing
 
-let internal ownersOf (ownership: Ownership) (market: Market) : Owners =
-    Ownership.inMarket ownership market.First market.Count
-
-/// Refuses a market in which some product has no first-order condition.
+/// Refuses a market whose first-order conditions have no solution. An unsold product gets a margin of zero.
 let internal margins (view: MarketView) (market: Market) (owners: Owners) : float[] =
     let margins = view.Margins owners
 
-    if not (Vectors.allFinite margins) then
+    if Array.exists2 (fun margin share -> share > 0.0 && not (System.Double.IsFinite margin)) margins market.Shares then
         Refuse.unsolved
-            $"Costs cannot be recovered in market {Text.quote market.Id}, because some product's demand does not respond to its price. Check the price coefficient, and that every product has sales."
+            $"Costs cannot be recovered in market {Text.quote market.Id}, because some product's demand does not respond to its price. Check the price coefficient."
 
     margins
 
@@ -29,11 +26,14 @@ let markups (economy: Economy) : Result<Table, BlpError> =
 
         let margins =
             economy
-            |> Economy.map (fun view market -> margins view market (ownersOf ownership market))
+            |> Economy.map (fun view market -> margins view market (Ownership.selling ownership market))
             |> Array.concat
 
         let prices, shares =
             Vectors.take rows economy.Problem.Price.Value.Values, Vectors.take rows economy.Problem.Shares
+
+        let margins =
+            Array.map2 (fun margin share -> if share > 0.0 then margin else nan) margins shares
 
         Tidy.byProduct
             economy
@@ -72,7 +72,7 @@ let markets (economy: Economy) : Result<Table, BlpError> =
                    "aggregate_elasticity", Substitution.aggregateElasticity view market
                    "consumer_surplus", view.System.Surplus()
                    for ownership in Option.toArray economy.Problem.Ownership do
-                       let owners = ownersOf ownership market
+                       let owners = Ownership.selling ownership market
                        "hhi", concentration owners market.Shares
                        "profit", Vectors.dot (view.Margins owners) market.Shares |])
 
@@ -86,9 +86,9 @@ let passThrough (economy: Economy) : Result<Table, BlpError> =
         let ownership = Economy.ownership economy.Problem
 
         Tidy.byPair economy ("product", "cost_of", "pass_through") false (fun view market ->
-            let owners = ownersOf ownership market
+            let owners = Ownership.selling ownership market
             let costs = Vectors.plusScaled market.Prices -1.0 (margins view market owners)
-            Bertrand(view, market, owners, costs, Array.init market.Count id).PassThrough market.Prices))
+            Bertrand(view, market, owners, costs, Array.concat owners.Blocks).PassThrough market.Prices))
 
 /// Ownership after each group of firms has merged. Firms that are not in `ownership` are passed over.
 let internal merged (groups: string list list) (ownership: Ownership) : Ownership =
@@ -125,8 +125,10 @@ let pressure (firms: string seq) (savings: float) (economy: Economy) : Result<Ta
         let net, gross =
             economy
             |> Economy.map (fun view market ->
-                let margins, effects = margins view market (ownersOf before market), Panel()
-                view.System.MarginEffects(ownersOf after market, Panel.ofVector margins, effects)
+                let margins, effects =
+                    margins view market (Ownership.selling before market), Panel()
+
+                view.System.MarginEffects(Ownership.selling after market, Panel.ofVector margins, effects)
 
                 let gross =
                     Vectors.init market.Count (fun j ->

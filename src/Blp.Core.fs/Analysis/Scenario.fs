@@ -212,13 +212,15 @@ module internal Scenario =
                   Origin = rows
                   Template = rows }
 
-        match
+        let removals =
             [ for selection, edit in change.Edits do
                   if edit.IsRemove then
                       selects economy.Problem whole.Table selection ]
-        with
-        | [] -> whole
-        | removals -> without (fun row -> removals |> List.exists (fun removed -> removed row)) whole
+        // Neither the cost nor the quality of an unsold product is known, so it stays out.
+        let isUnsold (row: int) =
+            whole.Template[row] >= 0 && economy.Problem.Shares[whole.Template[row]] = 0.0
+
+        without (fun row -> isUnsold row || removals |> List.exists (fun removed -> removed row)) whole
 
     /// A linear index on the changed rows: the template's value, moved by the change in the terms. Without a template, the terms alone.
     let carry (scenario: Scenario) (terms: Term[]) (coefficients: float[]) (before: float[]) : float[] =
@@ -255,8 +257,8 @@ module internal Scenario =
             problem.Random
             |> Array.map (fun term -> Design.evaluate table "after the change" term.Name term.Value)
 
-        let nests, noShares =
-            categories "demand.nest", Array.zeroCreate<float> table.RowCount
+        let nests, placeholders =
+            categories "demand.nest", Array.create table.RowCount (0.5 / float table.RowCount)
 
         let delta = carry scenario problem.Demand.Terms before.Beta meanUtilities
 
@@ -272,7 +274,7 @@ module internal Scenario =
                     market.Id
                     scenario.Starts[t]
                     (scenario.Starts[t + 1] - scenario.Starts[t])
-                    noShares
+                    placeholders
                     price.Values
                     random
                     nests

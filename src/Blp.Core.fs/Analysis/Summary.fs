@@ -33,8 +33,7 @@ module Summary =
 
     let private describe (ownership: Ownership option) (view: MarketView) (market: Market) : Part =
         let margins =
-            ownership
-            |> Option.fold (fun _ all -> view.Margins(Ownership.inMarket all market.First market.Count)) [||]
+            ownership |> Option.fold (fun _ all -> view.Margins(Ownership.selling all market)) [||]
         // An unsold product has no elasticity and no first-order condition.
         let sold =
             Array.init market.Count id |> Array.filter (fun j -> market.Shares[j] > 0.0)

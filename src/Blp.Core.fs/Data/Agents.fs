@@ -112,10 +112,11 @@ module internal Agents =
     let private byRule (spec: Spec) (dimensions: int) (start: Population) : Population =
         let fromTable = spec.Agents.IsSome
 
+        // Quadrature wants a smooth integrand, which there is not without a logit error.
         let rule =
             defaultArg
                 spec.Rule
-                (if fromTable && dimensions <= UniformDraws.SobolDimensions then
+                (if (fromTable || not spec.Model.IsLogit) && dimensions <= UniformDraws.SobolDimensions then
                      Rule.Sobol
                  else
                      Integration.defaultRule dimensions)

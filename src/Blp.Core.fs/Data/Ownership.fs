@@ -102,6 +102,14 @@ module internal Ownership =
 
         Array.init levels.Length (fun g -> Array.sub order starts[g] (starts[g + 1] - starts[g]))
 
+    /// The owners, with only some products left to price.
+    let among (keep: int -> bool) (owners: Owners) : Owners =
+        let thinned = Array.map (Array.filter keep) >> Array.filter (Array.isEmpty >> not)
+
+        { owners with
+            Blocks = thinned owners.Blocks
+            Portfolios = thinned owners.Portfolios }
+
     /// The owners of `count` rows from `first` on.
     let inMarket (ownership: Ownership) (first: int) (count: int) : Owners =
         let firm, codes = Categories.within ownership.Firms first count
@@ -134,3 +142,12 @@ module internal Ownership =
                 blocks
             else
                 groups (firm |> Array.map (fun f -> ownership.Manager[codes[f]])) }
+
+    /// The owners of a market's products. One that is unsold has no first-order condition, and is left out.
+    let selling (ownership: Ownership) (market: Market) : Owners =
+        let owners = inMarket ownership market.First market.Count
+
+        if Array.contains 0.0 market.Shares then
+            among (fun j -> market.Shares[j] > 0.0) owners
+        else
+            owners

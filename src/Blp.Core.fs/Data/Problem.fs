@@ -1,25 +1,5 @@
 namespace Blp.Core
 
-/// All that a demand system needs to know of one market.
-[<NoComparison; NoEquality>]
-type internal Market =
-    {
-        Id: string
-        /// The market's first row in the problem's table.
-        First: int
-        Count: int
-        Shares: float[]
-        /// The agents' total weight less the inside shares.
-        Outside: float
-        /// Empty if the data have no price.
-        Prices: float[]
-        /// The random terms, row-major with a row for each product.
-        Characteristics: float[]
-        /// Each product's nest, counted from zero within the market. Empty if there are no nests.
-        Nests: int[]
-        Agents: Agents
-    }
-
 /// A model joined to data that have passed every check. Estimators start from it.
 [<NoComparison; NoEquality>]
 type Problem =
@@ -119,7 +99,15 @@ module Problem =
         Refuse.unlessAll
             [ fun () ->
                   used.AddRange(Validation.ids "data.market" spec.Market)
-                  used.AddRange(numbers "data.price" (role table spec.Price "prices"))
+
+                  used.AddRange(
+                      numbers
+                          "data.price"
+                          (role
+                              table
+                              (if spec.Model.IsLogit then spec.Price else Some(defaultArg spec.Price "prices"))
+                              "prices")
+                  )
 
                   used.AddRange(
                       Validation.ids
@@ -156,6 +144,7 @@ module Problem =
 
                   fun () -> used.AddRange(ofFormula (Side.instruments table side))
               fun () -> Side.checkSupply spec
+              fun () -> Characteristics.checkSpec spec
               fun () -> Tastes.check spec
               fun () -> Refuse.unlessAll (Validation.checks table remedy (List.ofSeq used)) ]
 
@@ -238,14 +227,19 @@ module Problem =
                     market.Id
                     $"The agents' weights sum to {Text.precise total} in market {Text.quote market.Id}, which is no more than its shares, so no utilities can explain the sales. Rescale the weights to sum to one."
 
-    let internal build (runtime: Runtime) (spec: Spec) (source: Table) : Problem =
+    let private join (runtime: Runtime) (spec: Spec) (source: Table) : Problem =
         if spec.Market.IsEmpty || spec.Clusters.Length > 2 then
             Refuse.setting "data.market" "data.market needs at least one column, and data.cluster at most two."
 
         let used = checkedColumns spec source
 
-        let complete, dropped =
+        let present, missing =
             if spec.DropMissing then Validation.dropMissing source used else source, []
+
+        let complete, unsold =
+            if spec.Zeros.IsDrop then Shares.dropZeros spec present else present, []
+
+        let dropped = missing @ unsold
 
         if complete.RowCount = 0 then
             Refuse.setting
@@ -323,11 +317,16 @@ module Problem =
 
         requireRoom markets
 
+        if not spec.Model.IsLogit then
+            Characteristics.checkData spec table price.Value (Array.append demand.Value.Terms random) markets products
+
+        let floored, floorNotes = Characteristics.floorOutside spec consumers.Value markets
+
         { Spec = spec
           Source = source
           Table = table
           Used = used
-          Markets = markets
+          Markets = floored
           Shares = shares
           Price = price
           Ownership = firms |> Option.map (fun firms -> Ownership.create firms spec.Stakes)
@@ -343,13 +342,55 @@ module Problem =
           Population = population
           Demand = demand.Value
           Supply = supply.Value
-          ZeroFault = Shares.zeroFault spec table ids starts shares false
+          ZeroFault =
+            if spec.Model.IsVertical || not spec.Model.IsLogit && tastes.Count = 0 then
+                None
+            else
+                Shares.zeroFault spec table ids starts shares
           Notes =
             dropped
             @ shareNotes
+            @ floorNotes
             @ population.Warnings
             @ demand.Value.Warnings
             @ (supply.Value |> Option.toList |> List.collect _.Warnings) }
+
+    /// The problem at the shares (k_j + 1) / (n + J + 1), from k_j sales to n consumers.
+    let internal withLaplaceShares (problem: Problem) : Problem =
+        let smooth (market: Market) (consumers: float) =
+            let shares =
+                market.Shares
+                |> Array.map (fun share -> (consumers * share + 1.0) / (consumers + float market.Count + 1.0))
+
+            { market with
+                Shares = shares
+                Outside = Vectors.sum market.Agents.Weights - Vectors.sum shares }
+
+        match problem.Consumers with
+        | Some consumers ->
+            let markets = Array.map2 smooth problem.Markets consumers
+
+            { problem with
+                Markets = markets
+                Shares = markets |> Array.collect _.Shares
+                ZeroFault = None }
+        | None ->
+            Refuse.setting
+                "data.consumers"
+                "Laplace shares need to know how many consumers stand behind each market's shares. Set data.consumers."
+
+    let internal build (runtime: Runtime) (spec: Spec) (source: Table) : Problem =
+        let problem = join runtime spec source
+
+        if spec.Zeros.IsLaplace then
+            let zeros = Text.count (problem.Shares |> Array.filter ((=) 0.0)).Length "zero"
+
+            let note =
+                $"One sale was added to every product, to replace {zeros}. The estimates are biased, by an amount that depends on that one; method = \"bounds\" avoids that."
+
+            { withLaplaceShares problem with Notes = note :: problem.Notes }
+        else
+            problem
 
     /// `create`, with control of threads and cancellation.
     let createWith (runtime: Runtime) (spec: Spec) (products: Table) : Result<Problem, BlpError> =

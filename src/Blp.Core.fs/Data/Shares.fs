@@ -106,12 +106,12 @@ let zeroFault
     (ids: string[])
     (starts: int[])
     (shares: float[])
-    (zerosAllowed: bool)
+
     : BlpError option =
     let sums = totals starts shares
     let full = Array.init ids.Length id |> Array.filter (fun t -> sums[t] > 1.0 - 1e-15)
 
-    if not zerosAllowed && Array.exists (fun share -> share = 0.0) shares then
+    if Array.exists (fun share -> share = 0.0) shares then
         let zeros =
             Array.init shares.Length id |> Array.filter (fun row -> shares[row] = 0.0)
 
@@ -120,10 +120,21 @@ let zeroFault
         Some(
             BlpError.BadMarket(
                 id,
-                $"""{table.Name} has {Text.count zeros.Length "zero share"} ({Text.percent (float zeros.Length / float shares.Length)} of rows), first in market {Text.quote id}, at {table.Place zeros}. A zero share has no mean utility, and dropping such rows biases elasticities towards zero."""
+                $"""{table.Name} has {Text.count zeros.Length "zero share"} ({Text.percent (float zeros.Length / float shares.Length)} of rows), first in market {Text.quote id}, at {table.Place zeros}. A zero share has no mean utility, and dropping such rows biases elasticities towards zero. For logit-type models use method = "bounds", which keeps them; or accept the bias with data.zeros = "drop" or "laplace" in the model file."""
             )
         )
     elif full.Length > 0 then
         Some(overfull spec table ids sums full)
     else
         None
+
+/// The rows that sold something, and a warning that counts the others.
+let dropZeros (spec: Spec) (table: Table) : Table * string list =
+    let sales =
+        (Table.require "data.share" (spec.Quantity |> Option.fold (fun _ (name, _) -> name) spec.Share) table).Values
+
+    let kept = Table.filter (fun row -> sales[row] <> 0.0) table
+
+    kept,
+    [ if kept.RowCount < table.RowCount then
+          $"""Dropped {Text.count (table.RowCount - kept.RowCount) "row"} that sold nothing. Those left were the lucky ones, which biases elasticities towards zero; method = "bounds" avoids that.""" ]

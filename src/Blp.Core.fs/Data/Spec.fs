@@ -26,6 +26,33 @@ type Built =
     /// The number of products within one standard deviation of pairwise differences (Gandhi and Houde 2019).
     | Local
 
+/// What an estimator that inverts shares is to do with zeros. `Bounds` needs neither remedy.
+[<RequireQualifiedAccess>]
+type Zeros =
+    /// Refuse the data.
+    | Refuse
+    /// Leave those rows out, which biases elasticities towards zero.
+    | Drop
+    /// Add one sale to every product and to the outside good, which also biases them.
+    | Laplace
+
+/// The distribution of the price taste α in the vertical and pure characteristics models. It has no parameter:
+/// fixing it sets the scale of utility, as the logit error does elsewhere.
+[<RequireQualifiedAccess>]
+type PriceTaste =
+    /// Exponential, with mean one.
+    | Exponential
+    /// log α is standard normal.
+    | Lognormal
+    /// Uniform on (0, 1).
+    | Uniform
+
+[<RequireQualifiedAccess>]
+type internal Model =
+    | Logit
+    | Vertical of PriceTaste
+    | PureCharacteristics of PriceTaste
+
 /// A model: which columns play which part, the formulas, and the starting values. Start from `Spec.logit`.
 [<NoComparison; NoEquality>]
 type Spec =
@@ -41,6 +68,8 @@ type Spec =
             Clusters: string list
             Consumers: string option
             DropMissing: bool
+            Zeros: Zeros
+            Model: Model
             Linear: string
             Absorb: string list
             Instruments: string list option
@@ -83,6 +112,8 @@ module Spec =
           Clusters = []
           Consumers = None
           DropMissing = false
+          Zeros = Zeros.Refuse
+          Model = Model.Logit
           Linear = linear
           Absorb = []
           Instruments = None
@@ -108,6 +139,14 @@ module Spec =
           Size = None
           SharedDraws = true
           Seed = 0 }
+
+    /// The vertical model, u = δ − α p, with this formula for quality δ. Zero shares are allowed.
+    let vertical (taste: PriceTaste) (linear: string) : Spec =
+        { logit linear with Model = Model.Vertical taste }
+
+    /// The pure characteristics model: the vertical one, with the random tastes of `withRandom` and no logit error.
+    let pureCharacteristics (taste: PriceTaste) (linear: string) : Spec =
+        { logit linear with Model = Model.PureCharacteristics taste }
 
     /// The columns that together identify a market.
     let withMarket (columns: string seq) (spec: Spec) : Spec =
@@ -140,6 +179,9 @@ module Spec =
 
     /// Drops rows with a missing value in a used column, with a warning, instead of refusing them.
     let droppingMissing (spec: Spec) : Spec = { spec with DropMissing = true }
+
+    /// What to do with zero shares. Either remedy gives a warning.
+    let withZeros (zeros: Zeros) (spec: Spec) : Spec = { spec with Zeros = zeros }
 
     /// Fixed effects to project out of mean utility: columns, or interactions such as `store:week`.
     let withAbsorbed (effects: string seq) (spec: Spec) : Spec =

@@ -81,7 +81,8 @@ type internal BatchedLogit(tastes: Tastes) =
 
     /// Whether batches are the faster way for this problem. Their code takes some milliseconds to compile.
     static member Suits(problem: Problem) : bool =
-        not problem.Tastes.Nested
+        problem.Spec.Model.IsLogit
+        && not problem.Tastes.Nested
         && problem.Tastes.Loadings.Length > 0
         && problem.MarketCount >= 128
         && problem.LargestMarket <= 32

@@ -13,6 +13,9 @@ type internal DemandSystem() =
 
     abstract Shares: Panel
 
+    /// False if shares have kinks in δ and prices.
+    abstract IsSmooth: bool
+
     /// Each agent's choice probabilities, with a row for each product.
     abstract AgentShares: unit -> Panel
 
@@ -54,11 +57,3 @@ type internal DemandSystem() =
             Elementwise.addRow -2.0 into p into p
 
         solved
-
-    default this.MarginEffects(owners, margins, into) =
-        into.Zero(1, margins.Columns)
-
-        for block in owners.Blocks do
-            for j in block do
-                for k in block do
-                    into[j] <- into[j] + owners.Weight(j, k) * margins[k] * this.PriceEffect(k, j)

@@ -174,6 +174,8 @@ type internal LogitFamily(tastes: Tastes) as this =
 
         inversion.Linearise(market, delta, normal)
 
+    override _.IsSmooth = true
+
     override _.Load(next, parameters) =
         market <- next
         characteristics.Fill(next.Count, tastes.Terms, next.Characteristics, 0)

@@ -52,7 +52,8 @@ type internal Margins() =
 
     /// The margins at which the system's prices are an equilibrium. False if demand does not respond to price.
     member this.Implied(system: DemandSystem, owners: Owners, margins: Panel) : bool =
-        owners.Blocks |> Array.exists (fun block -> block.Length > largeBlock)
+        system.IsSmooth
+        && owners.Blocks |> Array.exists (fun block -> block.Length > largeBlock)
         && iterate system owners margins
         || (margins.CopyFrom system.Shares
             this.Solve(system, owners, margins))

@@ -2,7 +2,7 @@
 module internal Blp.Core.PlainLogit
 
 /// For each product, the sum of `values` over its nest. With no nests, each product is alone.
-let private nestTotals (market: Market) (values: float[]) : float[] =
+let nestTotals (market: Market) (values: float[]) : float[] =
     if market.Nests.Length = 0 then
         values
     else

@@ -58,4 +58,4 @@ module internal PriceTerms =
     let ofProblem (problem: Problem) : PriceTerms option =
         problem.Price
         |> Option.map (fun price -> PriceTerms(problem.Table, price.Name, problem.Demand.Terms, problem.Random))
-        |> Option.filter (fun terms -> not terms.IsEmpty)
+        |> Option.filter (fun terms -> not (terms.IsEmpty && problem.Spec.Model.IsLogit))

@@ -4,7 +4,11 @@ module internal Blp.Core.Systems
 let logit (tastes: Tastes) : LogitFamily =
     if tastes.Nested then NestedLogit tastes else MixedLogit tastes
 
-let create (problem: Problem) : DemandSystem = logit problem.Tastes
+let create (problem: Problem) : DemandSystem =
+    match problem.Spec.Model with
+    | Model.Logit -> logit problem.Tastes
+    | Model.Vertical taste
+    | Model.PureCharacteristics taste -> PureCharacteristics(problem.Tastes, taste)
 
 let inversionFailed (market: Market) (at: string) : 'T =
     Refuse.unsolved

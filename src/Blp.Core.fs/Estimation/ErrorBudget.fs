@@ -15,6 +15,39 @@ let private sampleSize (problem: Problem) (source: Correction) : float =
         |> Array.fold (fun fewest market -> min fewest (float (market.Agents.Count / market.Agents.PerDraw))) infinity
     | Correction.Sampling -> Array.min problem.Consumers.Value
 
+/// Berry, Linton and Pakes: with a logit error, consumers and draws must grow as J²; without one, as J.
+let private order (problem: Problem) : string * float =
+    if problem.Spec.Model.IsLogit then
+        "J²", pown (float problem.LargestMarket) 2
+    else
+        "J", float problem.LargestMarket
+
+/// The source's sample size over the order that it needs.
+let ratio (problem: Problem) (source: Correction) : float =
+    sampleSize problem source / snd (order problem)
+
+let rate (problem: Problem) (source: Correction) : string =
+    let unit, needed =
+        (if source.IsSimulation then "draws" else "consumers"), fst (order problem)
+
+    "This model needs "
+    + unit
+    + " of order "
+    + needed
+    + ". With J = "
+    + string problem.LargestMarket
+    + " products and "
+    + Text.whole (sampleSize problem source)
+    + " "
+    + unit
+    + ", the ratio of "
+    + unit
+    + " to "
+    + needed
+    + " is "
+    + Text.number (ratio problem source)
+    + "."
+
 let private notes (problem: Problem) (wanted: Correction list) (parts: Noise list) : string list =
     [ for source in wanted do
           match parts |> List.tryFind (fun part -> part.Source = source) with
@@ -63,11 +96,35 @@ let create
                       (if part.Source.IsSimulation then "draws_for_5_percent" else "consumers_for_5_percent")
                       (Array.map (needed part.Source) share) ]
 
-    let neglected (part: Noise, share: float[]) =
-        let worst =
-            Array.init share.Length id
-            |> Array.maxBy (fun k -> if System.Double.IsNaN share[k] then -1.0 else share[k])
+    let worstOf (share: float[]) =
+        Array.init share.Length id
+        |> Array.maxBy (fun k -> if System.Double.IsNaN share[k] then -1.0 else share[k])
 
+    let bySource (value: Correction -> float[] -> 'T) =
+        [| for part, share in shares -> value part.Source share |]
+
+    let rates () =
+        Table.create
+            "the sample sizes"
+            [ Column.ofLabels "source" (bySource (fun source _ -> name source))
+              Column.wrap "size" (bySource (fun source _ -> sampleSize problem source))
+              Column.wrap "J" (bySource (fun _ _ -> float problem.LargestMarket))
+              Column.ofLabels "order_needed" (bySource (fun _ _ -> fst (order problem)))
+              Column.wrap "ratio" (bySource (fun source _ -> ratio problem source))
+              Column.wrap "variance_at_stake" (bySource (fun _ share -> share[worstOf share])) ]
+
+    let tooFew =
+        [ for part, share in shares do
+              if ratio problem part.Source < 1.0 && share[worstOf share] > threshold then
+                  rate problem part.Source
+                  + " Below one, the estimates may be biased as well as noisy, and no correction removes that. "
+                  + (if part.Source.IsSimulation then
+                         "Use more draws."
+                     else
+                         "Pool markets or products, or use method = \"bounds\".") ]
+
+    let neglected (part: Noise, share: float[]) =
+        let worst = worstOf share
         let bound = part.Source.IsSimulation && problem.Population.Sampling.IsQuasiRandom
 
         if
@@ -95,4 +152,5 @@ let create
                        ".")
             )
 
-    (if parts.IsEmpty then [] else [ "error_budget", table ]), notes problem wanted parts @ List.choose neglected shares
+    (if parts.IsEmpty then [] else [ "error_budget", table; "sample_sizes", rates () ]),
+    notes problem wanted parts @ List.choose neglected shares @ tooFew

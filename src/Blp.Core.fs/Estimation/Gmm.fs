@@ -77,8 +77,12 @@ let internal conclude (runtime: Runtime) (options: GmmOptions) (run: GmmRun) (st
     let inferred = Inference.infer problem parameters optimum
     let firstStage, weak = FirstStage.diagnose runtime problem options.Errors
 
+    // Where the Jacobian jumps, its differences say nothing of curvature.
     let curvature, isSaddle =
-        Curvature.examine (run.Search(steps.Criterion, "")) last.Best
+        if problem.Spec.Model.IsLogit then
+            Curvature.examine (run.Search(steps.Criterion, "")) last.Best
+        else
+            [], false
 
     let recovered (formula: string) =
         let sensitivity, _ = Inference.sensitivity problem parameters optimum
@@ -114,6 +118,7 @@ let internal conclude (runtime: Runtime) (options: GmmOptions) (run: GmmRun) (st
             [| "moments", float optimum.Moments.Length
                "iterations", float (steps.Results |> List.sumBy _.Iterations)
                "evaluations", float run.Moments.Evaluations
+               "failed_evaluations", float run.Moments.Failures
                yield! curvature
                yield! Inference.hansen problem optimum (if options.Steps > 1 then Some last.Best.Objective else None) |]
           Details =

@@ -14,6 +14,11 @@ let require (options: GmmOptions) (problem: Problem) : unit =
           fun () -> problem.Spec.Recover |> Option.iter (MinimumDistance.plan problem >> ignore)
           between "estimator.steps" 1 100 options.Steps
           fun () ->
+              if options.Constrained && not problem.Spec.Model.IsLogit then
+                  Refuse.setting
+                      "estimator.method"
+                      "MPEC linearises log shares, which needs a logit error. Use method = \"gmm\" for this model."
+          fun () ->
               if List.contains Correction.Sampling options.Corrections && problem.Consumers.IsNone then
                   Refuse.setting
                       "data.consumers"
@@ -51,7 +56,18 @@ let require (options: GmmOptions) (problem: Problem) : unit =
 let describe (options: GmmOptions) (problem: Problem) : string =
     String.concat
         ", "
-        [ match options.Errors with
+        [ match problem.Spec.Model with
+          | Model.Logit -> ()
+          | Model.Vertical taste
+          | Model.PureCharacteristics taste ->
+              (if problem.Spec.Model.IsVertical then "vertical" else "pure characteristics")
+              + " model scaled by its "
+              + (match taste with
+                 | PriceTaste.Exponential -> "unit exponential"
+                 | PriceTaste.Lognormal -> "standard lognormal"
+                 | PriceTaste.Uniform -> "unit uniform")
+              + " price taste"
+          match options.Errors with
           | Errors.Robust -> "robust errors"
           | Errors.Unadjusted -> "unadjusted errors"
           | Errors.Clustered ->

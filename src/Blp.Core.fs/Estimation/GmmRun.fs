@@ -110,6 +110,7 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem, pa
         { Lower = held parameters.Lower
           Upper = held parameters.Upper
           MaxIterations = options.MaxIterations
+          Kinked = not problem.Spec.Model.IsLogit
           Evaluate = criterion.Evaluate >> Option.filter (fun _ -> moments.Trial.Violation <= funnel)
           Restore = fun () -> if restore 0.0 then Some(criterion.Residuals moments.Kept) else None
           Accepted =

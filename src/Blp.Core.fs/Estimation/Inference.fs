@@ -95,7 +95,13 @@ module internal Inference =
             lazy
                 $"The moments do not identify {Text.list names}: at these values, a change in one is undone by the others or has no effect. Add instruments that bear on them, remove one, or start elsewhere."
 
-        if lost.Length > 0 && optimum.Searched then
+        // With as many moments as parameters and no solution, the least objective lies where G is singular.
+        let unsolved =
+            free.Length = optimum.Moments.Length
+            && optimum.Searched
+            && float problem.RowCount * pown (Vectors.norm (Mat.apply optimum.Root optimum.Moments)) 2 > 1e-8
+
+        if lost.Length > 0 && optimum.Searched && not unsolved then
             Refuse.because (BlpError.NotIdentified(names, finding.Value))
 
         let unknown =
@@ -105,7 +111,9 @@ module internal Inference =
 
         Mat.init parameters.Count partial.ColumnCount (fun k m ->
             if position[k] < 0 || unknown[k] then nan else partial.At(position[k], m)),
-        [ if lost.Length > 0 then
+        [ if unsolved then
+              "The model has as many moments as parameters, yet no parameters within reach set them all to zero. The estimates come nearest, and their standard errors cannot be trusted. Add instruments, or try other starting values."
+          elif lost.Length > 0 then
               finding.Value + " The other standard errors take them as known." ]
 
     /// Hansen's test. With weights that are not efficient, the statistic is the objective that one efficient

@@ -74,6 +74,7 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
     let mutable kept = Solution(problem, directions)
     let mutable trial = Solution(problem, directions)
     let mutable evaluations = 0
+    let mutable failures = 0
     let mutable failure = Int32.MaxValue
     let mutable costsFailed = false
 
@@ -182,6 +183,7 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
     member _.Trial: Solution = trial
 
     member _.Evaluations: int = evaluations
+    member _.Failures: int = failures
 
     /// Refuses, with the first market in which the last evaluation failed.
     member _.Explain(at: string) : 'T =
@@ -264,6 +266,7 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
         if failure = Int32.MaxValue && Vectors.allFinite (sums.ToColumnMajorArray()) then
             Some trial
         else
+            failures <- failures + 1
             None
 
     /// Makes the solution last evaluated the kept one.

@@ -8,6 +8,9 @@
 [<RequireQualifiedAccess>]
 module Blp.Core.Mpec
 
+let internal check (options: GmmOptions) (problem: Problem) : unit =
+    GmmChecks.require { options with Constrained = true } problem
+
 /// `estimate`, with control of threads, progress and cancellation.
 let estimateWith (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Result<Fit, BlpError> =
     Gmm.estimateWith runtime { options with Constrained = true } problem

@@ -1,7 +1,10 @@
 /// Joins saved findings to their data again, with no estimation.
 module internal Blp.Core.Reopen
 
-let fit (problem: Problem) (findings: Findings) : Fit =
+let fit (observed: Problem) (findings: Findings) : Fit =
+    let problem =
+        if findings.Method = "bounds" then Problem.withLaplaceShares observed else observed
+
     let value (name: string) =
         match findings.Estimates |> Array.tryFind (fun estimate -> estimate.Name = name) with
         | Some estimate -> estimate.Value

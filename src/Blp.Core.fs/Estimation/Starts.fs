@@ -56,6 +56,16 @@ let theta (problem: Problem) : float[] =
 
     if Vectors.allFinite tastes.Start then
         tastes.Start
+    elif not problem.Spec.Model.IsLogit then
+        // The expansion is about logit. Here utility is on the scale of prices.
+        let level, scales =
+            0.1 * Vectors.mean problem.Price.Value.Values, naturalScales problem
+
+        tastes.Start
+        |> Array.mapi (fun p given ->
+            if not (System.Double.IsNaN given) then given
+            elif tastes.Loadings[p].Source < tastes.Nodes then level * scales[p]
+            else 0.0)
     elif tastes.Loadings.Length = 0 then
         [| 0.5 |]
     else

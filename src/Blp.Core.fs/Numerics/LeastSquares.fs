@@ -7,6 +7,8 @@ type StopReason =
     | NoSearch
     /// No step could lower the objective by more than its rounding error.
     | Converged
+    /// The objective has kinks. No step lowers it, and the gradient points within a tenth of a standard error.
+    | AtKink
     /// The iteration limit came first. The best point so far is kept.
     | IterationLimit
     /// The gradient is not zero, yet no step along it lowered the objective. The best point so far is kept.
@@ -15,13 +17,14 @@ type StopReason =
     | EvaluationFailed
 
     /// Whether the search ended at an optimum.
-    member this.IsSuccess: bool = this.IsNoSearch || this.IsConverged
+    member this.IsSuccess: bool = this.IsNoSearch || this.IsConverged || this.IsAtKink
 
     /// The reason in a few words.
     member this.Description: string =
         match this with
         | NoSearch -> "no search was needed"
         | Converged -> "the gradient is zero to working precision"
+        | AtKink -> "no step lowers the objective, which has a kink there"
         | IterationLimit -> "the iteration limit was reached"
         | Stalled -> "no step lowered the objective, though the gradient is not zero"
         | EvaluationFailed -> "the model could not be evaluated at any step from the best point"
@@ -44,6 +47,8 @@ type internal Search =
         Lower: float[]
         Upper: float[]
         MaxIterations: int
+        /// Whether the Jacobian may jump, so that a minimum need not have a zero gradient.
+        Kinked: bool
         /// None rejects the step.
         Evaluate: float[] -> Residuals option
         /// Called when the point last evaluated becomes the best one.
@@ -246,7 +251,13 @@ module internal LeastSquares =
                 stop <- Some StopReason.IterationLimit
             elif misses >= 3 && attainable <= Noise * objective + 1e6 * floor then
                 stop <- Some StopReason.Converged
-            elif misses >= 4 && not exactSecant && not lastFailed then
+            elif
+                search.Kinked
+                && misses > 0
+                && max attainable (1e4 * radius * radius) <= 0.01 * objective / float at.Values.Length
+            then
+                stop <- Some StopReason.AtKink
+            elif misses >= 4 && not (exactSecant || lastFailed || search.Kinked) then
                 secant <- defaultArg (secondOrderTerm search at) secant
                 useSecant <- true
                 exactSecant <- true

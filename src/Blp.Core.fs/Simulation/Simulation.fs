@@ -5,6 +5,7 @@ namespace Blp.Core
 type Simulation =
     internal
         { Markets: int
+          Model: Model
           Products: int * int
           Firms: int
           Consumers: float option
@@ -41,6 +42,7 @@ module Simulation =
     /// 100 markets of 20 products and 5 firms, with two characteristics and normal tastes for the first.
     let standard: Simulation =
         { Markets = 100
+          Model = Model.Logit
           Products = 20, 20
           Firms = 5
           Consumers = None
@@ -57,6 +59,20 @@ module Simulation =
           DemandShock = 0.3
           CostShock = 0.15
           ShockCorrelation = 0.5 }
+
+    /// The vertical model. Marginal cost is e^δ / 2, convex in quality, so that every product can sell.
+    let vertical (taste: PriceTaste) : Simulation =
+        { standard with
+            Model = Model.Vertical taste
+            Markets = 20
+            Intercept = Taste.constant 1.5
+            Characteristics = [ Taste.constant 1.0; Taste.constant 0.5 ] }
+
+    /// The pure characteristics model, with costs as in `vertical` and normal tastes for both characteristics.
+    let pureCharacteristics (taste: PriceTaste) : Simulation =
+        { vertical taste with
+            Model = Model.PureCharacteristics taste
+            Characteristics = [ Taste.normal 1.0 0.6; Taste.normal 0.5 0.4 ] }
 
     /// The number of markets.
     let withMarkets (count: int) (design: Simulation) : Simulation = { design with Markets = count }
@@ -126,6 +142,22 @@ module Simulation =
 
         require (design.Nests |> Option.forall (fun (count, _) -> count >= 1)) "demand.nests" "at least 1"
         require (abs design.ShockCorrelation <= 1.0) "shocks.correlation" "from -1 to 1"
+
+        let costsOf (design: Simulation) =
+            design.CostIntercept,
+            design.CostSlope,
+            design.CostShifter,
+            design.LogCosts,
+            design.CostShock,
+            design.ShockCorrelation
+
+        let usualPrice = obj.ReferenceEquals(design.PriceTaste, standard.PriceTaste)
+
+        require
+            (design.Model.IsLogit || usualPrice && costsOf design = costsOf standard)
+            "demand.model"
+            "\"logit\" for the price coefficient and the costs to be set"
+
         require (fst (Taste.moments design.PriceTaste) < 0.0) "demand.price" "negative on average"
 
         require
@@ -156,6 +188,16 @@ module Simulation =
         let first, second =
             draw (fun t _ -> streams[t].Normal()), draw (fun t _ -> streams[t].Normal())
 
+        let intercept, slopes =
+            fst (Taste.moments design.Intercept), design.Characteristics |> List.map (Taste.moments >> fst)
+
+        let quality (row: int) =
+            List.fold2
+                (fun sum slope (x: float[]) -> sum + slope * x[row])
+                (intercept + design.DemandShock * first[row])
+                slopes
+                xs
+
         let cost (row: int) =
             let shock =
                 design.ShockCorrelation * first[row] + sqrt (1.0 - pown design.ShockCorrelation 2) * second[row]
@@ -166,7 +208,9 @@ module Simulation =
                 + design.CostShifter * shifter[row]
                 + design.CostShock * shock
 
-            if design.LogCosts then exp index else index
+            if not design.Model.IsLogit then 0.5 * exp (quality row)
+            elif design.LogCosts then exp index
+            else index
 
         counts,
         Table.create
@@ -188,7 +232,9 @@ module Simulation =
         let xs =
             design.Characteristics |> List.mapi (fun k taste -> "x" + string (k + 1), taste)
 
-        let terms = ("1", design.Intercept) :: ("prices", design.PriceTaste) :: xs
+        let terms =
+            ("1", design.Intercept) :: (if design.Model.IsLogit then [ "prices", design.PriceTaste ] else [])
+            @ xs
 
         let random =
             terms |> List.filter (fun (_, taste) -> not taste.IsFixed) |> List.toArray
@@ -208,7 +254,7 @@ module Simulation =
                     "demand.correlation is not possible among this many tastes. Bring it nearer zero.")
 
         let form =
-            Spec.logit (formula (List.map fst terms))
+            { Spec.logit (formula (List.map fst terms)) with Model = design.Model }
             |> (if random.Length = 0 then id else Spec.withRandom (formula (Array.map fst random)))
             |> (match design.Nests with
                 | Some(_, rho) -> Spec.withNest "nest_ids" >> Spec.withRho rho
@@ -219,14 +265,17 @@ module Simulation =
                 form
             else
                 form
-                |> Spec.withAgents (Taste.agents (Array.map snd random) root)
+                |> Spec.withAgents (Taste.agents design.Model.IsLogit (Array.map snd random) root)
                 |> Spec.withSigma (Array.create random.Length 1.0)
 
         let values (name: string) =
             (Table.require "simulated" name products).Values
 
         let start =
-            Column.wrap "prices" (values "true_cost" |> Array.map (fun cost -> cost - 1.0 / beta[1]))
+            Column.wrap
+                "prices"
+                (values "true_cost"
+                 |> Array.map (fun cost -> if design.Model.IsLogit then cost - 1.0 / beta[1] else cost))
 
         let prices, shares =
             Synthetic.equilibrium runtime truth (Table.put start products) beta (values "true_xi") (values "true_cost")
@@ -236,7 +285,8 @@ module Simulation =
             |> Array.mapi (fun k (_, taste) ->
                 Vectors.init (k + 1) (fun l -> snd (Taste.moments taste) * root.At(k, l)))
 
-        let shifters = formula ("w" :: List.map fst xs)
+        let shifters =
+            formula ((if design.Model.IsLogit then [ "w" ] else []) @ List.map fst xs)
 
         let sales, withSales =
             match design.Consumers with
@@ -265,7 +315,8 @@ module Simulation =
                     else
                         Some(sigma |> Array.map (Vectors.scaled 0.5)) }
             |> Spec.withInstruments (
-                "w" :: "I(w ** 2)" :: [ for name, _ in xs -> "I(" + name + " ** 2)" ]
+                (if design.Model.IsLogit then [ "w"; "I(w ** 2)" ] else [])
+                @ [ for name, _ in xs -> "I(" + name + " ** 2)" ]
                 @ List.map (fun (c: Column) -> c.Name) nestSizes
             )
             |> Spec.withBuiltInstruments Built.Sums shifters

@@ -50,23 +50,23 @@ let equilibrium
         MarketLoop(runtime, demand.Problem.MarketCount, fun () -> MarketView(demand, terms))
             .Map(fun view t ->
                 let market = demand.Problem.Markets[t]
-                let owners = Pricing.ownersOf ownership market
+                let owners = Ownership.selling ownership market
                 view.Observe market
 
-                let game =
-                    Bertrand(
-                        view,
-                        market,
-                        owners,
-                        Array.sub costs market.First market.Count,
-                        Array.init market.Count id
-                    )
-
-                match game.Solve(market.Prices, false) with
+                match
+                    Equilibrium.solve
+                        view
+                        market
+                        owners
+                        (Array.sub costs market.First market.Count)
+                        (Array.init market.Count id)
+                        market.Prices
+                        false
+                with
                 | prices, PriceStatus.Equilibrium -> prices, view.System.Shares.RowArray 0
                 | _ ->
                     Refuse.unsolved
-                        $"No equilibrium prices were found in simulated market {market.Id}. There is none when enough consumers like high prices: narrow the price taste, or make it lognormal.")
+                        $"No equilibrium prices were found in simulated market {market.Id}. Profit can rise without limit when some consumers like high prices, or barely mind them, as with an exponential or uniform price taste. Narrow the price taste, or make it lognormal.")
         |> Array.unzip
 
     Array.concat prices, Array.concat shares

@@ -58,12 +58,14 @@ module Taste =
         mean, sqrt (expect (fun value -> pown (value - mean) 2))
 
     /// A table of agents whose nodes are the tastes' deviations from their means. `root` correlates the normals behind them.
-    let internal agents (tastes: Taste[]) (root: Mat) : Table =
+    let internal agents (smooth: bool) (tastes: Taste[]) (root: Mat) : Table =
         let dimensions, means = tastes.Length, tastes |> Array.map (moments >> fst)
-        let rule = Integration.defaultRule dimensions
+        let rule = if smooth then Integration.defaultRule dimensions else Rule.Sobol
 
         let size =
-            if rule.IsGaussHermite then Integration.defaultSize rule dimensions else 4096
+            if rule.IsGaussHermite then Integration.defaultSize rule dimensions
+            elif smooth then 4096
+            else 1024
 
         let weights, normals =
             Integration.build rule size dimensions (RandomStream(0, Purpose.Integration, -1))

@@ -16,6 +16,8 @@ internal static partial class DesignFile
         ["markets.firms"] = Kind.Integer,
         ["markets.consumers"] = Kind.Number,
         ["markets.seed"] = Kind.Integer,
+        ["demand.model"] = ModelSchema.Models,
+        ["demand.price_taste"] = ModelSchema.PriceTastes,
         ["demand.intercept"] = Coefficient,
         ["demand.price"] = Coefficient,
         ["demand.characteristics"] = new("a list of numbers or distributions", value => Array.TrueForAll(Settings.AsArray(value), Coefficient.Accepts)),
@@ -45,7 +47,15 @@ internal static partial class DesignFile
         }
 
         Taste[]? Tastes(string key) => s[key] is { } entry ? Array.ConvertAll(Settings.AsArray(entry.Value), value => ToTaste(entry, value)) : null;
-        var usual = SimulationModule.standard;
+
+        // With the other tastes, the dearest product often has no best price.
+        var taste = s["demand.price_taste"] is null ? Core.PriceTaste.Lognormal : s.ToPriceTaste();
+        var usual = s.Text("demand.model") switch
+        {
+            "vertical" => SimulationModule.vertical(taste),
+            "pure-characteristics" => SimulationModule.pureCharacteristics(taste),
+            _ => ModelSchema.IgnoredPriceTaste(s) is { } ignored ? throw ignored : SimulationModule.standard,
+        };
         var design = usual
             .Apply(s.Integer("markets.count"), SimulationModule.withMarkets)
             .Apply(s.Numbers("markets.products"), (ends, all) => SimulationModule.withProducts((int)ends[0], (int)ends[^1], all))

@@ -5,6 +5,10 @@ internal static class ModelSchema
 {
     public static string[] Rules { get; } = ["gauss-hermite", "sparse-grid", "halton", "sobol", "mlhs", "monte-carlo"];
 
+    public static Kind Models { get; } = Kind.OneOf("logit", "vertical", "pure-characteristics");
+
+    public static Kind PriceTastes { get; } = Kind.OneOf("exponential", "lognormal", "uniform");
+
     private static readonly string[] MomentKeys = ["errors", "corrections", "max_iterations", "starts", "seed"];
 
     private static readonly string[] GmmKeys = [.. MomentKeys, "steps", "initial_weights", "optimize", "optimal_instruments"];
@@ -15,6 +19,7 @@ internal static class ModelSchema
         ["gmm"] = GmmKeys,
         ["mpec"] = GmmKeys,
         ["laplace"] = [.. MomentKeys, "chains", "warmup", "draws", "leapfrog_steps", "target_acceptance", "point", "priors"],
+        ["bounds"] = ["profile", "cube_levels", "cube_instruments", "criterion", "resamples", "critical_values", "subsample_size", "kappa_constant", "level", "min_probability", "seed"],
     };
 
     public static Schema Keys { get; } = new(new()
@@ -31,8 +36,10 @@ internal static class ModelSchema
         ["data.cluster"] = Kind.Texts,
         ["data.consumers"] = Kind.Amount,
         ["data.missing"] = Kind.OneOf("refuse", "drop"),
+        ["data.zeros"] = Kind.OneOf("refuse", "drop", "laplace"),
         ["data.decimal"] = Kind.OneOf(".", ","),
-        ["demand.model"] = Kind.OneOf("logit"),
+        ["demand.model"] = Models,
+        ["demand.price_taste"] = PriceTastes,
         ["demand.linear"] = Kind.Text,
         ["demand.absorb"] = Kind.Texts,
         ["demand.instruments"] = Kind.Texts,
@@ -78,6 +85,16 @@ internal static class ModelSchema
         ["estimator.target_acceptance"] = Kind.Number,
         ["estimator.point"] = Kind.OneOf("mean", "median"),
         ["estimator.priors.*"] = new("\"normal(mean, sd)\", \"student(freedom, centre, scale)\" or \"exponential(mean)\"", value => OptionsBuilder.ToPrior(value) is not null),
+        ["estimator.profile"] = Kind.Texts,
+        ["estimator.cube_levels"] = Kind.Integer,
+        ["estimator.cube_instruments"] = Kind.Texts,
+        ["estimator.criterion"] = Kind.OneOf("plain", "sum", "max"),
+        ["estimator.resamples"] = Kind.Integer,
+        ["estimator.critical_values"] = Kind.OneOf("bootstrap", "subsampling"),
+        ["estimator.subsample_size"] = Kind.Integer,
+        ["estimator.kappa_constant"] = Kind.Number,
+        ["estimator.level"] = Kind.Number,
+        ["estimator.min_probability"] = Kind.Number,
         ["merger.savings"] = Kind.Number,
         ["merger.firms"] = Kind.ListOf("a list of groups of two or more firms, such as [[\"A\", \"B\"]]", row => row.Length > 1 && Array.TrueForAll(row, Kind.Amount.Accepts)),
     });
@@ -91,6 +108,10 @@ internal static class ModelSchema
         faults = faults.Count > 0 ? faults : [.. Conflicts(settings)];
         return faults.Count == 0 ? settings : throw Interop.Combine(faults);
     }
+
+    public static ModelException? IgnoredPriceTaste(Settings settings) => settings.Text("demand.model") is null or "logit"
+        ? settings["demand.price_taste"]?.Fault("would be ignored by the logit model. Remove it, or set demand.model to 'vertical' or 'pure-characteristics'.")
+        : null;
 
     private static IEnumerable<ModelException> Conflicts(Settings settings)
     {
@@ -111,6 +132,17 @@ internal static class ModelSchema
         if (settings["data.share"] is { } share && settings["data.quantity"] is not null)
         {
             yield return share.Fault("would be ignored, because data.quantity is given. Keep one of them.");
+        }
+
+        if (IgnoredPriceTaste(settings) is { } ignored)
+        {
+            yield return ignored;
+        }
+
+        var subsampling = settings.Text("estimator.critical_values") == "subsampling";
+        if (settings[subsampling ? "estimator.kappa_constant" : "estimator.subsample_size"] is { } unused)
+        {
+            yield return unused.Fault($"would be ignored {(subsampling ? "by" : "without")} critical_values = \"subsampling\". Remove it.");
         }
 
         if (settings["demand.recover"] is { } recover && settings.Method() is not ("gmm" or "mpec"))

@@ -30,6 +30,18 @@ internal static class OptionsBuilder
         return s.Under("estimator.priors.").Aggregate(options, (all, entry) => LaplaceOptionsModule.withPrior(entry.Key["estimator.priors.".Length..], ToPrior(entry.Value)!, all));
     }
 
+    public static BoundsOptions ToBounds(this Settings s) => BoundsOptionsModule.standard
+        .Apply(s.Texts("estimator.profile"), BoundsOptionsModule.withProfile)
+        .Apply(s.Integer("estimator.cube_levels"), BoundsOptionsModule.withCubeLevels)
+        .Apply(s.Texts("estimator.cube_instruments"), BoundsOptionsModule.withCubeInstruments)
+        .Apply(s.Text("estimator.criterion") switch { "sum" => Violation.Sum, "max" => Violation.Max, _ => null }, BoundsOptionsModule.withViolation)
+        .Apply(s.Integer("estimator.resamples"), BoundsOptionsModule.withResamples)
+        .ApplyIf(s.Text("estimator.critical_values") == "subsampling", all => BoundsOptionsModule.withSubsampling(s.Integer("estimator.subsample_size") ?? 0, all))
+        .Apply(s.Number("estimator.kappa_constant"), BoundsOptionsModule.withKappaConstant)
+        .Apply(s.Number("estimator.level"), BoundsOptionsModule.withLevel)
+        .Apply(s.Number("estimator.min_probability"), BoundsOptionsModule.withLeastProbability)
+        .Apply(s.Integer("estimator.seed"), BoundsOptionsModule.withSeed);
+
     public static Prior? ToPrior(object value)
     {
         static double Number(string text) => double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var x) ? x : double.NaN;

@@ -22,7 +22,12 @@ internal static class SpecBuilder
     public static Spec ToSpec(this Settings s, Core.Table? agents)
     {
         Rule[] rules = [Rule.GaussHermite, Rule.SparseGrid, Rule.Halton, Rule.Sobol, Rule.Mlhs, Rule.MonteCarlo];
-        var spec = SpecModule.logit(s.Text("demand.linear")!)
+        var spec = (s.Text("demand.model") switch
+        {
+            "vertical" => SpecModule.vertical(s.ToPriceTaste(), s.Text("demand.linear")!),
+            "pure-characteristics" => SpecModule.pureCharacteristics(s.ToPriceTaste(), s.Text("demand.linear")!),
+            _ => SpecModule.logit(s.Text("demand.linear")!),
+        })
             .Apply(s.Texts("data.market"), SpecModule.withMarket)
             .Apply(s.Text("data.share"), SpecModule.withShare)
             .Apply(s.Text("data.quantity"), (column, all) => SpecModule.withQuantity(column, s.Text("data.market_size")!, all))
@@ -32,6 +37,7 @@ internal static class SpecBuilder
             .Apply(s.Texts("data.cluster"), SpecModule.withClusters)
             .Apply(s.Text("data.consumers"), SpecModule.withConsumers)
             .ApplyIf(s.Text("data.missing") == "drop", SpecModule.droppingMissing)
+            .Apply(s.Text("data.zeros") switch { "drop" => Zeros.Drop, "laplace" => Zeros.Laplace, _ => null }, SpecModule.withZeros)
             .Apply(s.Texts("demand.absorb"), SpecModule.withAbsorbed)
             .Apply(s.Texts("demand.instruments"), SpecModule.withInstruments)
             .Apply(s.Texts("demand.endogenous"), SpecModule.withEndogenous)
@@ -76,12 +82,22 @@ internal static class SpecBuilder
         return spec;
     }
 
+    public static Core.PriceTaste ToPriceTaste(this Settings s) => s.Text("demand.price_taste") switch
+    {
+        "lognormal" => Core.PriceTaste.Lognormal,
+        "uniform" => Core.PriceTaste.Uniform,
+        _ => Core.PriceTaste.Exponential,
+    };
+
     /// <summary>The settings of a model that the simulator proposes.</summary>
     public static Settings OfSimulated(Spec spec)
     {
+        var taste = spec.Model switch { Model.Vertical model => model.Item, Model.PureCharacteristics model => model.Item, _ => null };
         var settings = Settings.Empty
             .With("data.quantity", spec.Quantity?.Value.Item1)
             .With("data.market_size", spec.Quantity is { } sales ? Toml.ParseValue(sales.Value.Item2) : null)
+            .With("demand.model", taste is null ? null : spec.Model.IsVertical ? "vertical" : "pure-characteristics")
+            .With("demand.price_taste", taste is null ? null : ModelSchema.PriceTastes.Choices![taste.Tag])
             .With("demand.linear", spec.Linear)
             .With("demand.random", spec.Random?.Value)
             .With("demand.sigma", spec.Sigma?.Value)

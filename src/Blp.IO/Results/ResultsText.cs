@@ -11,7 +11,10 @@ internal static class ResultsText
     [
         ("first_stage", "First stage: F of the excluded instruments (Sanderson-Windmeijer)"),
         ("posterior", "The quasi-posterior"),
+        ("confidence_sets", "Confidence sets (blp details RESULTS profile gives the curves)"),
+        ("naive_fits", "Beside the naive fits"),
         ("error_budget", "Error budget: shares of each estimate's variance"),
+        ("sample_sizes", "Draws and consumers against the number of products"),
         ("recovered", "Absorbed characteristics, by minimum distance"),
         ("optima", "Distinct optima"),
     ];

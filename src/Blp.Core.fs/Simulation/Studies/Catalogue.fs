@@ -2,7 +2,10 @@
 module internal Blp.Core.Catalogue
 
 let private studies () : (string * (unit -> Cell list)) list =
-    [ "hong-li-li", HongLiLiStudy.cells; "decisions", DecisionsStudy.cells ]
+    [ "hong-li-li", HongLiLiStudy.cells
+      "berry-linton-pakes", BerryLintonPakesStudy.cells
+      "gandhi-lu-shi", GandhiLuShiStudy.cells
+      "decisions", DecisionsStudy.cells ]
 
 let names () : string[] = [| for name, _ in studies () -> name |]
 

@@ -1,5 +1,5 @@
 /// Tables 2-5 of Hong, Li and Li. The paper's design has 9 moments for 11 parameters, so an observed cost shifter and
-/// differentiation instruments are added.
+/// differentiation instruments are added. GMM takes one step from the true σ: weights from 50 draws are too noisy to help.
 module internal Blp.Core.HongLiLiStudy
 
 let private products = 20
@@ -90,8 +90,7 @@ let private replicate
             Instruments = Some [ "w" ]
             Built = [ Built.Sums, rivals; Built.Quadratic, rivals ]
             Clusters = [ "market_ids" ] }
-        |> Spec.withSigma (Array.create 5 1.0)
-        |> Spec.withBounds "sigma" 0.0 infinity
+        |> Spec.withSigma (truth () |> List.skip 6 |> List.map snd)
         |> Spec.withRule Rule.MonteCarlo
         |> Spec.withRuleSize draws
         |> Spec.withDrawSeed seed
@@ -104,6 +103,7 @@ let private replicate
 
     let options =
         { GmmOptions.standard with
+            Steps = 1
             Errors = Errors.Clustered
             Corrections = [ Correction.Simulation ]
             Seed = seed

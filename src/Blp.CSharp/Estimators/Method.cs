@@ -1,0 +1,20 @@
+using Blp.Core;
+using Blp.IO;
+using Microsoft.FSharp.Core;
+
+namespace Blp;
+
+/// <summary>The core's functions for the estimator that some settings name.</summary>
+internal sealed record Method(Action<Problem> Check, Func<Runtime, Problem, FSharpResult<Core.Fit, BlpError>> Estimate)
+{
+    public static Method Of(Settings s) => s.Method() switch
+    {
+        "mpec" => Using(s.ToGmm(), Core.Mpec.check, Core.Mpec.estimateWith),
+        "laplace" => Using(s.ToLaplace(), Core.Laplace.check, Core.Laplace.estimateWith),
+        "bounds" => Using(s.ToBounds(), Core.Bounds.check, Core.Bounds.estimateWith),
+        _ => Using(s.ToGmm(), GmmChecks.require, Core.Gmm.estimateWith),
+    };
+
+    private static Method Using<T>(T options, Action<T, Problem> check, Func<Runtime, T, Problem, FSharpResult<Core.Fit, BlpError>> estimate) =>
+        new(problem => check(options, problem), (runtime, problem) => estimate(runtime, options, problem));
+}

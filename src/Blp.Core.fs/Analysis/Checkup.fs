@@ -1,0 +1,140 @@
+namespace Blp.Core
+
+/// What the data look like, and which estimator and corrections they call for.
+[<NoComparison; NoEquality>]
+type Checkup =
+    {
+        /// The data, as an `item` and its `value` in each row.
+        Facts: Table
+        /// The estimator to use, as the model file names it.
+        Method: string
+        /// The corrections to make.
+        Corrections: Correction list
+        /// Why, in plain words.
+        Reasons: string list
+        /// What was noticed in the data.
+        Warnings: string list
+    }
+
+/// Examines a problem without estimating it.
+[<RequireQualifiedAccess>]
+module Checkup =
+    let private facts (problem: Problem) (zeros: int) : Table =
+        let range (show: float -> string) (values: float[]) =
+            let low, high = Array.min values, Array.max values
+
+            if low = high then
+                show low
+            else
+                $"{show low} to {show high}, median {show (Vectors.quantile 0.5 values)}"
+
+        let items =
+            [| "rows", Text.whole problem.RowCount
+               "markets", Text.whole problem.MarketCount
+               "products in a market",
+               range Text.whole (problem.Markets |> Array.map (fun market -> float market.Count))
+               for ownership in Option.toList problem.Ownership do
+                   "firms", Text.whole ownership.Firms.Count
+               "outside share",
+               range Text.number (problem.Markets |> Array.map (fun market -> 1.0 - Vectors.sum market.Shares))
+               "zero shares", Text.whole zeros + " (" + Text.percent (float zeros / float problem.RowCount) + ")"
+               for consumers in Option.toList problem.Consumers do
+                   "consumers in a market", range Text.whole consumers
+               if problem.AgentCount > 0 then
+                   "agents in a market", Text.whole problem.AgentCount + ", from " + problem.Population.Description
+               for name, effect in problem.Demand.Effects.Effects do
+                   "absorbed effect", name + ", " + Text.count effect.Count "level"
+               "excluded instruments", Text.whole problem.Demand.Excluded.Length
+               "moments", Text.whole (float (problem.Equations |> Array.sumBy _.Moments))
+               "parameters", Text.whole (Parameters.ofProblem problem).Count |]
+
+        Table.create
+            "the data"
+            [ Column.ofLabels "item" (Array.map fst items); Column.ofLabels "value" (Array.map snd items) ]
+
+    /// The greatest share of any estimate's variance that each source makes up, at the starting values.
+    let private stakes (runtime: Runtime) (problem: Problem) : Correction -> float =
+        let options = { GmmOptions.standard with Steps = 1; Optimize = false }
+
+        let budget =
+            Refuse.catch (fun () ->
+                problem.ZeroFault |> Option.iter Refuse.because
+
+                let atStart =
+                    { problem with
+                        Tastes = { problem.Tastes with Start = Starts.theta problem }
+                        Spec = { problem.Spec with Recover = None } }
+
+                (Gmm.run runtime options atStart).Details.TryFind "error_budget")
+
+        fun source ->
+            match budget with
+            | Ok(Some table) ->
+                (Table.require "in the budget" (ErrorBudget.name source) table).Values
+                |> Array.filter System.Double.IsFinite
+                |> Array.fold max 0.0
+            | _ -> nan
+
+    let internal run (runtime: Runtime) (problem: Problem) : Checkup =
+        let zeros, sources =
+            (problem.Shares |> Array.filter ((=) 0.0)).Length, Corrections.present problem
+
+        let needsBounds, stake =
+            zeros > 0 && problem.Spec.Model.IsLogit,
+            (if sources.IsEmpty then (fun _ -> nan) else stakes runtime problem)
+
+        let matters (source: Correction) =
+            if System.Double.IsNaN(stake source) then
+                ErrorBudget.ratio problem source < 1.0
+            else
+                stake source > 0.05
+
+        let smallest =
+            problem.Markets |> Array.fold (fun fewest market -> min fewest market.Count) System.Int32.MaxValue
+
+        { Facts = facts problem zeros
+          Method = if needsBounds then "bounds" else "gmm"
+          Corrections = if needsBounds then [] else List.filter matters sources
+          Reasons =
+            [ if needsBounds then
+                  $"{Text.percent (float zeros / float problem.RowCount)} of the rows sold nothing. GMM cannot invert a zero, and dropping those rows biases elasticities towards zero; the bounds estimator keeps them."
+
+                  if problem.Consumers.IsNone then
+                      "It needs to know how many consumers stand behind each share: set data.consumers."
+
+                  if problem.MarketCount < 30 then
+                      $"""It resamples markets, and {Text.count problem.MarketCount "market"} is few for that."""
+              else
+                  (if zeros = 0 then
+                       "No share is zero, so GMM applies."
+                   else
+                       "Zero shares need no remedy in the vertical model.")
+
+                  for source in sources do
+                      ErrorBudget.rate problem source
+                      + (if System.Double.IsNaN(stake source) then
+                             ""
+                         else
+                             $" At the starting values, {ErrorBudget.name source} error is up to {Text.percent (stake source)} of an estimate's variance.")
+
+                  if
+                      List.contains Correction.Simulation sources
+                      && problem.Population.Shared
+                      && problem.MarketCount > 1
+                  then
+                      $"All {Text.whole problem.MarketCount} markets share one set of draws, so their errors do not average out over markets."
+
+                  if problem.Consumers.IsNone then
+                      "The number of consumers is not given, so the shares are taken as exact. If they come from a sample, set data.consumers."
+
+                  if
+                      problem.Spec.Model.IsLogit
+                      && problem.Random.Length > 0
+                      && smallest >= 25
+                      && not problem.Tastes.Nested
+                  then
+                      $"Every market has at least {smallest} products, enough for method = \"sieve\" to check whether tastes are normal." ]
+          Warnings = problem.Warnings }
+
+    /// Describes the data and recommends an estimator. It solves the model once, at its starting values.
+    let ofProblem (problem: Problem) : Checkup = run Runtime.standard problem

@@ -1,0 +1,299 @@
+/// Demand from data with zero sales, by the moment inequalities and generalized profiling of Gandhi, Lu and Shi.
+[<RequireQualifiedAccess>]
+module Blp.Core.Bounds
+
+/// Normal tastes have σ ≥ 0, and the bounds on δ hold only for ρ in [0, 1). σ stops where the logit error no longer matters.
+let private parametersOf (problem: Problem) : Parameters =
+    let all, scales = Parameters.ofProblem problem, Starts.naturalScales problem
+
+    let isRho (k: int) =
+        problem.Tastes.Nested && k = all.Count - 1
+
+    let limit (k: int) =
+        if k < all.Linear then infinity
+        elif isRho k then 0.99
+        else 30.0 * scales[k - all.Linear]
+
+    { all with
+        Lower =
+            all.Lower
+            |> Array.mapi (fun k bound ->
+                if isRho k || Inference.isStandardDeviation problem all k then max bound 0.0
+                elif bound > -infinity then bound
+                else -(limit k))
+        Upper =
+            all.Upper
+            |> Array.mapi (fun k bound -> if bound < infinity && not (isRho k) then bound else min bound (limit k)) }
+
+let internal check (options: BoundsOptions) (problem: Problem) : unit =
+    let spec, markets = problem.Spec, problem.MarketCount
+
+    let refuseIf (wrong: bool) (key: string) (message: string) () =
+        if wrong then
+            Refuse.setting key message
+
+    Refuse.unlessAll
+        [ refuseIf
+              (not spec.Model.IsLogit)
+              "demand.model"
+              "The bounds estimator is for models with a logit error. The vertical model takes zero shares under method = \"gmm\"."
+          refuseIf
+              problem.Consumers.IsNone
+              "data.consumers"
+              "The bounds estimator needs to know how many consumers stand behind each market's shares. Set data.consumers, or give data.quantity and data.market_size."
+          refuseIf
+              (not spec.Absorb.IsEmpty)
+              "demand.absorb"
+              $"""The bounds estimator cannot absorb fixed effects, because taking out a mean would mix upper bounds with lower ones. Write them in demand.linear instead, as C({List.tryHead spec.Absorb |> Option.defaultValue ""}); they are then profiled out."""
+          refuseIf spec.Costs.IsSome "supply.costs" "The bounds estimator has no supply side. Remove [supply]."
+          refuseIf
+              (not spec.Zeros.IsRefuse)
+              "data.zeros"
+              "The bounds estimator handles the zeros itself. Remove data.zeros."
+          refuseIf
+              (markets < 8)
+              "estimator.method"
+              $"""The bounds estimator resamples markets, and needs many; the data have {markets}."""
+          refuseIf
+              (not (options.Level > 0.0 && options.Level < 1.0))
+              "estimator.level"
+              "estimator.level must be between 0 and 1, such as 0.95."
+          refuseIf
+              (not (options.KappaConstant > 0.0))
+              "estimator.kappa_constant"
+              "estimator.kappa_constant must be positive."
+          refuseIf
+              (not (options.LeastProbability >= 1e-300 && options.LeastProbability < 0.5))
+              "estimator.min_probability"
+              "estimator.min_probability must be positive, and below one half."
+          GmmChecks.between "estimator.resamples" 20 1_000_000 options.Resamples
+          GmmChecks.between "estimator.cube_levels" 1 1000 (defaultArg options.CubeLevels 1)
+          GmmChecks.between "estimator.subsample_size" 0 (max 0 (markets - 1)) (defaultArg options.Subsample 0)
+          fun () -> Target.select Runtime.standard problem (Parameters.ofProblem problem) options.Profile |> ignore ]
+
+/// The sample's machinery, and its least criterion.
+let internal prepare
+    (runtime: Runtime)
+    (options: BoundsOptions)
+    (observed: Problem)
+    : InequalitySetup * Profiler * Least =
+    let problem = Problem.withLaplaceShares observed
+
+    let parameters, cubes =
+        parametersOf problem, Cubes.create problem options.CubeInstruments options.CubeLevels
+
+    Limits.requireCells
+        (2.0 * float cubes.Count * float parameters.Count)
+        (fun () -> "The cubes' moments")
+        "Lower estimator.cube_levels."
+
+    let bounds = UtilityBounds(runtime, observed, problem, options.LeastProbability)
+
+    let plain =
+        { Problem = problem
+          Parameters = parameters
+          Cubes = cubes
+          Scales = Array.create (2 * cubes.Count) 1.0
+          GreaterOnly = false }
+
+    let first = Profiler(runtime, plain, bounds)
+    let start = first.Minimise(Starts.theta problem, Array.zeroCreate parameters.Linear)
+
+    for dependence in
+        (Orthogonal.factor
+            1e-9
+            (Array.init parameters.Linear (first.Sample.System.Slopes.RowArray >> Array.take cubes.Count)))
+            .Dependent do
+        let names =
+            [ for k in Array.append [| dependence.Column |] dependence.On -> parameters.Names[k] ]
+
+        Refuse.because (
+            BlpError.NotIdentified(
+                names,
+                $"""The {Text.count cubes.Count "cube"} cannot tell {Text.list names} apart. Add instruments, or raise estimator.cube_levels."""
+            )
+        )
+
+    let least = first.Centre start
+
+    if options.Violation.IsPlain then
+        plain, first, least
+    else
+        let setup =
+            { InequalitySetup.standardised plain least.At least.Beta with
+                GreaterOnly = options.Violation.IsMax }
+
+        let second = Profiler(runtime, setup, bounds)
+        setup, second, second.Centre(second.Minimise(least.At.Theta, least.Beta))
+
+/// One-step GMM with the zeros dropped and on the Laplace shares, beside the estimates.
+let private naiveFits (runtime: Runtime) (problem: Problem) (estimates: Estimate[]) : Table * string list =
+    let options = { GmmOptions.standard with Steps = 1; Errors = Errors.Clustered }
+
+    let fits =
+        [ for name, zeros in [ "zeros_dropped", Zeros.Drop; "laplace_shares", Zeros.Laplace ] do
+              name,
+              Refuse.catch (fun () ->
+                  let built = Problem.build runtime { problem.Spec with Zeros = zeros } problem.Source
+
+                  let markets =
+                      { Codes =
+                          built.Markets |> Array.mapi (fun t market -> Array.create market.Count t) |> Array.concat
+                        Levels = built.Markets |> Array.map _.Id }
+
+                  Gmm.run
+                      (Runtime.withProgress ignore runtime)
+                      options
+                      { built with Clusters = [ "market", markets ]; Consumers = None }) ]
+
+    let column (name: string) (fit: Result<Fit, BlpError>) (pick: Estimate -> float option) =
+        Column.wrap
+            name
+            (estimates
+             |> Array.map (fun e ->
+                 Result.toOption fit
+                 |> Option.filter _.Converged
+                 |> Option.bind (fun fit -> fit.TryFind e.Name)
+                 |> Option.bind pick
+                 |> Option.defaultValue nan))
+
+    Table.create
+        "the naive fits"
+        [ Column.ofLabels "parameter" (estimates |> Array.map _.Name)
+          Column.wrap "bounds" (estimates |> Array.map _.Value)
+          for name, fit in fits do
+              column name fit (fun e -> Some e.Value)
+              column (name + "_se") fit _.StandardError ],
+    [ for name, fit in fits do
+          match fit with
+          | Error error -> $"The naive fit '{name}' could not be made for comparison. {error.Message}"
+          | Ok fit when not fit.Converged ->
+              $"The naive fit '{name}' did not converge, and is left out of the comparison."
+          | Ok _ -> () ]
+
+let private setWarnings (name: string) (set: ConfidenceSet) : string list =
+    let pieces =
+        Text.list [ for low, high in set.Pieces -> $"[{Text.number low}, {Text.number high}]" ]
+
+    match set.Shape with
+    | "interval" -> []
+    | "empty" ->
+        [ $"The confidence set for {name} is empty: no value meets the moment inequalities, so the data reject the model or its instruments. Add controls, use fewer cubes, or lower estimator.min_probability." ]
+    | shape ->
+        [ $"The confidence set for {name} is {shape}: {pieces}. The ends shown are its outermost. More markets or stronger instruments would tighten it." ]
+
+let internal run (runtime: Runtime) (options: BoundsOptions) (observed: Problem) : Fit =
+    check options observed
+    let setup, profiler, least = prepare runtime options observed
+    let problem, parameters, cubes = setup.Problem, setup.Parameters, setup.Cubes
+
+    let values, given =
+        Array.append least.Beta least.At.Theta, Parameters.ofProblem problem
+
+    let sets =
+        [| for target in Target.select runtime problem parameters options.Profile do
+               let estimate, set = ConfidenceSet.ofTarget options profiler parameters least target
+
+               // A taste that is accepted out to the search's own limit is not bounded by the data.
+               let opened (k: int) (low: float, high: float) =
+                   (if low < 0.0 && low = parameters.Lower[k] && given.Lower[k] = -infinity then
+                        -infinity
+                    else
+                        low),
+                   (if high = parameters.Upper[k] && given.Upper[k] = infinity && given.Names[k] <> "rho" then
+                        infinity
+                    else
+                        high)
+
+               target,
+               estimate,
+               { set with
+                   Pieces = target.Parameter |> Option.fold (fun pieces k -> List.map (opened k) pieces) set.Pieces } |]
+
+    let ends (set: ConfidenceSet) =
+        if set.Pieces.IsEmpty then nan, nan else fst set.Pieces.Head, snd (List.last set.Pieces)
+
+    let bySet (pick: Target -> float -> ConfidenceSet -> 'T) =
+        sets |> Array.map (fun (target, estimate, set) -> pick target estimate set)
+
+    let byTest (pick: Tested -> float) =
+        bySet (fun _ _ set -> Array.map pick set.Profile) |> Array.concat
+
+    let estimates =
+        parameters.Names
+        |> Array.mapi (fun k name ->
+            let lower, upper =
+                sets
+                |> Array.tryFind (fun (target, _, _) -> target.Parameter = Some k)
+                |> Option.fold (fun _ (_, _, set) -> ends set) (nan, nan)
+
+            { Estimate.normal name values[k] nan nan with
+                Lower = Estimate.known lower
+                Upper = Estimate.known upper })
+
+    let naive, naiveWarnings = naiveFits runtime observed estimates
+
+    let findings =
+        { Method = "bounds"
+          Description =
+            "Bounds for zero shares, "
+            + Text.count cubes.Count "cube"
+            + " in "
+            + Text.count cubes.CubeOf.Length "level"
+            + ", "
+            + Text.whole options.Resamples
+            + (if options.Subsample.IsSome then " subsamples" else " bootstrap resamples")
+            + " of markets"
+          Estimates = estimates
+          Covariance = Array.create values.Length (Array.create values.Length nan)
+          Objective = least.Statistic
+          Converged = true
+          Stop =
+            if least.Statistic = 0.0 then
+                "every inequality holds on a set, whose middle is the estimate"
+            else
+                "the criterion is at its least"
+          Statistics =
+            [| "level", options.Level
+               "zero_shares", float (observed.Shares |> Array.filter ((=) 0.0)).Length
+               "cubes", float cubes.Count
+               "cube_levels", float cubes.CubeOf.Length
+               "rows_in_smallest_cubes", cubes.Smallest |]
+          Details =
+            [| "confidence_sets",
+               Table.create
+                   "the confidence sets"
+                   [ Column.ofLabels "target" (bySet (fun target _ _ -> target.Name))
+                     Column.wrap "estimate" (bySet (fun _ estimate _ -> estimate))
+                     Column.wrap "lower" (bySet (fun _ _ set -> defaultArg (Estimate.known (fst (ends set))) nan))
+                     Column.wrap "upper" (bySet (fun _ _ set -> defaultArg (Estimate.known (snd (ends set))) nan))
+                     Column.ofLabels "shape" (bySet (fun _ _ set -> set.Shape)) ]
+               "naive_fits", naive
+               "profile",
+               Table.create
+                   "the profile"
+                   [ Column.ofLabels
+                         "target"
+                         (bySet (fun target _ set -> Array.create set.Profile.Length target.Name) |> Array.concat)
+                     Column.wrap "value" (byTest _.Value)
+                     Column.wrap "statistic" (byTest _.Statistic)
+                     Column.wrap "critical" (byTest _.Critical) ] |]
+          Warnings =
+            [| yield! observed.Warnings
+               yield! bySet (fun target _ set -> setWarnings target.Name set) |> List.concat
+               if cubes.Smallest < 10.0 then
+                   $"The smallest cubes hold {Text.number cubes.Smallest} rows on average, and the method wants 10 to 50. Lower estimator.cube_levels, or name fewer variables in estimator.cube_instruments."
+               if observed.MarketCount < 30 then
+                   $"The sets rest on resampling {observed.MarketCount} markets, which is few. They may be too wide or too short."
+               yield! naiveWarnings |] }
+
+    Fit(findings, Parameters.calibrate problem parameters values (Some least.At.MeanUtilities))
+
+/// `estimate`, with control of threads, progress and cancellation.
+let estimateWith (runtime: Runtime) (options: BoundsOptions) (problem: Problem) : Result<Fit, BlpError> =
+    Refuse.catch (fun () -> run runtime options problem)
+
+/// Estimates the model, and gives confidence sets. The fit's `Details` hold the `confidence_sets`, the `profile` and the
+/// `naive_fits`. Analyses of the fit use the point estimate, at the Laplace shares.
+let estimate (options: BoundsOptions) (problem: Problem) : Result<Fit, BlpError> =
+    estimateWith Runtime.standard options problem

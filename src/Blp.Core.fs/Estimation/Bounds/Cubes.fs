@@ -1,0 +1,177 @@
+namespace Blp.Core
+
+open System.Collections.Generic
+
+/// The instrument functions (4.11): indicators of cubes in the continuous instruments, crossed with the cells of the
+/// discrete ones. Only cubes with rows in them are kept. Rows that share every cube form an atom.
+[<NoComparison; NoEquality>]
+type internal Cubes =
+    {
+        AtomOf: int[]
+        /// For each level, each atom's cube.
+        CubeOf: int[][]
+        /// μ of (4.13), summing to one.
+        Weights: float[]
+        /// The mean number of rows in the smallest cubes.
+        Smallest: float
+        Continuous: string list
+    }
+
+    member this.Atoms: int = this.CubeOf[0].Length
+    member this.Count: int = this.Weights.Length
+
+module internal Cubes =
+    /// A variable with no more values than this is taken as discrete.
+    let private fewValues = 10
+
+    /// Numbers the distinct pairs, in order of appearance.
+    let private refine (codes: int[]) (parts: int[]) : int[] =
+        let seen = Dictionary<int64, int>()
+
+        Array.init codes.Length (fun i ->
+            let key = (int64 codes[i] <<< 32) + int64 parts[i]
+            seen.TryAdd(key, seen.Count) |> ignore
+            seen[key])
+
+    /// The discrete variables' codes, and the continuous variables. A function of a variable that is already there adds nothing.
+    let private variables (problem: Problem) (chosen: string list option) : int[] list * Term list =
+        let table, demand = problem.Table, problem.Demand
+
+        let candidates =
+            match chosen with
+            | Some items ->
+                let formula = Formula.ofList table "estimator.cube_instruments" items
+
+                Refuse.unlessAll (
+                    Validation.checks
+                        table
+                        (Some "Fill them in.")
+                        (Validation.uses formula.Key (Formula.columns formula))
+                )
+
+                Design.build table false formula
+            | None -> Array.concat [ demand.Terms; problem.Random; demand.Excluded ]
+
+        let endogenous =
+            Equation.endogenousTerms table (problem.Price |> Option.map _.Name) problem.Spec.Endogenous candidates
+
+        let listed (term: Term) =
+            chosen.IsSome || demand.Excluded |> Array.exists (fun other -> obj.ReferenceEquals(term, other))
+
+        let terms =
+            [ for k, term in Array.indexed candidates do
+                  if listed term || not endogenous[k] then
+                      term ]
+
+        let columnsOf (term: Term) = Expression.columns term.Value
+
+        let levels =
+            terms |> List.collect columnsOf |> List.filter (snd >> not) |> List.map fst |> List.distinct
+
+        let plain = terms |> List.filter _.Value.IsVariable |> List.collect columnsOf
+
+        let discrete, continuous =
+            terms
+            |> List.filter (fun term ->
+                term.Value.IsVariable
+                || term.Name <> "1"
+                   && columnsOf term
+                      |> List.forall (fun (name, numeric) -> not numeric || List.contains (name, true) plain)
+                      |> not
+                || (columnsOf term).IsEmpty)
+            |> List.map (fun term -> term, (Column.wrap "" term.Values).Categories)
+            |> List.partition (fun (_, values) -> values.Count <= fewValues)
+
+        [ for name in levels -> (Table.require "a category" name table).Categories.Codes ]
+        @ [ for _, values in discrete -> values.Codes ],
+        List.map fst continuous
+
+    /// Centred, whitened by the symmetric root of their correlation, and mapped through Φ.
+    let private uniformScores (terms: Term list) : string list * float[][] =
+        let standard =
+            [| for term in terms ->
+                   Vectors.scaled
+                       (1.0 / sqrt (Vectors.variance term.Values))
+                       (Array.map ((+) -(Vectors.mean term.Values)) term.Values) |]
+
+        let kept = (Orthogonal.factor 1e-6 standard).Kept
+        let size = kept.Length
+
+        if size = 0 then
+            [], [||]
+        else
+            let rows = standard[0].Length
+
+            let values, vectors =
+                Mat.eigen (
+                    Mat.init size size (fun a b -> Vectors.dot standard[kept[a]] standard[kept[b]] / float (rows - 1))
+                )
+
+            let root =
+                Mat.sandwich vectors (Mat.init size size (fun a b -> if a = b then 1.0 / sqrt values[a] else 0.0))
+
+            let score (a: int) =
+                kept
+                |> Array.indexed
+                |> Array.fold
+                    (fun sum (b, k) -> Vectors.plusScaled sum (root.At(a, b)) standard[k])
+                    (Array.zeroCreate rows)
+
+            [ for k in kept -> terms[k].Name ], Array.init size (score >> Array.map Gaussian.cdf)
+
+    let create (problem: Problem) (chosen: string list option) (levels: int option) : Cubes =
+        let discrete, continuous = variables problem chosen
+        let names, scores = uniformScores continuous
+        let cells = List.fold refine (Array.zeroCreate problem.RowCount) discrete
+
+        let level (r: int) =
+            scores
+            |> Array.fold
+                (fun codes axis -> refine codes (axis |> Array.map (fun u -> max 1 (int (ceil (2.0 * float r * u))))))
+                cells
+
+        let crowding (codes: int[]) =
+            float codes.Length / float (Array.max codes + 1)
+
+        // The paper's rule: 10 to 50 rows in the smallest cubes.
+        let byLevel =
+            match levels with
+            | _ when scores.Length = 0 -> [| cells |]
+            | Some count ->
+                Limits.requireCells
+                    (float count * float problem.RowCount)
+                    (fun () -> "The cubes")
+                    "Lower estimator.cube_levels."
+
+                Array.init count (fun r -> level (r + 1))
+            | None ->
+                let all = ResizeArray [ level 1 ]
+
+                while crowding all[all.Count - 1] > 50.0 && all.Count < 50 do
+                    all.Add(level (all.Count + 1))
+
+                (if all.Count > 1 && crowding all[all.Count - 1] < 10.0 then
+                     all.GetRange(0, all.Count - 1)
+                 else
+                     all)
+                    .ToArray()
+
+        let atomOf, counts =
+            Array.reduce refine byLevel, byLevel |> Array.map (fun codes -> Array.max codes + 1)
+
+        let sample, starts =
+            Array.zeroCreate<int>(Array.max atomOf + 1), Array.scan (+) 0 counts
+
+        atomOf |> Array.iteri (fun row atom -> sample[atom] <- row)
+
+        let weights =
+            counts
+            |> Array.mapi (fun r count ->
+                Array.create count (pown (101.0 + float r) -2 * pown (2.0 * float (r + 1)) -scores.Length))
+            |> Array.concat
+
+        { AtomOf = atomOf
+          CubeOf = byLevel |> Array.mapi (fun r codes -> sample |> Array.map (fun row -> starts[r] + codes[row]))
+          Weights = Vectors.scaled (1.0 / Vectors.sum weights) weights
+          Smallest = crowding (Array.last byLevel)
+          Continuous = names }
