@@ -59,8 +59,8 @@ internal static class Estimation
         Figure[] seconds = [new("read", readSeconds), new("estimate", clock.Elapsed.TotalSeconds)];
 
         var economy = EconomyModule.withRuntime(runtime, EconomyModule.ofFit(fit));
-        var summary = SummaryModule.ofEconomy(economy).OrThrow();
-        Figure[] means =
+        var summary = fit.Demand.IsComplete ? SummaryModule.ofEconomy(economy).OrThrow() : null;
+        Figure[] means = summary is null ? [] :
         [
             new("mean_own_elasticity", summary.MeanOwnElasticity?.Value ?? double.NaN),
             new("mean_outside_diversion", summary.MeanOutsideDiversion?.Value ?? double.NaN),
@@ -69,9 +69,9 @@ internal static class Estimation
             new("positive_price_share", summary.PositivePriceShare?.Value ?? double.NaN),
             new("negative_costs", summary.NegativeCosts?.Value ?? double.NaN),
         ];
-        var sample = new Sample(problem.RowCount, problem.MarketCount, problem.AgentCount, problem.Population.Description);
+        var sample = new Sample(problem.RowCount, problem.MarketCount, fit.Demand.IsComplete ? fit.Problem.AgentCount : 0, fit.Problem.Population.Description);
         var (effects, notes) = merger is null ? ([], []) : Simulate(merger, economy);
-        var findings = fit.Findings.Warning([.. summary.Warnings, .. notes]);
+        var findings = fit.Findings.Warning([.. summary?.Warnings ?? [], .. notes]);
         return new Fit(fit, new Results(findings, settings, sample, Fingerprint.ofProblem(problem), means, effects, seconds), run.Threads);
     }
 

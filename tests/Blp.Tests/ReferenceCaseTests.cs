@@ -20,6 +20,7 @@ public sealed class ReferenceCaseTests : InFolder
     [InlineData("many-products")]
     [InlineData("vertical")]
     [InlineData("zero-shares")]
+    [InlineData("sieve")]
     public void MatchesTheReference(string name)
     {
         var folder = Path.Combine(Shared, "cases", name);

@@ -19,6 +19,12 @@ type Economy =
 /// One thread's view of a market's demand, at observed prices or at others.
 [<Sealed>]
 type internal MarketView(demand: Calibration, terms: PriceTerms) =
+    do
+        if not demand.IsComplete then
+            Refuse.setting
+                "estimator.density"
+                "Step 1 of the sieve estimates no taste distribution, so the fit has no elasticities, markups or mergers. Set estimator.density."
+
     let system = Systems.create demand.Problem
     let observed = Panel()
 

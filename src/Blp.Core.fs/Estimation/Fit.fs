@@ -57,6 +57,9 @@ type internal Calibration =
         MeanUtilities: float[] option
     }
 
+    /// False after step 1 of the sieve alone, which estimates no tastes.
+    member this.IsComplete: bool = Vectors.allFinite this.Theta
+
 /// An estimated model. Every estimator returns this type, and every analysis takes it.
 [<Sealed>]
 type Fit internal (findings: Findings, demand: Calibration) =

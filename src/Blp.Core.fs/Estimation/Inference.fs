@@ -55,10 +55,11 @@ module internal Inference =
                   if test k estimates[k] then
                       estimates[k].Name ]
 
+        // Near zero the moments are linear in σ², whose t-ratio is half that of σ.
         let nearZero =
             names (fun k e ->
                 isStandardDeviation problem parameters k
-                && e.StandardError |> Option.forall (fun se -> abs e.Value < Gaussian.Critical * se))
+                && e.StandardError |> Option.forall (fun se -> abs e.Value < 2.0 * Gaussian.Critical * se))
 
         let atBound =
             names (fun k e -> e.Value <= parameters.Lower[k] || e.Value >= parameters.Upper[k])

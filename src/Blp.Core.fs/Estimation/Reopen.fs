@@ -13,5 +13,14 @@ let fit (observed: Problem) (findings: Findings) : Fit =
                 "parameters"
                 $"The results have no estimate of {name}, which their model has. Estimate the model again."
 
-    let parameters = Parameters.ofProblem problem
-    Fit(findings, Parameters.calibrate problem parameters (Array.map value parameters.Names) None)
+    if findings.Method = "sieve" then
+        let beta =
+            problem.Demand.Terms |> Array.map (fun term -> value ("beta[" + term.Name + "]"))
+
+        let nodes =
+            findings.Details |> Array.tryFind (fst >> (=) SieveDemand.Nodes) |> Option.map snd
+
+        Fit(findings, SieveDemand.calibrate problem beta nodes)
+    else
+        let parameters = Parameters.ofProblem problem
+        Fit(findings, Parameters.calibrate problem parameters (Array.map value parameters.Names) None)

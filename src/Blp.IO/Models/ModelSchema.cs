@@ -13,6 +13,10 @@ internal static class ModelSchema
 
     private static readonly string[] GmmKeys = [.. MomentKeys, "steps", "initial_weights", "optimize", "optimal_instruments"];
 
+    private static readonly string[] DensityKeys = ["density_terms", "density_penalty", "criterion", "starts", "max_iterations", "resamples", "seed"];
+    private static readonly string[] BoundsCriteria = ["plain", "sum", "max"];
+    private static readonly string[] SieveCriteria = ["md", "gmm1", "gmm2"];
+
     /// <summary>For each method, the keys of [estimator] that it reads.</summary>
     private static readonly Dictionary<string, string[]> Methods = new()
     {
@@ -20,6 +24,7 @@ internal static class ModelSchema
         ["mpec"] = GmmKeys,
         ["laplace"] = [.. MomentKeys, "chains", "warmup", "draws", "leapfrog_steps", "target_acceptance", "point", "priors"],
         ["bounds"] = ["profile", "cube_levels", "cube_instruments", "criterion", "resamples", "critical_values", "subsample_size", "kappa_constant", "level", "min_probability", "seed"],
+        ["sieve"] = ["steps", "psi_degree", "instrument_basis", "instrument_degree", "density", .. DensityKeys],
     };
 
     public static Schema Keys { get; } = new(new()
@@ -88,13 +93,19 @@ internal static class ModelSchema
         ["estimator.profile"] = Kind.Texts,
         ["estimator.cube_levels"] = Kind.Integer,
         ["estimator.cube_instruments"] = Kind.Texts,
-        ["estimator.criterion"] = Kind.OneOf("plain", "sum", "max"),
+        ["estimator.criterion"] = Kind.OneOf([.. BoundsCriteria, .. SieveCriteria]),
         ["estimator.resamples"] = Kind.Integer,
         ["estimator.critical_values"] = Kind.OneOf("bootstrap", "subsampling"),
         ["estimator.subsample_size"] = Kind.Integer,
         ["estimator.kappa_constant"] = Kind.Number,
         ["estimator.level"] = Kind.Number,
         ["estimator.min_probability"] = Kind.Number,
+        ["estimator.psi_degree"] = Kind.Integer,
+        ["estimator.instrument_basis"] = Kind.OneOf("spline", "power"),
+        ["estimator.instrument_degree"] = Kind.Integer,
+        ["estimator.density"] = Kind.OneOf("normal", "quantile", "grid", "legendre", "copula", "joint-quantile", "none"),
+        ["estimator.density_terms"] = Kind.Integer,
+        ["estimator.density_penalty"] = Kind.Number,
         ["merger.savings"] = Kind.Number,
         ["merger.firms"] = Kind.ListOf("a list of groups of two or more firms, such as [[\"A\", \"B\"]]", row => row.Length > 1 && Array.TrueForAll(row, Kind.Amount.Accepts)),
     });
@@ -148,6 +159,21 @@ internal static class ModelSchema
         if (settings["demand.recover"] is { } recover && settings.Method() is not ("gmm" or "mpec"))
         {
             yield return recover.Fault($"would be ignored by the method '{settings.Method()}'. Remove it, or use 'gmm'.");
+        }
+
+        var criteria = settings.Method() == "sieve" ? SieveCriteria : BoundsCriteria;
+        if (settings["estimator.criterion"] is { } criterion && !criteria.Contains(criterion.Value))
+        {
+            yield return criterion.Fault($"belongs to another method. Use one of {Core.Text.quoted(criteria)}.");
+        }
+
+        var density = settings.Text("estimator.density");
+        foreach (var word in density switch { "none" => DensityKeys, "normal" => ["density_terms", "density_penalty"], null or "legendre" => [], _ => ["density_penalty"] })
+        {
+            if (settings["estimator." + word] is { } idle)
+            {
+                yield return idle.Fault($"would be ignored with density = \"{density}\". Remove it.");
+            }
         }
 
         foreach (var entry in settings.Under("estimator."))

@@ -42,6 +42,21 @@ internal static class OptionsBuilder
         .Apply(s.Number("estimator.min_probability"), BoundsOptionsModule.withLeastProbability)
         .Apply(s.Integer("estimator.seed"), BoundsOptionsModule.withSeed);
 
+    public static SieveOptions ToSieve(this Settings s) => SieveOptionsModule.standard
+        .Apply(s.Integer("estimator.steps"), SieveOptionsModule.withSteps)
+        .Apply(s.Integer("estimator.psi_degree"), SieveOptionsModule.withPsiDegree)
+        .Apply(s.Text("estimator.instrument_basis") switch { "spline" => InstrumentBasis.Spline, "power" => InstrumentBasis.Power, _ => null }, SieveOptionsModule.withBasis)
+        .Apply(s.Integer("estimator.instrument_degree"), SieveOptionsModule.withInstrumentDegree)
+        .Apply(ToDensity(s.Text("estimator.density")), SieveOptionsModule.withDensity)
+        .ApplyIf(s.Text("estimator.density") == "none", SieveOptionsModule.firstStepOnly)
+        .Apply(s.Integer("estimator.density_terms"), SieveOptionsModule.withDensityTerms)
+        .Apply(s.Number("estimator.density_penalty"), SieveOptionsModule.withPenalty)
+        .Apply(s.Text("estimator.criterion") switch { "md" => SieveCriterion.MinimumDistance, "gmm1" => SieveCriterion.Gmm1, _ => null }, SieveOptionsModule.withCriterion)
+        .Apply(s.Integer("estimator.starts"), SieveOptionsModule.withStarts)
+        .Apply(s.Integer("estimator.max_iterations"), SieveOptionsModule.withMaxIterations)
+        .Apply(s.Integer("estimator.resamples"), SieveOptionsModule.withResamples)
+        .Apply(s.Integer("estimator.seed"), SieveOptionsModule.withSeed);
+
     public static Prior? ToPrior(object value)
     {
         static double Number(string text) => double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var x) ? x : double.NaN;
@@ -59,6 +74,16 @@ internal static class OptionsBuilder
     public static Change? ToMerger(this Settings s) => s.Rows("merger.firms")?.Aggregate(
         ChangeModule.withSavings(s.Number("merger.savings") ?? 0, ChangeModule.none),
         (change, firms) => ChangeModule.merging(Array.ConvertAll(firms, Settings.AsText), change));
+
+    private static TasteDensity? ToDensity(string? word) => word switch
+    {
+        "normal" => TasteDensity.Normal,
+        "quantile" => TasteDensity.Quantile,
+        "grid" => TasteDensity.Grid,
+        "copula" => TasteDensity.Copula,
+        "joint-quantile" => TasteDensity.JointQuantile,
+        _ => null,
+    };
 
     private static Core.Errors? Errors(Settings s) => s.Text("estimator.errors") switch
     {

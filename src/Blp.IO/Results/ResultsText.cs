@@ -13,6 +13,7 @@ internal static class ResultsText
         ("posterior", "The quasi-posterior"),
         ("confidence_sets", "Confidence sets (blp details RESULTS profile gives the curves)"),
         ("naive_fits", "Beside the naive fits"),
+        ("distribution", "The taste distribution (blp details RESULTS density gives the curves)"),
         ("error_budget", "Error budget: shares of each estimate's variance"),
         ("sample_sizes", "Draws and consumers against the number of products"),
         ("recovered", "Absorbed characteristics, by minimum distance"),

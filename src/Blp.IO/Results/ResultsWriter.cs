@@ -40,6 +40,13 @@ internal sealed class ResultsWriter(Utf8JsonWriter json)
             Figures("merger", results.Merger);
         }
 
+        if (results.Detail("distribution") is { } distribution)
+        {
+            var (terms, names, values) = (distribution.Columns[0], distribution.Columns[1], distribution.Columns[2].Values);
+            Object("distribution", Enumerable.Range(0, values.Length).GroupBy(terms.Label), rows =>
+                Object(rows.Key!, rows, row => Field(names.Label(row)!, values[row])));
+        }
+
         Field("warnings", found.Warnings);
         Figures("seconds", results.Seconds);
         Object("statistics", found.Statistics, pair => Field(pair.Item1, pair.Item2));

@@ -5,6 +5,7 @@ let private studies () : (string * (unit -> Cell list)) list =
     [ "hong-li-li", HongLiLiStudy.cells
       "berry-linton-pakes", BerryLintonPakesStudy.cells
       "gandhi-lu-shi", GandhiLuShiStudy.cells
+      "lu-shi-tao", LuShiTaoStudy.cells
       "decisions", DecisionsStudy.cells ]
 
 let names () : string[] = [| for name, _ in studies () -> name |]

@@ -1,0 +1,52 @@
+namespace Blp.Tests;
+
+public sealed class PaperMethodTests : InFolder
+{
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void CharacteristicsModelsRecoverTheirTruthAndSimulateAMerger(bool pure)
+    {
+        var world = (pure ? Simulation.PureCharacteristics() : Simulation.Vertical()).Generate();
+        var fit = world.Model.Estimate(world.Products);
+        Assert.All(fit.Parameters, p => Assert.InRange(p.Estimate - world.Truth[p.Name], -4 * p.StandardError!.Value, 4 * p.StandardError.Value));
+        Assert.True(fit.InMarkets(world.Products.Text("market_ids")[..1]!).SimulateMerger("1", "2").MeanPriceChangePercent >= 0);
+    }
+
+    [Fact]
+    public void CheckSendsZerosToTheBoundsWhoseFitReopens()
+    {
+        var world = Simulation.Standard.WithMarkets(60).WithConsumers(100).Generate();
+        var model = DemandModel.Logit("1 + prices + x1").WithInstruments("w").WithQuantity("units", "100");
+        Assert.Equal("bounds", model.Check(world.Products).Method);
+        var fit = model.Estimate(world.Products, new Bounds { Resamples = 40, Profile = ["beta[prices]", "elasticity[firm_ids]"] });
+        Assert.Contains("elasticity[firm_ids=1]", fit.Details["confidence_sets"].Text("target"));
+        SameAfterSaving(fit, world.Products);
+    }
+
+    [Fact]
+    public void ASieveFitIsAnOrdinaryDemandSystem()
+    {
+        var world = Simulation.Standard.WithMarkets(20).WithProducts(60).WithCharacteristics(Taste.Normal(1, 0.8), 1).Generate();
+        var model = DemandModel.Logit("1 + prices + x2").WithRandomCoefficients("0 + x1").WithInstruments("w");
+        var fit = model.Estimate(world.Products, new Sieve { Density = SieveDensity.Normal });
+        var gmm = world.Model.Estimate(world.Products);
+        Assert.InRange(fit.Summary["mean_own_elasticity"] / gmm.Summary["mean_own_elasticity"], 0.85, 1.15);
+        Assert.InRange(fit.SimulateMerger("1", "2").MeanPriceChangePercent / gmm.SimulateMerger("1", "2").MeanPriceChangePercent, 0.7, 1.3);
+        SameAfterSaving(fit, world.Products);
+        Assert.Equal(fit.Details["distribution"].Numbers("estimate")[0], (double)Json(At("fit.json"))["distribution"]!["x1"]!["mean"]!);
+
+        var alone = model.Estimate(world.Products, new Sieve { Density = SieveDensity.None });
+        Assert.Equal(fit["beta[prices]"].Estimate, alone["beta[prices]"].Estimate);
+        Assert.Throws<ModelException>(alone.Markups);
+        Assert.Throws<ModelException>(() => model.Estimate(world.Products, new Sieve { Density = SieveDensity.None, Starts = 3 }));
+    }
+
+    private void SameAfterSaving(Fit fit, Table products)
+    {
+        fit.Save(At("fit.json"));
+        var reopened = Fit.Load(At("fit.json"), products);
+        Assert.Equal(fit.ToString(), reopened.ToString());
+        Assert.All(fit.OwnElasticities().Numbers("own_elasticity").Zip(reopened.OwnElasticities().Numbers("own_elasticity")), pair => Assert.Equal(pair.First, pair.Second, 1e-8));
+    }
+}
