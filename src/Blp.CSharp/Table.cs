@@ -1,6 +1,7 @@
 using System.Collections;
 using Blp.Core;
 using Blp.IO;
+using Microsoft.Data.Analysis;
 using Microsoft.FSharp.Core;
 
 namespace Blp;
@@ -39,8 +40,8 @@ public sealed class Table
     /// <summary>The columns' names, in order.</summary>
     public IReadOnlyList<string> ColumnNames => [.. Inner.Columns.Select(column => column.Name)];
 
-    /// <summary>Reads a file. Its kind, encoding, separator and number format are told from its content.</summary>
-    /// <param name="path">The file.</param>
+    /// <summary>Reads a CSV, TSV, Stata, Parquet or Excel file. Its kind, encoding, separator and number format are told from its content.</summary>
+    /// <param name="path">The file, or <c>WORKBOOK#SHEET</c>.</param>
     /// <param name="decimalMark"><c>'.'</c> or <c>','</c>, for a text file whose numbers leave it open.</param>
     public static Table Load(string path, char? decimalMark = null)
     {
@@ -55,6 +56,21 @@ public sealed class Table
     /// <summary>Makes a table from columns of numbers, text, dates or flags. Null and NaN are missing values.</summary>
     public static Table FromColumns(params IEnumerable<(string Name, IEnumerable Values)> columns) =>
         new(TableModule.ofColumns([.. columns.Select(column => ToColumn(column.Name, column.Values))]).OrThrow());
+
+    /// <summary>Copies a data frame.</summary>
+    /// <param name="frame">The data frame.</param>
+    /// <param name="allowSinglePrecision">
+    /// <c>DataFrame.LoadCsv</c> rounds numbers to single precision unless it is given types. A model may use such a column only if this is set.
+    /// </param>
+    public static Table FromDataFrame(DataFrame frame, bool allowSinglePrecision = false)
+    {
+        const string Rounded = "is in single precision, to which DataFrame.LoadCsv rounds numbers unless it is given dataTypes. Load it as double, or pass allowSinglePrecision: true.";
+        Column Copy(DataFrameColumn column) =>
+            !allowSinglePrecision && column is IEnumerable<float?> singles && singles.Any(x => x is { } value && (value % 1 is > 0 or < 0 || Math.Abs(value) > 1 << 24))
+                ? new(column.Name, new Lazy<double[]>(ToColumn(column.Name, column).Values), null, Rounded)
+                : ToColumn(column.Name, column);
+        return new(TableModule.ofColumns([.. frame.Columns.Select(Copy)]).OrThrow());
+    }
 
     /// <summary>Makes a table with a row for each record and a column for each public property.</summary>
     public static Table FromRecords<T>(IEnumerable<T> records)

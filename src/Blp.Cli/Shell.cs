@@ -20,9 +20,9 @@ internal static class Shell
     public static string OnInterrupt { get; set; } = "No results were written.";
 
     /// <summary>Standard output, buffered.</summary>
-    public static TextWriter Out { get; } = new StreamWriter(Console.OpenStandardOutput(), bufferSize: 1 << 14);
+    public static TextWriter Out { get; } = new StreamWriter(Console.OpenStandardOutput(), Files.PlainUtf8, 1 << 14);
 
-    private static TextWriter Error { get; } = new StreamWriter(Console.OpenStandardError()) { AutoFlush = true };
+    private static TextWriter Error { get; } = new StreamWriter(Console.OpenStandardError(), Files.PlainUtf8) { AutoFlush = true };
 
     public static int Run(RootCommand root, string[] args)
     {

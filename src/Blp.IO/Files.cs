@@ -8,7 +8,8 @@ namespace Blp.IO;
 /// <summary>The one place where bytes are read, decoded and written.</summary>
 internal static class Files
 {
-    private static readonly UTF8Encoding PlainUtf8 = new(false);
+    /// <summary>With no mark, and a replacement for half a character instead of an exception.</summary>
+    public static UTF8Encoding PlainUtf8 { get; } = new(false);
 
     /// <summary>The file's bytes, decompressed if it is gzipped.</summary>
     public static byte[] Read(string path)
@@ -34,7 +35,7 @@ internal static class Files
     public static string ReadText(string path)
     {
         using var reader = Decode(Read(path));
-        return reader.ReadToEnd();
+        return reader.ReadToEnd().Replace("\r\n", "\n").Replace('\r', '\n');
     }
 
     /// <summary>Reads by the byte-order mark, or else as UTF-16, UTF-8 or Windows-1252, whichever the bytes fit.</summary>

@@ -4,7 +4,7 @@ using Blp.Core;
 namespace Blp.IO;
 
 /// <summary>Collects one column's cells. A cell's text is kept only where its number would not give it back.</summary>
-internal sealed class ColumnBuilder(string name, int capacity)
+internal sealed class ColumnBuilder(string name, int capacity, bool typed = false)
 {
     private readonly int[] marks = new int[5];
     private double[] numbers = new double[Math.Max(capacity, 4)];
@@ -50,7 +50,7 @@ internal sealed class ColumnBuilder(string name, int capacity)
         if (cell.Length > 0 && NumberText.TryPlain(cell, out var value, out var mark, out var keepText))
         {
             Note(mark, cell);
-            Append(value, keepText ? cell : default);
+            Append(value, keepText || (typed && mark != Mark.None) ? cell : default);
         }
         else if (NumberText.IsMissing(cell))
         {
@@ -91,7 +91,8 @@ internal sealed class ColumnBuilder(string name, int capacity)
             values = new double[count];
             for (var row = 0; row < count; row++)
             {
-                values[row] = NumberText.Parse(Spelling(row) ?? Written(row)).WithComma;
+                // A number that the file held as a number has no decimal mark to reread.
+                values[row] = typed && Spelling(row) is null ? numbers[row] : NumberText.Parse(Spelling(row) ?? Written(row)).WithComma;
             }
         }
 

@@ -139,7 +139,7 @@ internal sealed class StataReader(string path, byte[] bytes)
         var type = types[k];
         if (type <= LongString)
         {
-            var column = new ColumnBuilder(names[k], (int)rows);
+            var column = new ColumnBuilder(names[k], (int)rows, typed: true);
             for (var row = 0; row < rows; row++)
             {
                 position = dataStart + (row * width) + offset;

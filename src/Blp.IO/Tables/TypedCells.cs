@@ -9,13 +9,19 @@ internal static class TypedCells
 {
     public static Column ToColumn(string name, IEnumerable values)
     {
-        var builder = new ColumnBuilder(name, values is ICollection known ? known.Count : 0);
+        var builder = new ColumnBuilder(name, values is ICollection known ? known.Count : 0, typed: true);
         foreach (var value in values)
         {
             Add(builder, value);
         }
 
         return builder.Build(Mark.None, Mark.Point);
+    }
+
+    public static Core.Table ToTable(string name, ColumnBuilder[] columns, Mark mark, int[] lines)
+    {
+        var agreed = ColumnBuilder.Agreed(columns, Mark.None);
+        return new(name, Array.ConvertAll(columns, column => column.Build(mark, agreed)), lines.Length, lines, "row");
     }
 
     public static void Add(ColumnBuilder column, object? value)
@@ -27,6 +33,9 @@ internal static class TypedCells
                 break;
             case double or float or int or short or byte or sbyte or ushort or uint or bool:
                 column.Add(Convert.ToDouble(value, CultureInfo.InvariantCulture));
+                break;
+            case decimal number when !decimal.IsInteger(number):
+                column.Add((double)number);
                 break;
             case DateTime date:
                 column.Add(date.ToString(date.TimeOfDay == TimeSpan.Zero ? "yyyy-MM-dd" : "yyyy-MM-dd HH:mm:ss.FFFFFFF", CultureInfo.InvariantCulture), true);
