@@ -20,7 +20,7 @@ public sealed class Products
 /// <summary>An immutable change to the markets. Each method returns a copy with one more part.</summary>
 public sealed class Change
 {
-    private Change(Core.Change inner) => Inner = inner;
+    internal Change(Core.Change inner) => Inner = inner;
 
     internal Core.Change Inner { get; }
 

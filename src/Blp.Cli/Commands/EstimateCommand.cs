@@ -1,4 +1,5 @@
 using System.CommandLine;
+using System.Runtime.CompilerServices;
 using Blp.IO;
 
 namespace Blp.Cli;
@@ -9,7 +10,8 @@ internal static class EstimateCommand
     {
         var output = new Option<string>("--out") { Description = "Writes the results file (JSON).", HelpName = "FILE" };
         var draws = new Option<string>("--draws") { Description = "Writes the Laplace-type estimator's draws (CSV).", HelpName = "FILE" };
-        var command = new Command("estimate", "Estimates the model in a model file.") { Flags.Model, output, draws, Flags.Set, Flags.Threads, Flags.Quiet };
+        var report = new Option<string>("--report") { Description = "Writes a report with charts (HTML).", HelpName = "FILE" };
+        var command = new Command("estimate", "Estimates the model in a model file.") { Flags.Model, output, report, draws, Flags.Set, Flags.Threads, Flags.Quiet };
         command.SetAction(parsed =>
         {
             var (source, path) = (parsed.GetRequiredValue(Flags.Model), parsed.GetValue(output));
@@ -17,6 +19,7 @@ internal static class EstimateCommand
             string?[] inputs = [source, .. ResultsWriter.PathKeys.Select(model.Settings.Text)];
             Outputs.Require(path, inputs);
             Outputs.Require(parsed.GetValue(draws), [path, .. inputs]);
+            Outputs.Require(parsed.GetValue(report), [path, parsed.GetValue(draws), .. inputs]);
             if (parsed.GetValue(draws) is not null && model.Settings.Method() != "laplace")
             {
                 throw new ModelException("--draws", "Only the method 'laplace' has draws. Remove --draws, or set estimator.method.");
@@ -34,10 +37,19 @@ internal static class EstimateCommand
                 fit.Details["draws"].Save(file);
             }
 
+            if (parsed.GetValue(report) is { } page)
+            {
+                SaveReport(fit, page);
+            }
+
             return status;
         });
         return command;
     }
+
+    // Apart, so that the chart libraries load only for a report.
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static void SaveReport(Fit fit, string path) => Reports.Report.Save(fit, path);
 
     public static int Print(Fit fit)
     {

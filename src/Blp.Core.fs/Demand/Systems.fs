@@ -4,11 +4,13 @@ module internal Blp.Core.Systems
 let logit (tastes: Tastes) : LogitFamily =
     if tastes.Nested then NestedLogit tastes else MixedLogit tastes
 
-let create (problem: Problem) : DemandSystem =
-    match problem.Spec.Model with
-    | Model.Logit -> logit problem.Tastes
+let ofModel (model: Model) (tastes: Tastes) : DemandSystem =
+    match model with
+    | Model.Logit -> logit tastes
     | Model.Vertical taste
-    | Model.PureCharacteristics taste -> PureCharacteristics(problem.Tastes, taste)
+    | Model.PureCharacteristics taste -> PureCharacteristics(tastes, taste)
+
+let create (problem: Problem) : DemandSystem = ofModel problem.Spec.Model problem.Tastes
 
 let inversionFailed (market: Market) (at: string) : 'T =
     Refuse.unsolved

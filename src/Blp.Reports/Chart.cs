@@ -1,0 +1,64 @@
+using Blp.IO;
+using Series = System.Tuple<string, string, string[][], double[][]>;
+
+namespace Blp.Reports;
+
+/// <summary>An immutable chart. <see cref="Charts"/> makes the usual ones; the methods here add to any.</summary>
+public sealed class Chart
+{
+    private readonly string[] axes;
+    private readonly Series[] series;
+
+    /// <summary>An empty chart, with its title and those of its axes.</summary>
+    public Chart(string title, string x, string y) : this(title, [Plain(x), Plain(y)], []) { }
+
+    private Chart(string title, string[] axes, Series[] series) => (Title, this.axes, this.series) = (title, axes, series);
+
+    /// <summary>What the chart shows.</summary>
+    public string Title { get; }
+
+    /// <summary>A copy with a line added.</summary>
+    public Chart Line(string name, IEnumerable<double> x, IEnumerable<double> y) => With("line", name, [], Paired(x, y));
+
+    /// <summary>A copy with points added.</summary>
+    public Chart Points(string name, IEnumerable<double> x, IEnumerable<double> y) => With("points", name, [], Paired(x, y));
+
+    /// <summary>A copy with a histogram of the finite values added, scaled as a density.</summary>
+    public Chart Histogram(string name, IEnumerable<double> values)
+    {
+        double[] finite = [.. values.Where(double.IsFinite)];
+        var (low, bins) = (finite.DefaultIfEmpty().Min(), Math.Clamp((int)Math.Sqrt(finite.Length), 5, 50));
+        var (width, heights) = (Math.Max((finite.DefaultIfEmpty().Max() - low) / bins, 1e-9 * (Math.Abs(low) + 1e-9)), new double[bins]);
+        Array.ForEach(finite, value => heights[Math.Min(bins - 1, (int)((value - low) / width))] += 1 / (width * finite.Length));
+        return With("columns", name, [], [[.. Enumerable.Range(0, bins).Select(bin => low + ((bin + 0.5) * width))], heights]);
+    }
+
+    /// <summary>Writes the chart as a page that works offline.</summary>
+    public void Save(string path) => Files.WriteText(path, writer => writer.Write(Html.Page(Title, ToHtml())));
+
+    internal Chart With(string kind, string name, string[][] labels, double[][] values) =>
+        new(Title, axes, [.. series, new(kind, Plain(name), Array.ConvertAll(labels, row => Array.ConvertAll(row, Plain)), values)]);
+
+    /// <summary>A fragment that draws itself once plotly.js is on the page.</summary>
+    internal string ToHtml()
+    {
+        var rows = series.Select(one => one.Item3.LastOrDefault()?.Length ?? 0).DefaultIfEmpty().Max();
+        var height = rows == 0 ? 320 : Math.Clamp(110 + (22 * rows), 220, series[0].Item1 == "heat" ? 480 : 1200);
+        var (id, figure) = ("chart-" + Guid.NewGuid().ToString("N"), series.Length == 0 ? "{}" : PlotlyContext.Call("json", axes, series).Replace("<", "\\u003c"));
+        return $$"""
+            <figure><figcaption>{{Html.Escape(Title)}}</figcaption><div id="{{id}}" style="height:{{height}}px"></div><script>
+            (function draw() {
+              if (!window.Plotly || document.readyState === "loading") return setTimeout(draw, 30);
+              Plotly.newPlot("{{id}}", Object.assign({{figure}}, { config: { responsive: true, displayModeBar: false } }));
+            })();
+            </script></figure>
+            """;
+    }
+
+    // plotly.js reads tags and entities in its labels.
+    private static string Plain(string text) => Grid.Printable(text).Replace("&", "&amp;").Replace("<", "&lt;").Replace(">", "&gt;");
+
+    private static double[][] Paired(IEnumerable<double> x, IEnumerable<double> y) => (double[][])[[.. x], [.. y]] is var both && both[0].Length == both[1].Length
+        ? both
+        : throw new ArgumentException($"There are {both[0].Length} values of x, but {both[1].Length} of y.");
+}

@@ -1,0 +1,114 @@
+using Blp.Core;
+
+namespace Blp.Reports;
+
+/// <summary>The usual charts of a fit and its answers.</summary>
+public static class Charts
+{
+    private const int MostRows = 40;
+
+    /// <summary>The estimates with their intervals. Of many, it shows the first 40 that are not dummies.</summary>
+    public static Chart Coefficients(Fit fit)
+    {
+        var all = fit.Parameters;
+        var shown = all.Count <= MostRows ? all : [.. all.OrderBy(p => p.Name.Contains("C(", StringComparison.Ordinal)).Take(MostRows)];
+        double[] Each(Func<Parameter, double?> pick) => [.. shown.Select(p => pick(p) ?? p.Estimate)];
+        return new Chart("Estimates and intervals" + (shown.Count < all.Count ? $" ({MostRows} of {all.Count})" : ""), "estimate", "")
+            .With("intervals", "estimate", [[.. shown.Select(p => p.Name)]], [Each(p => p.Estimate), Each(p => p.Lower), Each(p => p.Upper)]);
+    }
+
+    /// <summary>A market's cross-price elasticities. The own ones are left out, since they would swamp the scale.</summary>
+    public static Chart Elasticities(Economy economy, string market) =>
+        Heat($"Cross-price elasticities in market {market}", economy.InMarkets(market).Elasticities(), "product", "price_of", "elasticity");
+
+    /// <summary>A market's diversion ratios between products.</summary>
+    public static Chart Diversion(Economy economy, string market) =>
+        Heat($"Diversion between products in market {market}", economy.InMarkets(market).Diversion(), "from", "to", "diversion");
+
+    /// <summary>How a merger or other change moves prices.</summary>
+    public static Chart PriceEffects(Outcome outcome) =>
+        new Chart("Price changes, over products and markets", "price change (%)", "density").Histogram("products", outcome.Products.Numbers("price_change_percent"));
+
+    /// <summary>The shares of each estimate's variance that come from the model, the draws and the consumers.</summary>
+    public static Chart ErrorBudget(Fit fit)
+    {
+        var budget = Detail(fit, "error_budget").Where(row => row < MostRows);
+        return budget.ColumnNames.Intersect(["model", "simulation", "sampling"]).Aggregate(
+            new Chart("Where each estimate's variance comes from", "share of variance", ""),
+            (chart, source) => chart.With("stack", source, [Labels(budget, "parameter")], [budget.Numbers(source)]));
+    }
+
+    /// <summary>A parameter's path in each chain of the Laplace-type estimator, thinned to 500 draws.</summary>
+    public static Chart Trace(Fit fit, string parameter)
+    {
+        var draws = Detail(fit, "draws");
+        var (chains, order) = (draws.Numbers("chain"), draws.Numbers("draw"));
+        return chains.Distinct().Take(8).Aggregate(new Chart($"Trace of {parameter}", "draw", parameter), (chart, chain) =>
+        {
+            var step = Math.Ceiling(order[^1] / 500);
+            var own = draws.Where(row => chains[row] == chain && order[row] % step == 0);
+            return chart.Line($"chain {chain}", own.Numbers("draw"), own.Numbers(parameter));
+        });
+    }
+
+    /// <summary>A parameter's quasi-posterior.</summary>
+    public static Chart Posterior(Fit fit, string parameter) =>
+        new Chart($"Quasi-posterior of {parameter}", parameter, "density").Histogram("draws", Detail(fit, "draws").Numbers(parameter));
+
+    /// <summary>The bounds estimator's profiled statistic and its critical value. The set is where the first is lower.</summary>
+    public static Chart Profile(Fit fit, string target)
+    {
+        var all = Rows(Detail(fit, "profile"), "target", target);
+        var (statistic, critical) = (all.Numbers("statistic"), all.Numbers("critical"));
+
+        // The search goes far out, where the statistic would dwarf the part that matters.
+        var ceiling = 4 * Math.Max(statistic.Min(), critical.Where((value, row) => statistic[row] <= value).DefaultIfEmpty().Max());
+        var near = all.Where(row => statistic[row] <= ceiling) is { RowCount: > 2 } kept ? kept : all;
+        return new Chart($"Profile of {target}", target, "statistic")
+            .Line("statistic", near.Numbers("value"), near.Numbers("statistic")).Line("critical value", near.Numbers("value"), near.Numbers("critical"));
+    }
+
+    /// <summary>The sieve's density of a random coefficient, with its band if the fit has resamples.</summary>
+    public static Chart Density(Fit fit, string term)
+    {
+        var rows = Rows(Detail(fit, "density"), "term", term);
+        var chart = new Chart($"Density of the coefficient on {term}", "coefficient", "density").Line("estimate", rows.Numbers("value"), rows.Numbers("density"));
+        return rows.ColumnNames.Contains("lower") ? chart.With("band", "pointwise 95% band", [], [rows.Numbers("value"), rows.Numbers("lower"), rows.Numbers("upper")]) : chart;
+    }
+
+    /// <summary>One of a study's figures in each design, with two Monte Carlo errors each way, beside the published one.</summary>
+    public static Chart MonteCarlo(StudyResult study, string quantity, string statistic)
+    {
+        var rows = Rows(Rows(study.Table, "quantity", quantity), "statistic", statistic);
+        var (designs, published) = (Labels(rows, "design"), rows.Numbers("published"));
+        double[] Shifted(double by) => [.. rows.Numbers("value").Zip(rows.Numbers("mc_error"), (value, error) => value + (by * error))];
+        var chart = new Chart($"{quantity}: {statistic}", statistic, "").With("intervals", "Blp", [designs], [Shifted(0), Shifted(-2), Shifted(2)]);
+        return Array.Exists(published, double.IsFinite) ? chart.With("intervals", "published", [designs], [published, published, published]) : chart;
+    }
+
+    internal static string[] Labels(Table table, string column) => Array.ConvertAll(table.Text(column), label => label ?? "");
+
+    private static Table Detail(Fit fit, string name) => fit.Details.GetValueOrDefault(name)
+        ?? throw new ModelException(name, $"This fit, by the method {Text.quote(fit.Method)}, has no {name} to draw.");
+
+    private static Table Rows(Table table, string column, string wanted) => Labels(table, column) is var labels && labels.Contains(wanted)
+        ? table.Where(row => labels[row] == wanted)
+        : throw new ModelException(column, $"There is no {column} {Text.quote(wanted)}.{Text.suggest(wanted, labels.Distinct())}");
+
+    private static Chart Heat(string title, Table pairs, string down, string across, string value)
+    {
+        var (rows, columns, values) = (Labels(pairs, down), Labels(pairs, across), pairs.Numbers(value));
+        string[] all = [.. rows.Distinct()], shown = [.. all.Take(MostRows)];
+        var places = shown.Index().ToDictionary(pair => pair.Item, pair => pair.Index);
+        var cells = Array.ConvertAll(shown, _ => Array.ConvertAll(shown, _ => double.NaN));
+        for (var k = 0; k < values.Length; k++)
+        {
+            if (places.TryGetValue(rows[k], out var i) && places.TryGetValue(columns[k], out var j) && i != j)
+            {
+                cells[i][j] = values[k];
+            }
+        }
+
+        return new Chart(title + (all.Length > MostRows ? $" ({MostRows} of {all.Length} products)" : ""), across.Replace('_', ' '), down).With("heat", value, [shown, shown], cells);
+    }
+}

@@ -1,0 +1,56 @@
+using System.Reflection;
+using System.Text.RegularExpressions;
+using Blp.Reports;
+
+namespace Blp.Tests;
+
+public sealed class SurfaceTests
+{
+    private const BindingFlags Declared = BindingFlags.Public | BindingFlags.Instance | BindingFlags.Static | BindingFlags.DeclaredOnly;
+    private static readonly Assembly[] ForCSharp = [typeof(Fit).Assembly, typeof(BlpException).Assembly, typeof(Report).Assembly];
+    private static readonly Assembly Core = Assembly.Load("Blp.Core");
+
+    /// <summary>A removed or changed line breaks users' programs. To accept added ones, run the tests with BLP_ACCEPT_API=1.</summary>
+    [Fact]
+    public void ThePublicSurfaceIsTheRecordedOne()
+    {
+        var path = Path.Combine(Root, "tests/Blp.Tests/PublicApi.txt");
+        string[] surface = [.. ForCSharp.Append(Core).SelectMany(Surface).Select(line => Regex.Replace(line, @"(\w+\.)+(?=\w)(?<!Blp\.(\w+\.)*)|`\d", "")).Order(StringComparer.Ordinal)];
+        if (Environment.GetEnvironmentVariable("BLP_ACCEPT_API") == "1")
+        {
+            File.WriteAllLines(path, surface);
+        }
+
+        Assert.Empty(File.ReadAllLines(path).Except(surface).Select(line => "removed: " + line).Concat(surface.Except(File.ReadAllLines(path)).Select(line => "added: " + line)));
+    }
+
+    [Fact]
+    public void NoFSharpTypeIsInSight() => Assert.DoesNotContain(ForCSharp.SelectMany(Surface), line => line.Contains("FSharp") || line.Contains("Blp.Core."));
+
+    [Fact]
+    public void EveryEstimatorAndAnalysisOfTheCoreIsReached()
+    {
+        var functions = Core.GetExportedTypes().SelectMany(type => type.GetMethods(Declared)).Where(method => method.IsStatic).ToList();
+        var estimators = functions.Where(method => method.Name == "estimate").Select(method => method.DeclaringType!.Name);
+        Assert.Equal(estimators.Order(), typeof(Fit).Assembly.GetExportedTypes().Where(type => type.IsSubclassOf(typeof(Estimator)) && !type.IsAbstract).Select(type => type.Name).Order());
+
+        var analyses = functions.Where(method => method.DeclaringType!.Name != "EconomyModule" && method.GetParameters().Any(p => p.ParameterType.Name == "Economy"));
+        var members = typeof(Fit).GetMembers().Select(member => member.Name).ToList();
+        Assert.All(analyses.Select(method => method.Name switch { "intervals" => "Bootstrap", "ofEconomy" => "Summary", var name => name }),
+            name => Assert.Contains(members, member => member.Contains(name, StringComparison.OrdinalIgnoreCase)));
+    }
+
+    private static IEnumerable<string> Surface(Assembly assembly) => assembly.GetExportedTypes().SelectMany(type => type.GetMembers(Declared)
+        .Where(member => member is not (Type or MethodInfo { Name: "Equals" or "GetHashCode" or "CompareTo" or "op_Equality" or "op_Inequality" or "<Clone>$" }))
+        .Where(member => member is not MethodInfo { IsSpecialName: true, Name: ['g' or 's', 'e', 't', '_', ..] })
+        .Select(member => $"{type}: {Describe(member)}")
+        .Append($"{type} : {type.BaseType}"));
+
+    private static string Describe(MemberInfo member) => member switch
+    {
+        MethodBase method => $"{(method as MethodInfo)?.ReturnType} {method.Name}({string.Join(", ", method.GetParameters().Select(p => $"{p.ParameterType} {p.Name}{(p.IsOptional ? "?" : "")}"))})".Trim(),
+        PropertyInfo property => $"{property.PropertyType} {property.Name}{(property.GetSetMethod() is null ? "" : " settable")}",
+        FieldInfo { IsLiteral: true } field => $"{field.Name} = {field.GetRawConstantValue()}",
+        _ => member.Name,
+    };
+}
