@@ -46,16 +46,21 @@ internal static class Estimation
 
     public static Fit Run(Inputs inputs, Run run, double readSeconds)
     {
-        var (settings, runtime) = (inputs.Settings, run.ToCore());
         var clock = Stopwatch.StartNew();
-        var problem = inputs.ToProblem(runtime);
-        var (merger, method) = (settings.ToMerger(), Method.Of(settings));
+        return Run(inputs.Settings, inputs.ToProblem(run.ToCore()), run, readSeconds, clock);
+    }
+
+    public static Fit Run(Settings settings, Problem problem, Run run, double readSeconds, Stopwatch clock)
+    {
+        var (runtime, merger) = (run.ToCore(), settings.ToMerger());
         if (merger is not null)
         {
             Counterfactual.check(merger, problem).OrThrow();
         }
 
-        var fit = method.Estimate(runtime, problem).OrThrow();
+        using var checkpoint = run.Checkpointing is { } where ? new CheckpointFile(where.Path, where.Resume, where.Seconds, () => Stamp(settings, problem)) : null;
+        var shared = RuntimeModule.within(run.Cluster is null ? null : new(run.Cluster), checkpoint is null ? null : new(checkpoint.ToCore()), runtime);
+        var fit = Method.Of(settings).Estimate(shared, problem).OrThrow();
         Figure[] seconds = [new("read", readSeconds), new("estimate", clock.Elapsed.TotalSeconds)];
 
         var economy = EconomyModule.withRuntime(runtime, EconomyModule.ofFit(fit));
@@ -71,9 +76,13 @@ internal static class Estimation
         ];
         var sample = new Sample(problem.RowCount, problem.MarketCount, fit.Demand.IsComplete ? fit.Problem.AgentCount : 0, fit.Problem.Population.Description);
         var (effects, notes) = merger is null ? ([], []) : Simulate(merger, economy);
-        var findings = fit.Findings.Warning([.. summary?.Warnings ?? [], .. notes]);
+        var findings = fit.Findings.Warning([.. summary?.Warnings ?? [], .. notes, .. checkpoint?.Finish() ?? []]);
         return new Fit(fit, new Results(findings, settings, sample, Fingerprint.ofProblem(problem), means, effects, seconds), run.Threads);
     }
+
+    /// <summary>Text that differs if the version, the model or the data do, but not if the files have only moved.</summary>
+    public static string Stamp(Settings settings, Problem problem) =>
+        $"{typeof(Fit).Assembly.GetName().Version} {Fingerprint.ofProblem(problem)}\n" + Toml.Write(ResultsWriter.PathKeys.Aggregate(settings, (all, key) => all.With(key, null)));
 
     // A merger that cannot be simulated must not cost the user the estimates.
     private static (Figure[] Effects, string[] Warnings) Simulate(Core.Change merger, Core.Economy economy) =>

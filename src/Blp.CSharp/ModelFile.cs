@@ -26,11 +26,12 @@ public sealed class ModelFile
     /// <param name="threads">The most threads to use. The default is every core.</param>
     /// <param name="progress">Told of each iteration.</param>
     /// <param name="cancellation">Stops the work with an <see cref="OperationCanceledException"/>.</param>
-    public Fit Estimate(int? threads = null, IProgress<Progress>? progress = null, CancellationToken cancellation = default)
+    /// <param name="checkpointing">Where to keep progress, so that a fit that is stopped can be resumed.</param>
+    public Fit Estimate(int? threads = null, IProgress<Progress>? progress = null, CancellationToken cancellation = default, Checkpointing? checkpointing = null)
     {
         var clock = Stopwatch.StartNew();
         var inputs = Inputs.Read(Settings);
-        return Estimation.Run(inputs, new Run(threads, progress, cancellation), clock.Elapsed.TotalSeconds);
+        return Estimation.Run(inputs, new Run(threads, progress, cancellation) { Checkpointing = checkpointing }, clock.Elapsed.TotalSeconds);
     }
 
     /// <summary>Reads and validates the data without estimating, and recommends an estimator.</summary>

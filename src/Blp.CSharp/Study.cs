@@ -34,10 +34,16 @@ public sealed record Study(string Name)
     /// <summary>Runs the replications that are not yet done.</summary>
     public StudyResult Run(IProgress<Progress>? progress = null, CancellationToken cancellation = default)
     {
-        var cells = Interop.Guard(() => Catalogue.select(Name, [.. Only], Replications.ToOption()));
+        var cells = Cells();
         using var log = OpenLog();
         var record = FuncConvert.FromAction<Replicate>(replicate => log?.Append(replicate));
-        var replicates = Core.Study.run(new Run(Threads, progress, cancellation).ToCore(), cells, Seed, log?.Earlier ?? [], record);
+        return Conclude(cells, Core.Study.run(new Run(Threads, progress, cancellation).ToCore(), cells, Seed, log?.Earlier ?? [], record));
+        }
+
+        internal Cell[] Cells() => Interop.Guard(() => Catalogue.select(Name, [.. Only], Replications.ToOption()));
+
+        internal StudyResult Conclude(Cell[] cells, Replicate[] replicates)
+        {
         var table = new Table(Core.Study.table(cells, replicates));
         if (Folder is not null)
         {
@@ -48,7 +54,7 @@ public sealed record Study(string Name)
         return new(table, [.. failures.Select(group => $"{Text.count(group.Count(), "replication")} of {group.Key} failed, and the figures leave them out. The first: {group.First().Failure}")]);
     }
 
-    private ReplicationLog? OpenLog()
+    internal ReplicationLog? OpenLog()
     {
         if (Folder is null)
         {

@@ -8,6 +8,7 @@ namespace Blp.Cli;
 internal static class Shell
 {
     public const int Done = 0;
+    public const int Failed = 1;
     public const int BadInput = 2;
     public const int NotConverged = 3;
     public const int Interrupted = 130;
@@ -18,6 +19,9 @@ internal static class Shell
 
     /// <summary>What to tell the user if the command is interrupted.</summary>
     public static string OnInterrupt { get; set; } = "No results were written.";
+
+    /// <summary>Whether this process writes messages and files: under --mpi, only rank 0 does.</summary>
+    public static bool Speaks { get; set; } = true;
 
     /// <summary>Standard output, buffered.</summary>
     public static TextWriter Out { get; } = new StreamWriter(Console.OpenStandardOutput(), Files.PlainUtf8, 1 << 14);
@@ -35,6 +39,7 @@ internal static class Shell
 
         using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Interrupt);
         using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Interrupt);
+        Speaks = !args.Contains("--mpi") || Environment.GetEnvironmentVariable("PMI_RANK") is null or "0";
         var parsed = root.Parse(args.Length == 0 ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
         try
         {
@@ -53,7 +58,7 @@ internal static class Shell
         catch (BlpException e)
         {
             Say("error: " + e.Message);
-            return BadInput;
+            return e is RankException ? Failed : BadInput;
         }
         catch (OperationCanceledException)
         {
@@ -70,7 +75,7 @@ internal static class Shell
     public static void Say(string message)
     {
         Out.Flush();
-        Error.WriteLine(Grid.Printable(message, keepLines: true));
+        (Speaks ? Error : TextWriter.Null).WriteLine(Grid.Printable(message, keepLines: true));
     }
 
     public static void Warn(IEnumerable<string> warnings)

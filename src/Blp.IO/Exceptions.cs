@@ -66,3 +66,6 @@ public sealed class NumericalException : BlpException
 {
     internal NumericalException(string message) : base(message) { }
 }
+
+/// <summary>A rank of a cluster failed for a reason other than its input.</summary>
+internal sealed class RankException(string message) : BlpException(message);

@@ -16,7 +16,8 @@ let private trace (index: int) (kind: string, name: string, labels: string[][], 
     match kind with
     | "line" -> Chart.Line(values[0], values[1], Name = name, LineColor = ink, LineWidth = 1.6, UseDefaults = false)
     | "points" -> Chart.Point(values[0], values[1], Name = name, MarkerColor = ink, UseDefaults = false)
-    | "columns" -> Chart.Column(values[1], Keys = values[0], Name = name, MarkerColor = ink, Opacity = 0.65, UseDefaults = false)
+    | "columns" ->
+        Chart.Column(values[1], Keys = values[0], Name = name, MarkerColor = ink, Opacity = 0.65, UseDefaults = false)
     | "stack" -> Chart.StackedBar(values[0], Keys = labels[0], Name = name, MarkerColor = ink, UseDefaults = false)
     | "band" ->
         Chart.Line(
@@ -31,7 +32,11 @@ let private trace (index: int) (kind: string, name: string, labels: string[][], 
     | "intervals" ->
         Chart.Point(values[0], labels[0], Name = name, MarkerColor = ink, UseDefaults = false)
         |> Chart.withXError (
-            Error.init (Symmetric = false, Arrayminus = Seq.cast (Array.map2 (-) values[0] values[1]), Array = Seq.cast (Array.map2 (-) values[2] values[0]))
+            Error.init (
+                Symmetric = false,
+                Arrayminus = Seq.cast (Array.map2 (-) values[0] values[1]),
+                Array = Seq.cast (Array.map2 (-) values[2] values[0])
+            )
         )
     | _ ->
         Chart.Heatmap(
@@ -45,7 +50,8 @@ let private trace (index: int) (kind: string, name: string, labels: string[][], 
 
 /// The figure as JSON. Each series has a kind, a name, its labels and its numbers.
 let json (axes: string[]) (series: (string * string * string[][] * float[][])[]) : string =
-    let has (kinds: string list) = series |> Array.exists (fun (kind, _, _, _) -> List.contains kind kinds)
+    let has (kinds: string list) =
+        series |> Array.exists (fun (kind, _, _, _) -> List.contains kind kinds)
 
     let axis (title: string) (named: bool) (downwards: bool) =
         LinearAxis.init (
@@ -64,8 +70,21 @@ let json (axes: string[]) (series: (string * string * string[][] * float[][])[])
     |> Chart.withXAxis (axis axes[0] (has [ "heat" ]) false)
     |> Chart.withYAxis (axis axes[1] rows rows)
     |> Chart.withMarginSize (Left = 60, Right = 20, Top = 15, Bottom = 50)
-    |> Chart.withLegend (Legend.init (Orientation = StyleParam.Orientation.Horizontal, X = 0.0, Y = 1.0, YAnchor = StyleParam.YAnchorPosition.Bottom))
-    |> Chart.withLayout (Layout.init (ShowLegend = (series.Length > 1), BarGap = (if rows then 0.3 else 0.0), BarMode = (if rows then StyleParam.BarMode.Stack else StyleParam.BarMode.Overlay)))
+    |> Chart.withLegend (
+        Legend.init (
+            Orientation = StyleParam.Orientation.Horizontal,
+            X = 0.0,
+            Y = 1.0,
+            YAnchor = StyleParam.YAnchorPosition.Bottom
+        )
+    )
+    |> Chart.withLayout (
+        Layout.init (
+            ShowLegend = (series.Length > 1),
+            BarGap = (if rows then 0.3 else 0.0),
+            BarMode = (if rows then StyleParam.BarMode.Stack else StyleParam.BarMode.Overlay)
+        )
+    )
     |> GenericChart.toFigureJson
 
 /// plotly.js, as Plotly.NET carries it.

@@ -37,7 +37,7 @@ public sealed class Chart
     public void Save(string path) => Files.WriteText(path, writer => writer.Write(Html.Page(Title, ToHtml())));
 
     internal Chart With(string kind, string name, string[][] labels, double[][] values) =>
-        new(Title, axes, [.. series, new(kind, Plain(name), Array.ConvertAll(labels, row => Array.ConvertAll(row, Plain)), values)]);
+        new(Title, axes, [.. series, new(kind, Plain(name), Array.ConvertAll(labels, row => row.Select(Short).Select(Plain).ToArray()), values)]);
 
     /// <summary>A fragment that draws itself once plotly.js is on the page.</summary>
     internal string ToHtml()
@@ -54,6 +54,9 @@ public sealed class Chart
             </script></figure>
             """;
     }
+
+    // A long label would leave no room to plot. Its position keeps it apart from others that start alike.
+    private static string Short(string label, int index) => label.Length <= 28 ? label : $"{label[..22]}… {index + 1}";
 
     // plotly.js reads tags and entities in its labels.
     private static string Plain(string text) => Grid.Printable(text).Replace("&", "&amp;").Replace("<", "&lt;").Replace(">", "&gt;");

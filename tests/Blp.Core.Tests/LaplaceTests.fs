@@ -99,7 +99,7 @@ let ``MPEC's iterates miss the constraints until the end`` () =
         Runtime.withProgress (fun _ -> violations.Add run.Value.Moments.Kept.Violation) serial
 
     run.Value <- GmmRun(runtime, { oneStep with Constrained = true }, problem, Parameters.ofProblem problem)
-    Gmm.takeSteps oneStep run.Value problem.Tastes.Start |> ignore
+    Gmm.takeSteps "GMM" oneStep run.Value problem.Tastes.Start |> ignore
     Assert.True(Seq.max violations > 1e-2)
     Assert.Equal(0.0, run.Value.Moments.Kept.Violation)
 

@@ -29,11 +29,11 @@ public sealed class ReportTests : InFolder
 
         string[] flags = ["--headless", "--no-sandbox", "--disable-gpu", "--enable-logging=stderr", "--virtual-time-budget=10000", "--dump-dom", "--user-data-dir=" + At("profile"), new Uri(path).AbsoluteUri];
         var browser = Finish(Process.Start(new ProcessStartInfo("chromium", flags) { RedirectStandardOutput = true, RedirectStandardError = true })!);
-        Assert.DoesNotContain("CONSOLE", browser.Error);
+        Assert.DoesNotContain(browser.Error.Split('\n'), line => line.Contains("CONSOLE"));
         var figures = browser.Out.Split("<figure>")[1..];
         Assert.Equal(18, figures.Length);
         Assert.All(figures, figure => Assert.Matches("<g class=\"(trace |hm)", figure));
-        Assert.Matches(Regex.Escape(">&lt;/script&gt;&lt;script&gt;console.log(1)") + "[^<]*</text>", browser.Out);
+        Assert.Matches(Regex.Escape(">&lt;/script&gt;&lt;script&gt;cons") + "[^<]*</text>", browser.Out);
         Assert.DoesNotContain("<i>x", string.Concat(figures.Select(figure => figure[..figure.IndexOf("</figcaption>", StringComparison.Ordinal)])));
     }
 

@@ -1,60 +1,91 @@
 using System.CommandLine;
 using System.Runtime.CompilerServices;
 using Blp.IO;
+using Blp.Mpi;
 
 namespace Blp.Cli;
 
 internal static class EstimateCommand
 {
+    private static readonly Option<string> Out = new("--out") { Description = "Writes the results file (JSON).", HelpName = "FILE" };
+    private static readonly Option<string> Report = new("--report") { Description = "Writes a report with charts (HTML).", HelpName = "FILE" };
+    private static readonly Option<string> Draws = new("--draws") { Description = "Writes the Laplace-type estimator's draws (CSV).", HelpName = "FILE" };
+    private static readonly Option<bool> Resume = new("--resume") { Description = "Continues from the checkpoint beside the results file, or else beside the model file." };
+    private static readonly Option<double> Every = new("--checkpoint-every") { Description = "The time between checkpoints.", HelpName = "SECONDS", DefaultValueFactory = _ => 10 };
+
     public static Command Create()
     {
-        var output = new Option<string>("--out") { Description = "Writes the results file (JSON).", HelpName = "FILE" };
-        var draws = new Option<string>("--draws") { Description = "Writes the Laplace-type estimator's draws (CSV).", HelpName = "FILE" };
-        var report = new Option<string>("--report") { Description = "Writes a report with charts (HTML).", HelpName = "FILE" };
-        var command = new Command("estimate", "Estimates the model in a model file.") { Flags.Model, output, report, draws, Flags.Set, Flags.Threads, Flags.Quiet };
+        var command = new Command("estimate", "Estimates the model in a model file.") { Flags.Model, Out, Report, Draws, Flags.Set, Flags.Threads, Flags.Quiet, Resume, Every, Flags.Mpi };
         command.SetAction(parsed =>
         {
-            var (source, path) = (parsed.GetRequiredValue(Flags.Model), parsed.GetValue(output));
-            var model = ModelFile.Load(source, parsed.GetValue(Flags.Set) ?? []);
-            string?[] inputs = [source, .. ResultsWriter.PathKeys.Select(model.Settings.Text)];
-            Outputs.Require(path, inputs);
-            Outputs.Require(parsed.GetValue(draws), [path, .. inputs]);
-            Outputs.Require(parsed.GetValue(report), [path, parsed.GetValue(draws), .. inputs]);
-            if (parsed.GetValue(draws) is not null && model.Settings.Method() != "laplace")
-            {
-                throw new ModelException("--draws", "Only the method 'laplace' has draws. Remove --draws, or set estimator.method.");
-            }
-
-            var fit = LiveProgress.Show(parsed.GetValue(Flags.Quiet), progress => model.Estimate(parsed.GetValue(Flags.Threads), progress, Shell.Cancellation));
-            var status = Print(fit);
-            if (path is not null)
-            {
-                fit.Save(path);
-            }
-
-            if (parsed.GetValue(draws) is { } file)
-            {
-                fit.Details["draws"].Save(file);
-            }
-
-            if (parsed.GetValue(report) is { } page)
-            {
-                SaveReport(fit, page);
-            }
-
-            return status;
+            var checkpointing = new Checkpointing((parsed.GetValue(Out) ?? parsed.GetRequiredValue(Flags.Model)) + ".checkpoint", parsed.GetValue(Resume), parsed.GetValue(Every));
+            Shell.OnInterrupt = "No results were written. If a checkpoint was, --resume continues from it.";
+            var run = new Run(parsed.GetValue(Flags.Threads), null, Shell.Cancellation) { Checkpointing = checkpointing };
+            return parsed.GetValue(Flags.Mpi) ? OnCluster(parsed, run) : Alone(parsed, run);
         });
         return command;
     }
-
-    // Apart, so that the chart libraries load only for a report.
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    private static void SaveReport(Fit fit, string path) => Reports.Report.Save(fit, path);
 
     public static int Print(Fit fit)
     {
         Shell.Out.Write(ResultsText.Render(fit.Results, withWarnings: false));
         Shell.Warn(fit.Warnings);
         return fit.Converged ? Shell.Done : Shell.NotConverged;
+    }
+
+    private static int Alone(ParseResult parsed, Run run)
+    {
+        var model = Load(parsed);
+        return Finish(parsed, LiveProgress.Show(parsed.GetValue(Flags.Quiet), progress => model.Estimate(run.Threads, progress, run.Cancellation, run.Checkpointing)));
+    }
+
+    // This and SaveReport stand apart, so that their libraries load only when they are called.
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static int OnCluster(ParseResult parsed, Run run)
+    {
+        using var world = World.Join();
+        Shell.Speaks = world.Rank == 0;
+        var fit = LiveProgress.Show(parsed.GetValue(Flags.Quiet) || !Shell.Speaks, progress => ClusterEstimation.Run(world, () => Load(parsed), run with { Progress = progress }));
+        return fit is null ? Shell.Done : Finish(parsed, fit);
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static void SaveReport(Fit fit, string path) => Reports.Report.Save(fit, path);
+
+    private static ModelFile Load(ParseResult parsed)
+    {
+        var source = parsed.GetRequiredValue(Flags.Model);
+        var model = ModelFile.Load(source, parsed.GetValue(Flags.Set) ?? []);
+        List<string?> taken = [source, .. ResultsWriter.PathKeys.Select(model.Settings.Text)];
+        foreach (var path in Shell.Speaks ? [parsed.GetValue(Out), parsed.GetValue(Draws), parsed.GetValue(Report)] : Array.Empty<string?>())
+        {
+            Outputs.Require(path, taken);
+            taken.Add(path);
+        }
+
+        return parsed.GetValue(Draws) is not null && model.Settings.Method() != "laplace"
+            ? throw new ModelException("--draws", "Only the method 'laplace' has draws. Remove --draws, or set estimator.method.")
+            : model;
+    }
+
+    private static int Finish(ParseResult parsed, Fit fit)
+    {
+        var status = Print(fit);
+        if (parsed.GetValue(Out) is { } path)
+        {
+            fit.Save(path);
+        }
+
+        if (parsed.GetValue(Draws) is { } file)
+        {
+            fit.Details["draws"].Save(file);
+        }
+
+        if (parsed.GetValue(Report) is { } page)
+        {
+            SaveReport(fit, page);
+        }
+
+        return status;
     }
 }

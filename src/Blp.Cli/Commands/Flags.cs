@@ -11,6 +11,8 @@ internal static class Flags
 
     public static Option<int?> Threads { get; } = new("--threads") { Description = "The most threads to use. Results do not depend on it.", HelpName = "N" };
 
+    public static Option<bool> Mpi { get; } = new("--mpi") { Description = "Divides the work among the ranks that mpiexec or srun starts." };
+
     public static Option<bool> Quiet { get; } = new("--quiet") { Description = "Shows no progress." };
 
     /// <summary>Splits at commas. A name that holds one has it written as <c>\,</c>.</summary>

@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Blp.IO;
+using Blp.Mpi;
 
 namespace Blp.Cli;
 
@@ -14,7 +15,7 @@ internal static class ReplicateCommand
         var seed = new Option<int>("--seed") { Description = "The seed of all replications.", HelpName = "N" };
         var command = new Command("replicate", "Runs a Monte Carlo study, and prints it beside the published figures.")
         {
-            name, reps, only, folder, seed, Question.Format, Flags.Threads, Flags.Quiet,
+            name, reps, only, folder, seed, Question.Format, Flags.Threads, Flags.Quiet, Flags.Mpi,
         };
         command.SetAction(parsed =>
         {
@@ -27,7 +28,15 @@ internal static class ReplicateCommand
                 Threads = parsed.GetValue(Flags.Threads),
             };
             Shell.OnInterrupt = study.Folder is null ? "Give --out DIR to be able to resume." : "Run the same command again to resume.";
-            var result = LiveProgress.Show(parsed.GetValue(Flags.Quiet), progress => study.Run(progress, Shell.Cancellation));
+            using var world = parsed.GetValue(Flags.Mpi) ? World.Join() : null;
+            Shell.Speaks = world is null or { Rank: 0 };
+            var result = LiveProgress.Show(parsed.GetValue(Flags.Quiet) || !Shell.Speaks, progress =>
+                world is null ? study.Run(progress, Shell.Cancellation) : ClusterStudy.Run(world, study, new(study.Threads, progress, Shell.Cancellation)));
+            if (result is null)
+            {
+                return Shell.Done;
+            }
+
             var format = parsed.GetValue(Question.Format) ?? TableFormat.Text;
             Table.Write(Grid.Of(result.Table.Inner, format == TableFormat.Csv ? null : 3), Shell.Out, format);
             Shell.Warn(result.Warnings);

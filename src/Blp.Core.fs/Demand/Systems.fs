@@ -10,7 +10,8 @@ let ofModel (model: Model) (tastes: Tastes) : DemandSystem =
     | Model.Vertical taste
     | Model.PureCharacteristics taste -> PureCharacteristics(tastes, taste)
 
-let create (problem: Problem) : DemandSystem = ofModel problem.Spec.Model problem.Tastes
+let create (problem: Problem) : DemandSystem =
+    ofModel problem.Spec.Model problem.Tastes
 
 let inversionFailed (market: Market) (at: string) : 'T =
     Refuse.unsolved

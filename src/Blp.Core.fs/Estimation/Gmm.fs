@@ -13,7 +13,7 @@ type internal Steps =
         Warnings: string list
     }
 
-let internal takeSteps (options: GmmOptions) (run: GmmRun) (theta: float[]) : Steps =
+let internal takeSteps (name: string) (options: GmmOptions) (run: GmmRun) (theta: float[]) : Steps =
     let problem, warnings = run.Problem, run.Begin theta
     let first = run.Moments.Kept.Values
 
@@ -21,7 +21,7 @@ let internal takeSteps (options: GmmOptions) (run: GmmRun) (theta: float[]) : St
         let criterion =
             if index > 1 || options.UpdateFirst then run.Reweight sofar.Criterion else sofar.Criterion
 
-        let stage = "GMM step " + string index
+        let stage = name + " step " + string index
 
         let optima =
             match List.tryLast sofar.Optima with
@@ -147,8 +147,14 @@ let internal conclude (runtime: Runtime) (options: GmmOptions) (run: GmmRun) (st
 
 let internal run (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Fit =
     GmmChecks.require options problem
+
+    if options.OptimalInstruments && runtime.Cluster.IsSome then
+        Refuse.setting
+            "estimator.optimal_instruments"
+            "Optimal instruments are not divided among ranks. Remove --mpi, or estimator.optimal_instruments."
+
     let first = GmmRun(runtime, options, problem, Parameters.ofProblem problem)
-    let steps = takeSteps options first (Starts.theta problem)
+    let steps = takeSteps "GMM" options first (Starts.theta problem)
 
     if options.OptimalInstruments then
         let kept, values = first.Moments.Kept, steps.Criterion.Complete first.Moments.Kept
@@ -167,7 +173,7 @@ let internal run (runtime: Runtime) (options: GmmOptions) (problem: Problem) : F
         let second = GmmRun(runtime, again, improved, first.Parameters)
 
         let final =
-            takeSteps again second (Starts.awayFromZero problem first.Parameters values)
+            takeSteps "Optimal instruments," again second (Starts.awayFromZero problem first.Parameters values)
 
         conclude runtime again second { final with Optima = steps.Optima; Warnings = steps.Warnings @ final.Warnings }
     else

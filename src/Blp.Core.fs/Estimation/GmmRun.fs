@@ -116,6 +116,8 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem, pa
           Accepted =
             fun iteration best ->
                 moments.Keep()
+                let values = moments.Kept.Values
+                Runtime.note runtime stage (fun () -> values)
 
                 runtime.Report
                     { Stage = stage
@@ -124,6 +126,9 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem, pa
                       Objective = Some best.Objective } }
 
     member this.Minimise(criterion: Criterion, stage: string) : SearchResult =
+        if Runtime.recall runtime stage |> Option.exists (this.StartAt >> not) then
+            moments.Explain "at the checkpoint"
+
         let start = criterion.Residuals moments.Kept
         runtime.Report { Stage = stage; Completed = 0; Total = None; Objective = Some start.Objective }
         let result = LeastSquares.minimise (this.Search(criterion, stage)) start

@@ -141,14 +141,17 @@ module Laplace =
     let internal run (runtime: Runtime) (options: LaplaceOptions) (problem: Problem) : Fit =
         check options problem
         let gmm = { options.Moments with Steps = 1; Optimize = true }
-        let first = GmmRun(runtime, gmm, problem, Parameters.ofProblem problem)
-        let steps = Gmm.takeSteps gmm first (Starts.theta problem)
+
+        // Resumed chains continue exactly only if the weights are the same to the last bit, so these searches always run whole.
+        let afresh = { runtime with Checkpoints = None }
+        let first = GmmRun(afresh, gmm, problem, Parameters.ofProblem problem)
+        let steps = Gmm.takeSteps "GMM" gmm first (Starts.theta problem)
 
         let root, priors =
             (first.Reweight steps.Criterion).Root, priorsOf options first.Parameters.Names
 
         let parameters = constrain problem priors first.Parameters
-        let run = GmmRun(runtime, gmm, problem, parameters)
+        let run = GmmRun(afresh, gmm, problem, parameters)
         let criterion = run.Criterion root
 
         let startAt (values: float[]) (place: string) =
@@ -164,12 +167,16 @@ module Laplace =
         let posterior =
             QuasiPosterior(problem, parameters, priors, root, run.Minimise(criterion, "Search for the mode").Best)
 
-        let each =
-            { runtime with Threads = max 1 (runtime.Threads / options.Sampler.Chains) }
+        // On a cluster the chains take turns, each with all the ranks and the same workspace on them.
+        let across, each =
+            match runtime.Cluster with
+            | Some cluster ->
+                { runtime with Threads = 1 }, { runtime with Cluster = Some { cluster with NextId = fun () -> -1 } }
+            | None -> runtime, { runtime with Threads = max 1 (runtime.Threads / options.Sampler.Chains) }
 
         let chains =
             Chains.run
-                runtime
+                across
                 options.Sampler
                 gmm.Seed
                 (fun () -> posterior.Density each)

@@ -18,13 +18,37 @@ type Progress =
         Objective: float option
     }
 
+/// The processes that share a computation. Every rank makes the same calls in the same order.
+[<NoComparison; NoEquality>]
+type internal Cluster =
+    {
+        Ranks: int
+        /// Rank 0's message, on every rank.
+        Broadcast: float[] -> float[]
+        /// On rank 0, each rank's result; there it throws if any rank's work did.
+        Gather: (unit -> float[]) -> float[][]
+        /// A name for a new workspace on the other ranks. Using a name again frees the earlier workspace.
+        NextId: unit -> int
+    }
+
+/// Where long work notes how far it has come, so that a later run can go on from there.
+[<NoComparison; NoEquality>]
+type internal Checkpoints =
+    {
+        Recall: string -> float[] option
+        /// The state is asked for only when it is to be written.
+        Note: string -> (unit -> float[]) -> unit
+    }
+
 /// How a computation runs. Nothing here changes its result.
 [<NoComparison; NoEquality>]
 type Runtime =
     internal
         { Threads: int
           Cancellation: CancellationToken
-          Report: Progress -> unit }
+          Report: Progress -> unit
+          Cluster: Cluster option
+          Checkpoints: Checkpoints option }
 
 /// Presets and copies of `Runtime`.
 [<RequireQualifiedAccess>]
@@ -33,7 +57,9 @@ module Runtime =
     let standard: Runtime =
         { Threads = Environment.ProcessorCount
           Cancellation = CancellationToken.None
-          Report = ignore }
+          Report = ignore
+          Cluster = None
+          Checkpoints = None }
 
     /// Uses at most this many threads.
     let withThreads (threads: int) (runtime: Runtime) : Runtime =
@@ -49,7 +75,16 @@ module Runtime =
 
     /// For work inside a loop that is already parallel and reports for itself.
     let internal inner (runtime: Runtime) : Runtime =
-        { runtime with Threads = 1; Report = ignore }
+        { standard with Threads = 1; Cancellation = runtime.Cancellation }
+
+    let internal within (cluster: Cluster option) (checkpoints: Checkpoints option) (runtime: Runtime) : Runtime =
+        { runtime with Cluster = cluster; Checkpoints = checkpoints }
+
+    let internal recall (runtime: Runtime) (key: string) : float[] option =
+        runtime.Checkpoints |> Option.bind (fun store -> store.Recall key)
+
+    let internal note (runtime: Runtime) (key: string) (state: unit -> float[]) : unit =
+        runtime.Checkpoints |> Option.iter (fun store -> store.Note key state)
 
     let internal count (runtime: Runtime) (stage: string) (completed: int) (total: int) : unit =
         runtime.Report { Stage = stage; Completed = completed; Total = Some total; Objective = None }

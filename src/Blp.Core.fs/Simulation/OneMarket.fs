@@ -23,13 +23,22 @@ module OneMarket =
               Prices = Array.copy prices
               Characteristics = Array.copy terms
               Nests = [||]
-              Agents = { Weights = Array.create agents (1.0 / float agents); Draws = Array.copy tastes; PerDraw = 1 } } }
+              Agents =
+                { Weights = Array.create agents (1.0 / float agents)
+                  Draws = Array.copy tastes
+                  PerDraw = 1 } } }
 
     let private load (market: OneMarket) (values: float[]) : DemandSystem =
         if values.Length <> market.Market.Count then
             invalidArg (nameof values) "Give one value for each product."
 
-        let tastes = Tastes.create (Spec.logit "") [| if market.Market.Characteristics.Length > 0 then "x" |] [||]
+        let tastes =
+            Tastes.create
+                (Spec.logit "")
+                [| if market.Market.Characteristics.Length > 0 then
+                       "x" |]
+                [||]
+
         let system = Systems.ofModel market.Model tastes
         system.Load(market.Market, Array.create tastes.Count 1.0)
         system
@@ -38,7 +47,8 @@ module OneMarket =
     let logit (terms: float[]) (tastes: float[]) : OneMarket = create Model.Logit [||] terms tastes
 
     /// A consumer with price taste λ gets δ_j − λ × prices[j], and nothing else.
-    let vertical (taste: PriceTaste) (prices: float[]) : OneMarket = create (Model.Vertical taste) prices [||] [||]
+    let vertical (taste: PriceTaste) (prices: float[]) : OneMarket =
+        create (Model.Vertical taste) prices [||] [||]
 
     /// The vertical model, with tastes[r] × terms[j] added for consumer type r.
     let pureCharacteristics (taste: PriceTaste) (prices: float[]) (terms: float[]) (tastes: float[]) : OneMarket =
@@ -52,20 +62,31 @@ module OneMarket =
 
     /// The mean utilities that give these shares.
     let invert (shares: float[]) (market: OneMarket) : Result<float[], BlpError> =
-        let observed = { market.Market with Shares = Array.copy shares; Outside = 1.0 - Vectors.sum shares }
+        let observed =
+            { market.Market with
+                Shares = Array.copy shares
+                Outside = 1.0 - Vectors.sum shares }
+
         let system, delta = load { market with Market = observed } shares, Panel()
-        let possible = observed.Outside > 0.0 && shares |> Array.forall (fun s -> s > 0.0 || s = 0.0 && market.Model.IsVertical)
+
+        let possible =
+            observed.Outside > 0.0
+            && shares |> Array.forall (fun s -> s > 0.0 || s = 0.0 && market.Model.IsVertical)
 
         if possible && system.Invert(delta, false) then
             Ok(delta.RowArray 0)
         else
-            Error(BlpError.NotSolved "No mean utilities give these shares. They must be positive, and leave room for the outside good.")
+            Error(
+                BlpError.NotSolved
+                    "No mean utilities give these shares. They must be positive, and leave room for the outside good."
+            )
 
 /// Seeded random numbers, the same on every machine.
 [<RequireQualifiedAccess>]
 module Draws =
     /// Independent standard normals.
-    let normal (seed: int) (count: int) : float[] = RandomStream(seed, Purpose.Simulation, 0).Normals count
+    let normal (seed: int) (count: int) : float[] =
+        RandomStream(seed, Purpose.Simulation, 0).Normals count
 
     /// The units sold of each product when this many consumers choose with these probabilities.
     let sales (seed: int) (consumers: int) (shares: float[]) : float[] =

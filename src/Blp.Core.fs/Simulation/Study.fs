@@ -103,7 +103,37 @@ module internal Study =
 
             at 0.0, (at 1.0 - at -1.0) / 4.0
 
-    /// Runs the replications that `earlier` lacks, in parallel, and hands each to `record` as it ends.
+    /// Runs one replication.
+    let replicate (runtime: Runtime) (seed: int) (cell: Cell) (index: int) : Replicate =
+        let key =
+            cell.Data |> Seq.fold (fun key c -> RandomStream(key, Purpose.Replication, int c).Seed()) seed
+
+        let outcome =
+            Refuse.catch (fun () ->
+                cell.Run (Runtime.inner runtime) (RandomStream(key, Purpose.Replication, index).Seed()))
+
+        let names, values = outcome |> Result.defaultValue [] |> List.toArray |> Array.unzip
+
+        { Cell = cell.Name
+          Index = index
+          Names = names
+          Values = values
+          Failure =
+            (match outcome with
+             | Error error -> error.Message
+             | Ok _ -> "") }
+
+    let private wanted (cells: Cell[]) : (Cell * int)[] =
+        cells |> Array.collect (fun cell -> Array.init cell.Replications (fun index -> cell, index))
+
+    /// The replications that `earlier` lacks.
+    let missing (cells: Cell[]) (earlier: Replicate seq) : (Cell * int)[] =
+        let known =
+            HashSet(earlier |> Seq.map (fun replicate -> replicate.Cell, replicate.Index))
+
+        wanted cells |> Array.filter (fun (cell, index) -> not (known.Contains((cell.Name, index))))
+
+    /// Runs the missing replications in parallel, and hands each to `record` as it ends.
     let run
         (runtime: Runtime)
         (cells: Cell[])
@@ -111,45 +141,18 @@ module internal Study =
         (earlier: Replicate seq)
         (record: Replicate -> unit)
         : Replicate[] =
-        let known = Dictionary<string * int, Replicate>()
+        let pending = missing cells earlier
 
-        for replicate in earlier do
-            known[(replicate.Cell, replicate.Index)] <- replicate
+        let fresh =
+            Workers.mapCounting runtime "Replications" pending.Length (fun k ->
+                let result = pending[k] ||> replicate runtime seed
+                lock pending (fun () -> record result)
+                result)
 
-        let wanted =
-            [| for cell in cells do
-                   for index in 0 .. cell.Replications - 1 -> cell, index |]
+        let known =
+            Seq.append earlier fresh |> Seq.map (fun result -> (result.Cell, result.Index), result) |> dict
 
-        let missing =
-            wanted |> Array.filter (fun (cell, index) -> not (known.ContainsKey((cell.Name, index))))
-
-        let replicate (cell: Cell, index: int) =
-            let key =
-                cell.Data |> Seq.fold (fun key c -> RandomStream(key, Purpose.Replication, int c).Seed()) seed
-
-            let outcome =
-                Refuse.catch (fun () ->
-                    cell.Run (Runtime.inner runtime) (RandomStream(key, Purpose.Replication, index).Seed()))
-
-            let names, values = outcome |> Result.defaultValue [] |> List.toArray |> Array.unzip
-
-            let result =
-                { Cell = cell.Name
-                  Index = index
-                  Names = names
-                  Values = values
-                  Failure =
-                    (match outcome with
-                     | Error error -> error.Message
-                     | Ok _ -> "") }
-
-            lock known (fun () -> record result)
-            result
-
-        for result in Workers.mapCounting runtime "Replications" missing.Length (Array.get missing >> replicate) do
-            known[(result.Cell, result.Index)] <- result
-
-        wanted |> Array.map (fun (cell, index) -> known[(cell.Name, index)])
+        wanted cells |> Array.map (fun (cell, index) -> known[(cell.Name, index)])
 
     /// Each line beside the published figure. `z` is their difference over its Monte Carlo error, taking the paper's
     /// replications to vary as ours do.

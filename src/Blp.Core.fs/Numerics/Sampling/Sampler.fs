@@ -154,6 +154,30 @@ module internal Chains =
         |> Seq.map Mixing.ofChains
         |> Seq.forall (fun mixing -> mixing.RHat <= 1.01 && mixing.BulkSize >= 1000.0 && mixing.TailSize >= 400.0)
 
+    /// Each chain as its dimension, its number of draws and their width, and then its fields.
+    let private flatten (chains: Chain[]) : float[] =
+        chains
+        |> Array.collect (fun chain ->
+            let width = Array.tryHead chain.Draws |> Option.fold (fun _ draw -> draw.Length) 0
+
+            let header =
+                [| float chain.Position.Length; float chain.Draws.Length; float width; chain.Step |]
+
+            Array.concat [ header; chain.Position; Array.concat chain.Scale; Array.concat chain.Draws ])
+
+    let private restore (count: int) (saved: float[]) : Chain[] =
+        Array.splitInto count saved
+        |> Array.map (fun own ->
+            let size = int own[0]
+
+            let rows (first: int) (count: int) (width: int) =
+                Array.init count (fun i -> Array.sub own (first + i * width) width)
+
+            { Step = own[3]
+              Position = Array.sub own 4 size
+              Scale = rows (4 + size) size size
+              Draws = rows (4 + size + size * size) (int own[1]) (int own[2]) })
+
     /// `scale` is a guess at the factor of the covariance. `density` is called afresh for each chain and round.
     let run
         (runtime: Runtime)
@@ -168,11 +192,19 @@ module internal Chains =
 
         let most = defaultArg options.Draws 5000
 
-        let mutable chains =
-            Workers.mapCounting runtime "Warm-up of the chains" options.Chains (fun c ->
-                start runtime options (streamOf c -1) (density ()) centre scale)
+        let noted (chains: Chain[]) =
+            Runtime.note runtime "chains" (fun () -> flatten chains)
+            chains
 
-        let mutable drawn = 0
+        let mutable chains =
+            match Runtime.recall runtime "chains" with
+            | Some saved -> restore options.Chains saved
+            | None ->
+                Workers.mapCounting runtime "Warm-up of the chains" options.Chains (fun c ->
+                    start runtime options (streamOf c -1) (density ()) centre scale)
+                |> noted
+
+        let mutable drawn = chains[0].Draws.Length
 
         while drawn < most && not (options.Draws.IsNone && drawn >= 100 && hasMixed chains) do
             let current, sofar, count = chains, drawn, min (most - drawn) (max 50 (drawn / 10))
@@ -180,6 +212,7 @@ module internal Chains =
             chains <-
                 Workers.map runtime options.Chains (fun c ->
                     extend runtime options (streamOf c sofar) (density ()) count current[c])
+                |> noted
 
             drawn <- drawn + count
 

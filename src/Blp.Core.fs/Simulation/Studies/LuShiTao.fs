@@ -74,7 +74,10 @@ let simulate (runtime: Runtime) (design: Design) (markets: int) (products: int) 
         (Table.put (Column.wrap "shares" shares) table)
 
 let private label (statistic: string) (d: int) =
-    if statistic = "correlation[prices]" && d = 1 then "correlation" else statistic + string (d + 1)
+    if statistic = "correlation[prices]" && d = 1 then
+        "correlation"
+    else
+        statistic + string (d + 1)
 
 /// The density's modes, counting one where it falls by a twentieth of its height on both sides.
 let private modes (density: float[]) =

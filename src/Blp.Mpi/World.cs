@@ -1,0 +1,124 @@
+using System.Diagnostics;
+using System.Runtime.InteropServices;
+using System.Text;
+using Blp.Core;
+using Microsoft.FSharp.Core;
+
+namespace Blp.Mpi;
+
+/// <summary>The job's ranks. Every rank makes the same calls in the same order.</summary>
+internal sealed class World(int rank, int size) : IDisposable
+{
+    private readonly Stopwatch waiting = new();
+
+    private enum Reply : byte
+    {
+        Done,
+        Refused,
+        Failed,
+    }
+
+    public int Rank => rank;
+
+    public int Size => size;
+
+    /// <summary>This rank's share of its machine's cores.</summary>
+    public static int Threads => Math.Max(1, Environment.ProcessorCount / (int.TryParse(Environment.GetEnvironmentVariable("MPI_LOCALNRANKS"), out var local) && local > 0 ? local : 1));
+
+    /// <summary>The time spent in MPI, which includes waiting for slower ranks.</summary>
+    public double Seconds => waiting.Elapsed.TotalSeconds;
+
+    public static World Join()
+    {
+        Native.Load();
+        Native.Start(0, 0, Native.ThreadsTakeTurns, out _);
+        Native.Rank(Native.AllRanks, out var rank);
+        Native.Size(Native.AllRanks, out var size);
+
+        // Under another MPI's launcher every process would be alone, and each would write the results.
+        string[] launched = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];
+        return size == 1 && launched.Any(name => Environment.GetEnvironmentVariable(name) is not (null or "1"))
+            ? throw new ModelException("--mpi", "The launcher started several processes, but MPICH sees only one. Use MPICH's own mpiexec, or srun --mpi=pmi2.")
+            : new(rank, size);
+    }
+
+    public void Dispose() => Native.End();
+
+    public byte[] Broadcast(byte[] message)
+    {
+        waiting.Start();
+        var length = BitConverter.GetBytes(message.Length);
+        Native.Broadcast(length, length.Length, Native.Byte, 0, Native.AllRanks);
+        var buffer = rank == 0 ? message : new byte[BitConverter.ToInt32(length)];
+        Native.Broadcast(buffer, buffer.Length, Native.Byte, 0, Native.AllRanks);
+        waiting.Stop();
+        return buffer;
+    }
+
+    /// <summary>On rank 0, each rank's result; there it throws the first failure. A rank replies even if its work fails, so that none waits for ever.</summary>
+    public byte[][] Gather(Func<byte[]> work)
+    {
+        var (sent, counts, starts) = (Attempt(work), new int[size], new int[size]);
+        var length = sent.Length;
+        waiting.Start();
+        Native.Gather(ref length, 1, Native.Int, counts, 1, Native.Int, 0, Native.AllRanks);
+        for (var k = 1; k < size; k++)
+        {
+            starts[k] = checked(starts[k - 1] + counts[k - 1]);
+        }
+
+        var all = new byte[starts[^1] + counts[^1]];
+        Native.GatherUneven(sent, length, Native.Byte, all, counts, starts, Native.Byte, 0, Native.AllRanks);
+        waiting.Stop();
+        return rank == 0 ? [.. starts.Select((start, k) => Open(k, all.AsSpan(start, counts[k])))] : [];
+    }
+
+    /// <summary>Runs <paramref name="prepare"/> on every rank. If it fails on any, or their stamps differ, it throws on all.</summary>
+    public T Agree<T>(Func<(T Value, string Stamp)> prepare)
+    {
+        var (value, agreed) = (default(T), false);
+        try
+        {
+            var stamps = Gather(() => Encoding.UTF8.GetBytes(((value, _) = prepare()).Item2));
+            var odd = Array.FindIndex(stamps, stamp => !stamp.SequenceEqual(stamps[0]));
+            agreed = odd < 0 ? true : throw new ModelException("--mpi", $"Rank {odd} has another model, other data or another version of Blp than rank 0. Give every rank the same files.");
+        }
+        finally
+        {
+            agreed = Broadcast(agreed ? [1] : []).Length > 0;
+        }
+
+        return agreed ? value! : throw new ModelException("--mpi", "Rank 0 reports why the job stopped.");
+    }
+
+    public Cluster ToCluster()
+    {
+        static byte[] Bytes(double[] numbers) => MemoryMarshal.AsBytes(numbers.AsSpan()).ToArray();
+        static double[] Numbers(byte[] bytes) => MemoryMarshal.Cast<byte, double>(bytes.AsSpan()).ToArray();
+        var ids = 0;
+        return new(
+            size,
+            FuncConvert.FromFunc((double[] message) => Numbers(Broadcast(Bytes(message)))),
+            FuncConvert.FromFunc((FSharpFunc<Unit, double[]> work) => Array.ConvertAll(Gather(() => Bytes(work.Invoke(null!))), Numbers)),
+            FuncConvert.FromFunc(() => ids++));
+    }
+
+    private static byte[] Attempt(Func<byte[]> work)
+    {
+        try
+        {
+            return [(byte)Reply.Done, .. work()];
+        }
+        catch (Exception e)
+        {
+            return [(byte)(e is BlpException ? Reply.Refused : Reply.Failed), .. Encoding.UTF8.GetBytes(e.Message)];
+        }
+    }
+
+    private static byte[] Open(int rank, ReadOnlySpan<byte> reply) => (Reply)reply[0] switch
+    {
+        Reply.Done => reply[1..].ToArray(),
+        Reply.Refused => throw new ModelException("--mpi", (rank == 0 ? "" : $"On rank {rank}: ") + Encoding.UTF8.GetString(reply[1..])),
+        _ => throw new RankException($"Rank {rank} failed: {Encoding.UTF8.GetString(reply[1..])} All ranks have stopped; resume to continue."),
+    };
+}

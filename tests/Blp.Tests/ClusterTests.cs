@@ -1,0 +1,106 @@
+using System.Diagnostics;
+
+namespace Blp.Tests;
+
+/// <summary>Checkpoints, and real MPI.</summary>
+public sealed class ClusterTests : InFolder
+{
+    private static readonly string[] Chains = ["--set", "estimator.method=laplace", "--set", "estimator.draws=400", "--set", "estimator.chains=2"];
+
+    [Needs("mpiexec")]
+    public void RanksMatchOneProcessWhenEffectsAndClustersSpanThem()
+    {
+        string[] common =
+        [
+            "estimate", SavedWorld(), "--set", "demand.linear=0 + prices + x1 + x2", "--set", "demand.absorb=product_ids", "--set", "supply.costs=1 + x1 + x2 + w",
+            "--set", "data.cluster=product_ids", "--set", "estimator.errors=clustered", "--set", "demand.built_instruments.sums=",
+        ];
+        Succeeds([.. common, "--out", At("1.json")]);
+        foreach (var ranks in new[] { 2, 3 })
+        {
+            var exit = Finish(Launch(ranks, [.. common, "--out", At("k.json")]));
+            Assert.True(exit.Status == 0, exit.Error);
+            Close([(double)Json(At("1.json"))["objective"]!], [(double)Json(At("k.json"))["objective"]!], 1e-10);
+            Close(Figures("1.json", "se"), Figures("k.json", "se"), 1e-8);
+        }
+    }
+
+    [Needs("mpiexec")]
+    public void BadInputOnOneRankStopsAllWithOneMessage()
+    {
+        var exit = Finish(Launch(1, ["estimate", SavedWorld(), "--mpi", ":", "-n", "2", "dotnet", Tool, "estimate", At("absent.toml")]));
+        Assert.Equal(2, exit.Status);
+        Says(Assert.Single(exit.Error.Trim().Split('\n')), "On rank 1", "absent.toml");
+    }
+
+    [Needs("mpiexec")]
+    public void AStudyIsTheSameOnRanks()
+    {
+        string[] study = ["replicate", "berry-linton-pakes", "--only", "table3 n=50", "--reps", "7", "--format", "csv"];
+        Assert.Equal(Succeeds(study), Finish(Launch(3, study)).Out);
+    }
+
+    [Needs("mpiexec")]
+    public void KilledRanksResumeTheirChains()
+    {
+        string[] common = ["estimate", SavedWorld(), .. Chains, "--checkpoint-every", "0"];
+        Assert.Equal(0, Finish(Launch(2, [.. common, "--out", At("whole.json")])).Status);
+        KillAtACheckpoint(Launch(2, [.. common, "--out", At("cut.json")]));
+        Assert.DoesNotContain("no checkpoint", Finish(Launch(2, [.. common, "--out", At("cut.json"), "--resume"])).Error);
+        Assert.Equal(Figures("whole.json", "estimate"), Figures("cut.json", "estimate"));
+    }
+
+    [Fact]
+    public void WithoutMpiTheFlagSaysWhatToInstall()
+    {
+        var exit = Finish(Start(["estimate", SavedWorld(), "--mpi"], ("BLP_MPI_LIBRARY", At("absent.so"))));
+        Assert.Equal(2, exit.Status);
+        Says(exit.Error, "apt install mpich");
+    }
+
+    [Fact]
+    public void KilledChainsResumeToTheSameDraws()
+    {
+        string[] common = ["estimate", SavedWorld(), .. Chains, "--checkpoint-every", "0"];
+        Succeeds([.. common, "--out", At("whole.json")]);
+        KillAtACheckpoint(Start([.. common, "--out", At("cut.json")]));
+        Says(Cli([.. common, "--out", At("cut.json"), "--resume", "--set", "estimator.seed=1"]).Error, "another model");
+        Assert.DoesNotContain("no checkpoint", Cli([.. common, "--out", At("cut.json"), "--resume"]).Error);
+        Assert.Equal(Figures("whole.json", "estimate"), Figures("cut.json", "estimate"));
+        Assert.False(File.Exists(At("cut.json.checkpoint")));
+    }
+
+    [Fact]
+    public void AStoppedSearchResumesWithLessWork()
+    {
+        var (model, keep) = (ModelFile.Load(SavedWorld()), new Checkpointing(At("progress"), Seconds: 0));
+        using var stop = new CancellationTokenSource();
+        Assert.Throws<OperationCanceledException>(() => model.Estimate(null, new StopInStepTwo(stop), stop.Token, keep));
+        var (whole, resumed) = (model.Estimate(), model.Estimate(checkpointing: keep with { Resume = true }));
+        Close(whole.Estimates(), resumed.Estimates(), 1e-8);
+        Assert.InRange(resumed.Statistics["iterations"], 0, whole.Statistics["iterations"] - 2);
+    }
+
+    private static Process Launch(int ranks, string[] args) =>
+        Process.Start(new ProcessStartInfo("mpiexec", ["-n", $"{ranks}", "dotnet", Tool, .. args, "--mpi"]) { RedirectStandardOutput = true, RedirectStandardError = true, RedirectStandardInput = true })!;
+
+    private double[] Figures(string file, string name) => [.. Json(At(file))["parameters"]!.AsObject().Select(parameter => (double)parameter.Value![name]!)];
+
+    private void KillAtACheckpoint(Process process)
+    {
+        SpinWait.SpinUntil(() => File.Exists(At("cut.json.checkpoint")) || process.HasExited);
+        process.Kill(entireProcessTree: true);
+        Assert.NotEqual(0, Finish(process).Status);
+    }
+
+    private sealed class StopInStepTwo(CancellationTokenSource stop) : IProgress<Progress>
+    {
+        public void Report(Progress value)
+        {
+            if (value is { Stage: "GMM step 2", Completed: 1 })
+            {
+                stop.Cancel();
+            }
+        }
+    }
+}
