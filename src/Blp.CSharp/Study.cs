@@ -38,12 +38,12 @@ public sealed record Study(string Name)
         using var log = OpenLog();
         var record = FuncConvert.FromAction<Replicate>(replicate => log?.Append(replicate));
         return Conclude(cells, Core.Study.run(new Run(Threads, progress, cancellation).ToCore(), cells, Seed, log?.Earlier ?? [], record));
-        }
+    }
 
-        internal Cell[] Cells() => Interop.Guard(() => Catalogue.select(Name, [.. Only], Replications.ToOption()));
+    internal Cell[] Cells() => Interop.Guard(() => Catalogue.select(Name, [.. Only], Replications.ToOption()));
 
-        internal StudyResult Conclude(Cell[] cells, Replicate[] replicates)
-        {
+    internal StudyResult Conclude(Cell[] cells, Replicate[] replicates)
+    {
         var table = new Table(Core.Study.table(cells, replicates));
         if (Folder is not null)
         {

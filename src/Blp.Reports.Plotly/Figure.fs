@@ -63,13 +63,15 @@ let json (axes: string[]) (series: (string * string * string[][] * float[][])[])
             ZeroLineColor = Color.fromHex "#999999"
         )
 
+    // A fixed angle, or long labels and the margins that they need would chase each other.
+    let angle = if has [ "heat" ] then -90 else 0
     let rows = has [ "heat"; "stack"; "intervals" ]
 
     Array.mapi trace series
     |> Chart.combine
-    |> Chart.withXAxis (axis axes[0] (has [ "heat" ]) false)
+    |> Chart.withXAxis (axis axes[0] (has [ "heat" ]) false |> LinearAxis.style (TickAngle = angle))
     |> Chart.withYAxis (axis axes[1] rows rows)
-    |> Chart.withMarginSize (Left = 60, Right = 20, Top = 15, Bottom = 50)
+    |> Chart.withMarginSize (Left = 60, Right = 20, Top = (if series.Length > 1 then 60 else 15), Bottom = 50)
     |> Chart.withLegend (
         Legend.init (
             Orientation = StyleParam.Orientation.Horizontal,

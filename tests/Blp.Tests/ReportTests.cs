@@ -29,7 +29,7 @@ public sealed class ReportTests : InFolder
 
         string[] flags = ["--headless", "--no-sandbox", "--disable-gpu", "--enable-logging=stderr", "--virtual-time-budget=10000", "--dump-dom", "--user-data-dir=" + At("profile"), new Uri(path).AbsoluteUri];
         var browser = Finish(Process.Start(new ProcessStartInfo("chromium", flags) { RedirectStandardOutput = true, RedirectStandardError = true })!);
-        Assert.DoesNotContain(browser.Error.Split('\n'), line => line.Contains("CONSOLE"));
+        Assert.False(browser.Error.Contains("CONSOLE"), string.Concat(browser.Error.Split('\n').Where(line => line.Contains("CONSOLE"))));
         var figures = browser.Out.Split("<figure>")[1..];
         Assert.Equal(18, figures.Length);
         Assert.All(figures, figure => Assert.Matches("<g class=\"(trace |hm)", figure));

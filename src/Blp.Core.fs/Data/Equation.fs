@@ -110,7 +110,6 @@ module internal Equation =
         : Equation =
         let columns = withoutEffects runtime effects (Array.append terms excluded)
         let regressors = Array.sub columns 0 terms.Length
-        requireIndependent key effects terms regressors
 
         let order =
             Array.init columns.Length id |> Array.filter (fun k -> k >= terms.Length || not endogenous[k])
@@ -118,16 +117,27 @@ module internal Equation =
         let candidates =
             order |> Array.map (fun k -> if k < terms.Length then terms[k] else excluded[k - terms.Length])
 
-        let qr = Orthogonal.factor Collinear (order |> Array.map (fun k -> columns[k]))
+        let factor (task: int) =
+            if task = 0 then
+                requireIndependent key effects terms regressors
+                None
+            else
+                Some(Orthogonal.factor Collinear (order |> Array.map (fun k -> columns[k])))
+
+        let qr = (Workers.map runtime 2 factor)[1] |> Option.get
         let instruments = Panel.zeros rows qr.Basis.Length
         let scale = sqrt (float rows)
 
-        for first in 0..512 .. rows - 1 do
+        Workers.run runtime ((rows + 511) / 512) (fun _ block ->
             for m in 0 .. qr.Basis.Length - 1 do
                 let column = qr.Basis[m]
 
-                for row in first .. min (first + 511) (rows - 1) do
-                    instruments[row, m] <- scale * column[row]
+                for row in 512 * block .. min (512 * block + 511) (rows - 1) do
+                    instruments[row, m] <- scale * column[row])
+
+        let cross =
+            Workers.map runtime terms.Length (fun k ->
+                qr.Basis |> Array.map (fun column -> Vectors.dot column regressors[k] / scale))
 
         { Terms = terms
           Endogenous = endogenous
@@ -138,7 +148,7 @@ module internal Equation =
           Effects = effects
           Regressors = regressors
           Instruments = instruments
-          Cross = Mat.init qr.Basis.Length terms.Length (fun m k -> Vectors.dot qr.Basis[m] regressors[k] / scale)
+          Cross = Mat.ofColumns qr.Basis.Length cross
           Warnings =
             [ for dependence in qr.Dependent do
                   $"The instrument {Text.quote candidates[dependence.Column].Name} for {key} {explain effects candidates dependence}. It adds nothing, so the fit leaves it out." ] }

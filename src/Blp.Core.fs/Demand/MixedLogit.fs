@@ -18,7 +18,7 @@ type internal MixedLogit(tastes: Tastes) =
     let shareRoots, weightRoots, scaled, ones, work, other, sums =
         Panel(), Panel(), Panel(), Panel(), Panel(), Panel(), Panel()
 
-    let solver = SymmetricSolver()
+    let moved, solver, gradients = Panel(), SymmetricSolver(), ShareGradients()
     let mutable anchored = false
     let mutable expanded = false
     let mutable byAgents = false
@@ -118,6 +118,19 @@ type internal MixedLogit(tastes: Tastes) =
 
         solver.Factor()
 
+    override this.SolveShareJacobian(rows) =
+        let iterates =
+            ShareGradients.Suits(rows.Rows, this.Market.Count, this.Weights.Columns)
+
+        if iterates then
+            work.CopyFrom this.Weights
+
+            for _ in 1..2 do
+                Elementwise.multiplyRows work 0 inverseTotals 0 work 0
+
+        iterates && gradients.TrySolve(moves, exponentials, work, shares, rows)
+        || base.SolveShareJacobian rows
+
     override _.SolveFactored(rows) =
         if byAgents then
             for i in 0 .. rows.Rows - 1 do
@@ -135,23 +148,33 @@ type internal MixedLogit(tastes: Tastes) =
 
     /// ∂s_j/∂θ = Σ_r w_r v_r p_jr (x_j − x̄_r), for the draw v and the characteristic x that θ links.
     override this.ShareDerivatives(into) =
-        let p, x, loadings, sources =
-            this.AgentShares(), this.Characteristics, tastes.Loadings, tastes.Sources
+        let x, loadings, sources, count =
+            this.Characteristics, tastes.Loadings, tastes.Sources, this.Market.Count
 
-        Products.transposed x p other
-        work.Shape(sources + loadings.Length, p.Columns)
+        // p_jr is moves_j × exponentials_jr × inverseTotals_r. Scaling the small factors spares a pass over the large one.
+        moved.Shape(x.Columns, count)
+
+        for term in 0 .. x.Columns - 1 do
+            for j in 0 .. count - 1 do
+                moved[term, j] <- moves[j] * x[j, term]
+
+        Products.product moved exponentials other
+        work.Shape(sources + loadings.Length, exponentials.Columns)
 
         for source in 0 .. sources - 1 do
-            this.Draws.Row(source).CopyTo(work.Row source)
+            Elementwise.multiplyRows this.Draws source inverseTotals 0 work source
+
+        for term in 0 .. x.Columns - 1 do
+            Elementwise.multiplyRows other term inverseTotals 0 other term
 
         for i in 0 .. loadings.Length - 1 do
-            Elementwise.multiplyRows this.Draws loadings[i].Source other loadings[i].Term work (sources + i)
+            Elementwise.multiplyRows work loadings[i].Source other loadings[i].Term work (sources + i)
 
-        Products.weighted work this.Weights p sums
-        into.Shape(loadings.Length, p.Rows)
+        Products.weighted work this.Weights exponentials sums
+        into.Shape(loadings.Length, count)
 
         for i in 0 .. loadings.Length - 1 do
             let term, source = loadings[i].Term, loadings[i].Source
 
-            for j in 0 .. p.Rows - 1 do
-                into[i, j] <- x[j, term] * sums[source, j] - sums[sources + i, j]
+            for j in 0 .. count - 1 do
+                into[i, j] <- moves[j] * (x[j, term] * sums[source, j] - sums[sources + i, j])

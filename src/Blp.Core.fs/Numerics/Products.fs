@@ -23,10 +23,12 @@ let inline private addTiles<'L, 'V when Lanes<'L, 'V>>
     upperOnly
     =
     let width, stride, lastRow = 'L.Width, b.Stride, c.Rows - 1
+    // With one band of tiles nothing of B is used twice, and a few long rows at a time stream best from memory.
+    let most = if lastRow < 4 && stride > 256 then 8 else Depth
     let mutable first = 0
 
     while first < b.Rows do
-        let depth = lesser Depth (b.Rows - first)
+        let depth = lesser most (b.Rows - first)
         let mutable i = 0
 
         while i <= lastRow do
@@ -92,7 +94,7 @@ let inline private addTiles<'L, 'V when Lanes<'L, 'V>>
 
             i <- i + 4
 
-        first <- first + Depth
+        first <- first + most
 
 /// c += a B for a single row a. B is read once, four rows at a time, in the order that it lies in memory.
 let inline private addRows<'L, 'V when Lanes<'L, 'V>> (a: Panel) (b: Panel) (c: Panel) =
