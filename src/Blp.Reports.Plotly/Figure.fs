@@ -58,12 +58,19 @@ let json (axes: string[]) (series: (string * string * string[][] * float[][])[])
             Title = Title.init (Text = title, Standoff = 12),
             AxisType = (if named then StyleParam.AxisType.Category else StyleParam.AxisType.Linear),
             AutoRange = (if downwards then StyleParam.AutoRange.Reversed else StyleParam.AutoRange.True),
-            AutoMargin = StyleParam.TickAutoMargin.All,
             ShowGrid = not (has [ "heat" ]),
             ZeroLineColor = Color.fromHex "#999999"
         )
 
-    // A fixed angle, or long labels and the margins that they need would chase each other.
+    // Margins and angles are fixed: plotly.js's own search for them can fail to settle.
+    let room =
+        45
+        + 7
+          * Array.max
+              [| yield 0
+                 for _, _, labels, _ in series do
+                     for label in Array.concat labels -> min 28 label.Length |]
+
     let angle = if has [ "heat" ] then -90 else 0
     let rows = has [ "heat"; "stack"; "intervals" ]
 
@@ -71,7 +78,12 @@ let json (axes: string[]) (series: (string * string * string[][] * float[][])[])
     |> Chart.combine
     |> Chart.withXAxis (axis axes[0] (has [ "heat" ]) false |> LinearAxis.style (TickAngle = angle))
     |> Chart.withYAxis (axis axes[1] rows rows)
-    |> Chart.withMarginSize (Left = 60, Right = 20, Top = (if series.Length > 1 then 60 else 15), Bottom = 50)
+    |> Chart.withMarginSize (
+        Left = (if rows then room else 70),
+        Right = (if has [ "heat" ] then 80 else 20),
+        Top = (if series.Length > 1 then 55 else 15),
+        Bottom = (if has [ "heat" ] then room else 55)
+    )
     |> Chart.withLegend (
         Legend.init (
             Orientation = StyleParam.Orientation.Horizontal,

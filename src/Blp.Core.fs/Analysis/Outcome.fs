@@ -78,8 +78,7 @@ module internal Outcome =
             [| for t, market in Array.indexed markets do
                    let rows = [| scenario.Starts[t] .. scenario.Starts[t + 1] - 1 |]
 
-                   let kept =
-                       Collections.Generic.HashSet(rows |> Array.map (fun row -> scenario.Origin[row]))
+                   let kept = rows |> Array.map (fun row -> scenario.Origin[row]) |> Set.ofArray
 
                    for row in rows do
                        struct (t, scenario.Origin[row], row)

@@ -123,7 +123,8 @@ module internal Scenario =
                 || rows
                    |> Array.indexed
                    |> Array.exists (fun (j, row) ->
-                       not (abs (after.Number row / before.Number(market.First + j) - 1.0) < 1e-4))
+                       let change = abs (after.Number row / before.Number(market.First + j) - 1.0)
+                       Double.IsNaN change || change >= 1e-4)
             then
                 Refuse.market
                     market.Id

@@ -71,7 +71,9 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem, pa
 
             let alone = GmmRun(runtime, options, demand, Parameters.ofProblem demand)
             alone.Begin theta |> ignore
-            Array.blit (alone.FirstCriterion.Complete alone.Moments.Kept) 0 start 0 problem.Demand.Terms.Length
+
+            start[.. problem.Demand.Terms.Length - 1] <-
+                alone.FirstCriterion.Complete alone.Moments.Kept |> Array.take problem.Demand.Terms.Length
 
         start
 

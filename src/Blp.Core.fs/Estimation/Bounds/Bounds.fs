@@ -59,7 +59,7 @@ let internal check (options: BoundsOptions) (problem: Problem) : unit =
               "estimator.level"
               "estimator.level must be between 0 and 1, such as 0.95."
           refuseIf
-              (not (options.KappaConstant > 0.0))
+              (not (options.KappaConstant > 0.0 && options.KappaConstant < infinity))
               "estimator.kappa_constant"
               "estimator.kappa_constant must be positive."
           refuseIf

@@ -136,7 +136,7 @@ let private replicate
                   name + " " + label statistic (System.Array.IndexOf(names, term)), value
 
               if design.Tastes[0].Parts.Length > 1 then
-                  let values = Vectors.init 251 (fun i -> -4.5 + 0.02 * float i)
+                  let values = Vectors.init 251 (fun i -> 0.02 * float i - 4.5)
 
                   let fitted =
                       TasteSummary.density (TasteSummary.margin family result.Best.Point 0) values
