@@ -34,11 +34,22 @@ let take (problem: Problem) (ranks: int) (rank: int) : Problem =
     let column (name: string) =
         let whole = Table.require "in the model" name problem.Table
 
-        if whole.IsPlain then
+        if
+            whole.IsPlain
+            || problem.Used
+               |> List.forall (fun used ->
+                   used.Numeric || (Table.require used.Key used.Column problem.Table).Name <> name)
+        then
             Column.wrap name (own whole.Values)
         else
-            let labels = Array.init count (fun row -> whole.Label(first + row))
-            Column(name, Lazy<float[]>(own whole.Values), System.Func<int, string | null>(Array.get labels), null)
+            let labels = { whole.Categories with Codes = own whole.Categories.Codes }
+
+            Column(
+                name,
+                Lazy<float[]>(own whole.Values),
+                System.Func<int, string | null>(labels.Label >> withNull),
+                null
+            )
 
     let equation (whole: Equation) =
         let view, instruments = Panel(), Panel()

@@ -11,6 +11,9 @@ type internal IConvexShares =
     /// Writes the upper triangle of H at the last δ.
     abstract Hessian: into: Panel -> unit
 
+    /// For each product that sells nothing at the last δ, the rise in its δ at which it would start to; zero for the others.
+    abstract Entries: meanUtilities: Panel * into: Panel -> unit
+
 /// Minimises the convex function E[max_j u_j] − S'δ, whose gradient is predicted less observed shares, by Newton's
 /// method with Levenberg's damping. Every accepted step lowers the function, so it converges from any start, even one
 /// at which some products sell nothing and H is singular.
@@ -58,10 +61,28 @@ type internal ConvexInversion(model: IConvexShares) =
 
         solved
 
+    /// Newton's method is blind to a product with no sales, so those are lifted to where they have some. Gives the
+    /// objective, and leaves the model evaluated at δ.
+    let admit (market: Market) (delta: Panel) (value: float) : float =
+        model.Entries(delta, step)
+
+        if Elementwise.rowDot step 0 step 0 > 0.0 then
+            trial.CopyFrom delta
+            Elementwise.addRow 1.0 step 0 trial 0
+            let next = objective market trial
+
+            if next < value then
+                delta.CopyFrom trial
+                next
+            else
+                objective market delta
+        else
+            value
+
     /// Improves δ in place. `reach` is a rough size of utility differences. On success the model is evaluated at the solution.
     member _.Solve(market: Market, delta: Panel, reach: float, limit: int) : bool =
         evaluations <- 0
-        let mutable value = objective market delta
+        let mutable value = admit market delta (objective market delta)
         let mutable solved = linearise market delta
         let mutable damping = 1.0 / reach
 
@@ -94,12 +115,13 @@ type internal ConvexInversion(model: IConvexShares) =
 
                     if accepted then
                         value <- next
-                        damping <- damping * (if fraction = 1.0 then 0.3 else min 10.0 (1.0 / sqrt fraction))
+                        damping <- damping * (if fraction = 1.0 then 0.5 else min 10.0 (1.0 / fraction))
                     else
                         fraction <- fraction * max 0.1 (min 0.7 (initial / (initial - final)))
 
                 if accepted then
                     delta.CopyFrom trial
+                    value <- admit market delta value
                     solved <- linearise market delta
                 else
                     damping <- 100.0 * damping

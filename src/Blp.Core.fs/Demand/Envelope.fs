@@ -94,13 +94,12 @@ type internal Envelope(taste: PriceTaste) =
 
                 // A product is never chosen if the next dearer one is already better wherever it beats the next cheaper.
                 while not settled do
-                    threshold <-
-                        if top < 0 then
-                            value / prices[j]
-                        else
-                            (value - values[top]) / (prices[j] - prices[chain[top]])
+                    let gain = if top < 0 then value else value - values[top]
+                    let cost = if top < 0 then prices[j] else prices[j] - prices[chain[top]]
 
-                    settled <- top < 0 || threshold < thresholds[top]
+                    // Compared without dividing, so that the branch does not wait for the quotient.
+                    settled <- top < 0 || gain < thresholds[top] * cost
+                    threshold <- gain / cost
 
                     if not settled then
                         top <- top - 1
@@ -121,3 +120,32 @@ type internal Envelope(taste: PriceTaste) =
                   Threshold = threshold
                   Below = PriceTastes.cdf taste threshold
                   Flow = weight * PriceTastes.density taste threshold / gap }
+
+    /// For each product with no share, the least rise in δ that would win it half its `observed` one from a single agent.
+    member _.Entries(delta: Panel, own: Panel, shares: Panel, observed: float[], into: Panel) : unit =
+        into.Zero(1, order.Length)
+        let mutable position = 0
+
+        for edge in edges do
+            let cheap, dear =
+                (if edge.Cheaper < 0 then 0.0 else prices[edge.Cheaper]), prices[edge.Dearer]
+
+            let level =
+                delta[edge.Dearer] + own[edge.Agent, edge.Dearer] - edge.Threshold * dear
+
+            position <- if edge.Cheaper < 0 then 0 else position + 1
+
+            // A product enters at the edge between its neighbours in price.
+            while order[position] <> edge.Dearer do
+                let j = order[position]
+
+                if shares[j] <= 0.0 && edge.Flow > 0.0 then
+                    let flow =
+                        edge.Flow * (dear - cheap) * (1.0 / (prices[j] - cheap) + 1.0 / (dear - prices[j]))
+
+                    let rise =
+                        level - (delta[j] + own[edge.Agent, j] - edge.Threshold * prices[j]) + 0.5 * observed[j] / flow
+
+                    into[j] <- if into[j] > 0.0 then min into[j] rise else rise
+
+                position <- position + 1

@@ -138,11 +138,11 @@ type internal LogitFamily(tastes: Tastes) as this =
     /// Turns a change in V into the change in log p, in place, and gives the change in the log within-nest shares.
     member _.Respond(change: Panel, withinChange: Panel) : unit =
         let p, count = this.AgentShares(), market.Count
-        means.Zero(1, agents.Count)
+        means.Zero(2, agents.Count)
 
         for j in 0 .. count - 1 do
-            Panel.forLanes p (fun r ->
-                means.SetLane(0, r, Native.fma (p.Lane(j, r)) (change.Lane(j, r)) (means.Lane(0, r))))
+            Elementwise.multiplyRows p j change j means 1
+            Elementwise.addRow 1.0 means 1 means 0
 
         if tastes.Nested then
             let q, nests, sharpness =
@@ -165,7 +165,7 @@ type internal LogitFamily(tastes: Tastes) as this =
                     change.SetLane(j, r, within + nestMean - means.Lane(0, r)))
         else
             for j in 0 .. count - 1 do
-                Panel.forLanes p (fun r -> change.SetLane(j, r, change.Lane(j, r) - means.Lane(0, r)))
+                Elementwise.addRow -1.0 means 0 change j
 
     /// Evaluates at a δ that need not reproduce the shares, as `LogitInversion.Linearise` does.
     member _.Linearise(delta: Panel, warm: bool, normal: Panel) : float =

@@ -193,6 +193,10 @@ type internal PureCharacteristics(tastes: Tastes, taste: PriceTaste) as this =
     interface IConvexShares with
         member _.Evaluate delta = this.Evaluate delta
         member _.Shares = shares
+
+        member _.Entries(delta, into) =
+            envelope.Entries(delta, own, shares, market.Shares, into)
+
         member _.Hessian into = hessian into
 
         member _.Welfare() = overUpgrades (PriceTastes.gain taste)
