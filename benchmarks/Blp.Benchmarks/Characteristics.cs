@@ -27,13 +27,16 @@ public class PureInversion
     private Problem problem = null!;
     private DemandSystem system = null!;
 
+    [Params(false, true)]
+    public bool Lognormal { get; set; }
+
     [Params(1, 2, 3)]
     public int Seed { get; set; }
 
     [GlobalSetup]
     public void Setup()
     {
-        var spec = SpecModule.withSigma([1], SpecModule.withRandom("0 + x", SpecModule.pureCharacteristics(PriceTaste.Lognormal, "1 + x")));
+        var spec = SpecModule.withSigma([1], SpecModule.withRandom("0 + x", SpecModule.pureCharacteristics(Lognormal ? PriceTaste.Lognormal : PriceTaste.Exponential, "1 + x")));
         var data = QualityMarket.Create(SpecModule.withAgents(BerryLintonPakesStudy.crowdedAgents(), spec), 100, Seed);
         problem = ProblemModule.build(RuntimeModule.standard, SpecModule.withRuleSize(100, SpecModule.withRule(Rule.MonteCarlo, spec)), data);
         system = Systems.create(problem);

@@ -22,6 +22,7 @@ type internal ViolationSolver() =
     let packed, packedWeights, ridge, solver =
         Panel(), Panel(), Panel(), SymmetricSolver()
 
+    let part = Panel()
     let mutable system = Inequalities()
     let mutable violated: int[] = [||]
 
@@ -53,17 +54,25 @@ type internal ViolationSolver() =
             violated[count] <- i
             count <- count + (if values[active.Origin + i] > 0.0 then 1 else 0)
 
-        packed.Shape(size, count)
-        packedWeights.Shape(1, count)
+        solver.Matrix.Zero(size, size)
 
-        for k in 0..size do
-            let source = if k < size then slopes.Row k else system.Weights.Row 0
-            let target = if k < size then packed.Row k else packedWeights.Row 0
+        // A few at a time, so that the product finds them in cache however many there are.
+        for first in 0..256 .. count - 1 do
+            let chosen = System.ReadOnlySpan(violated, first, min 256 (count - first))
+            packed.Shape(size, chosen.Length)
+            packedWeights.Shape(1, chosen.Length)
 
-            for i in 0 .. count - 1 do
-                target[i] <- source[violated[i]]
+            for k in 0..size do
+                let source = if k < size then slopes.Row k else system.Weights.Row 0
+                let target = if k < size then packed.Row k else packedWeights.Row 0
 
-        Products.rowGram packed packedWeights solver.Matrix
+                for i in 0 .. chosen.Length - 1 do
+                    target[i] <- source[chosen[i]]
+
+            Products.rowGram packed packedWeights part
+
+            for k in 0 .. size - 1 do
+                Elementwise.addRow 1.0 part k solver.Matrix k
 
         for k in 0 .. size - 1 do
             for l in k .. size - 1 do
