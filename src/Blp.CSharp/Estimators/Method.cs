@@ -12,7 +12,7 @@ internal sealed record Method(Action<Problem> Check, Func<Runtime, Problem, FSha
         "mpec" => Using(s.ToGmm(), Core.Mpec.check, Core.Mpec.estimateWith),
         "laplace" => Using(s.ToLaplace(), Core.Laplace.check, Core.Laplace.estimateWith),
         "bounds" => Using(s.ToBounds(), Core.Bounds.check, Core.Bounds.estimateWith),
-        "sieve" => Using(s.ToSieve(), Core.Sieve.check, Core.Sieve.estimateWith),
+        "sieve" => Using(s.ToSieve(), SieveChecks.require, Core.Sieve.estimateWith),
         _ => Using(s.ToGmm(), GmmChecks.require, Core.Gmm.estimateWith),
     };
 

@@ -2,79 +2,6 @@
 [<RequireQualifiedAccess>]
 module Blp.Core.Sieve
 
-/// The entries of Σ that the model frees.
-let private freeEntries (problem: Problem) : (int * int)[] =
-    problem.Tastes.Loadings |> Array.map (fun loading -> loading.Term, loading.Source)
-
-let internal check (options: SieveOptions) (problem: Problem) : unit =
-    let spec, dimensions = problem.Spec, problem.Random.Length
-
-    let refuseIf (wrong: bool) (key: string) (message: string) () =
-        if wrong then
-            Refuse.setting key message
-
-    let unused (given: bool) (key: string) (remedy: string) =
-        refuseIf given key $"The sieve estimator does not use {key}. {remedy}"
-
-    let independent =
-        options.Density
-        |> Option.exists (fun density -> density.IsQuantile || density.IsGrid || density.IsLegendre)
-
-    Refuse.unlessAll
-        [ refuseIf
-              (not spec.Model.IsLogit)
-              "demand.model"
-              "The sieve estimator is for models with a logit error. Remove demand.model."
-          refuseIf (dimensions = 0) "demand.random" "The sieve estimator needs demand.random, such as \"0 + prices\"."
-          refuseIf
-              (problem.Random |> Array.exists (fun term -> term.Name = "1"))
-              "demand.random"
-              "The sieve estimator cannot have a random intercept, since ψ has no constant. Start demand.random with \"0 +\"."
-          for term in problem.Random do
-              refuseIf
-                  (term.Name <> "1" && problem.Demand.Terms |> Array.exists (fun other -> other.Name = term.Name))
-                  "demand.linear"
-                  $"The term {Text.quote term.Name} is in both demand.linear and demand.random. Under the sieve its mean belongs to the distribution: remove it from demand.linear."
-          unused (not spec.Absorb.IsEmpty) "demand.absorb" "Write the effects in demand.linear, as C(COLUMN)."
-          unused spec.Nest.IsSome "demand.nest" "Remove it."
-          unused spec.Costs.IsSome "supply.costs" "Remove [supply]."
-          unused spec.Agents.IsSome "data.agents" "Remove it: the distribution is estimated."
-          unused
-              (spec.Rule.IsSome || spec.Size.IsSome)
-              "integration.rule"
-              "Remove [integration]: each density has its own rule."
-          unused (not spec.Bounds.IsEmpty) "demand.bounds" "Remove it."
-          unused
-              (not spec.Clusters.IsEmpty)
-              "data.cluster"
-              "Remove it: its errors take the rows of a market as independent."
-          refuseIf
-              (freeEntries problem |> Array.filter (fun (d, l) -> d = l) |> Array.length < dimensions)
-              "demand.sigma"
-              "Under the sieve every term of demand.random varies, so demand.sigma can have no zero on its diagonal. Move that term to demand.linear."
-          refuseIf
-              (independent && (freeEntries problem).Length > dimensions)
-              "demand.sigma"
-              "demand.sigma has correlations, but this density takes the coefficients as independent. Use \"normal\", \"copula\" or \"joint-quantile\"."
-          refuseIf
-              (not (options.Penalty >= 0.0 && options.Penalty < infinity))
-              "estimator.density_penalty"
-              "estimator.density_penalty must be zero or more."
-          GmmChecks.between "estimator.steps" 1 2 options.Steps
-          GmmChecks.between "estimator.psi_degree" 1 12 (defaultArg options.PsiDegree 1)
-          GmmChecks.between "estimator.instrument_degree" 1 20 (defaultArg options.InstrumentDegree 1)
-          GmmChecks.between
-              "estimator.density_terms"
-              (if options.Density = Some TasteDensity.Grid then 2 else 1)
-              (if dimensions = 1 then 10
-               elif dimensions = 2 then 6
-               else 4)
-              (defaultArg options.Terms 3)
-          GmmChecks.between "estimator.starts" 1 1000 options.Starts
-          GmmChecks.between "estimator.max_iterations" 1 1_000_000 options.MaxIterations
-          GmmChecks.between "estimator.resamples" 20 100_000 (if options.Resamples = 0 then 20 else options.Resamples)
-          fun () -> problem.ZeroFault |> Option.iter Refuse.because ]
-
 let internal firstStep (runtime: Runtime) (options: SieveOptions) (problem: Problem) : FirstStep =
     problem.Markets
     |> Array.map (fun market -> market.Shares |> Array.map (fun share -> log (share / market.Outside)))
@@ -100,7 +27,7 @@ let internal secondStep
             [| for d in 0 .. dimensions - 1 do
                    for l in 0..d -> d, l |]
         else
-            freeEntries problem
+            SieveChecks.freeEntries problem
 
     let rootOf (entries: (int * int)[]) (values: float[]) =
         Array.init dimensions (fun d ->
@@ -126,9 +53,9 @@ let internal secondStep
           Root =
             Array.map2
                 (fun (d, _) given -> if System.Double.IsNaN given then 0.5 * scale d else given)
-                (freeEntries problem)
+                (SieveChecks.freeEntries problem)
                 problem.Tastes.Start
-            |> rootOf (freeEntries problem) }
+            |> rootOf (SieveChecks.freeEntries problem) }
 
     let normal =
         search (Densities.normal free guess) (if density.IsNormal then options.Starts else min 2 options.Starts)
@@ -191,87 +118,8 @@ let private resample
         |> Option.map (fun (family, result) -> family, result.Best.Point))
     |> Array.choose id
 
-let private tables
-    (runtime: Runtime)
-    (names: string[])
-    (estimate: Family * float[])
-    (resampled: (Family * float[])[])
-    : (string * Table)[] =
-    let marginsOf (family, theta) =
-        Array.init names.Length (TasteSummary.margin family theta)
-
-    let margins = marginsOf estimate
-    let spans = Array.map TasteSummary.span margins
-
-    let describe (family: Family, theta: float[]) (margins: TasteSummary.Margin[]) =
-        TasteSummary.statistics names (family.On family.Rule theta) margins,
-        Array.concat (Array.map2 TasteSummary.density margins spans)
-
-    let statistics, density = describe estimate margins
-
-    let others =
-        Workers.map runtime resampled.Length (fun b -> describe resampled[b] (marginsOf resampled[b]))
-
-    let value (_, _, value: float) = value
-
-    let spread (count: int) (samples: float[][]) =
-        let over (summary: float[] -> float) =
-            Vectors.init count (fun i -> summary (samples |> Array.map (fun sample -> sample[i])))
-
-        [ if samples.Length > 1 then
-              Column.wrap "se" (over (Vectors.variance >> sqrt))
-              Column.wrap "lower" (over (Vectors.quantile 0.025))
-              Column.wrap "upper" (over (Vectors.quantile 0.975)) ]
-
-    [| "distribution",
-       Table.create
-           "the taste distribution"
-           [ Column.ofLabels "term" (statistics |> Array.map (fun (term, _, _) -> term))
-             Column.ofLabels "statistic" (statistics |> Array.map (fun (_, name, _) -> name))
-             Column.wrap "estimate" (Array.map value statistics)
-             yield! spread statistics.Length (others |> Array.map (fst >> Array.map value)) ]
-       "density",
-       Table.create
-           "the taste density"
-           [ Column.ofLabels
-                 "term"
-                 (Array.concat (Array.map2 (fun name (span: float[]) -> Array.create span.Length name) names spans))
-             Column.wrap "value" (Array.concat spans)
-             Column.wrap "cdf" (Array.concat (Array.map2 (TasteSummary.cdf >> Array.map) margins spans))
-             Column.wrap "density" density
-             yield! spread density.Length (Array.map snd others) ] |]
-
-let private dataWarnings (options: SieveOptions) (problem: Problem) (first: FirstStep) : string list =
-    let saturated =
-        [ for market in first.Markets do
-              if market.Saturated then
-                  market.Market.Id ]
-
-    [ yield! problem.Warnings
-      // The mean of X1 β is ψ carried from the data to zero.
-      let means = problem.Demand.Terms |> Array.map (fun term -> Vectors.mean term.Values)
-      let level = sqrt (Vectors.dot means (Mat.apply first.Covariance.Value means))
-
-      if level > 0.5 then
-          $"The level of mean utility has a standard error of {Text.number level}, so the intercept and step 2's distribution are not to be trusted. It is found by carrying ψ to where the random terms are zero: centre them, as in I(log(prices) - 2), or lower estimator.psi_degree."
-
-      for term in problem.Random do
-          let levels = term.Values |> Seq.distinct |> Seq.truncate 11 |> Seq.length
-
-          if levels <= 10 then
-              $"The random term {Text.quote term.Name} takes only {levels} values. The method needs it to be continuous (Assumption 7), so the shape of its coefficient's distribution is not identified. Move it to demand.linear, or use density = \"normal\"."
-
-      if not saturated.IsEmpty then
-          $"""In {Text.count saturated.Length "market"} ({Text.quoted saturated}) there are as many instrument functions as products, so price is treated as exogenous there. Lower estimator.instrument_degree."""
-
-      if
-          options.Steps = 2
-          && first.Markets |> Array.exists (fun market -> market.Market.Count < 10 * market.Moments.Length)
-      then
-          "Some markets have fewer than ten products for each moment, so their estimated weights are noisy and the standard errors too small. estimator.steps = 1 is usually more accurate." ]
-
 let internal run (runtime: Runtime) (options: SieveOptions) (problem: Problem) : Fit =
-    check options problem
+    SieveChecks.require options problem
     let first = firstStep runtime options problem
     let covariance = first.Covariance.Value
 
@@ -291,7 +139,7 @@ let internal run (runtime: Runtime) (options: SieveOptions) (problem: Problem) :
                "psi_terms", first.Markets |> Array.sumBy (fun market -> float market.Psi.Length)
                "moments", first.Markets |> Array.sumBy (fun market -> float market.Moments.Length) |]
           Details = [||]
-          Warnings = Array.ofList (dataWarnings options problem first) }
+          Warnings = Array.ofList (SieveChecks.dataWarnings options problem first) }
 
     match options.Density with
     | None -> Fit(findings, SieveDemand.calibrate problem first.Beta None)
@@ -340,7 +188,11 @@ let internal run (runtime: Runtime) (options: SieveOptions) (problem: Problem) :
                         [| "iterations", float result.Iterations; "resamples", float resampled.Length |]
                 Details =
                     Array.append
-                        (tables runtime (problem.Random |> Array.map _.Name) (family, result.Best.Point) resampled)
+                        (TasteTables.create
+                            runtime
+                            (problem.Random |> Array.map _.Name)
+                            (family, result.Best.Point)
+                            resampled)
                         [| SieveDemand.Nodes, nodes |] }
 
         Fit(

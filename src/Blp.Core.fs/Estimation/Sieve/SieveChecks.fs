@@ -1,0 +1,104 @@
+/// What the sieve estimator refuses, and what it warns of.
+module internal Blp.Core.SieveChecks
+
+/// The entries of Σ that the model frees.
+let freeEntries (problem: Problem) : (int * int)[] =
+    problem.Tastes.Loadings |> Array.map (fun loading -> loading.Term, loading.Source)
+
+let require (options: SieveOptions) (problem: Problem) : unit =
+    let spec, dimensions = problem.Spec, problem.Random.Length
+
+    let refuseIf (wrong: bool) (key: string) (message: string) () =
+        if wrong then
+            Refuse.setting key message
+
+    let unused (given: bool) (key: string) (remedy: string) =
+        refuseIf given key $"The sieve estimator does not use {key}. {remedy}"
+
+    let independent =
+        options.Density
+        |> Option.exists (fun density -> density.IsQuantile || density.IsGrid || density.IsLegendre)
+
+    Refuse.unlessAll
+        [ refuseIf
+              (not spec.Model.IsLogit)
+              "demand.model"
+              "The sieve estimator is for models with a logit error. Remove demand.model."
+          refuseIf (dimensions = 0) "demand.random" "The sieve estimator needs demand.random, such as \"0 + prices\"."
+          refuseIf
+              (problem.Random |> Array.exists (fun term -> term.Name = "1"))
+              "demand.random"
+              "The sieve estimator cannot have a random intercept, since ψ has no constant. Start demand.random with \"0 +\"."
+          for term in problem.Random do
+              refuseIf
+                  (term.Name <> "1" && problem.Demand.Terms |> Array.exists (fun other -> other.Name = term.Name))
+                  "demand.linear"
+                  $"The term {Text.quote term.Name} is in both demand.linear and demand.random. Under the sieve its mean belongs to the distribution: remove it from demand.linear."
+          unused (not spec.Absorb.IsEmpty) "demand.absorb" "Write the effects in demand.linear, as C(COLUMN)."
+          unused spec.Nest.IsSome "demand.nest" "Remove it."
+          unused spec.Costs.IsSome "supply.costs" "Remove [supply]."
+          unused spec.Agents.IsSome "data.agents" "Remove it: the distribution is estimated."
+          unused
+              (spec.Rule.IsSome || spec.Size.IsSome)
+              "integration.rule"
+              "Remove [integration]: each density has its own rule."
+          unused (not spec.Bounds.IsEmpty) "demand.bounds" "Remove it."
+          unused
+              (not spec.Clusters.IsEmpty)
+              "data.cluster"
+              "Remove it: its errors take the rows of a market as independent."
+          refuseIf
+              (freeEntries problem |> Array.filter (fun (d, l) -> d = l) |> Array.length < dimensions)
+              "demand.sigma"
+              "Under the sieve every term of demand.random varies, so demand.sigma can have no zero on its diagonal. Move that term to demand.linear."
+          refuseIf
+              (independent && (freeEntries problem).Length > dimensions)
+              "demand.sigma"
+              "demand.sigma has correlations, but this density takes the coefficients as independent. Use \"normal\", \"copula\" or \"joint-quantile\"."
+          refuseIf
+              (not (options.Penalty >= 0.0 && options.Penalty < infinity))
+              "estimator.density_penalty"
+              "estimator.density_penalty must be zero or more."
+          GmmChecks.between "estimator.steps" 1 2 options.Steps
+          GmmChecks.between "estimator.psi_degree" 1 12 (defaultArg options.PsiDegree 1)
+          GmmChecks.between "estimator.instrument_degree" 1 20 (defaultArg options.InstrumentDegree 1)
+          GmmChecks.between
+              "estimator.density_terms"
+              (if options.Density = Some TasteDensity.Grid then 2 else 1)
+              (if dimensions = 1 then 10
+               elif dimensions = 2 then 6
+               else 4)
+              (defaultArg options.Terms 3)
+          GmmChecks.between "estimator.starts" 1 1000 options.Starts
+          GmmChecks.between "estimator.max_iterations" 1 1_000_000 options.MaxIterations
+          GmmChecks.between "estimator.resamples" 20 100_000 (if options.Resamples = 0 then 20 else options.Resamples)
+          fun () -> problem.ZeroFault |> Option.iter Refuse.because ]
+
+let dataWarnings (options: SieveOptions) (problem: Problem) (first: FirstStep) : string list =
+    let saturated =
+        [ for market in first.Markets do
+              if market.Saturated then
+                  market.Market.Id ]
+
+    [ yield! problem.Warnings
+      // The mean of X1 β is ψ carried from the data to zero.
+      let means = problem.Demand.Terms |> Array.map (fun term -> Vectors.mean term.Values)
+      let level = sqrt (Vectors.dot means (Mat.apply first.Covariance.Value means))
+
+      if level > 0.5 then
+          $"The level of mean utility has a standard error of {Text.number level}, so the intercept and step 2's distribution are not to be trusted. It is found by carrying ψ to where the random terms are zero: centre them, as in I(log(prices) - 2), or lower estimator.psi_degree."
+
+      for term in problem.Random do
+          let levels = term.Values |> Seq.distinct |> Seq.truncate 11 |> Seq.length
+
+          if levels <= 10 then
+              $"The random term {Text.quote term.Name} takes only {levels} values. The method needs it to be continuous (Assumption 7), so the shape of its coefficient's distribution is not identified. Move it to demand.linear, or use density = \"normal\"."
+
+      if not saturated.IsEmpty then
+          $"""In {Text.count saturated.Length "market"} ({Text.quoted saturated}) there are as many instrument functions as products, so price is treated as exogenous there. Lower estimator.instrument_degree."""
+
+      if
+          options.Steps = 2
+          && first.Markets |> Array.exists (fun market -> market.Market.Count < 10 * market.Moments.Length)
+      then
+          "Some markets have fewer than ten products for each moment, so their estimated weights are noisy and the standard errors too small. estimator.steps = 1 is usually more accurate." ]
