@@ -31,15 +31,10 @@ let take (problem: Problem) (ranks: int) (rank: int) : Problem =
     let ownTerms =
         Array.map (fun (term: Term) -> { term with Values = own term.Values })
 
-    let column (name: string) =
-        let whole = Table.require "in the model" name problem.Table
+    let column (whole: Column, uses: Use list) =
+        let name = whole.Name
 
-        if
-            whole.IsPlain
-            || problem.Used
-               |> List.forall (fun used ->
-                   used.Numeric || (Table.require used.Key used.Column problem.Table).Name <> name)
-        then
+        if whole.IsPlain || uses |> List.forall _.Numeric then
             Column.wrap name (own whole.Values)
         else
             let labels = { whole.Categories with Codes = own whole.Categories.Codes }
@@ -63,12 +58,11 @@ let take (problem: Problem) (ranks: int) (rank: int) : Problem =
             Regressors = [||]
             Instruments = instruments }
 
-    let names =
+    let table =
         problem.Used
-        |> List.map (fun used -> (Table.require used.Key used.Column problem.Table).Name)
-        |> List.distinct
-
-    let table = Table.create problem.Table.Name (List.map column names)
+        |> List.groupBy (fun used -> Table.require used.Key used.Column problem.Table)
+        |> List.map column
+        |> Table.create problem.Table.Name
 
     { problem with
         Spec = { problem.Spec with Agents = None }

@@ -97,3 +97,8 @@ let warnings (options: GmmOptions) (problem: Problem) (solution: Solution) : str
               "The implied cost was raised to supply.min_cost in "
               + Text.count clipped "row"
               + ". The estimates depend on that floor: check that they hold with another." ]
+
+/// A check for `Refuse.unlessAll`.
+let refuseIf (wrong: bool) (key: string) (message: string) () : unit =
+    if wrong then
+        Refuse.setting key message

@@ -28,41 +28,40 @@ let private parametersOf (problem: Problem) : Parameters =
 let internal check (options: BoundsOptions) (problem: Problem) : unit =
     let spec, markets = problem.Spec, problem.MarketCount
 
-    let refuseIf (wrong: bool) (key: string) (message: string) () =
-        if wrong then
-            Refuse.setting key message
-
     Refuse.unlessAll
-        [ refuseIf
+        [ GmmChecks.refuseIf
               (not spec.Model.IsLogit)
               "demand.model"
               "The bounds estimator is for models with a logit error. The vertical model takes zero shares under method = \"gmm\"."
-          refuseIf
+          GmmChecks.refuseIf
               problem.Consumers.IsNone
               "data.consumers"
               "The bounds estimator needs to know how many consumers stand behind each market's shares. Set data.consumers, or give data.quantity and data.market_size."
-          refuseIf
+          GmmChecks.refuseIf
               (not spec.Absorb.IsEmpty)
               "demand.absorb"
               $"""The bounds estimator cannot absorb fixed effects, because taking out a mean would mix upper bounds with lower ones. Write them in demand.linear instead, as C({List.tryHead spec.Absorb |> Option.defaultValue ""}); they are then profiled out."""
-          refuseIf spec.Costs.IsSome "supply.costs" "The bounds estimator has no supply side. Remove [supply]."
-          refuseIf
+          GmmChecks.refuseIf
+              spec.Costs.IsSome
+              "supply.costs"
+              "The bounds estimator has no supply side. Remove [supply]."
+          GmmChecks.refuseIf
               (not spec.Zeros.IsRefuse)
               "data.zeros"
               "The bounds estimator handles the zeros itself. Remove data.zeros."
-          refuseIf
+          GmmChecks.refuseIf
               (markets < 8)
               "estimator.method"
               $"""The bounds estimator resamples markets, and needs many; the data have {markets}."""
-          refuseIf
+          GmmChecks.refuseIf
               (not (options.Level > 0.0 && options.Level < 1.0))
               "estimator.level"
               "estimator.level must be between 0 and 1, such as 0.95."
-          refuseIf
+          GmmChecks.refuseIf
               (not (options.KappaConstant > 0.0 && options.KappaConstant < infinity))
               "estimator.kappa_constant"
               "estimator.kappa_constant must be positive."
-          refuseIf
+          GmmChecks.refuseIf
               (not (options.LeastProbability >= 1e-300 && options.LeastProbability < 0.5))
               "estimator.min_probability"
               "estimator.min_probability must be positive, and below one half."

@@ -8,29 +8,28 @@ let freeEntries (problem: Problem) : (int * int)[] =
 let require (options: SieveOptions) (problem: Problem) : unit =
     let spec, dimensions = problem.Spec, problem.Random.Length
 
-    let refuseIf (wrong: bool) (key: string) (message: string) () =
-        if wrong then
-            Refuse.setting key message
-
     let unused (given: bool) (key: string) (remedy: string) =
-        refuseIf given key $"The sieve estimator does not use {key}. {remedy}"
+        GmmChecks.refuseIf given key $"The sieve estimator does not use {key}. {remedy}"
 
     let independent =
         options.Density
         |> Option.exists (fun density -> density.IsQuantile || density.IsGrid || density.IsLegendre)
 
     Refuse.unlessAll
-        [ refuseIf
+        [ GmmChecks.refuseIf
               (not spec.Model.IsLogit)
               "demand.model"
               "The sieve estimator is for models with a logit error. Remove demand.model."
-          refuseIf (dimensions = 0) "demand.random" "The sieve estimator needs demand.random, such as \"0 + prices\"."
-          refuseIf
+          GmmChecks.refuseIf
+              (dimensions = 0)
+              "demand.random"
+              "The sieve estimator needs demand.random, such as \"0 + prices\"."
+          GmmChecks.refuseIf
               (problem.Random |> Array.exists (fun term -> term.Name = "1"))
               "demand.random"
               "The sieve estimator cannot have a random intercept, since ψ has no constant. Start demand.random with \"0 +\"."
           for term in problem.Random do
-              refuseIf
+              GmmChecks.refuseIf
                   (term.Name <> "1" && problem.Demand.Terms |> Array.exists (fun other -> other.Name = term.Name))
                   "demand.linear"
                   $"The term {Text.quote term.Name} is in both demand.linear and demand.random. Under the sieve its mean belongs to the distribution: remove it from demand.linear."
@@ -47,15 +46,15 @@ let require (options: SieveOptions) (problem: Problem) : unit =
               (not spec.Clusters.IsEmpty)
               "data.cluster"
               "Remove it: its errors take the rows of a market as independent."
-          refuseIf
+          GmmChecks.refuseIf
               (freeEntries problem |> Array.filter (fun (d, l) -> d = l) |> Array.length < dimensions)
               "demand.sigma"
               "Under the sieve every term of demand.random varies, so demand.sigma can have no zero on its diagonal. Move that term to demand.linear."
-          refuseIf
+          GmmChecks.refuseIf
               (independent && (freeEntries problem).Length > dimensions)
               "demand.sigma"
               "demand.sigma has correlations, but this density takes the coefficients as independent. Use \"normal\", \"copula\" or \"joint-quantile\"."
-          refuseIf
+          GmmChecks.refuseIf
               (not (options.Penalty >= 0.0 && options.Penalty < infinity))
               "estimator.density_penalty"
               "estimator.density_penalty must be zero or more."
