@@ -69,7 +69,7 @@ module internal Inference =
         [ if not nearZero.IsEmpty then
               "The data do not rule out zero for "
               + Text.list nearZero
-              + ". Zero is the boundary for a standard deviation, and the usual interval does not hold at the boundary. Add instruments for it, or fix it at zero and compare."
+              + ". Zero is the boundary for a standard deviation, and the usual interval does not hold at the boundary; that of the same term's mean may be too short as well. Add instruments for it, or fix it at zero and compare."
           if not atBound.IsEmpty then
               Text.list atBound
               + " stopped at a bound, where the usual interval does not hold. Widen the bound, or treat the value as an assumption."

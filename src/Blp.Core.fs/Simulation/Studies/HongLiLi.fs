@@ -1,5 +1,6 @@
-/// Tables 2-5 of Hong, Li and Li. The paper's design has 9 moments for 11 parameters, so an observed cost shifter and
-/// differentiation instruments are added. GMM takes one step from the true σ: weights from 50 draws are too noisy to help.
+/// Tables 2-5 of Hong, Li and Li. The paper's design has 9 moments for 11 parameters, so two observed cost shifters are
+/// added, and differentiation instruments take the place of its rival sums. GMM takes one step from the true σ: weights
+/// from 50 draws are too noisy to help.
 module internal Blp.Core.HongLiLiStudy
 
 let private products = 20
@@ -37,11 +38,16 @@ let private simulate (runtime: Runtime) (markets: int) (seed: int) : Table * Spe
 
     let xi = Vectors.plusScaled common (sqrt 0.5) (stream.Normals rows)
 
+    // An input price common to a market moves its outside share, which is what identifies the constant's σ.
+    let inputPrices = Vectors.init markets (fun _ -> stream.Uniform(0.0, 2.0))
+    let input = Vectors.init rows (fun i -> inputPrices[i / products])
+
     let costs =
         Vectors.init rows (fun i ->
             0.726
             + Vectors.dot [| 0.313; 0.290; 0.293; 1.499 |] x[i]
             + shifter[i]
+            + input[i]
             + 0.001 * (common[i] + stream.Normal()))
 
     let table =
@@ -51,6 +57,7 @@ let private simulate (runtime: Runtime) (markets: int) (seed: int) : Table * Spe
               Column.wrap "firm_ids" (Vectors.init rows (fun i -> float (i % products)))
               Column.wrap "prices" (Array.map ((+) 5.0) costs)
               Column.wrap "w" shifter
+              Column.wrap "input" input
               for k, name in List.indexed (characteristics ()) do
                   Column.wrap name (x |> Array.map (fun row -> row[k])) ]
 
@@ -76,6 +83,7 @@ let private elasticities (economy: Economy) : float list =
 
 let private replicate
     (method: string)
+    (built: Built list)
     (markets: int)
     (draws: int)
     (runtime: Runtime)
@@ -87,8 +95,8 @@ let private replicate
     let spec =
         { form () with
             Firm = None
-            Instruments = Some [ "w" ]
-            Built = [ Built.Sums, rivals; Built.Quadratic, rivals ]
+            Instruments = Some [ "w"; "input" ]
+            Built = [ for kind in built -> kind, rivals ]
             Clusters = [ "market_ids" ] }
         |> Spec.withSigma (truth () |> List.skip 6 |> List.map snd)
         |> Spec.withRule Rule.MonteCarlo
@@ -156,24 +164,37 @@ let private published (method: string) (design: int) : float list list =
 
     [ for part in table[design].Split '|' -> Study.figures part ]
 
-let cells () : Cell list =
-    [ for method, number, replications in [ "laplace", "2", 30; "mpec", "3", 30; "gmm", "4", 200 ] do
-          for design, (markets, draws) in List.indexed [ 500, 50; 500, 100; 1000, 50 ] do
-              let figures = published method design
+let private cell (name: string) (method: string) (built: Built list) (design: int) (markets: int, draws: int) : Cell =
+    let figures = published method design
 
-              { Name = $"{method} T={markets} R={draws}"
-                Data = $"T={markets}"
-                Replications = replications
-                PublishedReplications = if method = "laplace" && markets = 1000 then 50 else 100
-                Run = replicate method markets draws
-                Lines =
-                  [ for (name, value), bias in List.zip (truth ()) figures[0] do
-                        Study.line number name (Measure.Bias value) bias
-                        Study.line number name (Measure.Rmse value) nan
-                    for suffix, rates in [ "corrected", figures[1]; "uncorrected", figures[2] ] do
-                        for (name, _), rate in Seq.zip (truth ()) rates do
-                            Study.line number $"{name} covered, {suffix}" Measure.Rate rate
-                    if method = "laplace" then
-                        Study.line number "mixed" Measure.Rate nan
-                    for name, bias in List.zip (spreadNames ()) figures[3] do
-                        Study.line "5" ("error in elasticity, " + name) Measure.Mean bias ] } ]
+    let number, replications =
+        match method with
+        | "laplace" -> "2", 30
+        | "mpec" -> "3", 30
+        | _ -> "4", 200
+
+    { Name = $"{name} T={markets} R={draws}"
+      Data = $"T={markets}"
+      Replications = replications
+      PublishedReplications = if method = "laplace" && markets = 1000 then 50 else 100
+      Run = replicate method built markets draws
+      Lines =
+        [ for (name, value), bias in List.zip (truth ()) figures[0] do
+              Study.line number name (Measure.Bias value) bias
+              Study.line number name (Measure.Rmse value) nan
+          for suffix, rates in [ "corrected", figures[1]; "uncorrected", figures[2] ] do
+              for (name, _), rate in Seq.zip (truth ()) rates do
+                  Study.line number $"{name} covered, {suffix}" Measure.Rate rate
+          if method = "laplace" then
+              Study.line number "mixed" Measure.Rate nan
+          for name, bias in List.zip (spreadNames ()) figures[3] do
+              Study.line "5" ("error in elasticity, " + name) Measure.Mean bias ] }
+
+let cells () : Cell list =
+    [ for method in [ "laplace"; "mpec"; "gmm" ] do
+          for design, sizes in List.indexed [ 500, 50; 500, 100; 1000, 50 ] do
+              cell method method [ Built.Quadratic ] design sizes
+      // With the sums as well, the draws' noise in the spare moments pulls σ towards zero. More draws undo that.
+      for draws in [ 50; 800 ] do
+          let sums = cell "rival sums" "gmm" [ Built.Sums; Built.Quadratic ] 0 (500, draws)
+          { sums with Lines = [ for line in sums.Lines -> { line with Published = nan } ] } ]
