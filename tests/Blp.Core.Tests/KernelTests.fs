@@ -42,6 +42,18 @@ let ``exp and log are good to a few units in the last place`` (seed: int) =
         near (7e-16 * abs xs[i]) (log (exp xs[i])) (logs.RowArray 0).[i]
 
 [<Law>]
+let ``the normal law over a panel agrees with Math.NET far into the tail`` (seed: int) =
+    let random, density, cdf = stream seed, Panel(), Panel()
+    let zs = Array.init 99 (fun i -> random.Uniform(-1.0, 1.0) * (if i < 30 then 24.0 else 3.0))
+    NormalTails.Evaluate(Panel.ofVector zs, 0.0, density, cdf)
+
+    for i, z in Array.indexed zs do
+        // Rounding z itself moves the tail by about z² units in the last place.
+        let precision = 2e-15 + 4e-16 * z * z
+        near (precision * Gaussian.cdf z) (Gaussian.cdf z) (cdf.RowArray 0).[i]
+        near (precision * Gaussian.density z) (Gaussian.density z) (density.RowArray 0).[i]
+
+[<Law>]
 let ``the small solvers undo multiplication`` (seed: int) =
     let random = stream seed
     let n = 1 + random.Below 50

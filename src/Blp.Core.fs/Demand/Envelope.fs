@@ -2,42 +2,6 @@ namespace Blp.Core
 
 open System
 
-/// The distribution F of the price taste α.
-module internal PriceTastes =
-    let cdf (taste: PriceTaste) (alpha: float) : float =
-        match taste with
-        | PriceTaste.Exponential -> if alpha < 0.1 then 2.0 / (1.0 + 1.0 / tanh (0.5 * alpha)) else 1.0 - exp -alpha
-        | PriceTaste.Lognormal -> Gaussian.cdf (log alpha)
-        | PriceTaste.Uniform -> min alpha 1.0
-
-    let density (taste: PriceTaste) (alpha: float) : float =
-        match taste with
-        | PriceTaste.Exponential -> exp -alpha
-        | PriceTaste.Lognormal -> if alpha > 0.0 then Gaussian.density (log alpha) / alpha else 0.0
-        | PriceTaste.Uniform -> if alpha <= 1.0 + 1e-12 then 1.0 else 0.0
-
-    /// F⁻¹, given the mass below and the mass above, of which the smaller is the more exact.
-    let quantile (taste: PriceTaste) (below: float) (above: float) : float =
-        match taste with
-        | PriceTaste.Exponential -> if below < 0.5 then 2.0 * Math.Atanh(below / (2.0 - below)) else -(log above)
-        | PriceTaste.Lognormal -> exp (if below < 0.5 then Gaussian.quantile below else -Gaussian.quantile above)
-        | PriceTaste.Uniform -> below
-
-    /// E[(t − α)⁺], given F(t): the utility that an upgrade worth t for each unit of money brings.
-    let gain (taste: PriceTaste) (threshold: float) (below: float) : float =
-        match taste with
-        | PriceTaste.Exponential -> threshold - below
-        | PriceTaste.Lognormal -> threshold * below - exp 0.5 * Gaussian.cdf (log threshold - 1.0)
-        | PriceTaste.Uniform -> below * (threshold - 0.5 * below)
-
-    /// The same in money: E[(t / α − 1)⁺] for the lognormal. For the others that is infinite, because too many
-    /// consumers barely mind price, so utility is valued at the mean taste.
-    let moneyGain (taste: PriceTaste) (threshold: float) (below: float) : float =
-        match taste with
-        | PriceTaste.Lognormal -> threshold * exp 0.5 * Gaussian.cdf (log threshold + 1.0) - below
-        | PriceTaste.Exponential -> gain taste threshold below
-        | PriceTaste.Uniform -> 2.0 * gain taste threshold below
-
 /// Where an agent is indifferent between a product and the next cheaper one that it might buy.
 [<Struct>]
 type internal Edge =
@@ -49,15 +13,16 @@ type internal Edge =
         /// The agent buys the dearer one, or something dearer still, if its price taste is below this.
         Threshold: float
         /// F at the threshold.
-        Below: float
+        mutable Below: float
         /// The share that crosses for a unit of utility: w f(threshold) / (difference in price).
-        Flow: float
+        mutable Flow: float
     }
 
 /// The upper envelope of the lines v_j − α p_j over α > 0, for one agent after another.
 [<Sealed>]
 type internal Envelope(taste: PriceTaste) =
-    let edges = ResizeArray<Edge>()
+    let edges, law, points = ResizeArray<Edge>(), TasteAtThresholds taste, Panel()
+    let mutable welfare = 0.0
     let mutable order: int[] = [||]
     let mutable prices: float[] = [||]
     let mutable chain: int[] = [||]
@@ -66,6 +31,9 @@ type internal Envelope(taste: PriceTaste) =
 
     /// Every agent's edges, from cheap to dear.
     member _.Edges: ResizeArray<Edge> = edges
+
+    /// E[max_j u_j].
+    member _.Welfare: float = welfare
 
     /// The products from cheapest to dearest.
     member _.Order: int[] = order
@@ -81,8 +49,8 @@ type internal Envelope(taste: PriceTaste) =
                 values <- Array.zeroCreate prices.Length
                 thresholds <- Array.zeroCreate prices.Length
 
-    /// Adds the edges of an agent whose utilities before price are δ plus its row of `own`. Products with no sales are left out.
-    member _.Add(agent: int, weight: float, delta: Panel, own: Panel, sold: float[]) : unit =
+    /// Adds an agent's edges, as yet without the taste's law. `Flow` holds the difference in price until then.
+    member private _.Add(agent: int, delta: Panel, own: Panel, sold: float[]) : unit =
         let mutable top = -1
 
         for j in order do
@@ -118,8 +86,31 @@ type internal Envelope(taste: PriceTaste) =
                   Cheaper = cheaper
                   Dearer = chain[i]
                   Threshold = threshold
-                  Below = PriceTastes.cdf taste threshold
-                  Flow = weight * PriceTastes.density taste threshold / gap }
+                  Below = 0.0
+                  Flow = gap }
+
+    /// Finds the edges of agents whose utilities before price are δ plus their rows of `own`. Products with no sales are left out.
+    member this.Trace(weights: float[], delta: Panel, own: Panel, sold: float[]) : unit =
+        edges.Clear()
+
+        for r in 0 .. weights.Length - 1 do
+            this.Add(r, delta, own, sold)
+
+        let found = System.Runtime.InteropServices.CollectionsMarshal.AsSpan edges
+        points.Shape(1, found.Length)
+
+        for i in 0 .. found.Length - 1 do
+            points[i] <- found[i].Threshold
+
+        law.Evaluate points
+        welfare <- 0.0
+
+        for i in 0 .. found.Length - 1 do
+            let edge = &found[i]
+            let weight, gap = weights[edge.Agent], edge.Flow
+            edge.Below <- law.Below[i]
+            edge.Flow <- weight * law.Density[i] / gap
+            welfare <- welfare + weight * gap * law.Gain[i]
 
     /// For each product with no share, the least rise in δ that would win it half its `observed` one from a single agent.
     member _.Entries(delta: Panel, own: Panel, shares: Panel, observed: float[], into: Panel) : unit =

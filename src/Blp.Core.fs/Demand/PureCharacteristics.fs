@@ -31,18 +31,6 @@ type internal PureCharacteristics(tastes: Tastes, taste: PriceTaste) as this =
 
         sum
 
-    /// The mean gain from each upgrade along the envelope, added up.
-    let overUpgrades (gain: float -> float -> float) =
-        let mutable sum = 0.0
-
-        for edge in edges do
-            let gap =
-                market.Prices[edge.Dearer] - (if edge.Cheaper < 0 then 0.0 else market.Prices[edge.Cheaper])
-
-            sum <- sum + market.Agents.Weights[edge.Agent] * gap * gain edge.Threshold edge.Below
-
-        sum
-
     let hessian (into: Panel) =
         Limits.requireCells
             (float market.Count ** 2.0)
@@ -87,11 +75,8 @@ type internal PureCharacteristics(tastes: Tastes, taste: PriceTaste) as this =
 
     override _.Evaluate(delta) =
         let weights = market.Agents.Weights
-        edges.Clear()
+        envelope.Trace(weights, delta, own, market.Shares)
         shares.Zero(1, market.Count)
-
-        for r in 0 .. weights.Length - 1 do
-            envelope.Add(r, weights[r], delta, own, market.Shares)
 
         for i in 0 .. edges.Count - 1 do
             let edge = edges[i]
@@ -188,7 +173,16 @@ type internal PureCharacteristics(tastes: Tastes, taste: PriceTaste) as this =
                 into[j] <- into[j] - moved * (margins[j] - owners.Weight(j, k) * margins[k])
 
     override _.Surplus() =
-        overUpgrades (PriceTastes.moneyGain taste)
+        let mutable sum = 0.0
+
+        // The mean gain from each upgrade along the envelope.
+        for edge in edges do
+            let gap =
+                market.Prices[edge.Dearer] - (if edge.Cheaper < 0 then 0.0 else market.Prices[edge.Cheaper])
+
+            sum <- sum + market.Agents.Weights[edge.Agent] * gap * PriceTastes.moneyGain taste edge.Threshold edge.Below
+
+        sum
 
     interface IConvexShares with
         member _.Evaluate delta = this.Evaluate delta
@@ -199,4 +193,4 @@ type internal PureCharacteristics(tastes: Tastes, taste: PriceTaste) as this =
 
         member _.Hessian into = hessian into
 
-        member _.Welfare() = overUpgrades (PriceTastes.gain taste)
+        member _.Welfare() = envelope.Welfare
