@@ -51,6 +51,40 @@ let private problemWith change seed =
 
 let private quick = BoundsOptions.standard |> BoundsOptions.withResamples 40
 
+/// Equation (4.12) from the rows, with none of the estimator's aggregation.
+let private fromRows (setup: InequalitySetup) (least: Least) (beta: float[]) =
+    let cubes = setup.Cubes
+    let upper, lower = Array.zeroCreate cubes.Count, Array.zeroCreate cubes.Count
+
+    for row in 0 .. setup.Problem.RowCount - 1 do
+        let bounds = least.At.Rows.RowArray row
+
+        let mean =
+            Vectors.dot beta (setup.Problem.Demand.Terms |> Array.map (fun term -> term.Values[row]))
+
+        for level in cubes.CubeOf do
+            let cube = level[cubes.AtomOf[row]]
+            upper[cube] <- upper[cube] + bounds[0] - mean
+            lower[cube] <- lower[cube] + mean - bounds[1]
+
+    Array.sum (Array.map3 (fun w a b -> w * (pown (min 0.0 a) 2 + pown (min 0.0 b) 2)) cubes.Weights upper lower)
+
+[<Law(MaxTest = 6)>]
+let ``With dummies, the statistic is the rows' own criterion and no move lowers it`` (seed: int) =
+    let random = stream seed
+
+    let problem =
+        problemWith (fun spec -> { spec with Linear = "1 + prices + C(firm_ids) + x1" }) seed
+
+    let setup, _, least = Bounds.prepare serial (quick |> BoundsOptions.withCubeLevels (1 + random.Below 2)) problem
+    let lowest = fromRows setup least least.Beta
+    Assert.True(setup.Packed.Columns.Length < least.Beta.Length)
+    near (1e-9 * lowest + 1e-12) (lowest / 60.0) least.Statistic
+
+    for _ in 1..20 do
+        let moved = Vectors.plusScaled least.Beta 1e-3 (random.Normals least.Beta.Length)
+        Assert.True(fromRows setup least moved >= lowest * (1.0 - 1e-9) - 1e-12)
+
 [<Law(MaxTest = 6)>]
 let ``The profiled minimum is a general solver's`` (seed: int) =
     let setup, profiler, least = Bounds.prepare serial quick (problemWith id seed)
@@ -59,23 +93,8 @@ let ``The profiled minimum is a general solver's`` (seed: int) =
     let profiled =
         profiler.Restricted(Target.parameter setup.Parameters 1, price, least).Value
 
-    // Equation (4.12) from the rows, with none of the estimator's aggregation.
     let criterion (free: Vector<float>) =
-        let beta, cubes = [| free[0]; price; free[1] |], setup.Cubes
-        let upper, lower = Array.zeroCreate cubes.Count, Array.zeroCreate cubes.Count
-
-        for row in 0 .. setup.Problem.RowCount - 1 do
-            let bounds = least.At.Rows.RowArray row
-
-            let mean =
-                Vectors.dot beta (setup.Problem.Demand.Terms |> Array.map (fun term -> term.Values[row]))
-
-            for level in cubes.CubeOf do
-                let cube = level[cubes.AtomOf[row]]
-                upper[cube] <- upper[cube] + bounds[0] - mean
-                lower[cube] <- lower[cube] + mean - bounds[1]
-
-        Array.sum (Array.map3 (fun w a b -> w * (pown (min 0.0 a) 2 + pown (min 0.0 b) 2)) cubes.Weights upper lower)
+        fromRows setup least [| free[0]; price; free[1] |]
 
     let solved =
         NelderMeadSimplex.Minimum(ObjectiveFunction.Value criterion, CreateVector.Dense [| 1.0; 1.0 |], 1e-13, 5000)

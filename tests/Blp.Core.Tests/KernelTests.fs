@@ -54,6 +54,33 @@ let ``the normal law over a panel agrees with Math.NET far into the tail`` (seed
         near (precision * Gaussian.density z) (Gaussian.density z) (density.RowArray 0).[i]
 
 [<Law>]
+let ``sparse inequalities multiply as their full matrix does`` (seed: int) =
+    let random, result = stream seed, Panel()
+    let variables, count = 1 + random.Below 40, 1 + random.Below 300
+
+    let pattern =
+        Array.init count (fun _ ->
+            let kept = random.Uniform(0.0, 1.5)
+            Array.init variables id |> Array.filter (fun _ -> random.Uniform() < kept))
+
+    let system =
+        Inequalities(variables, pattern |> Array.scan (fun at own -> at + own.Length) 0, Array.concat pattern)
+
+    (random.Normals system.Slopes.Length).CopyTo(system.Slopes, 0)
+    let weights, values = Array.init count (fun _ -> random.Uniform()), random.Normals count
+    system.Weights.Fill(1, count, weights, 0)
+    let full, x = Array.init variables system.Column, random.Normals variables
+    system.Apply(x, result)
+    close 1e-12 (Mat.apply (Mat.ofColumns count full) x) (result.RowArray 0)
+    system.Accumulate(Array.init count id, count, Panel.ofVector values, result)
+
+    for k in 0 .. variables - 1 do
+        let expected =
+            Array.append full[k..] [| values |] |> Array.map (Vectors.dot (Array.map2 (*) weights full[k]))
+
+        close 1e-12 expected (result.RowArray k).[k..]
+
+[<Law>]
 let ``the small solvers undo multiplication`` (seed: int) =
     let random = stream seed
     let n = 1 + random.Below 50

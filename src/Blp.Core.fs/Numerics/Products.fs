@@ -229,10 +229,15 @@ let transposed (a: Panel) (b: Panel) (c: Panel) : unit =
     c.Zero(a.Columns, b.Columns)
     addTransposed a b c
 
+/// The upper triangle of C += A'A.
+let addColumnGram (a: Panel) (c: Panel) : unit =
+    require (c.Rows = a.Columns && c.Columns = a.Columns)
+    addStrided a 1 a.Stride a c true
+
 /// The upper triangle of C = A'A.
 let columnGram (a: Panel) (c: Panel) : unit =
     c.Zero(a.Columns, a.Columns)
-    addStrided a 1 a.Stride a c true
+    addColumnGram a c
 
 /// C = A diag(w) B'.
 let weighted (a: Panel) (w: Panel) (b: Panel) (c: Panel) : unit =

@@ -86,22 +86,15 @@ let internal prepare
         (fun () -> "The cubes' moments")
         "Lower estimator.cube_levels."
 
-    let bounds = UtilityBounds(runtime, observed, problem, options.LeastProbability)
-
-    let plain =
-        { Problem = problem
-          Parameters = parameters
-          Cubes = cubes
-          Scales = Array.create (2 * cubes.Count) 1.0
-          GreaterOnly = false }
-
+    let plain = InequalitySetup.plain problem parameters cubes
+    let bounds = UtilityBounds(runtime, observed, problem, plain.Packed, options.LeastProbability)
     let first = Profiler(runtime, plain, bounds)
     let start = first.Minimise(Starts.theta problem, Array.zeroCreate parameters.Linear)
 
     for dependence in
         (Orthogonal.factor
             1e-9
-            (Array.init parameters.Linear (first.Sample.System.Slopes.RowArray >> Array.take cubes.Count)))
+            (Array.init parameters.Linear (first.Sample.System.Column >> Array.take cubes.Count)))
             .Dependent do
         let names =
             [ for k in Array.append [| dependence.Column |] dependence.On -> parameters.Names[k] ]

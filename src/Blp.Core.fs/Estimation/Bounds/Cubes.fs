@@ -7,6 +7,8 @@ open System.Collections.Generic
 [<NoComparison; NoEquality>]
 type internal Cubes =
     {
+        /// Each row's cell of the discrete instruments.
+        CellOf: int[]
         AtomOf: int[]
         /// For each level, each atom's cube.
         CubeOf: int[][]
@@ -170,7 +172,8 @@ module internal Cubes =
                 Array.create count (pown (101.0 + float r) -2 * pown (2.0 * float (r + 1)) -scores.Length))
             |> Array.concat
 
-        { AtomOf = atomOf
+        { CellOf = cells
+          AtomOf = atomOf
           CubeOf = byLevel |> Array.mapi (fun r codes -> sample |> Array.map (fun row -> starts[r] + codes[row]))
           Weights = Vectors.scaled (1.0 / Vectors.sum weights) weights
           Smallest = crowding (Array.last byLevel)

@@ -7,6 +7,9 @@ type internal InequalitySetup =
         Problem: Problem
         Parameters: Parameters
         Cubes: Cubes
+        Packed: PackedTerms
+        /// The variables of each inequality, as `Inequalities` takes them.
+        Pattern: int[] * int[]
         /// One over each moment's standard deviation, or ones: every cube's upper moment, then every cube's lower.
         Scales: float[]
         GreaterOnly: bool
@@ -16,78 +19,95 @@ type internal InequalitySetup =
 /// as linear inequalities in β and a move in θ. Bounds on the parameters join them, with great weight.
 [<Sealed>]
 type internal MomentInequalities(setup: InequalitySetup) =
-    let atoms, cubes, soft, system, solver =
-        Panel(), Panel(), Panel(), Inequalities(), ViolationSolver()
-
-    let parameters, count = setup.Parameters, setup.Cubes.Count
+    let parameters, count, starts = setup.Parameters, setup.Cubes.Count, fst setup.Pattern
     let linear, tastes = parameters.Linear, setup.Problem.Tastes.Count
 
-    member _.System: Inequalities = system
+    let system =
+        Inequalities(parameters.Count, starts, snd setup.Pattern, Pairs = (if setup.GreaterOnly then count else 0))
 
-    /// θ may move by at most `radius` from where the bounds were linearised.
-    member _.Weigh(at: Linearised, marketWeights: float[], radius: float[]) : unit =
-        let width, size = at.Rows.Columns, parameters.Count
-        atoms.Zero(setup.Cubes.Atoms, width)
-        cubes.Zero(count, width)
+    let atoms, cubes, solver = Panel(), Panel(), ViolationSolver system
+
+    /// Each cube's weighted sum of the rows.
+    let aggregate (rows: Panel) (marketWeights: float[]) : Panel =
+        atoms.Zero(setup.Cubes.Atoms, rows.Columns)
 
         for t in 0 .. marketWeights.Length - 1 do
             if marketWeights[t] <> 0.0 then
                 let market = setup.Problem.Markets[t]
 
                 for row in market.First .. market.First + market.Count - 1 do
-                    Elementwise.addRow marketWeights[t] at.Rows row atoms setup.Cubes.AtomOf[row]
+                    Elementwise.addRow marketWeights[t] rows row atoms setup.Cubes.AtomOf[row]
 
-        for level in setup.Cubes.CubeOf do
-            for atom in 0 .. level.Length - 1 do
-                Elementwise.addRow 1.0 atoms atom cubes level[atom]
+        // With one level, the atoms are the cubes.
+        if setup.Cubes.CubeOf.Length = 1 then
+            atoms
+        else
+            cubes.Zero(count, rows.Columns)
 
-        let slopes, total = system.Slopes, 2 * count + 2 * size
-        slopes.Zero(size, total)
-        system.Limits.Zero(1, total)
-        system.Weights.Zero(1, total)
-        system.Pairs <- if setup.GreaterOnly then count else 0
+            for level in setup.Cubes.CubeOf do
+                for atom in 0 .. level.Length - 1 do
+                    Elementwise.addRow 1.0 atoms atom cubes level[atom]
 
-        for i in 0 .. 2 * count - 1 do
-            let side, g = i / count, i % count
-            let scale = if side = 0 then setup.Scales[i] else -setup.Scales[i]
-            system.Limits[i] <- scale * cubes[g, side]
-            system.Weights[i] <- setup.Cubes.Weights[g]
+            cubes
 
-            for k in 0 .. size - 1 do
-                slopes[k, i] <- if k < linear then scale * cubes[g, 2 + k] else -scale * cubes[g, 2 + k + side * tastes]
+    member _.System: Inequalities = system
 
-        soft.CopyFrom system.Weights
+    /// θ may move by at most `radius` from where the bounds were linearised.
+    member _.Weigh(at: Linearised, marketWeights: float[], radius: float[]) : unit =
+        let sums, slopes, packed = aggregate at.Rows marketWeights, system.Slopes, setup.Packed.Columns.Length
 
-        for k in 0 .. size - 1 do
+        for g in 0 .. count - 1 do
+            for side in 0..1 do
+                let i = side * count + g
+                let scale = if side = 0 then setup.Scales[i] else -setup.Scales[i]
+                let first, terms = starts[i], starts[i + 1] - starts[i] - tastes
+                system.Limits[i] <- scale * sums[g, side]
+                system.Weights[i] <- setup.Cubes.Weights[g]
+
+                for n in 0 .. terms - 1 do
+                    slopes[first + n] <- scale * sums[g, 2 + n]
+
+                for p in 0 .. tastes - 1 do
+                    slopes[first + terms + p] <- -scale * sums[g, 2 + packed + side * tastes + p]
+
+        solver.Measure(2 * count)
+
+        for k in 0 .. parameters.Count - 1 do
             let centre, reach =
                 if k < linear then 0.0, infinity else at.Theta[k - linear], radius[k - linear]
 
             let lower, upper =
                 max (parameters.Lower[k] - centre) -reach, min (parameters.Upper[k] - centre) reach
 
-            if lower > -infinity || upper < infinity then
-                atoms.Reserve(1, total)
-                Elementwise.multiplyRows slopes k soft 0 atoms 0
-                let weight = 1e6 * Elementwise.rowDot atoms 0 slopes k + 1e-100
+            for i, sign, limit in [ 2 * count + 2 * k, 1.0, upper; 2 * count + 2 * k + 1, -1.0, -lower ] do
+                let binds = limit < infinity
+                slopes[starts[i]] <- if binds then sign else 0.0
+                system.Limits[i] <- if binds then limit else 0.0
+                system.Weights[i] <- if binds then 1e6 * solver.Scale k + 1e-100 else 0.0
 
-                for i, sign, limit in [ 2 * count + 2 * k, 1.0, upper; 2 * count + 2 * k + 1, -1.0, -lower ] do
-                    if limit < infinity then
-                        slopes[k, i] <- sign
-                        system.Limits[i] <- limit
-                        system.Weights[i] <- weight
-
-        solver.Load(system, size, soft)
-
-    /// Holds θ where it is, so that only β moves, until the next `Weigh` or `Release`.
-    member _.HoldTastes() : unit = solver.Load(system, linear, soft)
-
-    member _.Release() : unit =
-        solver.Load(system, parameters.Count, soft)
-
+    /// From β and a move in θ, or from β alone to hold θ where it is.
     member _.Minimise(start: float[], restriction: (float[] * float) option) : float * float[] =
         solver.Minimise(start, restriction)
 
 module internal InequalitySetup =
+    /// The moments as they are, with none scaled.
+    let plain (problem: Problem) (parameters: Parameters) (cubes: Cubes) : InequalitySetup =
+        let packed, tastes =
+            PackedTerms.create problem.Demand.Terms cubes, [| parameters.Linear .. parameters.Count - 1 |]
+
+        let moments = packed.OfCube |> Array.map (fun terms -> Array.append terms tastes)
+
+        let variables =
+            Array.concat [ moments; moments; Array.init (2 * parameters.Count) (fun i -> [| i / 2 |]) ]
+
+        { Problem = problem
+          Parameters = parameters
+          Cubes = cubes
+          Packed = packed
+          Pattern = variables |> Array.scan (fun start own -> start + own.Length) 0, Array.concat variables
+          Scales = Array.create (2 * cubes.Count) 1.0
+          GreaterOnly = false }
+
     /// The weights on markets that make the criterion the statistic T Q.
     let sampleWeights (problem: Problem) : float[] =
         Array.create problem.MarketCount (1.0 / sqrt (float problem.MarketCount))
@@ -118,6 +138,9 @@ module internal InequalitySetup =
     let standardised (setup: InequalitySetup) (at: Linearised) (beta: float[]) : InequalitySetup =
         let cubes, markets = setup.Cubes, setup.Problem.Markets
 
+        let fitted = Array.zeroCreate<float> setup.Problem.RowCount
+        setup.Problem.Demand.Terms |> Array.iteri (fun k term -> Vectors.addScaled beta[k] term.Values fitted)
+
         let deviations (side: int) =
             // The last place is the constant function's.
             let sums, squares, own =
@@ -129,8 +152,7 @@ module internal InequalitySetup =
                 let touched = ResizeArray<int>()
 
                 for row in market.First .. market.First + market.Count - 1 do
-                    let error =
-                        at.Rows[row, side] - Vectors.dot beta (at.Rows.RowArray row).[2 .. 1 + beta.Length]
+                    let error = at.Rows[row, side] - fitted[row]
 
                     for g in
                         Seq.append (cubes.CubeOf |> Seq.map (fun level -> level[cubes.AtomOf[row]])) [ cubes.Count ] do

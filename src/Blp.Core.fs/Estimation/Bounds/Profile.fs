@@ -49,10 +49,6 @@ type internal Profiler(runtime: Runtime, setup: InequalitySetup, bounds: Utility
             |> Option.filter (fun (slopes, _) -> Vectors.maxAbs slopes > 0.0)
 
         weigh at anywhere
-
-        if scales.Length > 0 then
-            sample.HoldTastes()
-
         let statistic, best = sample.Minimise(beta, onBeta)
 
         { Statistic = statistic
@@ -121,7 +117,7 @@ type internal Profiler(runtime: Runtime, setup: InequalitySetup, bounds: Utility
             let normal = Vectors.init start.Length (fun i -> if i = k then 1.0 else 0.0)
 
             let unit =
-                Vectors.norm (sample.System.Limits.RowArray 0) / Vectors.norm (sample.System.Slopes.RowArray k)
+                Vectors.norm (sample.System.Limits.RowArray 0) / Vectors.norm (sample.System.Column k)
 
             let inside (distance: float) =
                 fst (sample.Minimise(start, Some(normal, start[k] + direction * distance))) <= level

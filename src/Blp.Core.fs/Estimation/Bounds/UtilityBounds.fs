@@ -8,7 +8,7 @@ type internal Linearised =
         /// δ at the Laplace shares, and its derivative in each of θ.
         MeanUtilities: float[]
         Slopes: float[][]
-        /// For each data row: the upper bound, the lower, the linear terms, the upper's derivatives and the lower's.
+        /// For each data row: the upper bound, the lower, the packed terms, the upper's derivatives and the lower's.
         Rows: Panel
     }
 
@@ -16,9 +16,9 @@ type internal Linearised =
 /// remainder is taken at the Laplace shares. With nests, the product's log share has weight 1 − ρ and its nest's ρ,
 /// which makes the bounds exact for plain nested logit too.
 [<Sealed>]
-type internal UtilityBounds(runtime: Runtime, observed: Problem, smoothed: Problem, leastProbability: float) =
+type internal UtilityBounds(runtime: Runtime, observed: Problem, smoothed: Problem, packed: PackedTerms, leastProbability: float) =
     let parameters, tastes, terms =
-        Parameters.ofProblem smoothed, smoothed.Tastes, smoothed.Demand.Terms
+        Parameters.ofProblem smoothed, smoothed.Tastes, packed.Columns
 
     let moments = Moments(runtime, smoothed, parameters, false)
 
@@ -70,7 +70,7 @@ type internal UtilityBounds(runtime: Runtime, observed: Problem, smoothed: Probl
                             slopes[p][row] + (if p = tastes.Loadings.Length then nest - own else 0.0)
 
                 for k in 0 .. terms.Length - 1 do
-                    rows[row, 2 + k] <- terms[k].Values[row]
+                    rows[row, 2 + k] <- terms[k][row]
 
             { Theta = theta
               MeanUtilities = Array.copy solution.MeanUtilities
