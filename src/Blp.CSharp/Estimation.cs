@@ -16,6 +16,12 @@ internal sealed record Inputs(Settings Settings, Table Products, Table? Agents)
     public Problem ToProblem(Runtime runtime) => ProblemModule.createWith(runtime, Settings.ToSpec(Agents?.Inner), Products.Inner).OrThrow();
 }
 
+/// <summary>What the results say of the data as a whole.</summary>
+internal sealed record Extent(Sample Sample, string DataHash)
+{
+    public static Extent Of(Problem problem) => new(new(problem.RowCount, problem.MarketCount, problem.AgentCount, problem.Population.Description), Fingerprint.ofProblem(problem));
+}
+
 /// <summary>Hands settings to the core's estimators, and gathers the results.</summary>
 internal static class Estimation
 {
@@ -47,20 +53,17 @@ internal static class Estimation
     public static Fit Run(Inputs inputs, Run run, double readSeconds)
     {
         var clock = Stopwatch.StartNew();
-        return Run(inputs.Settings, inputs.ToProblem(run.ToCore()), run, readSeconds, clock);
+        var problem = inputs.ToProblem(run.ToCore());
+        RequireMerger(inputs.Settings, problem);
+        return WithMerger(Estimate(inputs.Settings, problem, run, readSeconds, clock, null), run);
     }
 
-    public static Fit Run(Settings settings, Problem problem, Run run, double readSeconds, Stopwatch clock)
+    /// <summary>If the problem is one rank's markets, <paramref name="whole"/> describes all the ranks'.</summary>
+    public static Fit Estimate(Settings settings, Problem problem, Run run, double readSeconds, Stopwatch clock, Extent? whole)
     {
-        var (runtime, merger) = (run.ToCore(), settings.ToMerger());
-        if (merger is not null)
-        {
-            Counterfactual.check(merger, problem).OrThrow();
-        }
-
-        using var checkpoint = run.Checkpointing is { } where ? new CheckpointFile(where.Path, where.Resume, where.Seconds, () => Stamp(settings, problem)) : null;
-        var shared = RuntimeModule.within(run.Cluster is null ? null : new(run.Cluster), checkpoint is null ? null : new(checkpoint.ToCore()), runtime);
-        var fit = Method.Of(settings).Estimate(shared, problem).OrThrow();
+        var (runtime, extent) = (run.ToCore(), new Lazy<Extent>(() => whole ?? Extent.Of(problem)));
+        using var checkpoint = run.Checkpointing is { } where ? new CheckpointFile(where.Path, where.Resume, where.Seconds, () => Stamp(settings, extent.Value.DataHash)) : null;
+        var fit = Method.Of(settings).Estimate(Shard.withCheckpoints(problem, checkpoint is null ? null : new(checkpoint.ToCore()), runtime), problem).OrThrow();
         Figure[] seconds = [new("read", readSeconds), new("estimate", clock.Elapsed.TotalSeconds)];
 
         var economy = EconomyModule.withRuntime(runtime, EconomyModule.ofFit(fit));
@@ -74,19 +77,46 @@ internal static class Estimation
             new("positive_price_share", summary.PositivePriceShare?.Value ?? double.NaN),
             new("negative_costs", summary.NegativeCosts?.Value ?? double.NaN),
         ];
-        var sample = new Sample(problem.RowCount, problem.MarketCount, fit.Demand.IsComplete ? fit.Problem.AgentCount : 0, fit.Problem.Population.Description);
-        var (effects, notes) = merger is null ? ([], []) : Simulate(merger, economy);
-        var findings = fit.Findings.Warning([.. summary?.Warnings ?? [], .. notes, .. checkpoint?.Finish() ?? []]);
-        return new Fit(fit, new Results(findings, settings, sample, Fingerprint.ofProblem(problem), means, effects, seconds), run.Threads);
+        var sample = extent.Value.Sample with
+        {
+            Agents = whole?.Sample.Agents ?? (fit.Demand.IsComplete ? fit.Problem.AgentCount : 0),
+            Integration = fit.Problem.Population.Description,
+        };
+        var findings = fit.Findings.Warning([.. summary?.Warnings ?? [], .. checkpoint?.Finish() ?? []]);
+        return new Fit(fit, new Results(findings, settings, sample, extent.Value.DataHash, means, [], seconds), run.Threads);
     }
 
     /// <summary>Text that differs if the version, the model or the data do, but not if the files have only moved.</summary>
-    public static string Stamp(Settings settings, Problem problem) =>
-        $"{typeof(Fit).Assembly.GetName().Version} {Fingerprint.ofProblem(problem)}\n" + Toml.Write(ResultsWriter.PathKeys.Aggregate(settings, (all, key) => all.With(key, null)));
+    public static string Stamp(Settings settings, string dataHash) =>
+        $"{typeof(Fit).Assembly.GetName().Version} {dataHash}\n" + Toml.Write(ResultsWriter.PathKeys.Aggregate(settings, (all, key) => all.With(key, null)));
 
-    // A merger that cannot be simulated must not cost the user the estimates.
-    private static (Figure[] Effects, string[] Warnings) Simulate(Core.Change merger, Core.Economy economy) =>
-        Counterfactual.simulate(merger, economy) is var outcome && outcome.IsOk
-            ? ([.. outcome.ResultValue.Summary.Columns.Select(column => new Figure(column.Name, column.Number(0)))], [.. outcome.ResultValue.Warnings.Select(note => "Merger: " + note)])
-            : ([], ["The merger was not simulated. " + outcome.ErrorValue.Message]);
+    public static void RequireMerger(Settings settings, Problem problem)
+    {
+        if (settings.ToMerger() is { } merger)
+        {
+            Counterfactual.check(merger, problem).OrThrow();
+        }
+    }
+
+    /// <summary>Adds the effects of the model's merger, if it has one. One that cannot be simulated must not cost the user the estimates.</summary>
+    public static Fit WithMerger(Fit fit, Run run)
+    {
+        Fit Adding(Fit to, Figure[] effects, IEnumerable<string> notes) =>
+            new(to.Inner, to.Results with { Merger = effects, Findings = to.Results.Findings.Warning(notes) }, run.Threads);
+        if (fit.Results.Model.ToMerger() is not { } merger)
+        {
+            return fit;
+        }
+
+        try
+        {
+            fit = fit.Rejoined();
+            var outcome = Counterfactual.simulate(merger, EconomyModule.withRuntime(run.ToCore(), EconomyModule.ofFit(fit.Inner))).OrThrow();
+            return Adding(fit, [.. outcome.Summary.Columns.Select(column => new Figure(column.Name, column.Number(0)))], outcome.Warnings.Select(note => "Merger: " + note));
+        }
+        catch (BlpException e)
+        {
+            return Adding(fit, [], ["The merger was not simulated. " + e.Message]);
+        }
+    }
 }

@@ -14,8 +14,6 @@ public sealed record Progress(string Stage, int Completed, int? Total, double? O
 /// <summary>How a computation runs.</summary>
 internal sealed record Run(int? Threads = null, IProgress<Progress>? Progress = null, CancellationToken Cancellation = default)
 {
-    public Cluster? Cluster { get; init; }
-
     public Checkpointing? Checkpointing { get; init; }
 
     public Runtime ToCore() => RuntimeModule.withCancellation(Cancellation, RuntimeModule.standard)

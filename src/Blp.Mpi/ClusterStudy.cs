@@ -12,7 +12,16 @@ internal static class ClusterStudy
     public static StudyResult? Run(World world, Study study, Run run)
     {
         var runtime = new Run(run.Threads ?? World.Threads).ToCore();
-        var cells = world.Agree(() => (study.Cells(), $"{typeof(Study).Assembly.GetName().Version} {study.Name} {study.Seed} {string.Join(',', study.Only)}"));
+        var cells = world.Together(() =>
+        {
+            var chosen = study.Cells();
+            world.RequireAlike($"{typeof(Study).Assembly.GetName().Version} {study.Name} {study.Seed} {string.Join(',', study.Only)}");
+            return chosen;
+        });
+        if (cells is null)
+        {
+            return null;
+        }
 
         // A round is a list of designs and indices, of which this rank takes every Size-th.
         byte[][] Work(byte[] round) => world.Gather(() =>

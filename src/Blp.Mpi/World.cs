@@ -1,21 +1,29 @@
 using System.Diagnostics;
+using System.Runtime.ExceptionServices;
 using System.Runtime.InteropServices;
 using System.Text;
 using Blp.Core;
-using Microsoft.FSharp.Core;
 
 namespace Blp.Mpi;
 
 /// <summary>The job's ranks. Every rank makes the same calls in the same order.</summary>
-internal sealed class World(int rank, int size) : IDisposable
+internal sealed class World(int rank, int size) : IRanks, IDisposable
 {
     private readonly Stopwatch waiting = new();
+    private ExceptionDispatchInfo? stop;
 
     private enum Reply : byte
     {
         Done,
         Refused,
         Failed,
+    }
+
+    private enum Step : byte
+    {
+        Compare,
+        Combine,
+        End,
     }
 
     public int Rank => rank;
@@ -56,9 +64,11 @@ internal sealed class World(int rank, int size) : IDisposable
     }
 
     /// <summary>On rank 0, each rank's result; there it throws the first failure. A rank replies even if its work fails, so that none waits for ever.</summary>
-    public byte[][] Gather(Func<byte[]> work)
+    public byte[][] Gather(Func<byte[]> work) => [.. Collect(Attempt(work)).Select((reply, k) => Open(k, reply))];
+
+    private byte[][] Collect(byte[] sent)
     {
-        var (sent, counts, starts) = (Attempt(work), new int[size], new int[size]);
+        var (counts, starts) = (new int[size], new int[size]);
         var length = sent.Length;
         waiting.Start();
         Native.Gather(ref length, 1, Native.Int, counts, 1, Native.Int, 0, Native.AllRanks);
@@ -70,37 +80,74 @@ internal sealed class World(int rank, int size) : IDisposable
         var all = new byte[starts[^1] + counts[^1]];
         Native.GatherUneven(sent, length, Native.Byte, all, counts, starts, Native.Byte, 0, Native.AllRanks);
         waiting.Stop();
-        return rank == 0 ? [.. starts.Select((start, k) => Open(k, all.AsSpan(start, counts[k])))] : [];
+        return rank == 0 ? [.. starts.Select((start, k) => all[start..(start + counts[k])])] : [];
     }
 
-    /// <summary>Runs <paramref name="prepare"/> on every rank. If it fails on any, or their stamps differ, it throws on all.</summary>
-    public T Agree<T>(Func<(T Value, string Stamp)> prepare)
+    /// <summary>Runs <paramref name="work"/> on every rank. If it fails on any, all stop: rank 0 throws, and the others give null.</summary>
+    public T? Together<T>(Func<T> work)
+        where T : class
     {
-        var (value, agreed) = (default(T), false);
         try
         {
-            var stamps = Gather(() => Encoding.UTF8.GetBytes(((value, _) = prepare()).Item2));
-            var odd = Array.FindIndex(stamps, stamp => !stamp.SequenceEqual(stamps[0]));
-            agreed = odd < 0 ? true : throw new ModelException("--mpi", $"Rank {odd} has another model, other data or another version of Blp than rank 0. Give every rank the same files.");
+            var value = work();
+            Round(Step.End, () => [], _ => []);
+            return value;
         }
-        finally
+        catch (Exception failure)
         {
-            agreed = Broadcast(agreed ? [1] : []).Length > 0;
-        }
+            // The others are at their next round, or will be.
+            if (stop is null)
+            {
+                Collect(Attempt(() => throw failure));
+                Broadcast([]);
+            }
 
-        return agreed ? value! : throw new ModelException("--mpi", "Rank 0 reports why the job stopped.");
+            if (rank == 0)
+            {
+                throw;
+            }
+
+            return null;
+        }
     }
 
-    public Cluster ToCluster()
+    /// <summary>Stops all the ranks unless each has the same stamp. For use within <see cref="Together"/>.</summary>
+    public void RequireAlike(string stamp) => Round(Step.Compare, () => Encoding.UTF8.GetBytes(stamp), stamps =>
+        Array.FindIndex(stamps, other => !other.SequenceEqual(stamps[0])) is var odd and > 0
+            ? throw new ModelException("--mpi", $"Rank {odd} has another model, other data or another version of Blp than rank 0. Give every rank the same files.")
+            : []);
+
+    public double[] Combine(double[] part, Func<double[][], double[]> combine)
     {
         static byte[] Bytes(double[] numbers) => MemoryMarshal.AsBytes(numbers.AsSpan()).ToArray();
         static double[] Numbers(byte[] bytes) => MemoryMarshal.Cast<byte, double>(bytes.AsSpan()).ToArray();
-        var ids = 0;
-        return new(
-            size,
-            FuncConvert.FromFunc((double[] message) => Numbers(Broadcast(Bytes(message)))),
-            FuncConvert.FromFunc((FSharpFunc<Unit, double[]> work) => Array.ConvertAll(Gather(() => Bytes(work.Invoke(null!))), Numbers)),
-            FuncConvert.FromFunc(() => ids++));
+        return Numbers(Round(Step.Combine, () => Bytes(part), parts => Bytes(combine(Array.ConvertAll(parts, Numbers)))));
+    }
+
+    // Every step has the one shape, a gather and a broadcast, so ranks that fall out of step are told so and never hang.
+    private byte[] Round(Step step, Func<byte[]> part, Func<byte[][], byte[]> combine)
+    {
+        stop?.Throw();
+        byte[] answer = [];
+        try
+        {
+            var parts = Gather(() => [(byte)step, .. part()]);
+            answer = rank > 0 ? []
+                : parts.All(each => each[0] == (byte)step) ? [1, .. combine(Array.ConvertAll(parts, each => each[1..]))]
+                : throw new RankException("The ranks fell out of step, as happens when their processors round differently. Run the job on nodes of one kind.");
+        }
+        catch (Exception failure)
+        {
+            stop = ExceptionDispatchInfo.Capture(failure);
+        }
+
+        if (Broadcast(answer) is [_, .. var result])
+        {
+            return result;
+        }
+
+        (stop ??= ExceptionDispatchInfo.Capture(new RankException("Rank 0 reports why the job stopped."))).Throw();
+        return [];
     }
 
     private static byte[] Attempt(Func<byte[]> work)

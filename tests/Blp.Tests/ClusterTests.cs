@@ -34,6 +34,33 @@ public sealed class ClusterTests : InFolder
     }
 
     [Needs("mpiexec")]
+    public void RanksWithOtherVectorWidthsGiveTheSummaryTheMergerAndTheReport()
+    {
+        File.AppendAllText(SavedWorld(), "\n[merger]\nfirms = [[\"1\", \"2\"]]\n");
+        string[] job = ["estimate", At("model.toml"), "--out", At("2.json"), "--report", At("2.html")];
+        Succeeds("estimate", At("model.toml"), "--out", At("1.json"));
+        var exit = Finish(Launch(1, [.. job, "--mpi", ":", "-n", "1", "env", "DOTNET_EnableAVX512=0", "dotnet", Tool, .. job]));
+        Assert.True(exit.Status == 0, exit.Error);
+        double[] Section(string file, string name) => [.. Json(At(file))[name]!.AsObject().Select(figure => (double)figure.Value!)];
+        Close(Section("1.json", "summary"), Section("2.json", "summary"), 1e-8);
+        Close(Section("1.json", "merger"), Section("2.json", "merger"), 1e-8);
+        Assert.Equal(Fit.Load(At("1.json")).ToString().Split('\n')[1], Fit.Load(At("2.json")).ToString().Split('\n')[1]);
+        Assert.True(File.Exists(At("2.html")));
+    }
+
+    [Needs("mpiexec")]
+    public void AMarketThatFailsOnTheLastRankIsNamed()
+    {
+        // In the last market, one taste is too wide for any mean utilities to reproduce the shares.
+        File.WriteAllLines(At("products.csv"), ["market_ids,shares,x", .. Enumerable.Range(0, 24).Select(row => FormattableString.Invariant($"{row / 4},0.{1 + (row % 2)},{(row < 20 ? row % 5 : row * 1e18)}"))]);
+        File.WriteAllText(At("model.toml"), "[data]\nproducts = \"products.csv\"\n[demand]\nlinear = \"1\"\nrandom = \"0 + x\"\nsigma = [1.0]\n[estimator]\noptimize = false\n");
+        var (alone, exit) = (Cli("estimate", At("model.toml")), Finish(Launch(3, ["estimate", At("model.toml")])));
+        Says(alone.Error, "market '5'");
+        Assert.Equal(alone.Status, exit.Status);
+        Says(Assert.Single(exit.Error.Trim().Split('\n')), "On rank 2", "market '5'");
+    }
+
+    [Needs("mpiexec")]
     public void AStudyIsTheSameOnRanks()
     {
         string[] study = ["replicate", "berry-linton-pakes", "--only", "table3 n=50", "--reps", "7", "--format", "csv"];

@@ -50,7 +50,7 @@ internal static class EstimateCommand
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private static void SaveReport(Fit fit, string path) => Reports.Report.Save(fit, path);
+    private static void SaveReport(Fit fit, string path) => Reports.Report.Save(fit.Rejoined(), path);
 
     private static ModelFile Load(ParseResult parsed)
     {

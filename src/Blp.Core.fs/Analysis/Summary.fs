@@ -77,8 +77,9 @@ module Summary =
                 [||]
 
         let overRows (pick: Part -> float[]) =
-            Estimate.known (Vectors.mean (Array.collect pick parts))
+            Estimate.known (problem.Peers.Mean(Array.collect pick parts))
 
+        let total (count: int) = int (problem.Peers.Sum(float count))
         let markup = overRows _.Markups
 
         let summary =
@@ -87,11 +88,11 @@ module Summary =
               MeanMarkup = markup
               MeanConsumerSurplus = overRows (fun part -> [| part.Surplus |])
               PositivePriceShare = overRows (fun part -> [| part.Upward |])
-              NegativeCosts = markup |> Option.map (fun _ -> parts |> Array.sumBy _.Negative)
+              NegativeCosts = markup |> Option.map (fun _ -> total (parts |> Array.sumBy _.Negative))
               Warnings = [] }
 
         { summary with
-            Warnings = warnings (Economy.markets economy |> Array.sumBy _.Count) summary }
+            Warnings = warnings (total (Economy.markets economy |> Array.sumBy _.Count)) summary }
 
     /// The means over the economy's markets. A model with no price has none.
     let ofEconomy (economy: Economy) : Result<Summary, BlpError> =

@@ -18,16 +18,20 @@ type internal Equation =
         Instruments: Panel
         /// Z'X / N.
         Cross: Mat
+        /// N: the rows of all the peers.
+        AllRows: int
         Warnings: string list
     }
 
     member this.Moments: int = this.Instruments.Columns
 
+    member this.Peers: Peers = this.Effects.Peers
+
     /// Z'v / N.
     member this.Project(values: float[]) : float[] =
         let sum = Panel()
         Products.product (Panel.ofVector values) this.Instruments sum
-        Vectors.scaled (1.0 / float values.Length) (sum.RowArray 0)
+        Vectors.scaled (1.0 / float this.AllRows) (this.Peers.Sum(sum.RowArray 0))
 
     /// The part of v that the instruments explain, apart from the effects.
     member this.Fitted(values: float[]) : float[] =
@@ -58,9 +62,11 @@ module internal Equation =
         if effects.IsEmpty then
             terms |> Array.map _.Values
         else
-            Workers.map runtime terms.Length (fun k ->
+            let peers = effects.Peers
+
+            Workers.map (if peers.IsAlone then runtime else Runtime.withThreads 1 runtime) terms.Length (fun k ->
                 let rest = effects.Residual terms[k].Values
-                let absorbed = Vectors.norm rest <= 1e-9 * Vectors.norm terms[k].Values
+                let absorbed = peers.Norm rest <= 1e-9 * peers.Norm terms[k].Values
                 if absorbed then Array.zeroCreate rest.Length else rest)
 
     /// Says what a dependent column repeats.
@@ -108,8 +114,8 @@ module internal Equation =
         (excluded: Term[])
         (rows: int)
         : Equation =
-        let columns = withoutEffects runtime effects (Array.append terms excluded)
-        let regressors = Array.sub columns 0 terms.Length
+        let columns, peers = withoutEffects runtime effects (Array.append terms excluded), effects.Peers
+        let regressors, allRows = Array.sub columns 0 terms.Length, peers.Sum(float rows)
 
         let order =
             Array.init columns.Length id |> Array.filter (fun k -> k >= terms.Length || not endogenous[k])
@@ -117,27 +123,19 @@ module internal Equation =
         let candidates =
             order |> Array.map (fun k -> if k < terms.Length then terms[k] else excluded[k - terms.Length])
 
-        let factor (task: int) =
-            if task = 0 then
-                requireIndependent key effects terms regressors
-                None
-            else
-                Some(Orthogonal.factor Collinear (order |> Array.map (fun k -> columns[k])))
+        let short =
+            TallColumns.shorten runtime (if peers.IsAlone then 4096 else 0) columns |> Array.map peers.Join
 
-        let qr = (Workers.map runtime 2 factor)[1] |> Option.get
-        let instruments = Panel.zeros rows qr.Basis.Length
-        let scale = sqrt (float rows)
+        requireIndependent key effects terms (Array.sub short 0 terms.Length)
+        let qr = Orthogonal.factor Collinear (order |> Array.map (fun k -> short[k]))
 
-        Workers.run runtime ((rows + 511) / 512) (fun _ block ->
-            for m in 0 .. qr.Basis.Length - 1 do
-                let column = qr.Basis[m]
-
-                for row in 512 * block .. min (512 * block + 511) (rows - 1) do
-                    instruments[row, m] <- scale * column[row])
-
-        let cross =
-            Workers.map runtime terms.Length (fun k ->
-                qr.Basis |> Array.map (fun column -> Vectors.dot column regressors[k] / scale))
+        let instruments, cross =
+            TallColumns.transform
+                runtime
+                rows
+                (qr.Kept |> Array.map (fun k -> columns[order[k]]))
+                (Orthogonal.inverseTriangle qr * sqrt allRows)
+                regressors
 
         { Terms = terms
           Endogenous = endogenous
@@ -148,7 +146,8 @@ module internal Equation =
           Effects = effects
           Regressors = regressors
           Instruments = instruments
-          Cross = Mat.ofColumns qr.Basis.Length cross
+          Cross = peers.Sum(cross).Transpose() / allRows
+          AllRows = int allRows
           Warnings =
             [ for dependence in qr.Dependent do
                   $"The instrument {Text.quote candidates[dependence.Column].Name} for {key} {explain effects candidates dependence}. It adds nothing, so the fit leaves it out." ] }

@@ -1,13 +1,14 @@
 namespace Blp.Core
 
-/// Projects any number of fixed effects out of a column, without forming their dummies.
+/// Projects any number of fixed effects out of a column, without forming their dummies. A level may have rows on
+/// several peers.
 [<Sealed>]
-type internal FixedEffects(effects: (string * Categories) list) =
+type internal FixedEffects(effects: (string * Categories) list, peers: Peers) =
     // The effect with the most levels is removed exactly, and the others by iteration.
     let ordered =
         effects |> List.map snd |> List.sortWith (fun a b -> compare b.Count a.Count) |> List.toArray
 
-    let inverseCounts =
+    let ownCounts =
         ordered
         |> Array.map (fun effect ->
             let counts = Array.zeroCreate<float> effect.Count
@@ -15,6 +16,29 @@ type internal FixedEffects(effects: (string * Categories) list) =
             for code in effect.Codes do
                 counts[code] <- counts[code] + 1.0
 
+            counts)
+
+    /// For each effect, a function that adds the other peers' sums to those of the levels here.
+    let completions =
+        ownCounts
+        |> Array.map (fun counts ->
+            if peers.IsAlone then
+                ignore
+            else
+                let levels = Array.init counts.Length id |> Array.filter (fun level -> counts[level] > 0.0)
+                let spanning, count = peers.Spanning(Array.map float levels)
+
+                fun (sums: float[]) ->
+                    let own = Array.zeroCreate<float> count
+                    spanning |> Array.iter (fun (index, place) -> own[place] <- sums[levels[index]])
+                    let totals = peers.Sum own
+                    spanning |> Array.iter (fun (index, place) -> sums[levels[index]] <- totals[place]))
+
+    let inverseCounts =
+        ownCounts
+        |> Array.mapi (fun index own ->
+            let counts = Array.copy own
+            completions[index] counts
             Vectors.init counts.Length (fun level -> 1.0 / max counts[level] 1.0))
 
     let means (index: int) (values: float[]) =
@@ -23,6 +47,7 @@ type internal FixedEffects(effects: (string * Categories) list) =
         for row in 0 .. values.Length - 1 do
             sums[codes[row]] <- sums[codes[row]] + values[row]
 
+        completions[index] sums
         Vectors.init sums.Length (fun level -> sums[level] * inverseCounts[index][level])
 
     let spread (index: int) (factor: float) (levels: float[]) (values: float[]) =
@@ -45,11 +70,11 @@ type internal FixedEffects(effects: (string * Categories) list) =
 
             for k in 0 .. others - 1 do
                 for level in 0 .. parts[k].Length - 1 do
-                    sum <- sum + parts[k][level] * parts[k][level] / inverseCounts[k + 1][level]
+                    sum <- sum + parts[k][level] * parts[k][level] * ownCounts[k + 1][level]
 
-            sum
+            peers.Sum sum
 
-        let target = 1e-28 * Vectors.dot residual residual
+        let target = 1e-28 * peers.Dot(residual, residual)
         let image = Array.zeroCreate<float> residual.Length
         let direction = gradient ()
         let mutable size = squaredLength direction
@@ -66,7 +91,7 @@ type internal FixedEffects(effects: (string * Categories) list) =
                 spread (k + 1) 1.0 direction[k] image
 
             demean image
-            Vectors.addScaled (-size / Vectors.dot image image) image residual
+            Vectors.addScaled (-size / peers.Dot(image, image)) image residual
             let next = gradient ()
             let nextSize = squaredLength next
 
@@ -76,6 +101,9 @@ type internal FixedEffects(effects: (string * Categories) list) =
             size <- nextSize
             iterations <- iterations + 1
 
+    new(effects: (string * Categories) list) = FixedEffects(effects, Peers.Alone)
+
+    member _.Peers: Peers = peers
     member _.Effects: (string * Categories) list = effects
     member _.IsEmpty: bool = effects.IsEmpty
 

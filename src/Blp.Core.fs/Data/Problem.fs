@@ -22,6 +22,8 @@ type Problem =
             /// The columns whose levels have coefficients of their own.
             Categorical: string list
             Random: Term[]
+            /// The terms of `demand.recover`.
+            Recovered: Term[]
             Tastes: Tastes
             Population: Population
             Demand: Equation
@@ -33,6 +35,12 @@ type Problem =
 
     member internal this.Equations: Equation[] =
         Array.append [| this.Demand |] (Option.toArray this.Supply)
+
+    /// On a cluster a problem holds only some markets, and its peers the rest.
+    member internal this.Peers: Peers = this.Demand.Peers
+
+    /// N: the rows of all the peers.
+    member internal this.AllRows: int = this.Demand.AllRows
 
     /// The number of product-market rows.
     member this.RowCount: int = this.Table.RowCount
@@ -124,8 +132,6 @@ module Problem =
                   used.AddRange(Validation.ids "data.product" (role table spec.Product "product_ids"))
                   used.AddRange(Validation.ids "data.cluster" spec.Clusters)
                   used.AddRange(Validation.ids "demand.nest" (Option.toList spec.Nest))
-
-
 
                   match spec.Quantity with
                   | Some(quantity, size) ->
@@ -338,6 +344,9 @@ module Problem =
                   if key = "demand.linear" || key = "demand.random" || key = "supply.costs" then
                       yield! Design.categorical (Formula.parse table key source) ]
           Random = random
+          Recovered =
+            spec.Recover
+            |> Option.fold (fun _ source -> Design.build table false (Formula.parse table "demand.recover" source)) [||]
           Tastes = tastes
           Population = population
           Demand = demand.Value

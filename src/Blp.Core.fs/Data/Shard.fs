@@ -1,8 +1,10 @@
 /// A rank's part of a problem.
 module internal Blp.Core.Shard
 
+open System.Collections.Generic
+
 /// Where each rank's markets start, and then their number. Ranks get about equal work, and at least one market.
-let starts (problem: Problem) (ranks: int) : int[] =
+let private starts (problem: Problem) (ranks: int) : int[] =
     if problem.MarketCount < ranks then
         Refuse.setting
             "--mpi"
@@ -20,13 +22,25 @@ let starts (problem: Problem) (ranks: int) : int[] =
 
     Array.append (Array.scan next 0 [| 1 .. ranks - 1 |]) [| problem.MarketCount |]
 
-/// Copies what solving a rank's markets needs, so that the rest can be freed. The instruments were freed of the fixed
-/// effects on the whole data, so effects that span ranks need no more work.
-let take (problem: Problem) (ranks: int) (rank: int) : Problem =
+/// Copies one rank's markets, so that the rest can be freed. Categories keep their codes, and the instruments their
+/// rotation, so the ranks' sums add up to the whole data's. Every rank must call it.
+let take (problem: Problem) (link: IRanks) (ranks: int) (rank: int) : Problem =
     let bounds = starts problem ranks
     let markets = problem.Markets[bounds[rank] .. bounds[rank + 1] - 1]
     let first, count = markets[0].First, markets |> Array.sumBy _.Count
-    let own (values: 'T[]) = Array.sub values first count
+    let peers, copies = Peers(Some link), Dictionary<float[], float[]>(HashIdentity.Reference)
+
+    // A column is often a term and a regressor too, and stays one array.
+    let own (values: float[]) =
+        if not (copies.ContainsKey values) then
+            copies[values] <- Array.sub values first count
+
+        copies[values]
+
+    let ownRows (groups: Categories) =
+        { groups with Codes = Array.sub groups.Codes first count }
+
+    let ownGroups = List.map (fun (name: string, groups) -> name, ownRows groups)
 
     let ownTerms =
         Array.map (fun (term: Term) -> { term with Values = own term.Values })
@@ -37,7 +51,7 @@ let take (problem: Problem) (ranks: int) (rank: int) : Problem =
         if whole.IsPlain || uses |> List.forall _.Numeric then
             Column.wrap name (own whole.Values)
         else
-            let labels = { whole.Categories with Codes = own whole.Categories.Codes }
+            let labels = ownRows whole.Categories
 
             Column(
                 name,
@@ -53,9 +67,9 @@ let take (problem: Problem) (ranks: int) (rank: int) : Problem =
 
         { whole with
             Terms = ownTerms whole.Terms
-            Excluded = [||]
-            Effects = FixedEffects []
-            Regressors = [||]
+            Excluded = ownTerms whole.Excluded
+            Effects = FixedEffects(ownGroups whole.Effects.Effects, peers)
+            Regressors = Array.map own whole.Regressors
             Instruments = instruments }
 
     let table =
@@ -73,11 +87,26 @@ let take (problem: Problem) (ranks: int) (rank: int) : Problem =
         Price = problem.Price |> Option.bind (fun price -> table.TryColumn price.Name)
         Ownership =
             problem.Ownership
-            |> Option.map (fun all -> { all with Firms = { all.Firms with Codes = own all.Firms.Codes } })
+            |> Option.map (fun all -> { all with Firms = ownRows all.Firms })
         Products = None
-        Clusters = []
-        Consumers = None
+        Clusters =
+            ownGroups (
+                match problem.Clusters, problem.Table.TryColumn "clustering_ids" with
+                | [], Some usual -> [ "clustering_ids", usual.Categories ]
+                | named, _ -> named
+            )
+        Consumers = problem.Consumers |> Option.map (fun all -> all[bounds[rank] .. bounds[rank + 1] - 1])
+        Recovered = ownTerms problem.Recovered
         Random = ownTerms problem.Random
         Population = { problem.Population with ByMarket = markets |> Array.map _.Agents }
         Demand = equation problem.Demand
         Supply = Option.map equation problem.Supply }
+
+/// The runtime with this store of checkpoints. Of several peers only the first has one, and it recalls for them all.
+let withCheckpoints (problem: Problem) (store: Checkpoints option) (runtime: Runtime) : Runtime =
+    let recall (key: string) =
+        let own = store |> Option.bind (fun kept -> kept.Recall key)
+        Some(problem.Peers.First(defaultArg own [||])) |> Option.filter (fun state -> state.Length > 0)
+
+    { runtime with
+        Checkpoints = Some { Recall = recall; Note = fun key state -> store |> Option.iter (fun kept -> kept.Note key state) } }

@@ -124,7 +124,7 @@ module internal Corrections =
 
         kind.IsClustered
         && Variance.clusters problem
-           |> List.exists (fun (_, clusters) -> Array.forall (holds clusters) problem.Markets)
+           |> List.exists (fun (_, clusters) -> problem.Peers.All(Array.forall (holds clusters) problem.Markets))
 
     /// The wanted sources' parts, among those that the problem has, at a solution.
     let compute
@@ -174,6 +174,7 @@ module internal Corrections =
 
             let sums =
                 MarketLoop(runtime, problem.MarketCount, workspace).Sum(top + (if sampling then size else 0), size, add)
+                |> problem.Peers.Sum
 
             let part (first: int) (count: int) =
                 Mat.init count size (fun i m -> sums.At(first + i, m))
@@ -182,7 +183,7 @@ module internal Corrections =
 
             let noise (source: Correction) (sum: Mat) (contained: bool) =
                 { Source = source
-                  Variance = sum / float problem.RowCount
+                  Variance = sum / float problem.AllRows
                   Contained = contained }
 
             [ if simulation then

@@ -3,7 +3,7 @@ namespace Blp.Core
 /// The objective N g'Wg as a sum of squares, with the linear parameters concentrated out. `root` is R with R'R = W.
 [<Sealed>]
 type internal Criterion(problem: Problem, parameters: Parameters, moments: Moments, root: Mat) =
-    let whitener = root * sqrt (float problem.RowCount)
+    let whitener = root * sqrt (float problem.AllRows)
 
     let linear =
         Orthogonal.ofMatrix 1e-10 (Mat.times whitener (Mat.pickColumns parameters.Concentrated moments.Cross))

@@ -14,13 +14,17 @@ let private sampleSize (problem: Problem) (source: Correction) : float =
         problem.Markets
         |> Array.fold (fun fewest market -> min fewest (float (market.Agents.Count / market.Agents.PerDraw))) infinity
     | Correction.Sampling -> Array.min problem.Consumers.Value
+    |> problem.Peers.Min
+
+let private products (problem: Problem) : float =
+    problem.Peers.Max(float problem.LargestMarket)
 
 /// Berry, Linton and Pakes: with a logit error, consumers and draws must grow as J²; without one, as J.
 let private order (problem: Problem) : string * float =
     if problem.Spec.Model.IsLogit then
-        "J²", pown (float problem.LargestMarket) 2
+        "J²", pown (products problem) 2
     else
-        "J", float problem.LargestMarket
+        "J", products problem
 
 /// The source's sample size over the order that it needs.
 let ratio (problem: Problem) (source: Correction) : float =
@@ -35,7 +39,7 @@ let rate (problem: Problem) (source: Correction) : string =
     + " of order "
     + needed
     + ". With J = "
-    + string problem.LargestMarket
+    + string (int (products problem))
     + " products and "
     + Text.whole (sampleSize problem source)
     + " "
@@ -108,7 +112,7 @@ let create
             "the sample sizes"
             [ Column.ofLabels "source" (bySource (fun source _ -> name source))
               Column.wrap "size" (bySource (fun source _ -> sampleSize problem source))
-              Column.wrap "J" (bySource (fun _ _ -> float problem.LargestMarket))
+              Column.wrap "J" (bySource (fun _ _ -> products problem))
               Column.ofLabels "order_needed" (bySource (fun _ _ -> fst (order problem)))
               Column.wrap "ratio" (bySource (fun source _ -> ratio problem source))
               Column.wrap "variance_at_stake" (bySource (fun _ share -> share[worstOf share])) ]

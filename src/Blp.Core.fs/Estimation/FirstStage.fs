@@ -10,7 +10,7 @@ let private statistics
     (regressors: float[][])
     (target: int)
     : float * float =
-    let demand, rows = problem.Demand, float problem.RowCount
+    let demand, rows = problem.Demand, float problem.AllRows
 
     let excluded =
         Array.init demand.Excluded.Length (fun i -> demand.Moments - demand.Excluded.Length + i)
@@ -34,7 +34,7 @@ let private statistics
         demand.Effects.Effects |> List.fold (fun count (_, effect) -> max count 1 + effect.Count - 1) 0
 
     let variance =
-        Vectors.dot errors errors / (rows - float (demand.Moments + absorbed))
+        problem.Peers.Dot(errors, errors) / (rows - float (demand.Moments + absorbed))
 
     let classical =
         rows * Vectors.dot coefficients coefficients / variance / restrictions

@@ -84,14 +84,13 @@ let internal conclude (runtime: Runtime) (options: GmmOptions) (run: GmmRun) (st
         else
             [], false
 
-    let recovered (formula: string) =
+    let recovered () =
         let sensitivity, _ = Inference.sensitivity problem parameters optimum
 
         MinimumDistance.recover
             runtime
             problem
             options.Errors
-            formula
             values
             sensitivity
             kept.MeanUtilities
@@ -127,7 +126,7 @@ let internal conclude (runtime: Runtime) (options: GmmOptions) (run: GmmRun) (st
                if not steps.Optima.IsEmpty then
                    "optima", Multistart.table parameters steps.Optima
                if problem.Spec.Recover.IsSome then
-                   "recovered", recovered problem.Spec.Recover.Value |]
+                   "recovered", recovered () |]
           Warnings =
             [| if unfinished.IsSome then
                    $"Step {unfinished.Value + 1} did not converge: {steps.Results[unfinished.Value].Stop.Description}. The estimates are the best point found. Try other starting values, or raise estimator.max_iterations."
@@ -147,11 +146,6 @@ let internal conclude (runtime: Runtime) (options: GmmOptions) (run: GmmRun) (st
 
 let internal run (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Fit =
     GmmChecks.require options problem
-
-    if options.OptimalInstruments && runtime.Cluster.IsSome then
-        Refuse.setting
-            "estimator.optimal_instruments"
-            "Optimal instruments are not divided among ranks. Remove --mpi, or estimator.optimal_instruments."
 
     let first = GmmRun(runtime, options, problem, Parameters.ofProblem problem)
     let steps = takeSteps "GMM" options first (Starts.theta problem)

@@ -11,7 +11,9 @@ let require (options: GmmOptions) (problem: Problem) : unit =
     Refuse.unlessAll
         [ fun () -> problem.ZeroFault |> Option.iter Refuse.because
           fun () -> Parameters.requireEnoughMoments problem parameters.Value (not options.Optimize)
-          fun () -> problem.Spec.Recover |> Option.iter (MinimumDistance.plan problem >> ignore)
+          fun () ->
+              if problem.Spec.Recover.IsSome then
+                  MinimumDistance.plan problem |> ignore
           between "estimator.steps" 1 100 options.Steps
           fun () ->
               if options.Constrained && not problem.Spec.Model.IsLogit then
@@ -91,7 +93,7 @@ let warnings (options: GmmOptions) (problem: Problem) (solution: Solution) : str
                   $"""{Text.quote name} has only {Text.count clusters.Count "cluster"}, and clustered standard errors tend to be too small with fewer than about 30. Compare with finer clusters."""
       for floor in Option.toList problem.Spec.MinCost do
           let lowest = if problem.Spec.LogCosts then log floor else floor
-          let clipped = (solution.Costs |> Array.filter (fun cost -> cost <= lowest)).Length
+          let clipped = int (problem.Peers.Sum(float (solution.Costs |> Array.filter (fun cost -> cost <= lowest)).Length))
 
           if clipped > 0 then
               "The implied cost was raised to supply.min_cost in "

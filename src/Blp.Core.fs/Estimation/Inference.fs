@@ -45,7 +45,7 @@ module internal Inference =
         isStandardDeviation problem parameters k
         && (problem.Population.Symmetric || problem.Population.Sampling.IsExact)
         && abs values[k]
-           * Vectors.maxAbs problem.Random[problem.Tastes.Loadings[k - parameters.Linear].Term].Values
+           * problem.Peers.MaxAbs problem.Random[problem.Tastes.Loadings[k - parameters.Linear].Term].Values
             <
             1e-4
 
@@ -82,7 +82,7 @@ module internal Inference =
             Array.init parameters.Count id |> Array.filter (fun k -> parameters.Lower[k] < parameters.Upper[k])
 
         let partial, dependent =
-            Variance.sensitivity problem.RowCount optimum.Root (Mat.pickColumns free optimum.Jacobian)
+            Variance.sensitivity problem.AllRows optimum.Root (Mat.pickColumns free optimum.Jacobian)
 
         let flat = vanishes problem parameters optimum.Values
         let lost = dependent |> Array.filter (fun d -> not (flat free[d.Column]))
@@ -100,7 +100,7 @@ module internal Inference =
         let unsolved =
             free.Length = optimum.Moments.Length
             && optimum.Searched
-            && float problem.RowCount * pown (Vectors.norm (Mat.apply optimum.Root optimum.Moments)) 2 > 1e-8
+            && float problem.AllRows * pown (Vectors.norm (Mat.apply optimum.Root optimum.Moments)) 2 > 1e-8
 
         if lost.Length > 0 && optimum.Searched && not unsolved then
             Refuse.because (BlpError.NotIdentified(names, finding.Value))
@@ -128,7 +128,7 @@ module internal Inference =
                     (Orthogonal.ofMatrix 1e-10 (Mat.times root optimum.Jacobian))
                     (Mat.apply root optimum.Moments)
 
-            float problem.RowCount * Vectors.dot rest rest
+            float problem.AllRows * Vectors.dot rest rest
 
         match
             efficientObjective

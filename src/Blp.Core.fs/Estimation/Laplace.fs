@@ -167,12 +167,12 @@ module Laplace =
         let posterior =
             QuasiPosterior(problem, parameters, priors, root, run.Minimise(criterion, "Search for the mode").Best)
 
-        // On a cluster the chains take turns, each with all the ranks and the same workspace on them.
+        // On a cluster the chains take turns, each with all the ranks.
         let across, each =
-            match runtime.Cluster with
-            | Some cluster ->
-                { runtime with Threads = 1 }, { runtime with Cluster = Some { cluster with NextId = fun () -> -1 } }
-            | None -> runtime, { runtime with Threads = max 1 (runtime.Threads / options.Sampler.Chains) }
+            if problem.Peers.IsAlone then
+                runtime, { runtime with Threads = max 1 (runtime.Threads / options.Sampler.Chains) }
+            else
+                { runtime with Threads = 1 }, runtime
 
         let chains =
             Chains.run
@@ -233,7 +233,7 @@ module Laplace =
                 + GmmChecks.describe gmm problem
               Estimates = estimates
               Covariance = Mat.toRows inferred.Covariance
-              Objective = float problem.RowCount * pown (Vectors.norm (Mat.apply root optimum.Moments)) 2
+              Objective = float problem.AllRows * pown (Vectors.norm (Mat.apply root optimum.Moments)) 2
               Converged = mixed
               Stop =
                 (if mixed then "the chains mixed in " else "the chains did not mix in ")

@@ -14,13 +14,13 @@ type private MomentWorkspace(system: DemandSystem, costs: DemandSystem -> CostSi
     member val Instruments = Panel()
     member val Part = Panel()
 
-/// Solves the first `count` markets, and adds up their moments. Only Z'δ and Z'∂δ/∂θ leave a market, and their like for costs.
+/// Solves the markets, and adds up their moments. Only Z'δ and Z'∂δ/∂θ leave a market, and their like for costs.
 /// If `relaxed`, δ is a variable of the search and is never solved for: the share constraints are only linearised,
 /// and the moments are those that the step towards them would give, to first order.
 [<Sealed>]
-type internal MarketSolver(runtime: Runtime, problem: Problem, count: int, parameters: Parameters, relaxed: bool) =
+type internal MarketSolver(runtime: Runtime, problem: Problem, parameters: Parameters, relaxed: bool) =
     let markets, tastes, demand, equations =
-        Array.take count problem.Markets, problem.Tastes.Count, problem.Demand, problem.Equations
+        problem.Markets, problem.Tastes.Count, problem.Demand, problem.Equations
 
     let directions = if relaxed then tastes + 1 else tastes
     let costs = CostSide.factory problem
@@ -71,9 +71,9 @@ type internal MarketSolver(runtime: Runtime, problem: Problem, count: int, param
 
     /// The kept δ, moved along its slopes.
     let predict (space: MomentWorkspace) (market: Market) (move: float[]) =
-        space.Delta.Fill(1, market.Count, kept.Own.MeanUtilities, market.First)
+        space.Delta.Fill(1, market.Count, kept.MeanUtilities, market.First)
         let delta = space.Delta.Row 0
-        let slopes = kept.Own.Slopes.AsSpan(market.First * directions)
+        let slopes = kept.Slopes.AsSpan(market.First * directions)
 
         for p in 0 .. directions - 1 do
             for j in 0 .. delta.Length - 1 do
@@ -166,16 +166,16 @@ type internal MarketSolver(runtime: Runtime, problem: Problem, count: int, param
                 batch.TryTake(t % batch.Width, market.Count, space.Delta, space.Slopes)
 
             if batched && fromBatch space.Batch.Value || solveDemand space market theta move total then
-                space.Delta.Row(0).CopyTo(trial.Own.MeanUtilities.AsSpan market.First)
+                space.Delta.Row(0).CopyTo(trial.MeanUtilities.AsSpan market.First)
 
                 for p in 0 .. directions - 1 do
-                    space.Slopes.Row(p).CopyTo(trial.Own.Slopes.AsSpan(market.First * directions + p * market.Count))
+                    space.Slopes.Row(p).CopyTo(trial.Slopes.AsSpan(market.First * directions + p * market.Count))
 
                 add space market 0 space.Delta space.Slopes total
 
                 match space.Costs with
                 | Some side when side.Solve(market, owners[t], values) && side.Differentiate(market, space.Slopes) ->
-                    side.Outcome.Row(0).CopyTo(trial.Own.Costs.AsSpan market.First)
+                    side.Outcome.Row(0).CopyTo(trial.Costs.AsSpan market.First)
                     add space market 1 side.Outcome side.Derivatives total
                 | Some _ -> fail t true
                 | None -> ()

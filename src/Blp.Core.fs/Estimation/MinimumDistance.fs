@@ -4,17 +4,16 @@ module internal Blp.Core.MinimumDistance
 let private key = "demand.recover"
 
 /// The effect within whose levels every term is constant, the other effects, and the terms' values by level.
-let plan (problem: Problem) (formula: string) : Categories * FixedEffects * Term[] * float[][] =
-    let terms, effects =
-        Design.build problem.Table false (Formula.parse problem.Table key formula), problem.Demand.Effects.Effects
+let plan (problem: Problem) : Categories * FixedEffects * Term[] * float[][] =
+    let terms, effects, peers = problem.Recovered, problem.Demand.Effects.Effects, problem.Peers
 
     let byLevel (effect: Categories) (term: Term) =
-        let values = Array.zeroCreate<float> effect.Count
+        let values = Array.create effect.Count -infinity
         effect.Codes |> Array.iteri (fun row code -> values[code] <- term.Values[row])
-        values
+        peers.Max values
 
     let absorbs (_, effect: Categories) =
-        terms |> Array.forall (fun term -> Vectors.take effect.Codes (byLevel effect term) = term.Values)
+        terms |> Array.forall (fun term -> peers.All(Vectors.take effect.Codes (byLevel effect term) = term.Values))
 
     match List.tryFindIndex absorbs effects with
     | None ->
@@ -30,27 +29,26 @@ let plan (problem: Problem) (formula: string) : Categories * FixedEffects * Term
                 $"""{key} needs more levels than its {Text.count terms.Length "term"}, and at most {Limits.Terms}; {Text.quote name} has {effect.Count}."""
 
         Limits.requireCells
-            (float effect.Count * float problem.RowCount)
+            (float effect.Count * float problem.AllRows)
             (fun () -> "The effects' dummies")
             $"Remove {key}."
 
         let values = Array.map (byLevel effect) terms
         Equation.requireIndependent key (FixedEffects []) terms values
-        effect, FixedEffects(List.removeAt index effects), terms, values
+        effect, FixedEffects(List.removeAt index effects, peers), terms, values
 
 /// The table `recovered`. `sensitivity` is that of `Inference`, and `slopes` gives ∂δ/∂θ_p in every row.
 let recover
     (runtime: Runtime)
     (problem: Problem)
     (kind: Errors)
-    (formula: string)
     (values: float[])
     (sensitivity: Mat)
     (meanUtilities: float[])
     (slopes: int -> float[])
     (errors: float[][])
     : Table =
-    let effect, others, terms, characteristics = plan problem formula
+    let effect, others, terms, characteristics = plan problem
     let demand, rows, levels = problem.Demand, problem.RowCount, effect.Count
 
     // Dummies cleared of the other effects, which are taken to average zero.
@@ -58,7 +56,7 @@ let recover
         let column =
             Vectors.init rows (fun row -> if effect.Codes[row] = level then 1.0 else 0.0)
 
-        let mean = if others.IsEmpty then 0.0 else Vectors.mean column
+        let mean = if others.IsEmpty then 0.0 else problem.Peers.Mean column
 
         { Name = effect.Levels[level]
           Source = key
@@ -66,7 +64,7 @@ let recover
           Values = others.Residual column |> Array.map ((+) mean) }
 
     let dummies =
-        Equation.create runtime key (FixedEffects []) (Array.init levels dummy) (Array.create levels false) [||] rows
+        Equation.create runtime key (FixedEffects([], problem.Peers)) (Array.init levels dummy) (Array.create levels false) [||] rows
 
     let unrotate =
         Orthogonal.pseudoInverse levels (Orthogonal.ofMatrix 1e-12 dummies.Cross)
@@ -91,7 +89,7 @@ let recover
             (Mat.ofColumns levels response)
             (sensitivity.Map(fun value -> if System.Double.IsNaN value then 0.0 else -value))
 
-    let influence = through.Append(unrotate / sqrt (float rows))
+    let influence = through.Append(unrotate / sqrt (float problem.AllRows))
 
     let variance =
         Variance.ofMoments

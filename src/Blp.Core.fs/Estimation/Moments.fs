@@ -10,21 +10,9 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
 
     let directions = problem.Tastes.Count + (if relaxed then 1 else 0)
 
-    let others =
-        runtime.Cluster |> Option.map (fun cluster -> OtherRanks(cluster, problem, relaxed))
-
-    let solver =
-        MarketSolver(
-            runtime,
-            problem,
-            others |> Option.fold (fun _ ranks -> ranks.Own) markets.Length,
-            parameters,
-            relaxed
-        )
-
+    let solver = MarketSolver(runtime, problem, parameters, relaxed)
     let mutable evaluations = 0
     let mutable failures = 0
-    let mutable failure: (int * bool) option = None
 
     let cross =
         match problem.Supply with
@@ -51,7 +39,11 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
 
     /// Refuses, with the first market in which the last evaluation failed.
     member _.Explain(at: string) : 'T =
-        let index, costsFailed = defaultArg failure (0, false)
+        // The peer that holds the market names it. The others learn of that as they wait here.
+        if solver.Failure.IsNone then
+            problem.Peers.Sum 0.0 |> ignore
+
+        let index, costsFailed = defaultArg solver.Failure (0, false)
         let market = markets[index]
 
         if costsFailed then
@@ -63,23 +55,17 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
     /// None if any market cannot be solved. The result is overwritten by the next evaluation, unless it is kept.
     /// A relaxed evaluation first takes the fraction `normal` of the kept step towards the constraints.
     member _.Evaluate(values: float[], ?normal: float) : Solution option =
-        let step, trial = defaultArg normal 1.0, solver.Trial
+        let own, trial = solver.Solve(values, defaultArg normal 1.0), solver.Trial
 
-        let solve () =
-            let sums = solver.Solve(values, step) in sums, solver.Failure
+        let totals =
+            problem.Peers.SumAt(
+                values,
+                Array.append (own.ToColumnMajorArray()) [| (if solver.Failure.IsSome then nan else 0.0) |]
+            )
 
-        let sums, failed =
-            match others with
-            | Some ranks -> ranks.Solve(values, step, solve)
-            | None -> solve ()
-
-        others
-        |> Option.iter (fun ranks ->
-            trial.Fetch <- lazy (ranks.Fetch(obj.ReferenceEquals(trial, solver.Kept), trial.Own)))
-
+        let sums = Mat.init own.RowCount own.ColumnCount (fun i j -> totals[j * own.RowCount + i])
         evaluations <- evaluations + 1
-        failure <- failed
-        let rows = float problem.RowCount
+        let rows = float problem.AllRows
         trial.Level <- Vectors.scaled (1.0 / rows) (Mat.row 0 sums)
 
         if relaxed then
@@ -95,21 +81,17 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
                     | -1 -> -cross.At(m, k)
                     | i -> sums.At(1 + directions + i, m) / rows - cross.At(m, k))
 
-        if failure.IsNone && Vectors.allFinite (sums.ToColumnMajorArray()) then
+        if Vectors.allFinite totals then
             Some trial
         else
             failures <- failures + 1
             None
 
     /// Makes the solution last evaluated the kept one.
-    member _.Keep() : unit =
-        solver.Keep()
-        others |> Option.iter _.Keep()
+    member _.Keep() : unit = solver.Keep()
 
     /// Starts the next inversions cold, as for a distant point.
-    member _.Forget() : unit =
-        solver.Forget()
-        others |> Option.iter _.Forget()
+    member _.Forget() : unit = solver.Forget()
 
     /// g at the given parameters, whose searched part must be the solution's.
     member _.At(solution: Solution, values: float[]) : float[] =

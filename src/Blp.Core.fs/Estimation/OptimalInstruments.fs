@@ -136,7 +136,7 @@ let apply
             Array.append ofDemand (priced |> Array.map (fun k -> Vectors.scaled -1.0 linear[k]))
 
         let slope (a: int) (b: int) =
-            Vectors.dot errors[a] errors[b] / Vectors.dot errors[b] errors[b]
+            problem.Peers.Dot(errors[a], errors[b]) / problem.Peers.Dot(errors[b], errors[b])
 
         let mixed (own: float[][]) (weight: float) (other: float[][]) =
             names |> Array.mapi (fun p name -> term name (Vectors.plusScaled own[p] -weight other[p]))

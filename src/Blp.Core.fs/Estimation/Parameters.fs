@@ -109,9 +109,9 @@ module internal Parameters =
 
             Refuse.because (BlpError.NotIdentified(wanting, String.concat " " (message :: demand.Warnings)))
 
-        if problem.RowCount <= needed then
+        if problem.AllRows <= needed then
             let message =
-                $"""The model has {Text.count needed "parameter"} but the data only {Text.count problem.RowCount "row"}. Add markets, or remove terms."""
+                $"""The model has {Text.count needed "parameter"} but the data only {Text.count problem.AllRows "row"}. Add markets, or remove terms."""
 
             Refuse.because (BlpError.NotIdentified([], message))
 

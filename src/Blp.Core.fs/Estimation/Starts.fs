@@ -5,9 +5,10 @@ module internal Blp.Core.Starts
 let naturalScales (problem: Problem) : float[] =
     let tastes, agents = problem.Tastes, problem.Markets[0].Agents
 
-    let spread (values: float[]) =
-        let deviation = if values.Length > 1 then sqrt (Vectors.variance values) else 0.0
-        let size = Vectors.maxAbs values
+    let spread (peers: Peers) (values: float[]) =
+        let centre, size = peers.Mean values, peers.MaxAbs values
+        let deviations = Vectors.init values.Length (fun i -> values[i] - centre)
+        let deviation = sqrt (peers.Dot(deviations, deviations) / max 1.0 (peers.Sum(float values.Length) - 1.0))
 
         if deviation > 1e-10 * size then deviation
         elif size > 0.0 then size
@@ -23,9 +24,11 @@ let naturalScales (problem: Problem) : float[] =
                 if loading.Source < tastes.Nodes then
                     1.0
                 else
-                    spread (Array.sub agents.Draws (loading.Source * agents.Count) agents.Count)
+                    Array.sub agents.Draws (loading.Source * agents.Count) agents.Count
+                    |> problem.Peers.First
+                    |> spread Peers.Alone
 
-            1.0 / (spread problem.Random[loading.Term].Values * draws))
+            1.0 / (spread problem.Peers problem.Random[loading.Term].Values * draws))
 
 /// The regressor whose coefficient is σ², π or ρ when log(s_j / s_0) is expanded about plain logit.
 let private artificialRegressor (problem: Problem) (p: int) : float[] =
@@ -59,7 +62,7 @@ let theta (problem: Problem) : float[] =
     elif not problem.Spec.Model.IsLogit then
         // The expansion is about logit. Here utility is on the scale of prices.
         let level, scales =
-            0.1 * Vectors.mean problem.Price.Value.Values, naturalScales problem
+            0.1 * problem.Peers.Mean problem.Price.Value.Values, naturalScales problem
 
         tastes.Start
         |> Array.mapi (fun p given ->
@@ -90,7 +93,7 @@ let theta (problem: Problem) : float[] =
             let regressor = artificialRegressor problem p
             let moments = demand.Project regressor
             // One that the fixed effects absorb leaves only rounding.
-            if Vectors.norm moments < 1e-9 * Vectors.maxAbs regressor then
+            if Vectors.norm moments < 1e-9 * problem.Peers.MaxAbs regressor then
                 Array.zeroCreate moments.Length
             else
                 moments

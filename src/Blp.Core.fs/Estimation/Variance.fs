@@ -73,15 +73,49 @@ module internal Variance =
 
                     Products.addTransposed rows rows total
             )
+        |> problem.Peers.Sum
 
-    let private overClusters (clusters: Categories) (equations: Equation[]) (errors: float[][]) (centre: float[]) =
-        let sums, total = Panel.zeros clusters.Count centre.Length, Panel()
+    /// Over the cells that these kinds of cluster make together.
+    let private overClusters
+        (peers: Peers)
+        (kinds: Categories list)
+        (equations: Equation[])
+        (errors: float[][])
+        (centre: float[])
+        =
+        let cells, size = List.reduce Categories.combine kinds, centre.Length
 
-        for row in 0 .. clusters.Codes.Length - 1 do
-            addRow equations errors centre row sums clusters.Codes[row]
+        let codes, count =
+            if peers.IsAlone then
+                cells.Codes, cells.Count
+            else
+                let own, levels = Categories.within cells 0 cells.Codes.Length
+                own, levels.Length
+
+        let sums, keys = Panel.zeros count size, Array.zeroCreate<float>(if peers.IsAlone then 0 else count)
+
+        for row in 0 .. codes.Length - 1 do
+            addRow equations errors centre row sums codes[row]
+
+            if not peers.IsAlone then
+                keys[codes[row]] <- kinds |> List.fold (fun key kind -> key * float kind.Count + float kind.Codes[row]) 0.0
+
+        // A cluster with rows on several peers is completed before it is squared.
+        let spanning, places = peers.Spanning keys
+        let parts, total = Mat.zeros places size, Panel()
+
+        for cluster, place in spanning do
+            parts.SetRow(place, sums.RowArray cluster)
+            sums.Row(cluster).Clear()
 
         Products.transposed sums sums total
-        Mat.init centre.Length centre.Length (fun i j -> total[i, j])
+        let inside = peers.Sum(Mat.init size size (fun i j -> total[i, j]))
+
+        if places = 0 then
+            inside
+        else
+            let completed = peers.Sum parts
+            inside + Mat.cross completed completed
 
     /// S for equations with these errors. For weights, each row first loses the overall mean.
     let ofMoments
@@ -92,7 +126,7 @@ module internal Variance =
         (errors: float[][])
         (centred: bool)
         : Mat =
-        let rows = float problem.RowCount
+        let rows, peers = float problem.AllRows, problem.Peers
         let size = equations |> Array.sumBy _.Moments
 
         let centre =
@@ -106,16 +140,16 @@ module internal Variance =
             | Errors.Robust -> overRows runtime problem equations errors centre
             | Errors.Clustered ->
                 let over clusters =
-                    overClusters clusters equations errors centre
+                    overClusters peers clusters equations errors centre
 
                 match clusters problem with
                 | [ _, first; _, second ] ->
                     // Cameron, Gelbach and Miller (2011), with their repair of negative eigenvalues.
                     let root =
-                        Mat.semidefiniteRoot (over first + over second - over (Categories.combine first second))
+                        Mat.semidefiniteRoot (over [ first ] + over [ second ] - over [ first; second ])
 
                     Mat.times root (root.Transpose())
-                | named -> over (snd named.Head)
+                | named -> over [ snd named.Head ]
             | Errors.Unadjusted ->
                 let ones = Array.create equations.Length (Array.create problem.RowCount 1.0)
                 let products = overRows runtime problem equations ones (Array.zeroCreate size)
@@ -124,10 +158,10 @@ module internal Variance =
                     equations |> Array.mapi (fun e equation -> Array.create equation.Moments e) |> Array.concat
 
                 let deviations =
-                    errors |> Array.map (fun error -> Vectors.plusScaled error -(Vectors.mean error) ones[0])
+                    errors |> Array.map (fun error -> Vectors.plusScaled error -(peers.Mean error) ones[0])
 
                 let covariance =
-                    Mat.init errors.Length errors.Length (fun a b -> Vectors.dot deviations[a] deviations[b] / rows)
+                    Mat.init errors.Length errors.Length (fun a b -> peers.Dot(deviations[a], deviations[b]) / rows)
 
                 Mat.init size size (fun i j -> covariance.At(owner[i], owner[j]) * products.At(i, j))
 

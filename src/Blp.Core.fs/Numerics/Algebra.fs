@@ -215,6 +215,13 @@ module internal Orthogonal =
     let ofMatrix (tolerance: float) (m: Mat) : Orthogonal =
         factor tolerance (Array.init m.ColumnCount (fun j -> Mat.column j m))
 
+    /// R⁻¹, which takes the kept columns to the basis.
+    let inverseTriangle (qr: Orthogonal) : Mat =
+        let size = qr.Kept.Length
+
+        Array.init size (fun j -> backSubstitute qr.Coordinates (Vectors.init size (fun i -> if i = j then 1.0 else 0.0)))
+        |> Mat.ofColumns size
+
     /// The part of `values` that the columns do not explain.
     let residual (qr: Orthogonal) (values: float[]) : float[] =
         let rest = Array.copy values

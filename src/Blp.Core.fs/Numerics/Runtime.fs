@@ -18,19 +18,6 @@ type Progress =
         Objective: float option
     }
 
-/// The processes that share a computation. Every rank makes the same calls in the same order.
-[<NoComparison; NoEquality>]
-type internal Cluster =
-    {
-        Ranks: int
-        /// Rank 0's message, on every rank.
-        Broadcast: float[] -> float[]
-        /// On rank 0, each rank's result; there it throws if any rank's work did.
-        Gather: (unit -> float[]) -> float[][]
-        /// A name for a new workspace on the other ranks. Using a name again frees the earlier workspace.
-        NextId: unit -> int
-    }
-
 /// Where long work notes how far it has come, so that a later run can go on from there.
 [<NoComparison; NoEquality>]
 type internal Checkpoints =
@@ -47,7 +34,6 @@ type Runtime =
         { Threads: int
           Cancellation: CancellationToken
           Report: Progress -> unit
-          Cluster: Cluster option
           Checkpoints: Checkpoints option }
 
 /// Presets and copies of `Runtime`.
@@ -58,7 +44,6 @@ module Runtime =
         { Threads = Environment.ProcessorCount
           Cancellation = CancellationToken.None
           Report = ignore
-          Cluster = None
           Checkpoints = None }
 
     /// Uses at most this many threads.
@@ -76,9 +61,6 @@ module Runtime =
     /// For work inside a loop that is already parallel and reports for itself.
     let internal inner (runtime: Runtime) : Runtime =
         { standard with Threads = 1; Cancellation = runtime.Cancellation }
-
-    let internal within (cluster: Cluster option) (checkpoints: Checkpoints option) (runtime: Runtime) : Runtime =
-        { runtime with Cluster = cluster; Checkpoints = checkpoints }
 
     let internal recall (runtime: Runtime) (key: string) : float[] option =
         runtime.Checkpoints |> Option.bind (fun store -> store.Recall key)

@@ -1,0 +1,137 @@
+module Blp.Core.Tests.PeerTests
+
+open System
+open System.Threading
+open System.Threading.Tasks
+open Blp.Core
+open Xunit
+
+/// Runs `work` on each rank's shard, with a thread for each rank. Gives each one's result and the sizes of its messages.
+let private onRanks ranks (problem: Problem) (work: Problem -> ResizeArray<int> -> 'T) =
+    use barrier = new Barrier(ranks)
+    let parts = Array.zeroCreate<float[]> ranks
+
+    let meet () =
+        if not (barrier.SignalAndWait(TimeSpan.FromMinutes 1.0)) then
+            failwith "The ranks fell out of step."
+
+    let run rank =
+        let sent = ResizeArray()
+
+        let link =
+            { new IRanks with
+                member _.Combine(part, combine) =
+                    parts[rank] <- part
+                    sent.Add part.Length
+                    meet ()
+                    let all = Array.map Array.copy parts
+                    meet ()
+                    combine.Invoke all }
+
+        work (Shard.take problem link ranks rank) sent
+
+    Array.init ranks (fun rank -> Task.Factory.StartNew((fun () -> run rank), TaskCreationOptions.LongRunning))
+    |> Array.map _.Result
+
+let private sameFit (alone: Fit) (fit: Fit) =
+    near (1e-10 * max 1.0 alone.Objective) alone.Objective fit.Objective
+    close 1e-7 (values alone) (values fit)
+    close 1e-7 (errors alone) (errors fit)
+    Assert.Equal<string list>(alone.Warnings, fit.Warnings)
+    Assert.Equal(alone.Findings.Description, fit.Findings.Description)
+    Assert.Equal<string seq>(alone.Details.Keys, fit.Details.Keys)
+
+    for KeyValue(name, detail) in alone.Details do
+        for column in detail.Columns do
+            if not column.IsText && not (column.Name.EndsWith "percent") then
+                close 1e-6 column.Values (numbers column.Name fit.Details[name])
+
+let private agree options spec data =
+    let problem = problemOf spec data
+    let alone = Gmm.estimateWith serial options problem |> ok
+
+    let means (fit: Fit) =
+        let summary = Economy.ofFit fit |> Economy.withRuntime serial |> Summary.ofEconomy |> ok
+        Array.choose id [| summary.MeanOwnElasticity; summary.MeanMarkup; summary.MeanConsumerSurplus |]
+
+    for ranks in 2..3 do
+        let results =
+            onRanks ranks problem (fun shard _ ->
+                let fit = Gmm.estimateWith serial options shard |> ok
+                fit, means fit)
+
+        Assert.Equal(problem.RowCount, results |> Array.sumBy (fun (fit, _) -> fit.Problem.RowCount))
+
+        for fit, summary in results do
+            sameFit alone fit
+            close 1e-7 (means alone) summary
+
+/// Effects and clusters by product and by season span every rank; those by region span some.
+let private panel markets =
+    let data = (simulate (small 5 |> Simulation.withMarkets markets)).Data
+    let market, product = numbers "market_ids" data, (data.TryColumn "product_ids").Value.Categories.Codes
+
+    data
+    |> put "season" (market |> Array.map (fun t -> t % 4.0))
+    |> put "region" (market |> Array.map (fun t -> floor (t / 1.5)))
+    |> put "clustering_ids" (market |> Array.map (fun t -> t % 41.0))
+    |> put "weight" (product |> Array.map (fun code -> sin (float code)))
+    |> put "people" (market |> Array.map (fun t -> 50_000.0 - t))
+
+let private model =
+    Spec.logit "1 + prices + x1 + x2"
+    |> Spec.withInstruments [ "w"; "I(w ** 2)"; "I(x1 ** 2)" ]
+    |> Spec.withBuiltInstruments Built.Quadratic "0 + x1"
+    |> Spec.withRandom "0 + x1"
+
+let private clustered = GmmOptions.withErrors Errors.Clustered
+
+[<Fact>]
+let ``Ranks agree on three-way effects, two-way clusters and recovered coefficients`` () =
+    agree
+        (clustered oneStep)
+        (model
+         |> Spec.withAbsorbed [ "product_ids"; "season"; "region" ]
+         |> Spec.withClusters [ "region"; "product_ids" ]
+         |> Spec.withRecovered "1 + weight")
+        (panel 70)
+
+[<Theory; InlineData true; InlineData false>]
+let ``Ranks agree on the corrections and the error budget`` shared =
+    agree
+        (clustered GmmOptions.standard |> GmmOptions.withCorrections [ Correction.Simulation; Correction.Sampling ])
+        (model |> Spec.withRule Rule.MonteCarlo |> Spec.withRuleSize 30 |> Spec.withSharedDraws shared |> Spec.withConsumers "people")
+        (panel 70)
+
+[<Fact>]
+let ``Ranks agree on a supply side with optimal instruments and unadjusted errors`` () =
+    agree
+        (GmmOptions.standard |> GmmOptions.withErrors Errors.Unadjusted |> GmmOptions.withOptimalInstruments)
+        (model |> Spec.withCosts "1 + x1 + x2 + w" |> Spec.withAbsorbed [ "season" ] |> Spec.withSupplyAbsorbed [ "firm_ids"; "season" ])
+        (panel 70)
+
+[<Fact>]
+let ``Ranks agree on MPEC from several starts`` () =
+    agree { oneStep with Constrained = true; Starts = 3 } model (panel 70)
+
+[<Fact>]
+let ``An evaluation sends one message, whose size does not depend on the markets`` () =
+    let messages markets =
+        let problem = problemOf (model |> Spec.withAbsorbed [ "region" ]) (panel markets)
+
+        onRanks 2 problem (fun shard sent ->
+            let parameters = Parameters.ofProblem shard
+            let moments = Moments(serial, shard, parameters, false)
+            sent.Clear()
+            Assert.True((moments.Evaluate(Array.create parameters.Count 0.5)).IsSome)
+            Assert.Single sent)
+
+    Assert.Equal<int[]>(messages 20, messages 200)
+
+[<Fact>]
+let ``Ranks at different points refuse to add`` () =
+    let results =
+        onRanks 2 (problemOf model (panel 20)) (fun shard _ ->
+            Refuse.catch (fun () -> shard.Peers.SumAt([| shard.Shares[0] |], [| 1.0 |])))
+
+    Array.iter (refused [ "different numbers" ]) results
