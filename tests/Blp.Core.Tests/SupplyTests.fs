@@ -18,6 +18,30 @@ let ``the supply derivatives match differences`` (seed: int) =
 
     jacobianMatchesDifferences problem
 
+[<Law(MaxTest = 10)>]
+let ``the costs' response to each mean utility matches differences, with firms interleaved`` (seed: int) =
+    let spec, data = richModel seed
+    let firms = Array.init data.RowCount (fun row -> float (1 + row % 3))
+
+    let problem =
+        problemOf (spec |> Spec.withCosts "1 + w" |> Spec.withProfitWeight "1" "2" 0.3) (put "firm_ids" firms data)
+
+    let system, market, response = Systems.create problem, problem.Markets[0], Panel()
+    let side, delta = (CostSide.factory problem system).Value, (stream seed).Normals market.Count
+    system.Load(market, problem.Tastes.Start)
+
+    let costsAt (meanUtilities: float[]) =
+        system.Evaluate(Panel.ofVector meanUtilities)
+        Assert.True(side.Solve(market, CostSide.owners problem market, Array.create 4 -1.0))
+        side.Outcome.RowArray 0
+
+    costsAt delta |> ignore
+    side.Slopes.OfMeanUtilities response
+    Assert.True(side.ToOutcome response)
+
+    for k in 0 .. market.Count - 1 do
+        close 1e-8 (difference (bumped delta k >> costsAt)) (response.RowArray k)
+
 [<Theory>]
 [<InlineData(false)>]
 [<InlineData(true)>]

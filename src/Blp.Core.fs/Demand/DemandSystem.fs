@@ -34,6 +34,9 @@ type internal DemandSystem() =
     /// ∂s[share] / ∂p[price].
     abstract PriceEffect: share: int * price: int -> float
 
+    /// The price effects among some products, in rising order: a row for each price and a column for each share.
+    abstract PriceEffects: products: int[] * into: Panel -> unit
+
     /// The outside good's ∂s / ∂p[price].
     abstract OutsideEffect: price: int -> float
 
@@ -48,6 +51,13 @@ type internal DemandSystem() =
 
     /// Consumer surplus for each potential consumer, in money. NaN if utility is not linear in money.
     abstract Surplus: unit -> float
+
+    default this.PriceEffects(products, into) =
+        into.Shape(products.Length, products.Length)
+
+        for a in 0 .. products.Length - 1 do
+            for b in 0 .. products.Length - 1 do
+                into[a, b] <- this.PriceEffect(products[b], products[a])
 
     default this.MeanUtilityDerivatives(into) =
         this.ShareDerivatives into

@@ -30,3 +30,28 @@ type internal FirmSums() =
             for stake in owners.Stakes do
                 for g in 0 .. nestCount - 1 do
                     Elementwise.addRow stake.Weight own (stake.Held * nestCount + g) sums (stake.Holder * nestCount + g)
+
+/// Some products' choice probabilities and pulls, side by side for a matrix product.
+[<Sealed>]
+type internal FirmRows() =
+    let shares, pulls, copies = Panel(), Panel(), Panel()
+
+    member _.Shares: Panel = shares
+    member _.Pulls: Panel = pulls
+
+    /// The products must be in rising order.
+    member _.Gather(products: int[], allShares: Panel, allPulls: Panel) : unit =
+        let count = products.Length
+
+        if products[count - 1] - products[0] = count - 1 then
+            shares.View(allShares, products[0], count)
+            pulls.View(allPulls, products[0], count)
+        else
+            copies.Shape(2 * count, allShares.Columns)
+
+            for i in 0 .. count - 1 do
+                allShares.Row(products[i]).CopyTo(copies.Row i)
+                allPulls.Row(products[i]).CopyTo(copies.Row(count + i))
+
+            shares.View(copies, 0, count)
+            pulls.View(copies, count, count)

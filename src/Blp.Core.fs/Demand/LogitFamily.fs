@@ -1,7 +1,6 @@
 namespace Blp.Core
 
 open System
-open System.Numerics
 
 /// What logit demand has in common with and without nests. Agent r's utility from product j is
 /// V_jr = δ_j + x_j'τ_r, with tastes τ_r = Σν_r + Πd_r. Panels have a column for each agent.
@@ -12,11 +11,10 @@ type internal LogitFamily(tastes: Tastes) as this =
     let weights, draws, coefficients, deviations, characteristics =
         Panel(), Panel(), Panel(), Panel(), Panel()
 
-    let priceSlopes, pulls, priceScales, nestMeans, means =
-        Panel(), Panel(), Panel(), Panel(), Panel()
+    let priceSlopes, pulls, priceScales, ones = Panel(), Panel(), Panel(), Panel()
 
     let inversion = LogitInversion this
-    let overall, withinNests = FirmSums(), FirmSums()
+    let overall, withinNests, block = FirmSums(), FirmSums(), FirmRows()
     let plain = tastes.Loadings.Length = 0
     let mutable market = Unchecked.defaultof<Market>
     let mutable agents = Unchecked.defaultof<Agents>
@@ -104,6 +102,9 @@ type internal LogitFamily(tastes: Tastes) as this =
     /// ∂V_jr/∂p_j.
     member _.PriceSlopes: Panel = priceSlopes
 
+    /// w_r p_jr ∂V_jr/∂p_j.
+    member _.Pulls: Panel = pulls
+
     /// Called when the market or θ has changed.
     abstract Reset: unit -> unit
 
@@ -124,48 +125,6 @@ type internal LogitFamily(tastes: Tastes) as this =
 
     /// Agent r's expected greatest utility.
     abstract InclusiveValue: agent: int -> float
-
-    /// The change in V that has the same effect on choices as a unit change in parameter p.
-    abstract UtilityChange: parameter: int * into: Panel -> unit
-
-    default _.UtilityChange(parameter, into) =
-        let loading = tastes.Loadings[parameter]
-        into.Zero(market.Count, agents.Count)
-
-        for j in 0 .. market.Count - 1 do
-            Elementwise.addRow characteristics[j, loading.Term] draws loading.Source into j
-
-    /// Turns a change in V into the change in log p, in place, and gives the change in the log within-nest shares.
-    member _.Respond(change: Panel, withinChange: Panel) : unit =
-        let p, count = this.AgentShares(), market.Count
-        means.Zero(2, agents.Count)
-
-        for j in 0 .. count - 1 do
-            Elementwise.multiplyRows p j change j means 1
-            Elementwise.addRow 1.0 means 1 means 0
-
-        if tastes.Nested then
-            let q, nests, sharpness =
-                this.WithinShares(), market.Nests, Vector(1.0 / (1.0 - rho))
-
-            nestMeans.Zero(Array.max nests + 1, agents.Count)
-            withinChange.Reserve(count, agents.Count)
-
-            for j in 0 .. count - 1 do
-                let g = nests[j]
-
-                Panel.forLanes p (fun r ->
-                    nestMeans.SetLane(g, r, Native.fma (q.Lane(j, r)) (change.Lane(j, r)) (nestMeans.Lane(g, r))))
-
-            for j in 0 .. count - 1 do
-                Panel.forLanes p (fun r ->
-                    let nestMean = nestMeans.Lane(nests[j], r)
-                    let within = (change.Lane(j, r) - nestMean) * sharpness
-                    withinChange.SetLane(j, r, within)
-                    change.SetLane(j, r, within + nestMean - means.Lane(0, r)))
-        else
-            for j in 0 .. count - 1 do
-                Elementwise.addRow -1.0 means 0 change j
 
     /// Evaluates at a δ that need not reproduce the shares, as `LogitInversion.Linearise` does.
     member _.Linearise(delta: Panel, warm: bool, normal: Panel) : float =
@@ -219,21 +178,15 @@ type internal LogitFamily(tastes: Tastes) as this =
         let p = this.AgentShares()
         Products.product ofCharacteristics deviations priceSlopes
         pulls.Reserve(market.Count, agents.Count)
-
-        for j in 0 .. market.Count - 1 do
-            let common = Vector ofMeanUtility[j]
-
-            Panel.forLanes p (fun r ->
-                let slope = priceSlopes.Lane(j, r) + common
-                priceSlopes.SetLane(j, r, slope)
-                pulls.SetLane(j, r, weights.Lane(0, r) * slope * p.Lane(j, r)))
-
-        means.Shape(1, agents.Count)
-        means.Row(0).Fill 1.0
+        ones.Shape(1, agents.Count)
+        ones.Row(0).Fill 1.0
         priceScales.Shape(1, market.Count)
 
         for j in 0 .. market.Count - 1 do
-            priceScales[j] <- Elementwise.rowDot pulls j means 0 / (1.0 - rho)
+            Elementwise.addRow ofMeanUtility[j] ones 0 priceSlopes j
+            Elementwise.multiplyRows weights 0 p j pulls j
+            Elementwise.multiplyRows pulls j priceSlopes j pulls j
+            priceScales[j] <- Elementwise.rowDot pulls j ones 0 / (1.0 - rho)
 
     override _.PriceScale(product) = priceScales[product]
 
@@ -247,6 +200,17 @@ type internal LogitFamily(tastes: Tastes) as this =
                 0.0
 
         own - nested - Elementwise.rowDot pulls price (this.AgentShares()) share
+
+    override _.PriceEffects(products, into) =
+        if tastes.Nested then
+            base.PriceEffects(products, into)
+        else
+            block.Gather(products, this.AgentShares(), pulls)
+            Products.weighted block.Pulls ones block.Shares into
+
+            for a in 0 .. products.Length - 1 do
+                Elementwise.addRow -2.0 into a into a
+                into[a, a] <- into[a, a] + priceScales[products[a]]
 
     override _.MarginEffects(owners, margins, into) =
         overall.Compute(owners, [||], margins, this.AgentShares())

@@ -1,126 +1,68 @@
 namespace Blp.Core
 
-open System.Numerics
-
 /// Derivatives of the Bertrand conditions under logit demand, at fixed margins. The conditions are
 /// F_j = Σ_r w_r p_jr (1 + α_jr C_jr), where α = ∂V/∂p and C_jr is η_j less what the firm would recapture from agent r.
-/// `Margins.Solve` turns a change in F into the change in margins.
-[<Sealed>]
+/// `Margins` turns a change in F into the change in margins.
+[<AbstractClass>]
 type internal MarginSlopes(system: LogitFamily) =
-    let overall, withinNests, change, withinChange =
-        FirmSums(), FirmSums(), Panel(), Panel()
+    let overall, conditions, stakes, ones, weighted =
+        FirmSums(), Panel(), Panel(), Panel(), Panel()
 
-    let conditions, stakes, pulls, ones, nestingEffects =
-        Panel(), Panel(), Panel(), Panel(), Panel()
-
-    let nested = system.Tastes.Nested
-    let mutable owners = Unchecked.defaultof<Owners>
-    let mutable margins = Panel()
-
-    /// The effect of the utility change held in `change`.
-    let respond (into: Panel) (row: int) =
-        let p, count, rho = system.AgentShares(), system.Market.Count, system.Rho
-        system.Respond(change, withinChange)
-
-        for j in 0 .. count - 1 do
-            into[row, j] <- Elementwise.rowDot conditions j change j
-            Elementwise.multiplyRows change j p j change j
-
-        overall.Compute(owners, [||], margins, change)
-
-        for j in 0 .. count - 1 do
-            into[row, j] <- into[row, j] - Elementwise.rowDot pulls j overall.Sums (overall.RowOf j)
-
-        if nested then
-            for j in 0 .. count - 1 do
-                Elementwise.multiplyRows withinChange j (system.WithinShares()) j withinChange j
-
-            withinNests.Compute(owners, system.Market.Nests, margins, withinChange)
-
-            for j in 0 .. count - 1 do
-                into[row, j] <-
-                    into[row, j] - rho / (1.0 - rho) * Elementwise.rowDot pulls j withinNests.Sums (withinNests.RowOf j)
+    member val Owners: Owners = Unchecked.defaultof<Owners> with get, set
+    member val Margins: Panel = Panel() with get, set
 
     /// Each agent's weighted part in each condition.
     member _.AgentConditions: Panel = conditions
 
+    /// w_r p_jr C_jr.
+    member _.Stakes: Panel = stakes
+
+    member _.FirmSums: FirmSums = overall
+
+    /// A one for each agent.
+    member _.Ones: Panel = ones
+
+    /// Takes what the firm would recapture within a nest from each row of C.
+    abstract RecaptureInNests: into: Panel -> unit
+
+    /// Writes the change in F at fixed price slopes, in a row for each of `meanUtilitySlopes`. Row p moves δ, and θ_p with it if there is one.
+    abstract Through: meanUtilitySlopes: Panel * into: Panel -> unit
+
+    /// ∂F/∂δ_k, with a row for each k.
+    abstract OfMeanUtilities: into: Panel -> unit
+
     /// Call once the system has its price slopes, and the margins solve the conditions.
-    member _.Prepare(marketOwners: Owners, solved: Panel) : unit =
-        owners <- marketOwners
-        margins <- solved
-        let p, count, rho = system.AgentShares(), system.Market.Count, system.Rho
+    member this.Prepare(owners: Owners, margins: Panel) : unit =
+        this.Owners <- owners
+        this.Margins <- margins
+        let p, weights, slopes = system.AgentShares(), system.Weights, system.PriceSlopes
         overall.Compute(owners, [||], margins, p)
-
-        if nested then
-            withinNests.Compute(owners, system.Market.Nests, margins, system.WithinShares())
-
-        conditions.Reserve(count, p.Columns)
-        stakes.Reserve(count, p.Columns)
-        pulls.Reserve(count, p.Columns)
-        nestingEffects.Shape(1, count)
         ones.Shape(1, p.Columns)
         ones.Row(0).Fill 1.0
+        stakes.Zero(p.Rows, p.Columns)
+        conditions.Reserve(p.Rows, p.Columns)
+        weighted.Reserve(1, p.Columns)
+        this.RecaptureInNests stakes
 
-        for j in 0 .. count - 1 do
-            let own, firm = Vector(margins[j] / (1.0 - rho)), overall.RowOf j
+        for j in 0 .. p.Rows - 1 do
+            Elementwise.addRow (margins[j] / (1.0 - system.Rho)) ones 0 stakes j
+            Elementwise.addRow -1.0 overall.Sums (overall.RowOf j) stakes j
+            Elementwise.multiplyRows weights 0 p j weighted 0
+            Elementwise.multiplyRows weighted 0 stakes j stakes j
+            Elementwise.multiplyRows slopes j stakes j conditions j
+            Elementwise.addRow 1.0 weighted 0 conditions j
 
-            Panel.forLanes p (fun r ->
-                let inNest =
-                    if nested then
-                        Vector(rho / (1.0 - rho)) * withinNests.Sums.Lane(withinNests.RowOf j, r)
-                    else
-                        Vector<float>.Zero
+    /// `Through`, with the change in the price slopes too. `termSlopes` is ∂x/∂p for the random terms.
+    member this.OfTastes(meanUtilitySlopes: Panel, termSlopes: Panel, into: Panel) : unit =
+        this.Through(meanUtilitySlopes, into)
+        let loadings, draws = system.Tastes.Loadings, system.Draws
 
-                let weighted, slope =
-                    system.Weights.Lane(0, r) * p.Lane(j, r), system.PriceSlopes.Lane(j, r)
+        for p in 0 .. loadings.Length - 1 do
+            for j in 0 .. stakes.Rows - 1 do
+                let slope = termSlopes[j, loadings[p].Term]
 
-                let stake = weighted * (own - inNest - overall.Sums.Lane(firm, r))
-                stakes.SetLane(j, r, stake)
-                pulls.SetLane(j, r, weighted * slope)
-                conditions.SetLane(j, r, Native.fma slope stake weighted))
-
-            if nested then
-                let recaptured = Elementwise.rowDot pulls j withinNests.Sums (withinNests.RowOf j)
-
-                nestingEffects[j] <-
-                    (margins[j] * Elementwise.rowDot pulls j ones 0 - recaptured) / ((1.0 - rho) * (1.0 - rho))
-
-    /// dF/dθ_p, with δ moving by row p of `meanUtilitySlopes`. `termSlopes` is ∂x/∂p for the random terms.
-    member _.OfTaste(p: int, meanUtilitySlopes: Panel, termSlopes: Panel, into: Panel, row: int) : unit =
-        let count, loadings = system.Market.Count, system.Tastes.Loadings
-        system.UtilityChange(p, change)
-
-        for j in 0 .. count - 1 do
-            Elementwise.addRow meanUtilitySlopes[p, j] ones 0 change j
-
-        respond into row
-
-        for j in 0 .. count - 1 do
-            if p = loadings.Length then
-                into[row, j] <- into[row, j] + nestingEffects[j]
-            elif termSlopes[j, loadings[p].Term] <> 0.0 then
-                into[row, j] <-
-                    into[row, j]
-                    + termSlopes[j, loadings[p].Term] * Elementwise.rowDot stakes j system.Draws loadings[p].Source
+                if slope <> 0.0 then
+                    into[p, j] <- into[p, j] + slope * Elementwise.rowDot stakes j draws loadings[p].Source
 
     /// ∂F_j/∂α when every agent's price coefficient for product j moves alike.
     member _.OfPriceCoefficient(j: int) : float = Elementwise.rowDot stakes j ones 0
-
-    /// The change in F when δ moves by one row of `directions`.
-    member _.Along(directions: Panel, direction: int, into: Panel, row: int) : unit =
-        change.Zero(system.Market.Count, ones.Columns)
-
-        for j in 0 .. system.Market.Count - 1 do
-            Elementwise.addRow directions[direction, j] ones 0 change j
-
-        respond into row
-
-    /// ∂F/∂δ_k, with a row for each k.
-    member _.OfMeanUtilities(into: Panel) : unit =
-        let count = system.Market.Count
-        into.Shape(count, count)
-
-        for k in 0 .. count - 1 do
-            change.Zero(count, ones.Columns)
-            Elementwise.addRow 1.0 ones 0 change k
-            respond into k

@@ -3,7 +3,10 @@ namespace Blp.Core
 /// Multi-product Bertrand margins η = p − c, from the first-order conditions s_j + Σ_k O_jk η_k ∂s_k/∂p_j = 0.
 [<Sealed>]
 type internal Margins() =
-    let solver, effects = GeneralSolver(), Panel()
+    let solvers, effects = ResizeArray<GeneralSolver>(), Panel()
+
+    /// Whether the blocks were regular, if they have been factored since the system last changed.
+    let mutable factored: bool voption = ValueNone
 
     /// Beyond this many products under one owner, iterating is tried before elimination.
     static let largeBlock = 300
@@ -26,32 +29,54 @@ type internal Margins() =
 
         change <= 1e-14
 
-    /// Replaces each row b by the x with Σ_k O_jk x_k ∂s_k/∂p_j = −b_j. False if there is none.
-    member _.Solve(system: DemandSystem, owners: Owners, rows: Panel) : bool =
+    let factor (system: DemandSystem) (owners: Owners) : bool =
         let mutable regular = true
 
-        for block in owners.Blocks do
+        for index in 0 .. owners.Blocks.Length - 1 do
+            let block = owners.Blocks[index]
+
             Limits.requireCells
-                (float block.Length ** 2.0)
+                (float block.Length * float block.Length)
                 (fun () -> "One firm's price effects")
                 "Aggregate its products."
 
-            solver.Matrix.Shape(block.Length, block.Length)
+            if solvers.Count = index then
+                solvers.Add(GeneralSolver())
+
+            let matrix = solvers[index].Matrix
+            system.PriceEffects(block, matrix)
 
             for a in 0 .. block.Length - 1 do
-                for b in 0 .. block.Length - 1 do
-                    solver.Matrix[a, b] <- -owners.Weight(block[a], block[b]) * system.PriceEffect(block[b], block[a])
+                Elementwise.addRow -2.0 matrix a matrix a
 
-            regular <- regular && solver.Factor()
+                for b in 0 .. (if owners.Stakes.Length = 0 then -1 else block.Length - 1) do
+                    matrix[a, b] <- owners.Weight(block[a], block[b]) * matrix[a, b]
 
-            if regular then
-                for i in 0 .. rows.Rows - 1 do
-                    solver.Solve(rows, i, block)
+            regular <- regular && solvers[index].Factor()
 
         regular
 
+    /// `Solve`, with the system and the owners as they were at the last `Solve` or `Implied`.
+    member _.SolveAgain(system: DemandSystem, owners: Owners, rows: Panel) : bool =
+        if factored.IsNone then
+            factored <- ValueSome(factor system owners)
+
+        if factored.Value then
+            for index in 0 .. owners.Blocks.Length - 1 do
+                for i in 0 .. rows.Rows - 1 do
+                    solvers[index].Solve(rows, i, owners.Blocks[index])
+
+        factored.Value
+
+    /// Replaces each row b by the x with Σ_k O_jk x_k ∂s_k/∂p_j = −b_j. False if there is none.
+    member this.Solve(system: DemandSystem, owners: Owners, rows: Panel) : bool =
+        factored <- ValueNone
+        this.SolveAgain(system, owners, rows)
+
     /// The margins at which the system's prices are an equilibrium. False if demand does not respond to price.
     member this.Implied(system: DemandSystem, owners: Owners, margins: Panel) : bool =
+        factored <- ValueNone
+
         system.IsSmooth
         && owners.Blocks |> Array.exists (fun block -> block.Length > largeBlock)
         && iterate system owners margins

@@ -16,7 +16,7 @@ type internal NestedLogit(tastes: Tastes) =
     let outsideProbabilities, totals, zeros, change, withinChange =
         Panel(), Panel(), Panel(), Panel(), Panel()
 
-    let solver = SymmetricSolver()
+    let solver, means = SymmetricSolver(), Panel()
     let mutable nestCount = 0
     let mutable spread = 0.0
     let mutable outside = 0.0
@@ -130,12 +130,37 @@ type internal NestedLogit(tastes: Tastes) =
 
         solver.Factor()
 
-    /// Raising ρ moves choices exactly as adding the log within-nest share to each utility would.
-    override _.UtilityChange(parameter, into) =
+    /// The change in V that has the same effect on choices as a unit change in a parameter. Raising ρ moves choices
+    /// exactly as adding the log within-nest share to each utility would.
+    member this.UtilityChange(parameter: int, into: Panel) : unit =
         if parameter = tastes.Loadings.Length then
             into.CopyFrom logWithin
         else
-            base.UtilityChange(parameter, into)
+            let loading = tastes.Loadings[parameter]
+            into.Zero(this.Market.Count, this.Weights.Columns)
+
+            for j in 0 .. into.Rows - 1 do
+                Elementwise.addRow this.Characteristics[j, loading.Term] this.Draws loading.Source into j
+
+    /// Turns a change in V into the change in log p, in place, and gives the change in the log within-nest shares.
+    member this.Respond(moved: Panel, movedWithin: Panel) : unit =
+        let nests, sharpness = this.Market.Nests, Vector(1.0 / (1.0 - this.Rho))
+        // The last row is the mean over all products.
+        means.Zero(nestCount + 1, moved.Columns)
+        movedWithin.Reserve(moved.Rows, moved.Columns)
+
+        for j in 0 .. moved.Rows - 1 do
+            Panel.forLanes moved (fun r ->
+                let own = moved.Lane(j, r)
+                means.SetLane(nests[j], r, Native.fma (within.Lane(j, r)) own (means.Lane(nests[j], r)))
+                means.SetLane(nestCount, r, Native.fma (probabilities.Lane(j, r)) own (means.Lane(nestCount, r))))
+
+        for j in 0 .. moved.Rows - 1 do
+            Panel.forLanes moved (fun r ->
+                let nestMean = means.Lane(nests[j], r)
+                let inNest = (moved.Lane(j, r) - nestMean) * sharpness
+                movedWithin.SetLane(j, r, inNest)
+                moved.SetLane(j, r, inNest + nestMean - means.Lane(nestCount, r)))
 
     override this.ShareDerivatives(into) =
         into.Shape(tastes.Count, shares.Columns)

@@ -3,13 +3,16 @@ namespace Blp.Core
 /// One thread's workspace for the supply side: the cost equation's outcome in a market, and its derivatives.
 [<Sealed>]
 type internal CostSide(problem: Problem, terms: PriceTerms, system: LogitFamily) =
-    let solver, slopes, margins, ofMeanUtility, ofTerms =
-        Margins(), MarginSlopes system, Panel(), Panel(), Panel()
+    let solver, margins, ofMeanUtility, ofTerms = Margins(), Panel(), Panel(), Panel()
+
+    let slopes: MarginSlopes =
+        match system with
+        | :? NestedLogit as nested -> NestedMarginSlopes nested
+        | _ -> MixedMarginSlopes system
 
     let outcome, scales, derivatives = Panel(), Panel(), Panel()
 
-    let floor, logCosts, tastes =
-        defaultArg problem.Spec.MinCost -infinity, problem.Spec.LogCosts, problem.Tastes.Count
+    let floor, logCosts = defaultArg problem.Spec.MinCost -infinity, problem.Spec.LogCosts
 
     let mutable owners = Unchecked.defaultof<Owners>
 
@@ -48,7 +51,7 @@ type internal CostSide(problem: Problem, terms: PriceTerms, system: LogitFamily)
 
     /// Turns each row, a change in the Bertrand conditions, into the change in the outcome.
     member _.ToOutcome(rows: Panel) : bool =
-        let solved = solver.Solve(system, owners, rows)
+        let solved = solver.SolveAgain(system, owners, rows)
 
         for i in 0 .. rows.Rows - 1 do
             Elementwise.multiplyRows rows i scales 0 rows i
@@ -60,11 +63,7 @@ type internal CostSide(problem: Problem, terms: PriceTerms, system: LogitFamily)
         let directions = meanUtilitySlopes.Rows
         derivatives.Shape(directions + terms.Linear.Length, market.Count)
 
-        for p in 0 .. directions - 1 do
-            if p < tastes then
-                slopes.OfTaste(p, meanUtilitySlopes, ofTerms, derivatives, p)
-            else
-                slopes.Along(meanUtilitySlopes, p, derivatives, p)
+        slopes.OfTastes(meanUtilitySlopes, ofTerms, derivatives)
 
         for i in 0 .. terms.Linear.Length - 1 do
             for j in 0 .. market.Count - 1 do
