@@ -1,10 +1,9 @@
 using System.CommandLine;
 using Blp.Cli;
 
-// While this thread reads the files, a spare core compiles the estimator.
-if (args is ["estimate", ..] && Environment.ProcessorCount > 1)
+if (args is ["estimate", ..])
 {
-    new Thread(Blp.Core.Rehearsal.run) { IsBackground = true }.Start();
+    WarmUp.Start();
 }
 
 var root = new RootCommand("Estimates demand for differentiated products, and answers questions with it.")

@@ -56,6 +56,7 @@ internal static class EstimateCommand
     {
         var source = parsed.GetRequiredValue(Flags.Model);
         var model = ModelFile.Load(source, parsed.GetValue(Flags.Set) ?? []);
+        WarmUp.Expect(model.Settings.Text("data.products"));
         List<string?> taken = [source, .. ResultsWriter.PathKeys.Select(model.Settings.Text)];
         foreach (var path in Shell.Speaks ? [parsed.GetValue(Out), parsed.GetValue(Draws), parsed.GetValue(Report)] : Array.Empty<string?>())
         {

@@ -212,8 +212,10 @@ module internal Agents =
                     sources[at / rows.Length][rows[at % rows.Length]])
               PerDraw = 1 }
 
+        let oneSet = obj.ReferenceEquals(rows[0], Array.last rows)
+
         let all =
-            if obj.ReferenceEquals(rows[0], Array.last rows) then
+            if oneSet then
                 Array.create rows.Length (gather rows[0])
             else
                 Array.map gather rows
@@ -225,10 +227,11 @@ module internal Agents =
             && ReadOnlySpan(agents.Draws, 0, compared).SequenceEqual(ReadOnlySpan(all[0].Draws, 0, compared))
 
         let offTotal =
-            Array.init all.Length id |> Array.tryFind (fun t -> abs (Vectors.sum all[t].Weights - 1.0) > 1e-6)
+            (if oneSet then Array.truncate 1 all else all)
+            |> Array.tryFindIndex (fun agents -> abs (Vectors.sum agents.Weights - 1.0) > 1e-6)
 
         { ByMarket = all
-          Shared = Array.forall repeats all
+          Shared = oneSet || Array.forall repeats all
           Sampling =
             if demographics.Length = 0 && looksLikeQuadrature all[0] given then
                 Sampling.Exact

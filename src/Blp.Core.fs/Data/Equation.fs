@@ -33,15 +33,15 @@ type internal Equation =
         Products.product (Panel.ofVector values) this.Instruments sum
         Vectors.scaled (1.0 / float this.AllRows) (this.Peers.Sum(sum.RowArray 0))
 
-    /// The part of v that the instruments explain, apart from the effects.
-    member this.Fitted(values: float[]) : float[] =
+    /// Z c. With c = Z'v / N, it is the part of v that the instruments explain, apart from the effects.
+    member this.Fitted(coefficients: float[]) : float[] =
         let fitted, ones = Panel(), Panel.ofVector (Array.create this.Moments 1.0)
-        Products.weighted (Panel.ofVector (this.Project values)) ones this.Instruments fitted
+        Products.weighted (Panel.ofVector coefficients) ones this.Instruments fitted
         fitted.RowArray 0
 
     /// v as the instruments and the effects predict it.
     member this.Expected(values: float[]) : float[] =
-        Vectors.plusScaled (Vectors.plusScaled values -1.0 (this.Effects.Residual values)) 1.0 (this.Fitted values)
+        Vectors.plusScaled (Vectors.plusScaled values -1.0 (this.Effects.Residual values)) 1.0 (this.Fitted(this.Project values))
 
     /// y less the effects and Xβ.
     member this.Errors(outcome: float[], coefficients: float[]) : float[] =
@@ -124,7 +124,10 @@ module internal Equation =
             order |> Array.map (fun k -> if k < terms.Length then terms[k] else excluded[k - terms.Length])
 
         let short =
-            TallColumns.shorten runtime (if peers.IsAlone then 4096 else 0) columns |> Array.map peers.Join
+            if peers.IsAlone then
+                TallColumns.shorten runtime columns
+            else
+                TallColumns.shortenTo runtime 0 columns |> Array.map peers.Join
 
         requireIndependent key effects terms (Array.sub short 0 terms.Length)
         let qr = Orthogonal.factor Collinear (order |> Array.map (fun k -> short[k]))

@@ -171,7 +171,7 @@ module Problem =
                 lastSeen[products.Codes[row]] <- row
 
     /// The random terms, the nonlinear parameters and the agents.
-    let private heterogeneity (spec: Spec) (table: Table) (ids: string[]) : Term[] * Tastes * Population =
+    let private heterogeneity (runtime: Runtime) (spec: Spec) (table: Table) (ids: string[]) : Term[] * Tastes * Population =
         let check (agents: Table) (used: Use list) =
             Refuse.unlessAll (Validation.checks agents (Some "Fill them in, or remove those agents.") used)
 
@@ -179,7 +179,7 @@ module Problem =
             spec.Random
             |> Option.fold (fun _ source -> Design.build table false (Formula.parse table "demand.random" source)) [||]
 
-        Equation.requireIndependent "demand.random" (FixedEffects []) random (random |> Array.map _.Values)
+        Equation.requireIndependent "demand.random" (FixedEffects []) random (TallColumns.shorten runtime (random |> Array.map _.Values))
 
         let demographics =
             match spec.Agents, spec.Demographics with
@@ -208,6 +208,11 @@ module Problem =
         : Market =
         let own = Array.sub shares first count
         let terms = random.Length
+        let characteristics = Array.zeroCreate<float>(count * terms)
+
+        for k in 0 .. terms - 1 do
+            for j in 0 .. count - 1 do
+                characteristics[j * terms + k] <- random[k][first + j]
 
         Limits.requireCells
             (float count * float agents.Count)
@@ -220,7 +225,7 @@ module Problem =
           Shares = own
           Outside = Vectors.sum agents.Weights - Vectors.sum own
           Prices = if prices.Length = 0 then prices else Array.sub prices first count
-          Characteristics = Vectors.init (count * terms) (fun at -> random[at % terms][first + at / terms])
+          Characteristics = characteristics
           Nests = nests |> Option.fold (fun _ nests -> fst (Categories.within nests first count)) [||]
           Agents = agents }
 
@@ -273,7 +278,7 @@ module Problem =
 
         // Each part is checked even if another fails, so that one message can list them all.
         let observed = lazy (Shares.read spec table ids starts)
-        let tastes = lazy (heterogeneity spec table ids)
+        let tastes = lazy (heterogeneity runtime spec table ids)
 
         let randomTerms () =
             Refuse.catch tastes.Force |> Result.map (fun (random, _, _) -> random) |> Result.defaultValue [||]
@@ -309,10 +314,9 @@ module Problem =
             price |> Option.fold (fun _ column -> column.Values) [||], random |> Array.map _.Values
 
         let markets =
-            ids
-            |> Array.mapi (fun t id ->
+            MarketLoop(runtime, ids.Length, ignore).Map(fun () t ->
                 market
-                    id
+                    ids[t]
                     starts[t]
                     (starts[t + 1] - starts[t])
                     shares

@@ -44,10 +44,12 @@ module internal Validation =
               fun () ->
                   let column = Table.require used.Key used.Column table
 
+                  let complete = Vectors.allFinite column.Values
+
                   Refuse.unlessAll
-                      [ if used.Numeric then
+                      [ if used.Numeric && not (complete && isNull column.Doubt) then
                             fun () -> requireNumbers table used column
-                        if missingRemedy.IsSome then
+                        if missingRemedy.IsSome && not complete then
                             fun () -> requirePresent table missingRemedy.Value used column ] ]
 
     /// The rows with no missing cell in a used column, and a warning that counts the others.

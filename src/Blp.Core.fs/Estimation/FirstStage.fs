@@ -23,11 +23,12 @@ let private statistics
     // What is left of the term after two-stage least squares on the other endogenous terms.
     let rest = Array.copy regressors[target]
 
-    Orthogonal.solve (Orthogonal.factor 1e-10 (Array.map projected others)) (projected rest)
-    |> Array.iteri (fun k coefficient -> Vectors.addScaled -coefficient others[k] rest)
+    if others.Length > 0 then
+        Orthogonal.solve (Orthogonal.factor 1e-10 (Array.map projected others)) (projected rest)
+        |> Array.iteri (fun k coefficient -> Vectors.addScaled -coefficient others[k] rest)
 
-    let coefficients = projected rest
-    let errors = Vectors.plusScaled rest -1.0 (demand.Fitted rest)
+    let all = demand.Project rest
+    let coefficients, errors = Vectors.take excluded all, Vectors.plusScaled rest -1.0 (demand.Fitted all)
     let restrictions = float (excluded.Length - others.Length)
 
     let absorbed =

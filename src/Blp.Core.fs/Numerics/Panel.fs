@@ -17,10 +17,18 @@ type internal Panel =
 
     new() = { Data = Array.Empty(); Origin = 0; Rows = 0; Columns = 0; Stride = 0 }
 
-    member private this.Grow(needed: int) : unit =
-        this.Data <- GC.AllocateArray<float>(needed, pinned = true)
+    member private this.Hold(pinned: float[]) : unit =
+        this.Data <- pinned
         let address = Marshal.UnsafeAddrOfPinnedArrayElement(this.Data, 0)
         this.Origin <- int (-address &&& 63n) / 8
+
+    member private this.Grow(needed: int) : unit =
+        this.Hold(GC.AllocateArray<float>(needed, pinned = true))
+
+    /// `Reserve` in new memory that is not cleared, so that the threads that fill a large panel are the first to touch it.
+    member this.ReserveUntouched(rows: int, columns: int) : unit =
+        this.Hold(GC.AllocateUninitializedArray<float>(Checked.(*) rows ((columns + 7) &&& ~~~7) + 8, pinned = true))
+        this.Reserve(rows, columns)
 
     /// Takes a new shape, for a kernel that will write whole rows, padding and all.
     [<MethodImpl(MethodImplOptions.AggressiveInlining)>]

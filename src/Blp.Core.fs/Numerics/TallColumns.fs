@@ -34,7 +34,7 @@ let private triangles (runtime: Runtime) (columns: float[][]) : float[][] =
     stacked
 
 /// Columns with the same inner products, of at most `most` rows or as many as there are columns.
-let shorten (runtime: Runtime) (most: int) (columns: float[][]) : float[][] =
+let shortenTo (runtime: Runtime) (most: int) (columns: float[][]) : float[][] =
     let mutable short = columns
 
     while columns.Length > 0 && short[0].Length > max most columns.Length do
@@ -42,18 +42,21 @@ let shorten (runtime: Runtime) (most: int) (columns: float[][]) : float[][] =
 
     short
 
+/// `shortenTo` a length that is quick to factor.
+let shorten (runtime: Runtime) (columns: float[][]) : float[][] = shortenTo runtime 4096 columns
+
 /// Z = A M for the columns A, with a row for each of theirs, and X'Z for the columns X.
 let transform (runtime: Runtime) (rows: int) (columns: float[][]) (by: Mat) (others: float[][]) : Panel * Mat =
     let product, mixing, block = Panel(), Panel(), 256
     mixing.Fill(by.RowCount, by.ColumnCount, by.ToRowMajorArray(), 0)
-    // New memory is zero, and is first touched by the thread that fills it.
-    product.Reserve(rows, by.ColumnCount)
+    product.ReserveUntouched(rows, by.ColumnCount)
 
     let add (work: Panel, part: Panel) (index: int) (total: Panel) =
         let first, count = index * block, min block (rows - index * block)
 
         if columns.Length > 0 then
             part.View(product, first, count)
+            System.Span(part.Data, part.Origin, count * part.Stride).Clear()
             load columns first count work
             Products.addTransposed work mixing part
             load others first count work

@@ -2,7 +2,10 @@
 module internal Blp.Core.Vectors
 
 open System.Numerics
+open System.Runtime.CompilerServices
 
+// Code that uses vectors cannot be precompiled, so it is kept out of its callers.
+[<MethodImpl(MethodImplOptions.NoInlining)>]
 let dot (a: float[]) (b: float[]) : float =
     let width = Vector<float>.Count
     let mutable even = Vector<float>.Zero
@@ -24,6 +27,7 @@ let dot (a: float[]) (b: float[]) : float =
 let norm (a: float[]) : float = sqrt (dot a a)
 
 /// target += factor × source.
+[<MethodImpl(MethodImplOptions.NoInlining)>]
 let addScaled (factor: float) (source: float[]) (target: float[]) : unit =
     let width = Vector<float>.Count
     let mutable i = 0
@@ -61,7 +65,8 @@ let sum (values: float[]) : float =
 
     for value in values do
         let next = total + value
-        lost <- lost + (if abs total >= abs value then total - next + value else value - next + total)
+        let taken = next - total
+        lost <- lost + (total - (next - taken) + (value - taken))
         total <- next
 
     if System.Double.IsFinite total then total + lost else total
@@ -82,12 +87,25 @@ let quantile (probability: float) (values: float[]) : float =
         MathNet.Numerics.Statistics.QuantileDefinition.R7
     )
 
+/// NaN if any value is.
+[<MethodImpl(MethodImplOptions.NoInlining)>]
 let maxAbs (values: float[]) : float =
-    let mutable largest = 0.0
+    let width = Vector<float>.Count
+    // Without their signs, the numbers' bits are in the same order as they are, with NaN last.
+    let mutable tops = Vector<int64>.Zero
+    let mutable largest = 0L
+    let mutable i = 0
 
-    for value in values do
-        largest <- System.Math.Max(largest, abs value)
+    while i + width <= values.Length do
+        tops <- Vector.Max(tops, Vector.AsVectorInt64(Vector.Abs(Vector<float>(values, i))))
+        i <- i + width
 
-    largest
+    for lane in 0 .. width - 1 do
+        largest <- max largest tops[lane]
+
+    for k in i .. values.Length - 1 do
+        largest <- max largest (System.BitConverter.DoubleToInt64Bits(abs values[k]))
+
+    System.BitConverter.Int64BitsToDouble largest
 
 let allFinite (values: float[]) : bool = System.Double.IsFinite(maxAbs values)

@@ -1,10 +1,9 @@
-/// A tiny estimation whose result is thrown away. Running it compiles the code that a real one needs, which for a
+/// Tiny estimations whose results are thrown away. Running them compiles the code that a real one needs, which for a
 /// small problem takes longer than the problem does.
 module internal Blp.Core.Rehearsal
 
-let run () : unit =
-    let runtime, stream, rows =
-        Runtime.withThreads 1 Runtime.standard, RandomStream(0, Purpose.Simulation, 0), 36
+let private problem (runtime: Runtime) (markets: int) : Problem =
+    let stream, rows = RandomStream(0, Purpose.Simulation, 0), 12 * markets
 
     let numbered (name: string) (code: int -> int) =
         Column.wrap name (Vectors.init rows (code >> float))
@@ -30,7 +29,16 @@ let run () : unit =
         |> Spec.withRandom "0 + x"
         |> Spec.withAgents agents
 
-    Refuse.catch (fun () ->
-        Gmm.run runtime { GmmOptions.standard with MaxIterations = 2 } (Problem.build runtime spec products))
+    Problem.build runtime spec products
+
+let private fit (markets: int) : unit =
+    let runtime = Runtime.withThreads 1 Runtime.standard
+
+    Refuse.catch (fun () -> Gmm.run runtime { GmmOptions.standard with MaxIterations = 2 } (problem runtime markets))
     |> Result.bind (Economy.ofFit >> Economy.withRuntime runtime >> Summary.ofEconomy)
     |> ignore
+
+let small () : unit = fit 3
+
+/// With enough markets for the batched kernels, and enough rows to be factored in blocks.
+let large () : unit = fit 350

@@ -1,0 +1,29 @@
+using Blp.Core;
+
+namespace Blp.Cli;
+
+/// <summary>While the main thread reads the files, a spare core compiles the estimator.</summary>
+internal static class WarmUp
+{
+    private static volatile string? data;
+
+    public static void Start()
+    {
+        if (Environment.ProcessorCount > 1)
+        {
+            new Thread(Rehearse) { IsBackground = true }.Start();
+        }
+    }
+
+    /// <summary>Names the data file, whose size says how long the core will stay spare.</summary>
+    public static void Expect(string? path) => data = path;
+
+    private static void Rehearse()
+    {
+        Rehearsal.small();
+        if (File.Exists(data) && new FileInfo(data) is { Exists: true, Length: > 8_000_000 })
+        {
+            Rehearsal.large();
+        }
+    }
+}
