@@ -104,7 +104,7 @@ internal sealed class DelimitedReader(string path, byte[] bytes, Mark decimalMar
         TableFiles.RequireShape(name, rows, row.ColCount);
 
         // Usually exact, which saves a copy. Each cell takes a byte at least, which bounds the room that blank lines can claim.
-        var capacity = Math.Min(rows - row.LineNumberFrom + (bytes[^1] is (byte)'\n' or (byte)'\r' ? 0 : 1), bytes.Length / row.ColCount);
+        var capacity = Math.Min(rows - layout.Header - 1 + (bytes[^1] is (byte)'\n' or (byte)'\r' ? 0 : 1), bytes.Length / row.ColCount);
         var skipped = layout.RowNames ? 1 : 0;
         columns = new ColumnBuilder[row.ColCount + skipped];
         for (var k = 0; k < columns.Length; k++)
