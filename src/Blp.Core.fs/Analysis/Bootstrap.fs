@@ -77,8 +77,7 @@ module Bootstrap =
 
         let answers =
             Workers.mapCounting economy.Runtime "Bootstrap" draws (fun draw ->
-                let values =
-                    sample draw |> Array.mapi (fun k value -> max parameters.Lower[k] (min parameters.Upper[k] value))
+                let values = parameters.Clamp(sample draw)
 
                 let demand = Parameters.calibrate problem parameters values None
 

@@ -111,8 +111,7 @@ module internal Scenario =
                         market.Id
                         $"The new product at {table.Place [ row ]} of {table.Name} is like {Text.quote other}, which is not sold in market {Text.quote market.Id}.{Text.suggest other before.Keys}")
         | _ ->
-            let sales =
-                nameOf problem "data.quantity" |> Option.orElse (nameOf problem "data.share") |> Option.get
+            let sales = (Shares.column problem.Spec problem.Table).Name
 
             let before, after =
                 Table.require "sales" sales problem.Table,

@@ -4,6 +4,10 @@ module internal Blp.Core.Shares
 let private outsideGood =
     "Shares are of the potential market, and must leave room for the outside good: the consumers who buy none of these products."
 
+/// The column of shares or of quantities.
+let column (spec: Spec) (table: Table) : Column =
+    Table.require "data.share" (spec.Quantity |> Option.fold (fun _ (name, _) -> name) spec.Share) table
+
 let private marketOf (starts: int[]) (row: int) : int =
     let found = System.Array.BinarySearch(starts, row)
     if found >= 0 then found else ~~~found - 1
@@ -59,9 +63,7 @@ let private overfull (spec: Spec) (table: Table) (ids: string[]) (sums: float[])
 
 /// The shares. Zeros pass here, and so does a market that every counted consumer bought in: see `zeroFault`.
 let read (spec: Spec) (table: Table) (ids: string[]) (starts: int[]) : float[] * string list =
-    let column =
-        Table.require "data.share" (spec.Quantity |> Option.fold (fun _ (name, _) -> name) spec.Share) table
-
+    let column = column spec table
     let values = column.Values
 
     match Array.tryFindIndex (fun value -> value < 0.0) values with
@@ -106,7 +108,6 @@ let zeroFault
     (ids: string[])
     (starts: int[])
     (shares: float[])
-
     : BlpError option =
     let sums = totals starts shares
     let full = Array.init ids.Length id |> Array.filter (fun t -> sums[t] > 1.0 - 1e-15)
@@ -130,8 +131,7 @@ let zeroFault
 
 /// The rows that sold something, and a warning that counts the others.
 let dropZeros (spec: Spec) (table: Table) : Table * string list =
-    let sales =
-        (Table.require "data.share" (spec.Quantity |> Option.fold (fun _ (name, _) -> name) spec.Share) table).Values
+    let sales = (column spec table).Values
 
     let kept = Table.filter (fun row -> sales[row] <> 0.0) table
 

@@ -70,8 +70,7 @@ module internal Side =
         (side: Side)
         (terms: Term[])
         =
-        let sales =
-            (Table.require "data.share" (spec.Quantity |> Option.fold (fun _ (name, _) -> name) spec.Share) table).Name
+        let sales = (Shares.column spec table).Name
 
         let involving (column: string) (terms: Term[]) =
             terms |> Array.tryFind (fun term -> Expression.uses column term.Value)

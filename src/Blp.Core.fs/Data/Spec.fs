@@ -237,7 +237,8 @@ module Spec =
     /// A table of agents: `weights`, `nodes0`, `nodes1`, ... and demographics. With no market column, all markets share it.
     let withAgents (agents: Table) (spec: Spec) : Spec = { spec with Agents = Some agents }
 
-    /// The integration rule. The default is Gauss-Hermite up to three dimensions and Sobol beyond.
+    /// The integration rule. The default is Gauss-Hermite up to three dimensions. It is Sobol beyond that, with an agents
+    /// table, or with no logit error.
     let withRule (rule: Rule) (spec: Spec) : Spec = { spec with Rule = Some rule }
 
     /// The rule's size: nodes in each dimension, level, or number of draws.

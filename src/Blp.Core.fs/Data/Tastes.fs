@@ -30,13 +30,11 @@ type internal Tastes =
     member this.Rho(theta: float[]) : float =
         if this.Nested then theta[this.Loadings.Length] else 0.0
 
-    /// [Σ Π]: a row for each random term and a column for each source.
-    member this.Matrix(theta: float[]) : Mat =
-        let matrix = Mat.zeros this.Terms this.Sources
-        this.Loadings |> Array.iteri (fun p loading -> matrix.At(loading.Term, loading.Source, theta[p]))
-        matrix
-
 module internal Tastes =
+    /// The name of an entry of Σ.
+    let sigmaName (row: string) (column: string) : string =
+        if row = column then "sigma[" + row + "]" else "sigma[" + row + "," + column + "]"
+
     let private lowerTriangle (terms: string[]) (given: float[][] option) : float[][] =
         let size = terms.Length
 
@@ -109,10 +107,7 @@ module internal Tastes =
 
         for k in 0 .. terms.Length - 1 do
             for l in 0..k do
-                let name =
-                    if k = l then "sigma[" + terms[k] + "]" else "sigma[" + terms[k] + "," + terms[l] + "]"
-
-                add name k (Array.IndexOf(active, l)) (sigma[k][l])
+                add (sigmaName terms[k] terms[l]) k (Array.IndexOf(active, l)) (sigma[k][l])
 
         for k in 0 .. terms.Length - 1 do
             for d in 0 .. demographics.Length - 1 do

@@ -75,3 +75,7 @@ let suggest (wanted: string) (candidates: string seq) : string =
     | Some candidate -> " Did you mean " + quote candidate + "?"
     | None when Seq.isEmpty candidates -> ""
     | None -> " Choose from " + listUpTo 12 (Seq.map quote candidates) + "."
+
+/// The place of a parameter's name among `names`, whatever its spaces.
+let findName (name: string) (names: string[]) : int option =
+    names |> Array.tryFindIndex (fun known -> known.Replace(" ", "") = name.Replace(" ", ""))

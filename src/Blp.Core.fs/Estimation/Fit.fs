@@ -69,7 +69,7 @@ type Fit internal (findings: Findings, demand: Calibration) =
     member internal _.IndexOf(name: string) : int =
         let names = findings.Estimates |> Array.map _.Name
 
-        match names |> Array.tryFindIndex (fun known -> known.Replace(" ", "") = name.Replace(" ", "")) with
+        match Text.findName name names with
         | Some index -> index
         | None -> Refuse.setting name $"The fit has no parameter {Text.quote name}.{Text.suggest name names}"
 

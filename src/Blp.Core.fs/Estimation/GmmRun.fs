@@ -37,9 +37,6 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem, pa
 
         moments.Kept.Violation <= enough
 
-    let clamp (values: float[]) =
-        values |> Array.mapi (fun k value -> max parameters.Lower[k] (min parameters.Upper[k] value))
-
     member _.Problem: Problem = problem
     member _.Parameters: Parameters = parameters
     member _.Moments: Moments = moments
@@ -54,7 +51,7 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem, pa
     /// Solves the model from a cold start, and keeps the solution. False if it cannot be solved at these values.
     member _.StartAt(values: float[]) : bool =
         moments.Forget()
-        let solved = (moments.Evaluate(clamp values)).IsSome
+        let solved = (moments.Evaluate(parameters.Clamp values)).IsSome
 
         if solved then
             moments.Keep()

@@ -40,7 +40,7 @@ module LaplaceOptions =
 module Laplace =
     let private priorsOf (options: LaplaceOptions) (names: string[]) : (int * Prior) list =
         [ for name, prior in options.Priors do
-              match names |> Array.tryFindIndex (fun known -> known.Replace(" ", "") = name.Replace(" ", "")) with
+              match Text.findName name names with
               | None ->
                   Refuse.setting
                       "estimator.priors"

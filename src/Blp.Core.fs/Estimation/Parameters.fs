@@ -17,6 +17,9 @@ type internal Parameters =
     member this.Count: int = this.Names.Length
     member this.Theta(values: float[]) : float[] = values[this.Linear ..]
 
+    member this.Clamp(values: float[]) : float[] =
+        values |> Array.mapi (fun k value -> max this.Lower[k] (min this.Upper[k] value))
+
 module internal Parameters =
     /// The linear terms that markups depend on, which a supply side keeps from being concentrated out.
     let priceCoefficients (problem: Problem) : int[] =

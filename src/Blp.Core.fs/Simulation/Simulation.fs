@@ -328,7 +328,7 @@ module Simulation =
                   for k in 0 .. random.Length - 1 do
                       for l in 0..k do
                           if sigma[k][l] <> 0.0 then
-                              "sigma[" + fst random[k] + (if k = l then "" else "," + fst random[l]) + "]", sigma[k][l]
+                              Tastes.sigmaName (fst random[k]) (fst random[l]), sigma[k][l]
                   for _, rho in Option.toList design.Nests do
                       "rho", rho
                   "gamma[1]", design.CostIntercept

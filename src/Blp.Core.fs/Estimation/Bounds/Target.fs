@@ -96,7 +96,7 @@ module internal Target =
                 once.Value.Value }
 
     let private ofName (runtime: Runtime) (problem: Problem) (parameters: Parameters) (name: string) : Target list =
-        match parameters.Names |> Array.tryFindIndex (fun known -> known.Replace(" ", "") = name.Replace(" ", "")) with
+        match Text.findName name parameters.Names with
         | Some k -> [ parameter parameters k ]
         | None when name = "elasticity" -> [ elasticity runtime problem name None ]
         | None when name.StartsWith("elasticity[", StringComparison.Ordinal) && name.EndsWith ']' ->

@@ -87,8 +87,9 @@ let private resample
     (tastes: Discretised)
     (exact: float[][])
     : (Family * float[])[] =
+    // A second step has reweighted the markets' bases.
     let inner, markets =
-        Runtime.inner runtime, FirstStep.prepare runtime options problem
+        Runtime.inner runtime, (if options.Steps = 1 then first.Markets else FirstStep.prepare runtime options problem)
 
     let explained =
         Array.map3

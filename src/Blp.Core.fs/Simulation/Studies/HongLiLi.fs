@@ -94,7 +94,6 @@ let private replicate
 
     let spec =
         { form () with
-            Firm = None
             Instruments = Some [ "w"; "input" ]
             Built = [ for kind in built -> kind, rivals ]
             Clusters = [ "market_ids" ] }

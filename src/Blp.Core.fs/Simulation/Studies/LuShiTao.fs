@@ -1,4 +1,4 @@
-/// The Monte Carlo designs of Lu, Shi and Tao: Tables 2-4, 6-10, 19 and 22.
+/// The Monte Carlo designs of Lu, Shi and Tao: Tables 2-4, 6-10, 13, 19 and 22.
 module internal Blp.Core.LuShiTaoStudy
 
 open System.Diagnostics

@@ -1,0 +1,53 @@
+namespace Blp.Core
+
+/// One thread's view of a market's demand, at observed prices or at others.
+[<Sealed>]
+type internal MarketView(demand: Calibration, terms: PriceTerms) =
+    do
+        if not demand.IsComplete then
+            Refuse.setting
+                "estimator.density"
+                "Step 1 of the sieve estimates no taste distribution, so the fit has no elasticities, markups or mergers. Set estimator.density."
+
+    let system = Systems.create demand.Problem
+    let observed = Panel()
+
+    let delta, linearSlopes, randomSlopes, margins, solver =
+        Panel(), Panel(), Panel(), Panel(), Margins()
+
+    let show (market: Market) =
+        system.Load(market, demand.Theta)
+        system.Evaluate delta
+        terms.Slopes(market, demand.Beta, linearSlopes, randomSlopes)
+        system.SetPriceSlopes(linearSlopes, randomSlopes)
+
+    member _.System: DemandSystem = system
+
+    /// δ at the observed prices.
+    member _.MeanUtilities: float[] = observed.RowArray 0
+
+    member _.Observe(market: Market) : unit =
+        match demand.MeanUtilities with
+        | Some known -> observed.Fill(1, market.Count, known, market.First)
+        | None ->
+            system.Load(market, demand.Theta)
+
+            if not (system.Invert(observed, false)) then
+                Systems.inversionFailed market "at these parameters"
+
+        delta.CopyFrom observed
+
+        if market.Count > 0 then
+            show market
+
+    /// The market last observed, at other prices.
+    member _.Reprice(market: Market, prices: float[]) : unit =
+        delta.CopyFrom observed
+        show (terms.Reprice(market, demand.Beta, prices, delta))
+
+    /// The margins that make the prices in view an equilibrium. NaN if there are none.
+    member _.Margins(owners: Owners) : float[] =
+        if solver.Implied(system, owners, margins) then
+            margins.RowArray 0
+        else
+            Array.create owners.Firm.Length nan

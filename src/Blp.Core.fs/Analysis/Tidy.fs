@@ -1,0 +1,73 @@
+namespace Blp.Core
+
+/// Builds the long tables that answers come in.
+module internal Tidy =
+    /// Without a product column, a product goes by its line in the file.
+    let product (problem: Problem) (row: int) : string =
+        match problem.Products with
+        | Some products -> products.Label row
+        | None -> problem.Table.Place [ row ]
+
+    let marketIds (markets: Market[]) (rowsOf: Market -> int) : Column =
+        let ids =
+            markets |> Array.collect (fun market -> Array.create (rowsOf market) market.Id)
+
+        Column.labels "market" ids.Length (fun i -> ids[i])
+
+    /// A row for each product.
+    let byProduct (economy: Economy) (columns: (string * float[]) list) : Table =
+        let problem, rows = economy.Problem, Economy.rows economy
+
+        Table.create
+            "the answer"
+            [ marketIds (Economy.markets economy) _.Count
+              Column.labels "product" rows.Length (fun i -> product problem rows[i])
+              if problem.Ownership.IsSome then
+                  Column.labels "firm" rows.Length (fun i -> problem.Ownership.Value.Firms.Label rows[i])
+              for name, values in columns do
+                  Column.wrap name values ]
+
+    /// A row for each market.
+    let byMarket (economy: Economy) (columns: (string * float[]) list) : Table =
+        Table.create
+            "the answer"
+            (marketIds (Economy.markets economy) (fun _ -> 1)
+             :: [ for name, values in columns -> Column.wrap name values ])
+
+    /// A row for each pair of products in a market. `entries` gives a market's matrix, row by row; with `outside`,
+    /// each row ends with the outside good.
+    let byPair
+        (economy: Economy)
+        (first: string, second: string, value: string)
+        (outside: bool)
+        (entries: MarketView -> Market -> float[])
+        : Table =
+        let markets = Economy.markets economy
+
+        let width (market: Market) =
+            market.Count + (if outside then 1 else 0)
+
+        let total =
+            markets |> Array.sumBy (fun market -> float market.Count * float (width market))
+
+        if total > float Limits.Rows then
+            Refuse.because (
+                BlpError.TooLarge
+                    $"The table would have {Text.whole total} rows, and the limit is {Text.whole Limits.Rows}. Ask for one market, or for own effects only."
+            )
+
+        let rowsBy (pick: Market -> int -> int) =
+            markets |> Array.collect (fun market -> Array.init (market.Count * width market) (pick market))
+
+        let firsts = rowsBy (fun market at -> market.First + at / width market)
+
+        let seconds =
+            rowsBy (fun market at -> if at % width market = market.Count then -1 else market.First + at % width market)
+
+        Table.create
+            "the answer"
+            [ marketIds markets (fun market -> market.Count * width market)
+              Column.labels first firsts.Length (fun i -> product economy.Problem firsts[i])
+              Column.labels second seconds.Length (fun i ->
+                  if seconds[i] < 0 then "(outside)" else product economy.Problem seconds[i])
+              Column.wrap value (Array.concat (Economy.map entries economy)) ]

@@ -1,0 +1,93 @@
+/// The columns that a model reads, and their roles.
+module internal Blp.Core.ModelColumns
+
+/// The column that the spec names for a role, or else the usual one if the table has it.
+let role (table: Table) (named: string option) (usual: string) : string list =
+    match named with
+    | Some name -> [ name ]
+    | None -> if (table.Matches usual).Length > 0 then [ usual ] else []
+
+let private sides (spec: Spec) : Side list =
+    Side.demand spec :: Option.toList (Side.supply spec)
+
+/// Each formula on the products, with its key.
+let formulas (spec: Spec) : (string * string) list =
+    [ for side in sides spec do
+          side.Key, side.Formula
+
+          for kind, source in side.Built do
+              BuiltInstruments.key side.Name kind, source
+      for key, source in [ "demand.random", spec.Random; "demand.recover", spec.Recover ] do
+          if source.IsSome then
+              key, source.Value ]
+
+/// Every column that the model reads, after checking that each is there and holds what it should.
+let check (spec: Spec) (table: Table) : Use list =
+    let used = ResizeArray<Use>()
+
+    let remedy =
+        if spec.DropMissing then
+            None
+        else
+            Some "Fill them in, or set data.missing = \"drop\" to leave those rows out."
+
+    let numbers (key: string) (names: string list) =
+        Validation.uses key (names |> List.map (fun name -> name, true))
+
+    let ofFormula (formula: Formula) =
+        Validation.uses formula.Key (Formula.columns formula)
+
+    let ofQuantity (key: string) (source: string) =
+        Validation.uses key (Expression.columns (Formula.quantity table key source))
+
+    Refuse.unlessAll
+        [ fun () ->
+              used.AddRange(Validation.ids "data.market" spec.Market)
+
+              used.AddRange(
+                  numbers
+                      "data.price"
+                      (role
+                          table
+                          (if spec.Model.IsLogit then spec.Price else Some(defaultArg spec.Price "prices"))
+                          "prices")
+              )
+
+              used.AddRange(
+                  Validation.ids
+                      "data.firm"
+                      (role
+                          table
+                          (if spec.Stakes.IsEmpty && spec.Costs.IsNone then
+                               spec.Firm
+                           else
+                               Some(defaultArg spec.Firm "firm_ids"))
+                          "firm_ids")
+              )
+
+              used.AddRange(Validation.ids "data.product" (role table spec.Product "product_ids"))
+              used.AddRange(Validation.ids "data.cluster" spec.Clusters)
+              used.AddRange(Validation.ids "demand.nest" (Option.toList spec.Nest))
+
+              match spec.Quantity with
+              | Some(quantity, size) ->
+                  used.AddRange(numbers "data.quantity" [ quantity ] @ ofQuantity "data.market_size" size)
+              | None -> used.AddRange(numbers "data.share" [ spec.Share ])
+          fun () -> spec.Consumers |> Option.iter (ofQuantity "data.consumers" >> used.AddRange)
+          for key, source in formulas spec do
+              fun () -> used.AddRange(ofFormula (Formula.parse table key source))
+          for side in sides spec do
+              fun () ->
+                  used.AddRange(
+                      Validation.ids
+                          (side.Name + ".absorb")
+                          (List.collect (FixedEffects.columnsOf table) side.Absorb)
+                  )
+
+              fun () -> used.AddRange(ofFormula (Side.instruments table side))
+          fun () -> Side.checkSupply spec
+          fun () -> Characteristics.checkSpec spec
+          fun () -> Tastes.check spec
+          fun () -> Refuse.unlessAll (Validation.checks table remedy (List.ofSeq used)) ]
+
+    List.ofSeq used
