@@ -13,7 +13,9 @@ let mark (source: string) (target: string) : unit =
     let bytes = File.ReadAllBytes source
     use image = new PEReader(new MemoryStream(Array.copy bytes))
     let metadata = image.GetMetadataReader()
-    let table = image.PEHeaders.MetadataStartOffset + metadata.GetTableMetadataOffset TableIndex.TypeDef
+
+    let table =
+        image.PEHeaders.MetadataStartOffset + metadata.GetTableMetadataOffset TableIndex.TypeDef
 
     let isStaticConstructor (method: MethodDefinitionHandle) =
         metadata.StringComparer.Equals(metadata.GetMethodDefinition(method).Name, ".cctor")
@@ -23,7 +25,9 @@ let mark (source: string) (target: string) : unit =
         let definition = metadata.GetTypeDefinition handle
 
         if not (Seq.exists isStaticConstructor (definition.GetMethods())) then
-            let flags = BitConverter.GetBytes(int (definition.Attributes ||| TypeAttributes.BeforeFieldInit))
+            let flags =
+                BitConverter.GetBytes(int (definition.Attributes ||| TypeAttributes.BeforeFieldInit))
+
             flags.CopyTo(bytes, table + row * metadata.GetTableRowSize TableIndex.TypeDef)
 
     File.WriteAllBytes(target, bytes)

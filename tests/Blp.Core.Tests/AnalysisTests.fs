@@ -286,3 +286,18 @@ let ``correlated tastes and a finite number of consumers give back their paramet
         |> simulate
 
     recovers world (estimate GmmOptions.standard world.Model world.Data)
+
+[<Fact>]
+let ``the truth of a simulation has the correlation that its tastes attain`` () =
+    let truth first =
+        (small 1
+         |> Simulation.withCharacteristics [ first; Taste.normal 1.0 1.0 ]
+         |> Simulation.withTasteCorrelation 0.8
+         |> simulate)
+            .Truth
+
+    near 1e-9 0.8 (truth (Taste.normal 1.0 1.0)).["sigma[x2,x1]"]
+    // Which part of a mixture a consumer belongs to is independent of the normals.
+    Assert.False(
+        (truth (Taste.mixture [ 1.0, Taste.constant 0.0; 1.0, Taste.constant 2.0 ])).ContainsKey "sigma[x2,x1]"
+    )

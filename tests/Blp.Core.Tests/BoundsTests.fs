@@ -76,7 +76,9 @@ let ``With dummies, the statistic is the rows' own criterion and no move lowers 
     let problem =
         problemWith (fun spec -> { spec with Linear = "1 + prices + C(firm_ids) + x1" }) seed
 
-    let setup, _, least = Bounds.prepare serial (quick |> BoundsOptions.withCubeLevels (1 + random.Below 2)) problem
+    let setup, _, least =
+        Bounds.prepare serial (quick |> BoundsOptions.withCubeLevels (1 + random.Below 2)) problem
+
     let lowest = fromRows setup least least.Beta
     Assert.True(setup.Packed.Columns.Length < least.Beta.Length)
     near (1e-9 * lowest + 1e-12) (lowest / 60.0) least.Statistic

@@ -22,6 +22,8 @@ let private build source =
 [<InlineData("0 + g", "g[EU] g[JP] g[US]")>]
 [<InlineData("0 + a + a:C(g)", "a a:C(g)[JP] a:C(g)[US]")>]
 [<InlineData("1 + a:C(g)", "1 a:C(g)[EU] a:C(g)[JP] a:C(g)[US]")>]
+[<InlineData("0 + a:C(b):C(g) + a:C(g)",
+             "a:C(b)[5]:C(g)[EU] a:C(b)[5]:C(g)[JP] a:C(b)[5]:C(g)[US] a:C(b)[7]:C(g)[EU] a:C(b)[7]:C(g)[JP] a:C(b)[7]:C(g)[US] a:C(g)[EU] a:C(g)[JP] a:C(g)[US]")>]
 [<InlineData("0 + `prix é` + log(Q('a'))", "prix é log(Q('a'))")>]
 let ``terms are expanded and named`` (source: string, names: string) =
     Assert.Equal(names, build source |> Array.map _.Name |> String.concat " ")

@@ -44,7 +44,10 @@ let ``exp and log are good to a few units in the last place`` (seed: int) =
 [<Law>]
 let ``the normal law over a panel agrees with Math.NET far into the tail`` (seed: int) =
     let random, density, cdf = stream seed, Panel(), Panel()
-    let zs = Array.init 99 (fun i -> random.Uniform(-1.0, 1.0) * (if i < 30 then 24.0 else 3.0))
+
+    let zs =
+        Array.init 99 (fun i -> random.Uniform(-1.0, 1.0) * (if i < 30 then 24.0 else 3.0))
+
     NormalTails.Evaluate(Panel.ofVector zs, 0.0, density, cdf)
 
     for i, z in Array.indexed zs do
@@ -67,7 +70,10 @@ let ``sparse inequalities multiply as their full matrix does`` (seed: int) =
         Inequalities(variables, pattern |> Array.scan (fun at own -> at + own.Length) 0, Array.concat pattern)
 
     (random.Normals system.Slopes.Length).CopyTo(system.Slopes, 0)
-    let weights, values = Array.init count (fun _ -> random.Uniform()), random.Normals count
+
+    let weights, values =
+        Array.init count (fun _ -> random.Uniform()), random.Normals count
+
     system.Weights.Fill(1, count, weights, 0)
     let full, x = Array.init variables system.Column, random.Normals variables
     system.Apply(x, result)

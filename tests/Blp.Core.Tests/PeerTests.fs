@@ -51,7 +51,9 @@ let private agree options spec data =
     let alone = Gmm.estimateWith serial options problem |> ok
 
     let means (fit: Fit) =
-        let summary = Economy.ofFit fit |> Economy.withRuntime serial |> Summary.ofEconomy |> ok
+        let summary =
+            Economy.ofFit fit |> Economy.withRuntime serial |> Summary.ofEconomy |> ok
+
         Array.choose id [| summary.MeanOwnElasticity; summary.MeanMarkup; summary.MeanConsumerSurplus |]
 
     for ranks in 2..3 do
@@ -69,7 +71,9 @@ let private agree options spec data =
 /// Effects and clusters by product and by season span every rank; those by region span some.
 let private panel markets =
     let data = (simulate (small 5 |> Simulation.withMarkets markets)).Data
-    let market, product = numbers "market_ids" data, (data.TryColumn "product_ids").Value.Categories.Codes
+
+    let market, product =
+        numbers "market_ids" data, (data.TryColumn "product_ids").Value.Categories.Codes
 
     data
     |> put "season" (market |> Array.map (fun t -> t % 4.0))
@@ -99,15 +103,23 @@ let ``Ranks agree on three-way effects, two-way clusters and recovered coefficie
 [<Theory; InlineData true; InlineData false>]
 let ``Ranks agree on the corrections and the error budget`` shared =
     agree
-        (clustered GmmOptions.standard |> GmmOptions.withCorrections [ Correction.Simulation; Correction.Sampling ])
-        (model |> Spec.withRule Rule.MonteCarlo |> Spec.withRuleSize 30 |> Spec.withSharedDraws shared |> Spec.withConsumers "people")
+        (clustered GmmOptions.standard
+         |> GmmOptions.withCorrections [ Correction.Simulation; Correction.Sampling ])
+        (model
+         |> Spec.withRule Rule.MonteCarlo
+         |> Spec.withRuleSize 30
+         |> Spec.withSharedDraws shared
+         |> Spec.withConsumers "people")
         (panel 70)
 
 [<Fact>]
 let ``Ranks agree on a supply side with optimal instruments and unadjusted errors`` () =
     agree
         (GmmOptions.standard |> GmmOptions.withErrors Errors.Unadjusted |> GmmOptions.withOptimalInstruments)
-        (model |> Spec.withCosts "1 + x1 + x2 + w" |> Spec.withAbsorbed [ "season" ] |> Spec.withSupplyAbsorbed [ "firm_ids"; "season" ])
+        (model
+         |> Spec.withCosts "1 + x1 + x2 + w"
+         |> Spec.withAbsorbed [ "season" ]
+         |> Spec.withSupplyAbsorbed [ "firm_ids"; "season" ])
         (panel 70)
 
 [<Fact>]

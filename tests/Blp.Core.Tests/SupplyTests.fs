@@ -27,7 +27,10 @@ let ``the costs' response to each mean utility matches differences, with firms i
         problemOf (spec |> Spec.withCosts "1 + w" |> Spec.withProfitWeight "1" "2" 0.3) (put "firm_ids" firms data)
 
     let system, market, response = Systems.create problem, problem.Markets[0], Panel()
-    let side, delta = (CostSide.factory problem system).Value, (stream seed).Normals market.Count
+
+    let side, delta =
+        (CostSide.factory problem system).Value, (stream seed).Normals market.Count
+
     system.Load(market, problem.Tastes.Start)
 
     let costsAt (meanUtilities: float[]) =

@@ -107,6 +107,15 @@ module Bootstrap =
         let failed, bounded =
             draws - (Array.filter isWhole answered).Length, (answers |> Array.filter (Option.exists snd)).Length
 
+        let unknown =
+            [ for k, name in Array.indexed parameters.Names do
+                  if
+                      parameters.Lower[k] < parameters.Upper[k]
+                      && not (economy.Fit.Details.ContainsKey "draws")
+                      && (economy.Fit.TryFind name).Value.StandardError.IsNone
+                  then
+                      name ]
+
         let withEnds (column: Column) =
             let k = Array.IndexOf(figures, column)
 
@@ -136,6 +145,8 @@ module Bootstrap =
           Warnings =
             [ if failed > 0 then
                   $"{failed} of the {draws} draws gave no answer, or only part of one, and the intervals rest on the others; where most failed, there is none. They are too short if the failures are the extreme draws."
+              if not unknown.IsEmpty then
+                  $"The fit has no standard error for {Text.list unknown}, which every draw takes as known. The intervals may be too short."
               if bounded > 0 then
                   $"{bounded} of the {draws} draws fell outside a parameter's bounds, and were moved to the bound." ] }
 

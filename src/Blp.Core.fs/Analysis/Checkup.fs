@@ -107,6 +107,8 @@ module Checkup =
               else
                   (if zeros = 0 then
                        "No share is zero, so GMM applies."
+                   elif problem.ZeroFault.IsSome then
+                       "With random tastes, the pure characteristics model cannot invert a zero share. Use the vertical model, or a logit model with method = \"bounds\"."
                    else
                        "Zero shares need no remedy in the vertical model.")
 

@@ -17,8 +17,7 @@ let private observe (economy: Economy) : (State * float[])[] =
 
         { Prices = market.Prices
           Shares = market.Shares
-          Costs =
-            Vectors.init market.Count (fun j -> if market.Shares[j] > 0.0 then market.Prices[j] - margins[j] else nan)
+          Costs = Vectors.plusScaled market.Prices -1.0 (Pricing.ofSold market margins)
           Surplus = view.System.Surplus()
           Concentration = owners |> Option.fold (fun _ owners -> Pricing.concentration owners market.Shares) nan
           Status = PriceStatus.Equilibrium },
@@ -47,13 +46,13 @@ let private carryCosts (scenario: Scenario) (before: float[]) : float[] =
 
         if supply.Effects.IsEmpty then costs else unknown costs
 
-/// The costs after the change, the prices to start from, and which of those are held.
+/// The costs after the change, the prices to start from, which of those are held, and a note if that was inferred.
 let private terms
     (change: Change)
     (scenario: Scenario)
     (isParty: int -> bool)
     (before: float[])
-    : float[] * float[] * bool[] =
+    : (float[] * float[] * bool[]) * string list =
     let problem, table = scenario.Before.Problem, scenario.Table
     let extra, observed = Scenario.extra change table, problem.Price.Value.Values
 
@@ -75,9 +74,13 @@ let private terms
         scenario.Origin[row] >= 0
         && abs (prices[row] - observed[scenario.Origin[row]]) > 1e-6 * abs prices[row]
 
+    let flags = extra "hold_price"
+
+    let inferred =
+        Array.init flags.Length id |> Array.filter (fun row -> Double.IsNaN flags[row] && isChanged row)
+
     let held =
-        extra "hold_price"
-        |> Array.mapi (fun row flag -> if Double.IsNaN flag then isChanged row else flag <> 0.0)
+        flags |> Array.mapi (fun row flag -> if Double.IsNaN flag then isChanged row else flag <> 0.0)
 
     for row in 0 .. costs.Length - 1 do
         if isParty row then
@@ -85,6 +88,14 @@ let private terms
 
     for selection, edit in change.Edits do
         let selected = Scenario.selects problem table selection
+
+        match edit with
+        | Edit.ScaleCosts factor
+        | Edit.HoldPrices factor when not (factor >= 0.0 && factor < infinity) ->
+            Refuse.setting
+                "the change"
+                $"Costs and prices cannot be multiplied by {Text.number factor}. Give the new level over the old: 0.9 for a fall of 10%%."
+        | _ -> ()
 
         for row in 0 .. costs.Length - 1 do
             match edit with
@@ -105,7 +116,22 @@ let private terms
             (fun rows ->
                 $"The product at {table.Place rows} of {table.Name} has no marginal cost. Give a new product one in a column 'new_cost', or name a product that it is like in a column 'like'.")
 
-    costs, prices, held
+    (costs, prices, held),
+    [ if inferred.Length > 0 then
+          $"""{table.Name} changes the price in {Text.count inferred.Length "row"} ({table.Place inferred}), and those prices are held there. If they were only rounded, add a column 'hold_price' with 0 for each price that is free to move.""" ]
+
+/// Mergers and stakes that can have no effect on the changed rows.
+let private idleOwnership (change: Change) (problem: Problem) (changed: Problem) : string list =
+    let sells (firm: string) =
+        changed.Ownership |> Option.exists (fun all -> Array.contains firm all.Firms.Levels)
+
+    [ for group in change.Mergers do
+          if (group |> List.distinct |> List.filter sells).Length < 2 then
+              $"The merger of {Text.quoted group} joins no two firms that sell in these markets, so it changes no ownership. Check how the firms are spelled."
+      if change.Data.IsSome then
+          for holder, held, _ in problem.Spec.Stakes do
+              if not (sells holder && sells held) then
+                  $"The stake of {Text.quote holder} in {Text.quote held} lapses, because one of them sells nothing in {changed.Table.Name}. Check how the firms are spelled." ]
 
 let private solve
     (checkMaximum: bool)
@@ -181,13 +207,19 @@ let internal run (change: Change) (economy: Economy) : Outcome =
     let isParty (row: int) =
         not parties.IsEmpty && parties.Contains(changed.Ownership.Value.Firms.Label row)
 
-    let terms = terms change scenario isParty (spread (before |> Array.map _.Costs))
+    let terms, notes =
+        terms change scenario isParty (spread (before |> Array.map _.Costs))
 
     let after =
         { economy with Demand = demand; Selected = Array.init changed.MarketCount id }
 
     Economy.map (solve (not economy.IsDraw) changed.Ownership terms) after
-    |> Outcome.create scenario changed (if parties.IsEmpty then None else Some isParty) before
+    |> Outcome.create
+        { scenario with
+            Notes = scenario.Notes @ notes @ idleOwnership change problem changed }
+        changed
+        (if parties.IsEmpty then None else Some isParty)
+        before
 
 /// Finds what is wrong with a merger before the model is estimated.
 let internal check (merger: Change) (problem: Problem) : Result<unit, BlpError> =

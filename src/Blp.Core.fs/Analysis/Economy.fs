@@ -45,6 +45,9 @@ module Economy =
                         $"There is no market {Text.quote id} in {economy.Problem.Table.Name}.{Text.suggest id all}"
                 | true, t -> t
 
+            if Seq.isEmpty ids then
+                Refuse.setting "market" "No market is named. Name at least one."
+
             { economy with
                 Selected = ids |> Seq.map find |> Seq.distinct |> Seq.sort |> Seq.toArray })
 

@@ -13,6 +13,10 @@ let internal margins (view: MarketView) (market: Market) (owners: Owners) : floa
 
     margins
 
+/// The values, with NaN for the products that sold nothing.
+let internal ofSold (market: Market) (values: float[]) : float[] =
+    Vectors.init market.Count (fun j -> if market.Shares[j] > 0.0 then values[j] else nan)
+
 /// The Herfindahl-Hirschman index of the firms' shares of sales, from 0 to 10,000.
 let internal concentration (owners: Owners) (shares: float[]) : float =
     1e4
@@ -26,14 +30,12 @@ let markups (economy: Economy) : Result<Table, BlpError> =
 
         let margins =
             economy
-            |> Economy.map (fun view market -> margins view market (Ownership.selling ownership market))
+            |> Economy.map (fun view market ->
+                margins view market (Ownership.selling ownership market) |> ofSold market)
             |> Array.concat
 
         let prices, shares =
             Vectors.take rows economy.Problem.Price.Value.Values, Vectors.take rows economy.Problem.Shares
-
-        let margins =
-            Array.map2 (fun margin share -> if share > 0.0 then margin else nan) margins shares
 
         Tidy.byProduct
             economy

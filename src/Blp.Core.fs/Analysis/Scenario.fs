@@ -17,6 +17,8 @@ type internal Scenario =
         Origin: int[]
         /// The problem's row that it takes its unobserved quality and cost from, or -1 for none.
         Template: int[]
+        /// What the changed table was taken to mean, where that may not be what the user meant.
+        Notes: string list
     }
 
 module internal Scenario =
@@ -141,19 +143,49 @@ module internal Scenario =
 
         for used in problem.Used do
             match table.TryColumn used.Column with
-            | Some after when used.Key = "demand.absorb" && Some used.Column <> nameOf problem "data.firm" ->
+            | Some after when
+                used.Key.EndsWith(".absorb", StringComparison.Ordinal)
+                && Some used.Column <> nameOf problem "data.firm"
+                ->
                 let before = Table.require used.Key used.Column problem.Table
+
+                let remedy =
+                    if used.Key = "demand.absorb" then
+                        "utility in a column 'quality_change'"
+                    else
+                        "cost in a column 'cost_change'"
 
                 Table.refuseRows
                     table
                     used.Column
                     (fun row -> scenario.Origin[row] >= 0 && after.Text row <> before.Text scenario.Origin[row])
                     (fun rows ->
-                        $"Column {Text.quote used.Column} is absorbed, so changing it at {table.Place rows} of {table.Name} would have no effect. Put the change in utility in a column 'quality_change'.")
+                        $"Column {Text.quote used.Column} is absorbed, so changing it at {table.Place rows} of {table.Name} would have no effect. Put the change in {remedy}.")
             | _ -> ()
 
-    let private ofTable (economy: Economy) (given: Table) : Scenario =
+    /// The table less the rows that the fit dropped, unless they say how to enter. They would pass for new products.
+    let private withoutDropped (problem: Problem) (table: Table) : Table =
+        match nameOf problem "data.product" with
+        | Some product when problem.Source.RowCount > problem.RowCount ->
+            let keys (source: Table) =
+                let columns =
+                    product :: problem.Spec.Market |> List.map (fun name -> Table.require "to match rows" name source)
+
+                Array.init source.RowCount (fun row ->
+                    String.Join('\n', columns |> List.map (fun column -> defaultArg (column.Text row) "")))
+
+            let dropped, own = HashSet(keys problem.Source), keys table
+            dropped.ExceptWith(keys problem.Table)
+            let entries = List.choose table.TryColumn [ "like"; "new_cost" ]
+
+            table
+            |> Table.filter (fun row ->
+                not (dropped.Contains own[row]) || entries |> List.exists (fun column -> (column.Text row).IsSome))
+        | _ -> table
+
+    let private ofTable (economy: Economy) (whole: Table) : Scenario =
         let problem = economy.Problem
+        let given = withoutDropped problem whole
         validate problem given
         let ids = Categories.ofColumns "data.market" problem.Spec.Market given
         let order, starts = Categories.grouped ids
@@ -177,12 +209,20 @@ module internal Scenario =
         let origin, template =
             Array.map2 (lineUp problem given) (Economy.markets before) rows |> Array.concat |> Array.unzip
 
+        let unknown =
+            Array.zip (Array.concat rows) template |> Array.filter (fun (_, like) -> like < 0) |> Array.map fst
+
         let scenario =
             { Before = before
               Table = given.Take(Array.concat rows)
               Starts = rows |> Array.scan (fun start market -> start + market.Length) 0
               Origin = origin
-              Template = template }
+              Template = template
+              Notes =
+                [ if given.RowCount < whole.RowCount then
+                      $"""The fit dropped {Text.count (whole.RowCount - given.RowCount) "row"} of {given.Name}, and they stay out of the market. To bring one in, give it a 'like' or a 'new_cost'."""
+                  if unknown.Length > 0 then
+                      $"""The data lack the product of {Text.count unknown.Length "row"} of {given.Name} ({given.Place unknown}), so each enters as new, with an unobserved quality of zero. If it is not new, spell its id as the data do.""" ] }
 
         requireEffects problem scenario
         scenario
@@ -210,7 +250,8 @@ module internal Scenario =
                   Table = economy.Problem.Table.Take rows
                   Starts = Economy.markets economy |> Array.scan (fun start market -> start + market.Count) 0
                   Origin = rows
-                  Template = rows }
+                  Template = rows
+                  Notes = [] }
 
         let removals =
             [ for selection, edit in change.Edits do

@@ -159,9 +159,17 @@ module internal Agents =
             | Rule.Mlhs -> "MLHS draws"
             | Rule.MonteCarlo -> "Monte Carlo draws"
 
+        // Markets with their own demographics still share the nodes' error, which does not average out.
+        let sharesNodes = fromTable && rule.IsMonteCarlo && spec.SharedDraws
+        let aligned = rows |> Array.forall (fun agents -> agents.Count = most)
+
         { start with
             ByMarket = if oneSet then Array.create rows.Length (build 0) else Array.init rows.Length build
-            Shared = if fromTable then start.Shared else spec.SharedDraws || exact
+            Shared = if fromTable then start.Shared || sharesNodes && aligned else spec.SharedDraws || exact
+            Warnings =
+                start.Warnings
+                @ [ if sharesNodes && not aligned then
+                        "The markets share their random draws but have different numbers of agents, so the simulation error is taken as independent across them, which understates it. Set integration.shared = false." ]
             Sampling =
                 if fromTable || rule.IsMonteCarlo then Sampling.Random
                 elif exact then Sampling.Exact
@@ -192,6 +200,11 @@ module internal Agents =
 
         let given = if hasNodes table then nodes else 0
 
+        if nodes > given && (table.TryColumn(nodeColumn 1)).IsSome then
+            Refuse.setting
+                "data.agents"
+                $"{table.Name} has a column 'nodes1' but no 'nodes0', so its nodes would not be used. Number them from 0."
+
         let sources =
             [| for d in 0 .. given - 1 do
                    (Table.require "a node" (nodeColumn d) table).Values
@@ -215,10 +228,7 @@ module internal Agents =
         let oneSet = obj.ReferenceEquals(rows[0], Array.last rows)
 
         let all =
-            if oneSet then
-                Array.create rows.Length (gather rows[0])
-            else
-                Array.map gather rows
+            if oneSet then Array.create rows.Length (gather rows[0]) else Array.map gather rows
         // Other tools want shared draws repeated for every market, so look at the values, not only the layout.
         let compared = (if given > 0 then given else sources.Length) * all[0].Count
 

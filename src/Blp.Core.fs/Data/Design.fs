@@ -47,16 +47,26 @@ module internal Design =
         let covers (outer: Factor list) (inner: Factor list) =
             names inner |> List.forall (fun name -> List.contains name (names outer))
 
+        let terms = List.toArray formula.Terms
+
+        let addsLevels (outer: Factor list) (inner: Factor list) =
+            covers outer inner
+            && outer |> List.forall (fun factor -> factor.Categorical || covers inner [ factor ])
+
+        // Terms take their turns as written, except that each goes before those that cross it with more levels.
+        // Otherwise C(a):C(b) and a later C(a) would each drop a level for the other's sake.
+        let turns =
+            terms
+            |> Array.mapi (fun index term ->
+                lazy (Array.findIndex (fun other -> addsLevels other term) terms, term.Length, index))
+
         let spanned (index: int) (rest: Factor list) =
             rest.IsEmpty && constantAbsorbed
-            || formula.Terms
-               |> List.indexed
-               |> List.exists (fun (position, other) ->
-                   let extra = other |> List.filter (fun factor -> not (covers rest [ factor ]))
-
+            || Seq.indexed terms
+               |> Seq.exists (fun (position, other) ->
                    position <> index
-                   && covers other rest
-                   && (extra.IsEmpty || position < index && List.forall _.Categorical extra))
+                   && addsLevels other rest
+                   && (other.Length = rest.Length || turns[position].Value < turns[index].Value))
 
         formula.Terms
         |> List.mapi (fun index term ->
@@ -69,7 +79,18 @@ module internal Design =
                 else
                     factor, [| "" |]))
 
+    /// A comparison with a text that no row has would be zero throughout, unnoticed.
+    let private requireLevels (table: Table) (formula: Formula) : unit =
+        for name, text in formula.Terms |> List.collect (List.collect (fun factor -> Expression.levels factor.Value)) do
+            let levels = (Table.require formula.Key name table).Categories.Levels
+
+            if Array.IndexOf(levels, text) < 0 then
+                Refuse.setting
+                    formula.Key
+                    $"{formula.Key} compares column {Text.quote name} with {Text.quote text}, which no row of {table.Name} has.{Text.suggest text levels}"
+
     let build (table: Table) (constantAbsorbed: bool) (formula: Formula) : Term[] =
+        requireLevels table formula
         let planned = plan table constantAbsorbed formula
 
         let sourceOf (term: (Factor * string[]) list) =

@@ -41,7 +41,10 @@ type internal Equation =
 
     /// v as the instruments and the effects predict it.
     member this.Expected(values: float[]) : float[] =
-        Vectors.plusScaled (Vectors.plusScaled values -1.0 (this.Effects.Residual values)) 1.0 (this.Fitted(this.Project values))
+        Vectors.plusScaled
+            (Vectors.plusScaled values -1.0 (this.Effects.Residual values))
+            1.0
+            (this.Fitted(this.Project values))
 
     /// y less the effects and Xβ.
     member this.Errors(outcome: float[], coefficients: float[]) : float[] =
@@ -114,7 +117,9 @@ module internal Equation =
         (excluded: Term[])
         (rows: int)
         : Equation =
-        let columns, peers = withoutEffects runtime effects (Array.append terms excluded), effects.Peers
+        let columns, peers =
+            withoutEffects runtime effects (Array.append terms excluded), effects.Peers
+
         let regressors, allRows = Array.sub columns 0 terms.Length, peers.Sum(float rows)
 
         let order =

@@ -74,6 +74,14 @@ module internal Expression =
         | Expression.Apply(_, inner) -> columns inner
         | Expression.Combine(_, left, right) -> columns left @ columns right
 
+    /// The columns that are compared with a text, and that text.
+    let rec levels (expression: Expression) : (string * string) list =
+        match expression with
+        | Expression.Level(name, text) -> [ name, text ]
+        | Expression.Apply(_, inner) -> levels inner
+        | Expression.Combine(_, left, right) -> levels left @ levels right
+        | _ -> []
+
     let uses (column: string) (expression: Expression) : bool =
         columns expression |> List.exists (fun (name, _) -> name.Equals(column, StringComparison.Ordinal))
 

@@ -25,7 +25,9 @@ type internal FixedEffects(effects: (string * Categories) list, peers: Peers) =
             if peers.IsAlone then
                 ignore
             else
-                let levels = Array.init counts.Length id |> Array.filter (fun level -> counts[level] > 0.0)
+                let levels =
+                    Array.init counts.Length id |> Array.filter (fun level -> counts[level] > 0.0)
+
                 let spanning, count = peers.Spanning(Array.map float levels)
 
                 fun (sums: float[]) ->

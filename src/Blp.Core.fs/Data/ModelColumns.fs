@@ -1,6 +1,10 @@
 /// The columns that a model reads, and their roles.
 module internal Blp.Core.ModelColumns
 
+/// Where clustered errors look for clusters, if the spec names none.
+[<Literal>]
+let UsualClusters = "clustering_ids"
+
 /// The column that the spec names for a role, or else the usual one if the table has it.
 let role (table: Table) (named: string option) (usual: string) : string list =
     match named with
@@ -79,9 +83,7 @@ let check (spec: Spec) (table: Table) : Use list =
           for side in sides spec do
               fun () ->
                   used.AddRange(
-                      Validation.ids
-                          (side.Name + ".absorb")
-                          (List.collect (FixedEffects.columnsOf table) side.Absorb)
+                      Validation.ids (side.Name + ".absorb") (List.collect (FixedEffects.columnsOf table) side.Absorb)
                   )
 
               fun () -> used.AddRange(ofFormula (Side.instruments table side))

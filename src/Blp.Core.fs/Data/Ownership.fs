@@ -50,6 +50,10 @@ module internal Ownership =
     let create (firms: Categories) (stakes: (string * string * float) list) : Ownership =
         let key = "ownership.weights"
 
+        for (holder, held), count in stakes |> List.countBy (fun (holder, held, _) -> holder, held) do
+            if count > 1 then
+                Refuse.setting key $"{key} gives {Text.quote holder} {count} weights on {Text.quote held}. Keep one."
+
         { Firms = firms
           Manager = Array.init firms.Count id
           Stakes =

@@ -22,7 +22,8 @@ type internal Peers(ranks: IRanks option) =
         if parts |> Array.exists (fun part -> part.Length <> parts[0].Length) then
             disagree ()
 
-        parts |> Array.reduce (fun total part -> Vectors.init total.Length (fun i -> merge total[i] part[i]))
+        parts
+        |> Array.reduce (fun total part -> Vectors.init total.Length (fun i -> merge total[i] part[i]))
 
     let across (combine: float[][] -> float[]) (part: float[]) =
         match ranks with
@@ -60,7 +61,9 @@ type internal Peers(ranks: IRanks option) =
     member _.Max(values: float[]) : float[] = across (reduce max) values
     member this.Max(value: float) : float = (this.Max [| value |])[0]
     member this.Min(value: float) : float = -(this.Max -value)
-    member this.All(holds: bool) : bool = this.Sum(if holds then 0.0 else 1.0) = 0.0
+
+    member this.All(holds: bool) : bool =
+        this.Sum(if holds then 0.0 else 1.0) = 0.0
 
     /// The values of the rank that has the first market.
     member _.First(values: float[]) : float[] = across Array.head values
@@ -80,7 +83,10 @@ type internal Peers(ranks: IRanks option) =
     /// its place among all such groups, and their number. Only those groups' sums need ever cross the wire.
     member _.Spanning(keys: float[]) : (int * int)[] * int =
         let repeated (parts: float[][]) =
-            Array.concat parts |> Array.countBy id |> Array.filter (fun (_, count) -> count > 1) |> Array.map fst
+            Array.concat parts
+            |> Array.countBy id
+            |> Array.filter (fun (_, count) -> count > 1)
+            |> Array.map fst
 
         let places = Dictionary<float, int>()
 

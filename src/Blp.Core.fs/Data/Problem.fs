@@ -80,7 +80,12 @@ module Problem =
                 lastSeen[products.Codes[row]] <- row
 
     /// The random terms, the nonlinear parameters and the agents.
-    let private heterogeneity (runtime: Runtime) (spec: Spec) (table: Table) (ids: string[]) : Term[] * Tastes * Population =
+    let private heterogeneity
+        (runtime: Runtime)
+        (spec: Spec)
+        (table: Table)
+        (ids: string[])
+        : Term[] * Tastes * Population =
         let check (agents: Table) (used: Use list) =
             Refuse.unlessAll (Validation.checks agents (Some "Fill them in, or remove those agents.") used)
 
@@ -88,7 +93,11 @@ module Problem =
             spec.Random
             |> Option.fold (fun _ source -> Design.build table false (Formula.parse table "demand.random" source)) [||]
 
-        Equation.requireIndependent "demand.random" (FixedEffects []) random (TallColumns.shorten runtime (random |> Array.map _.Values))
+        Equation.requireIndependent
+            "demand.random"
+            (FixedEffects [])
+            random
+            (TallColumns.shorten runtime (random |> Array.map _.Values))
 
         let demographics =
             match spec.Agents, spec.Demographics with
@@ -223,16 +232,17 @@ module Problem =
             price |> Option.fold (fun _ column -> column.Values) [||], random |> Array.map _.Values
 
         let markets =
-            MarketLoop(runtime, ids.Length, ignore).Map(fun () t ->
-                market
-                    ids[t]
-                    starts[t]
-                    (starts[t + 1] - starts[t])
-                    shares
-                    prices
-                    characteristics
-                    nests
-                    population.ByMarket[t])
+            MarketLoop(runtime, ids.Length, ignore)
+                .Map(fun () t ->
+                    market
+                        ids[t]
+                        starts[t]
+                        (starts[t + 1] - starts[t])
+                        shares
+                        prices
+                        characteristics
+                        nests
+                        population.ByMarket[t])
 
         requireRoom markets
 

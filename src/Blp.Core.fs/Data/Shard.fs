@@ -28,7 +28,9 @@ let take (problem: Problem) (link: IRanks) (ranks: int) (rank: int) : Problem =
     let bounds = starts problem ranks
     let markets = problem.Markets[bounds[rank] .. bounds[rank + 1] - 1]
     let first, count = markets[0].First, markets |> Array.sumBy _.Count
-    let peers, copies = Peers(Some link), Dictionary<float[], float[]>(HashIdentity.Reference)
+
+    let peers, copies =
+        Peers(Some link), Dictionary<float[], float[]>(HashIdentity.Reference)
 
     // A column is often a term and a regressor too, and stays one array.
     let own (values: float[]) =
@@ -76,7 +78,7 @@ let take (problem: Problem) (link: IRanks) (ranks: int) (rank: int) : Problem =
         problem.Used
         |> List.groupBy (fun used -> Table.require used.Key used.Column problem.Table)
         |> List.map column
-        |> Table.create problem.Table.Name
+        |> fun columns -> problem.Table.Part(Array.ofList columns, first, count)
 
     { problem with
         Spec = { problem.Spec with Agents = None }
@@ -85,14 +87,12 @@ let take (problem: Problem) (link: IRanks) (ranks: int) (rank: int) : Problem =
         Markets = markets |> Array.map (fun market -> { market with First = market.First - first })
         Shares = own problem.Shares
         Price = problem.Price |> Option.bind (fun price -> table.TryColumn price.Name)
-        Ownership =
-            problem.Ownership
-            |> Option.map (fun all -> { all with Firms = ownRows all.Firms })
+        Ownership = problem.Ownership |> Option.map (fun all -> { all with Firms = ownRows all.Firms })
         Products = None
         Clusters =
             ownGroups (
-                match problem.Clusters, problem.Table.TryColumn "clustering_ids" with
-                | [], Some usual -> [ "clustering_ids", usual.Categories ]
+                match problem.Clusters, problem.Table.TryColumn ModelColumns.UsualClusters with
+                | [], Some usual -> [ ModelColumns.UsualClusters, usual.Categories ]
                 | named, _ -> named
             )
         Consumers = problem.Consumers |> Option.map (fun all -> all[bounds[rank] .. bounds[rank + 1] - 1])
@@ -109,4 +109,7 @@ let withCheckpoints (problem: Problem) (store: Checkpoints option) (runtime: Run
         Some(problem.Peers.First(defaultArg own [||])) |> Option.filter (fun state -> state.Length > 0)
 
     { runtime with
-        Checkpoints = Some { Recall = recall; Note = fun key state -> store |> Option.iter (fun kept -> kept.Note key state) } }
+        Checkpoints =
+            Some
+                { Recall = recall
+                  Note = fun key state -> store |> Option.iter (fun kept -> kept.Note key state) } }

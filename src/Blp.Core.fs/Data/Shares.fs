@@ -102,13 +102,7 @@ let read (spec: Spec) (table: Table) (ids: string[]) (starts: int[]) : float[] *
           $"The shares sum to nearly one in every market, as rounded shares of total sales would. {outsideGood} Check the market size." ]
 
 /// Why a logarithm of these shares cannot be taken, if it cannot.
-let zeroFault
-    (spec: Spec)
-    (table: Table)
-    (ids: string[])
-    (starts: int[])
-    (shares: float[])
-    : BlpError option =
+let zeroFault (spec: Spec) (table: Table) (ids: string[]) (starts: int[]) (shares: float[]) : BlpError option =
     let sums = totals starts shares
     let full = Array.init ids.Length id |> Array.filter (fun t -> sums[t] > 1.0 - 1e-15)
 

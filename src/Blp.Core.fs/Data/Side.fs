@@ -101,6 +101,39 @@ module internal Side =
                         "demand.endogenous"
                         $"demand.endogenous names {Text.quote entry}, which is not in the model's terms.{advice}"
 
+    /// Instruments that are not exogenous, or that have nothing to instrument, leave an estimate that only looks instrumented.
+    let private instrumentWarnings
+        (spec: Spec)
+        (table: Table)
+        (price: string option)
+        (side: Side)
+        (listed: Term[])
+        (terms: Term[])
+        (anyEndogenous: Term[] -> bool)
+        : string list =
+        let outcomes = (Shares.column spec table).Name :: Option.toList price
+
+        let suspect =
+            [ for term in listed do
+                  if outcomes |> List.exists (fun name -> Expression.uses name term.Value) then
+                      term.Name ]
+
+        let isPlain = spec.Random.IsNone && spec.Nest.IsNone && spec.Costs.IsNone
+
+        let namesPrice =
+            price.IsNone && terms |> Array.exists _.Name.Contains("price", StringComparison.OrdinalIgnoreCase)
+
+        [ if not suspect.IsEmpty then
+              $"{side.Name}.instruments has {Text.quoted suspect}, which involves price or sales. Those move with the unobserved shocks, so the estimates are not instrumented. Remove it, unless price is truly exogenous."
+          if
+              side.Name = "demand"
+              && spec.Model.IsLogit
+              && (listed.Length > 0 || not side.Built.IsEmpty)
+              && (isPlain || namesPrice)
+              && not (anyEndogenous terms)
+          then
+              "The model has excluded instruments, but no term is endogenous, so none is instrumented. Name the price column in data.price, or the terms in demand.endogenous." ]
+
     let equation
         (runtime: Runtime)
         (spec: Spec)
@@ -123,9 +156,26 @@ module internal Side =
         let endogenous =
             Equation.endogenousTerms table priceName (if side.Name = "supply" then [] else spec.Endogenous)
 
-        let excluded =
-            Array.append
-                (Design.build table true (instruments table side))
-                (BuiltInstruments.build table side.Name starts firms endogenous side.Built)
+        let isConstant (term: Term) =
+            Expression.columns term.Value |> List.forall (snd >> not)
 
-        Equation.create runtime side.Key effects terms (endogenous terms) excluded table.RowCount
+        let listed =
+            Design.build table (not effects.IsEmpty || Array.exists isConstant terms) (instruments table side)
+
+        let excluded =
+            Array.append listed (BuiltInstruments.build table side.Name starts firms endogenous side.Built)
+
+        let made =
+            Equation.create runtime side.Key effects terms (endogenous terms) excluded table.RowCount
+
+        { made with
+            Warnings =
+                made.Warnings
+                @ instrumentWarnings
+                    spec
+                    table
+                    priceName
+                    side
+                    listed
+                    (Array.append terms random)
+                    (endogenous >> Array.contains true) }

@@ -194,6 +194,10 @@ type Table internal (name: string, columns: Column[], rows: int, lines: int[] | 
             lineWord
         )
 
+    /// A table of other columns that stands for `count` rows from `first` on, and names their places as this one does.
+    member internal this.Part(others: Column[], first: int, count: int) : Table =
+        Table(name, others, count, Array.init count (fun row -> this.Line(first + row)), lineWord)
+
     member internal _.WithColumns(others: Column[]) : Table =
         Table(name, others, rows, lines, lineWord)
 
@@ -227,6 +231,7 @@ module Table =
                 columns
                 |> Array.map (fun other -> if obj.ReferenceEquals(other, old) then column.Renamed old.Name else other)
             )
+        | None when columns.Length = 0 -> create table.Name [ column ]
         | None -> table.WithColumns(Array.append columns [| column |])
 
     /// A copy with this column added, or put in place of the one of the same name.

@@ -36,6 +36,12 @@ module internal Validation =
         Table.refuseRows table column.Name (isMissing column) (fun rows ->
             $"""Column {Text.quote column.Name} of {table.Name} ({used.Key}) has {Text.count rows.Length "missing value"}, at {table.Place rows}. {remedy}""")
 
+    /// Doubtful numbers are good enough as ids, unless they are so long that single precision has run some together.
+    let private mayHaveMerged (column: Column) =
+        not (isNull column.Doubt)
+        && column.IsPlain
+        && column.Values |> Array.exists (fun id -> abs id >= 16777216.0)
+
     /// One check for each column. With no remedy to offer, missing cells are let through.
     let checks (table: Table) (missingRemedy: string option) (used: Use list) : (unit -> unit) list =
         let numeric, other = List.partition _.Numeric used
@@ -47,7 +53,7 @@ module internal Validation =
                   let complete = Vectors.allFinite column.Values
 
                   Refuse.unlessAll
-                      [ if used.Numeric && not (complete && isNull column.Doubt) then
+                      [ if (used.Numeric || mayHaveMerged column) && not (complete && isNull column.Doubt) then
                             fun () -> requireNumbers table used column
                         if missingRemedy.IsSome && not complete then
                             fun () -> requirePresent table missingRemedy.Value used column ] ]

@@ -84,7 +84,7 @@ type internal BatchedLogit(tastes: Tastes) =
         problem.Spec.Model.IsLogit
         && not problem.Tastes.Nested
         && problem.Tastes.Loadings.Length > 0
-        && problem.MarketCount >= 128
+        && problem.Peers.Sum(float problem.MarketCount) >= 128.0
         && problem.LargestMarket <= 32
         && problem.LargestMarket * problem.AgentCount <= 5000
 

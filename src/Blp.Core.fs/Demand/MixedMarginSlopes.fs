@@ -7,7 +7,9 @@ namespace Blp.Core
 type internal MixedMarginSlopes(system: LogitFamily) =
     inherit MarginSlopes(system)
 
-    let moves, means, losses, sums, effects = Panel(), Panel(), Panel(), Panel(), Panel()
+    let moves, means, losses, sums, effects =
+        Panel(), Panel(), Panel(), Panel(), Panel()
+
     let block, profits, first, work = FirmRows(), Panel(), Panel(), Panel()
     let loadings = system.Tastes.Loadings
 
@@ -35,7 +37,9 @@ type internal MixedMarginSlopes(system: LogitFamily) =
     override _.RecaptureInNests(_) = ()
 
     override this.Through(slopes, into) =
-        let x, directions, owners, margins = system.Characteristics, slopes.Rows, this.Owners, this.Margins
+        let x, directions, owners, margins =
+            system.Characteristics, slopes.Rows, this.Owners, this.Margins
+
         moves.Shape(directions + x.Columns, x.Rows)
 
         for p in 0 .. directions - 1 do

@@ -10,7 +10,9 @@ type internal NestedMarginSlopes(system: NestedLogit) =
 
     /// The effect of the utility change held in `change`.
     member private this.Respond(into: Panel, row: int) : unit =
-        let p, q, pulls, rho = system.AgentShares(), system.WithinShares(), system.Pulls, system.Rho
+        let p, q, pulls, rho =
+            system.AgentShares(), system.WithinShares(), system.Pulls, system.Rho
+
         system.Respond(change, withinChange)
 
         for j in 0 .. p.Rows - 1 do
@@ -37,7 +39,8 @@ type internal NestedMarginSlopes(system: NestedLogit) =
             Elementwise.addRow (-rho / (1.0 - rho)) withinNests.Sums (withinNests.RowOf j) into j
 
             nestingEffects[j] <-
-                (this.Margins[j] * Elementwise.rowDot pulls j this.Ones 0 - recaptured) / ((1.0 - rho) * (1.0 - rho))
+                (this.Margins[j] * Elementwise.rowDot pulls j this.Ones 0 - recaptured)
+                / ((1.0 - rho) * (1.0 - rho))
 
     override this.Through(slopes, into) =
         for p in 0 .. slopes.Rows - 1 do

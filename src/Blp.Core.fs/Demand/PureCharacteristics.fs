@@ -180,7 +180,9 @@ type internal PureCharacteristics(tastes: Tastes, taste: PriceTaste) as this =
             let gap =
                 market.Prices[edge.Dearer] - (if edge.Cheaper < 0 then 0.0 else market.Prices[edge.Cheaper])
 
-            sum <- sum + market.Agents.Weights[edge.Agent] * gap * PriceTastes.moneyGain taste edge.Threshold edge.Below
+            sum <-
+                sum
+                + market.Agents.Weights[edge.Agent] * gap * PriceTastes.moneyGain taste edge.Threshold edge.Below
 
         sum
 

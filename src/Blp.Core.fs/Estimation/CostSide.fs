@@ -12,7 +12,8 @@ type internal CostSide(problem: Problem, terms: PriceTerms, system: LogitFamily)
 
     let outcome, scales, derivatives = Panel(), Panel(), Panel()
 
-    let floor, logCosts = defaultArg problem.Spec.MinCost -infinity, problem.Spec.LogCosts
+    let floor, logCosts =
+        defaultArg problem.Spec.MinCost -infinity, problem.Spec.LogCosts
 
     let mutable owners = Unchecked.defaultof<Owners>
 

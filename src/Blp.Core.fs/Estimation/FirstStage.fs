@@ -28,7 +28,10 @@ let private statistics
         |> Array.iteri (fun k coefficient -> Vectors.addScaled -coefficient others[k] rest)
 
     let all = demand.Project rest
-    let coefficients, errors = Vectors.take excluded all, Vectors.plusScaled rest -1.0 (demand.Fitted all)
+
+    let coefficients, errors =
+        Vectors.take excluded all, Vectors.plusScaled rest -1.0 (demand.Fitted all)
+
     let restrictions = float (excluded.Length - others.Length)
 
     let absorbed =

@@ -91,9 +91,13 @@ let warnings (options: GmmOptions) (problem: Problem) (solution: Solution) : str
           for name, clusters in Variance.clusters problem do
               if clusters.Count < 30 then
                   $"""{Text.quote name} has only {Text.count clusters.Count "cluster"}, and clustered standard errors tend to be too small with fewer than about 30. Compare with finer clusters."""
+      elif not problem.Spec.Clusters.IsEmpty then
+          "data.cluster is given, but the errors are not clustered. Set estimator.errors = \"clustered\", or remove it."
       for floor in Option.toList problem.Spec.MinCost do
           let lowest = if problem.Spec.LogCosts then log floor else floor
-          let clipped = int (problem.Peers.Sum(float (solution.Costs |> Array.filter (fun cost -> cost <= lowest)).Length))
+
+          let clipped =
+              int (problem.Peers.Sum(float (solution.Costs |> Array.filter (fun cost -> cost <= lowest)).Length))
 
           if clipped > 0 then
               "The implied cost was raised to supply.min_cost in "

@@ -38,7 +38,8 @@ module internal Inference =
 
         p >= 0
         && p < problem.Tastes.Loadings.Length
-        && (let term = problem.Random[problem.Tastes.Loadings[p].Term].Name in parameters.Names[k] = Tastes.sigmaName term term)
+        && (let term = problem.Random[problem.Tastes.Loadings[p].Term].Name in
+            parameters.Names[k] = Tastes.sigmaName term term)
 
     /// A σ that moves no utility by a ten-thousandth. With a symmetric rule the moments are flat in it there.
     let private vanishes (problem: Problem) (parameters: Parameters) (values: float[]) (k: int) =

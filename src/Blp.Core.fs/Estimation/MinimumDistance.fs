@@ -5,7 +5,8 @@ let private key = "demand.recover"
 
 /// The effect within whose levels every term is constant, the other effects, and the terms' values by level.
 let plan (problem: Problem) : Categories * FixedEffects * Term[] * float[][] =
-    let terms, effects, peers = problem.Recovered, problem.Demand.Effects.Effects, problem.Peers
+    let terms, effects, peers =
+        problem.Recovered, problem.Demand.Effects.Effects, problem.Peers
 
     let byLevel (effect: Categories) (term: Term) =
         let values = Array.create effect.Count -infinity
@@ -13,7 +14,8 @@ let plan (problem: Problem) : Categories * FixedEffects * Term[] * float[][] =
         peers.Max values
 
     let absorbs (_, effect: Categories) =
-        terms |> Array.forall (fun term -> peers.All(Vectors.take effect.Codes (byLevel effect term) = term.Values))
+        terms
+        |> Array.forall (fun term -> peers.All(Vectors.take effect.Codes (byLevel effect term) = term.Values))
 
     match List.tryFindIndex absorbs effects with
     | None ->
@@ -64,7 +66,14 @@ let recover
           Values = others.Residual column |> Array.map ((+) mean) }
 
     let dummies =
-        Equation.create runtime key (FixedEffects([], problem.Peers)) (Array.init levels dummy) (Array.create levels false) [||] rows
+        Equation.create
+            runtime
+            key
+            (FixedEffects([], problem.Peers))
+            (Array.init levels dummy)
+            (Array.create levels false)
+            [||]
+            rows
 
     let unrotate =
         Orthogonal.pseudoInverse levels (Orthogonal.ofMatrix 1e-12 dummies.Cross)

@@ -4,7 +4,8 @@ namespace Blp.Core
 [<Sealed>]
 type internal Solution(problem: Problem, directions: int) =
     // An evaluation writes every entry, from the thread that solves its market.
-    let untouched (length: int) = System.GC.AllocateUninitializedArray<float> length
+    let untouched (length: int) =
+        System.GC.AllocateUninitializedArray<float> length
 
     /// δ in every row.
     member val MeanUtilities: float[] = untouched problem.RowCount

@@ -16,7 +16,7 @@ module internal Variance =
     let clusters (problem: Problem) : (string * Categories) list =
         match problem.Clusters with
         | [] ->
-            let usual = "clustering_ids"
+            let usual = ModelColumns.UsualClusters
 
             if (problem.Table.Matches usual).Length = 0 then
                 Refuse.setting
@@ -92,13 +92,15 @@ module internal Variance =
                 let own, levels = Categories.within cells 0 cells.Codes.Length
                 own, levels.Length
 
-        let sums, keys = Panel.zeros count size, Array.zeroCreate<float>(if peers.IsAlone then 0 else count)
+        let sums, keys =
+            Panel.zeros count size, Array.zeroCreate<float>(if peers.IsAlone then 0 else count)
 
         for row in 0 .. codes.Length - 1 do
             addRow equations errors centre row sums codes[row]
 
             if not peers.IsAlone then
-                keys[codes[row]] <- kinds |> List.fold (fun key kind -> key * float kind.Count + float kind.Codes[row]) 0.0
+                keys[codes[row]] <-
+                    kinds |> List.fold (fun key kind -> key * float kind.Count + float kind.Codes[row]) 0.0
 
         // A cluster with rows on several peers is completed before it is squared.
         let spanning, places = peers.Spanning keys

@@ -219,7 +219,8 @@ module internal Orthogonal =
     let inverseTriangle (qr: Orthogonal) : Mat =
         let size = qr.Kept.Length
 
-        Array.init size (fun j -> backSubstitute qr.Coordinates (Vectors.init size (fun i -> if i = j then 1.0 else 0.0)))
+        Array.init size (fun j ->
+            backSubstitute qr.Coordinates (Vectors.init size (fun i -> if i = j then 1.0 else 0.0)))
         |> Mat.ofColumns size
 
     /// The part of `values` that the columns do not explain.

@@ -25,7 +25,9 @@ type internal Inequalities(variables: int, starts: int[], columns: int[]) =
     /// Every inequality's slope on one variable.
     member _.Column(variable: int) : float[] =
         Vectors.init count (fun i ->
-            let at = System.Array.IndexOf(columns, variable, starts[i], starts[i + 1] - starts[i])
+            let at =
+                System.Array.IndexOf(columns, variable, starts[i], starts[i + 1] - starts[i])
+
             if at < 0 then 0.0 else slopes[at])
 
     /// a_i'x for every i. Variables past the end of x are zero.

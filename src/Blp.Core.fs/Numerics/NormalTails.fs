@@ -57,6 +57,9 @@ type internal NormalTails() =
                 last <- next
 
             let height = density.Lane(0, at) * Vector MathNet.Numerics.Constants.InvSqrt2Pi
-            let tail = height * Native.fma t last (Vector coefficients[0] - earlier) / (a + Vector 1.0)
+
+            let tail =
+                height * Native.fma t last (Vector coefficients[0] - earlier) / (a + Vector 1.0)
+
             density.SetLane(0, at, height)
             cdf.SetLane(0, at, Vector.ConditionalSelect(Vector.LessThan(z, Vector.Zero), tail, Vector 1.0 - tail)))

@@ -31,7 +31,7 @@ type Simulated =
         Data: Table
         /// A model of the right form, with normal tastes.
         Model: Spec
-        /// The true value of each of that model's parameters.
+        /// The true value of each of that model's parameters and, under logit, of the cost equation's.
         Truth: Map<string, float>
     }
 
@@ -117,6 +117,8 @@ module Simulation =
 
     /// Makes the cost equation one for the logarithm of cost.
     let withLogCosts (design: Simulation) : Simulation = { design with LogCosts = true }
+
+    let internal withLinearCosts (design: Simulation) : Simulation = { design with LogCosts = false }
 
     /// The standard deviations of the normal shocks to demand (ξ) and cost (ω), and their correlation.
     let withShocks (demand: float) (cost: float) (correlation: float) (design: Simulation) : Simulation =
@@ -280,10 +282,17 @@ module Simulation =
         let prices, shares =
             Synthetic.equilibrium runtime truth (Table.put start products) beta (values "true_xi") (values "true_cost")
 
+        // The design correlates the normals behind the tastes. Tastes of other shapes are less correlated than those.
+        let attained =
+            if design.TasteCorrelation = 0.0 || random.Length < 2 then
+                root
+            else
+                Taste.correlationRoot truth.Agents.Value random.Length
+
         let sigma =
             random
             |> Array.mapi (fun k (_, taste) ->
-                Vectors.init (k + 1) (fun l -> snd (Taste.moments taste) * root.At(k, l)))
+                Vectors.init (k + 1) (fun l -> snd (Taste.moments taste) * attained.At(k, l)))
 
         let shifters =
             formula ((if design.Model.IsLogit then [ "w" ] else []) @ List.map fst xs)
@@ -331,10 +340,12 @@ module Simulation =
                               Tastes.sigmaName (fst random[k]) (fst random[l]), sigma[k][l]
                   for _, rho in Option.toList design.Nests do
                       "rho", rho
-                  "gamma[1]", design.CostIntercept
-                  "gamma[w]", design.CostShifter
-                  for name, _ in xs do
-                      "gamma[" + name + "]", design.CostSlope ] }
+                  if design.Model.IsLogit then
+                      "gamma[1]", design.CostIntercept
+                      "gamma[w]", design.CostShifter
+
+                      for name, _ in xs do
+                          "gamma[" + name + "]", design.CostSlope ] }
 
     /// `generate`, with control of threads and cancellation.
     let generateWith (runtime: Runtime) (design: Simulation) : Result<Simulated, BlpError> =

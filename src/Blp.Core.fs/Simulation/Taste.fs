@@ -98,3 +98,23 @@ module Taste =
             [ Column.wrap "weights" (Vectors.init total (fun r -> partWeights[r / each] * weights[r % each]))
               for d in 0 .. dimensions - 1 do
                   Column.wrap ("nodes" + string d) (Vectors.init total (value d)) ]
+
+    /// The Cholesky factor of the correlations among the nodes of `agents`, with rounding set to zero.
+    let internal correlationRoot (agents: Table) (dimensions: int) : Mat =
+        let column (name: string) =
+            (Table.require "simulated" name agents).Values
+
+        let scaled =
+            Array.init dimensions (fun d ->
+                let values =
+                    Array.map2 (fun w x -> sqrt w * x) (column "weights") (column ("nodes" + string d))
+
+                Vectors.scaled (1.0 / Vectors.norm values) values)
+
+        let correlation (a: int) (b: int) =
+            let value = Vectors.dot scaled[a] scaled[b]
+            if abs value < 1e-12 then 0.0 else value
+
+        Mat.cholesky 0.0 (Mat.init dimensions dimensions correlation)
+        |> Option.defaultWith (fun () ->
+            Refuse.setting "demand.correlation" "demand.correlation needs tastes that vary. Make the others constant.")

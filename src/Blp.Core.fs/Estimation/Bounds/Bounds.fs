@@ -87,14 +87,15 @@ let internal prepare
         "Lower estimator.cube_levels."
 
     let plain = InequalitySetup.plain problem parameters cubes
-    let bounds = UtilityBounds(runtime, observed, problem, plain.Packed, options.LeastProbability)
+
+    let bounds =
+        UtilityBounds(runtime, observed, problem, plain.Packed, options.LeastProbability)
+
     let first = Profiler(runtime, plain, bounds)
     let start = first.Minimise(Starts.theta problem, Array.zeroCreate parameters.Linear)
 
     for dependence in
-        (Orthogonal.factor
-            1e-9
-            (Array.init parameters.Linear (first.Sample.System.Column >> Array.take cubes.Count)))
+        (Orthogonal.factor 1e-9 (Array.init parameters.Linear (first.Sample.System.Column >> Array.take cubes.Count)))
             .Dependent do
         let names =
             [ for k in Array.append [| dependence.Column |] dependence.On -> parameters.Names[k] ]

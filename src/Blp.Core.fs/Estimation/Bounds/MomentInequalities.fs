@@ -19,7 +19,9 @@ type internal InequalitySetup =
 /// as linear inequalities in β and a move in θ. Bounds on the parameters join them, with great weight.
 [<Sealed>]
 type internal MomentInequalities(setup: InequalitySetup) =
-    let parameters, count, starts = setup.Parameters, setup.Cubes.Count, fst setup.Pattern
+    let parameters, count, starts =
+        setup.Parameters, setup.Cubes.Count, fst setup.Pattern
+
     let linear, tastes = parameters.Linear, setup.Problem.Tastes.Count
 
     let system =
@@ -54,7 +56,8 @@ type internal MomentInequalities(setup: InequalitySetup) =
 
     /// θ may move by at most `radius` from where the bounds were linearised.
     member _.Weigh(at: Linearised, marketWeights: float[], radius: float[]) : unit =
-        let sums, slopes, packed = aggregate at.Rows marketWeights, system.Slopes, setup.Packed.Columns.Length
+        let sums, slopes, packed =
+            aggregate at.Rows marketWeights, system.Slopes, setup.Packed.Columns.Length
 
         for g in 0 .. count - 1 do
             for side in 0..1 do
@@ -139,7 +142,9 @@ module internal InequalitySetup =
         let cubes, markets = setup.Cubes, setup.Problem.Markets
 
         let fitted = Array.zeroCreate<float> setup.Problem.RowCount
-        setup.Problem.Demand.Terms |> Array.iteri (fun k term -> Vectors.addScaled beta[k] term.Values fitted)
+
+        setup.Problem.Demand.Terms
+        |> Array.iteri (fun k term -> Vectors.addScaled beta[k] term.Values fitted)
 
         let deviations (side: int) =
             // The last place is the constant function's.

@@ -23,7 +23,8 @@ module internal PackedTerms =
                 if terms[k].Values[row] <> 0.0 && (own.Count = 0 || own[own.Count - 1] <> k) then
                     own.Add k
 
-        let ofCell, ofCube = found |> Array.map _.ToArray(), Array.zeroCreate<int[]> cubes.Count
+        let ofCell, ofCube =
+            found |> Array.map _.ToArray(), Array.zeroCreate<int[]> cubes.Count
 
         for level in cubes.CubeOf do
             for row in 0 .. cells.Length - 1 do

@@ -16,7 +16,8 @@ type internal Linearised =
 /// remainder is taken at the Laplace shares. With nests, the product's log share has weight 1 − ρ and its nest's ρ,
 /// which makes the bounds exact for plain nested logit too.
 [<Sealed>]
-type internal UtilityBounds(runtime: Runtime, observed: Problem, smoothed: Problem, packed: PackedTerms, leastProbability: float) =
+type internal UtilityBounds
+    (runtime: Runtime, observed: Problem, smoothed: Problem, packed: PackedTerms, leastProbability: float) =
     let parameters, tastes, terms =
         Parameters.ofProblem smoothed, smoothed.Tastes, packed.Columns
 

@@ -241,6 +241,17 @@ module Sampler =
         (target: float[] -> float * float[])
         (start: float[])
         : float[][][] =
+        if
+            options.Chains < 1
+            || options.Warmup < 0
+            || defaultArg options.Draws 1 < 1
+            || defaultArg options.Leapfrogs 1 < 1
+            || not (options.Acceptance > 0.0 && options.Acceptance < 1.0)
+        then
+            invalidArg
+                (nameof options)
+                "The chains, draws and steps must be positive, and the acceptance between 0 and 1."
+
         let density () = unbounded target start.Length
 
         Array.init

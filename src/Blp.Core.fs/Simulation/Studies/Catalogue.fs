@@ -10,7 +10,7 @@ let private studies () : (string * (unit -> Cell list)) list =
 
 let names () : string[] = [| for name, _ in studies () -> name |]
 
-/// A study's designs: those whose names contain one of `only`, if any is given, with a common number of replications if that is.
+/// A study's designs: those whose names hold every word of one of `only`, if any is given, with a common number of replications if that is.
 let select (study: string) (only: string[]) (replications: int option) : Cell[] =
     let all =
         match studies () |> List.tryFind (fst >> (=) study) with

@@ -196,4 +196,6 @@ let cells () : Cell list =
       // With the sums as well, the draws' noise in the spare moments pulls σ towards zero. More draws undo that.
       for draws in [ 50; 800 ] do
           let sums = cell "rival sums" "gmm" [ Built.Sums; Built.Quadratic ] 0 (500, draws)
-          { sums with Lines = [ for line in sums.Lines -> { line with Published = nan } ] } ]
+
+          { sums with
+              Lines = [ for line in sums.Lines -> { line with Published = nan } ] } ]
