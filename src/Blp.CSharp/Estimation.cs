@@ -7,11 +7,8 @@ namespace Blp;
 /// <summary>Checked settings, with their tables.</summary>
 internal sealed record Inputs(Settings Settings, Table Products, Table? Agents)
 {
-    public static Inputs Read(Settings settings)
-    {
-        Table? Load(string key) => settings.Text(key) is { } path ? Table.Load(path, settings.Text("data.decimal")?[0]) : null;
-        return new(settings, Load("data.products")!, Load("data.agents"));
-    }
+    public static Inputs Read(Settings settings) =>
+        new(settings, Table.LoadFor(settings, settings.Text("data.products"))!, Table.LoadFor(settings, settings.Text("data.agents")));
 
     public Problem ToProblem(Runtime runtime) => ProblemModule.createWith(runtime, Settings.ToSpec(Agents?.Inner), Products.Inner).OrThrow();
 }
@@ -42,11 +39,7 @@ internal static class Estimation
         }
 
         Try(() => Method.Of(inputs.Settings).Check(problem));
-        if (inputs.Settings.ToMerger() is { } merger)
-        {
-            Try(() => Counterfactual.check(merger, problem).OrThrow());
-        }
-
+        Try(() => RequireMerger(inputs.Settings, problem));
         return new(CheckupModule.run(runtime, problem), problems);
     }
 
@@ -62,7 +55,7 @@ internal static class Estimation
     public static Fit Estimate(Settings settings, Problem problem, Run run, double readSeconds, Stopwatch clock, Extent? whole)
     {
         var (runtime, extent) = (run.ToCore(), new Lazy<Extent>(() => whole ?? Extent.Of(problem)));
-        using var checkpoint = run.Checkpointing is { } where ? new CheckpointFile(where.Path, where.Resume, where.Seconds, () => Stamp(settings, extent.Value.DataHash)) : null;
+        using var checkpoint = run.Checkpointing is { } where && settings.UsesMoments() ? new CheckpointFile(where.Path, where.Resume, where.Seconds, () => Stamp(settings, extent.Value.DataHash)) : null;
         var fit = Method.Of(settings).Estimate(Shard.withCheckpoints(problem, checkpoint is null ? null : new(checkpoint.ToCore()), runtime), problem).OrThrow();
         Figure[] seconds = [new("read", readSeconds), new("estimate", clock.Elapsed.TotalSeconds)];
 
@@ -82,13 +75,14 @@ internal static class Estimation
             Agents = whole?.Sample.Agents ?? (fit.Demand.IsComplete ? fit.Problem.AgentCount : 0),
             Integration = fit.Problem.Population.Description,
         };
-        var findings = fit.Findings.Warning([.. summary?.Warnings ?? [], .. checkpoint?.Finish() ?? []]);
+        List<string> afresh = run.Checkpointing is { Resume: true } ? [$"The method {Text.quote(settings.Method())} keeps no checkpoints, so the fit started from the beginning."] : [];
+        var findings = fit.Findings.Warning([.. summary?.Warnings ?? [], .. checkpoint?.Finish() ?? afresh]);
         return new Fit(fit, new Results(findings, settings, sample, extent.Value.DataHash, means, [], seconds), run.Threads);
     }
 
     /// <summary>Text that differs if the version, the model or the data do, but not if the files have only moved.</summary>
     public static string Stamp(Settings settings, string dataHash) =>
-        $"{typeof(Fit).Assembly.GetName().Version} {dataHash}\n" + Toml.Write(ResultsWriter.PathKeys.Aggregate(settings, (all, key) => all.With(key, null)));
+        $"{typeof(Fit).Assembly.GetName().Version} {dataHash}\n" + Toml.Write(ModelSchema.PathKeys.Aggregate(settings, (all, key) => all.With(key, null)));
 
     public static void RequireMerger(Settings settings, Problem problem)
     {
@@ -110,7 +104,7 @@ internal static class Estimation
 
         try
         {
-            fit = fit.Rejoined();
+            fit = fit.Rejoined(run);
             var outcome = Counterfactual.simulate(merger, EconomyModule.withRuntime(run.ToCore(), EconomyModule.ofFit(fit.Inner))).OrThrow();
             return Adding(fit, [.. outcome.Summary.Columns.Select(column => new Figure(column.Name, column.Number(0)))], outcome.Warnings.Select(note => "Merger: " + note));
         }

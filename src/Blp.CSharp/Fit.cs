@@ -76,7 +76,7 @@ public sealed class Fit : Economy
     /// <param name="path">The results file.</param>
     /// <param name="products">The data, if they have moved or were not in a file.</param>
     /// <param name="agents">The agents, likewise.</param>
-    public static Fit Load(string path, Table? products = null, Table? agents = null) => Reopened(ResultsReader.Load(path), path, products, agents);
+    public static Fit Load(string path, Table? products = null, Table? agents = null) => Reopened(ResultsReader.Load(path), path, products, agents, new Run());
 
     /// <summary>Fits side by side, as <c>blp compare</c> shows them.</summary>
     public static string Compare(TableFormat format, params (string Name, Fit Fit)[] fits) =>
@@ -99,13 +99,13 @@ public sealed class Fit : Economy
     public override string ToString() => ResultsText.Render(Results, withWarnings: true);
 
     /// <summary>A cluster's fit holds one rank's markets. This reads the data again, for questions about them all.</summary>
-    internal Fit Rejoined() => Inner.Problem.Peers.IsAlone ? this : Reopened(Results, "this job", null, null);
+    internal Fit Rejoined(Run run) => Inner.Problem.Peers.IsAlone ? this : Reopened(Results, "this job", null, null, run);
 
-    private static Fit Reopened(Results results, string path, Table? products, Table? agents)
+    internal static Fit Reopened(Results results, string path, Table? products, Table? agents, Run run)
     {
-        Table? Saved(string key) => results.Model.Text(key) is { } file ? Table.Load(file, results.Model.Text("data.decimal")?[0]) : null;
+        Table? Saved(string key) => Table.LoadFor(results.Model, results.Model.Text(key));
         products ??= Saved("data.products") ?? throw new FileException(path, $"The fit in {path} was made from tables in memory. Give the same tables when opening it.");
-        var problem = new Inputs(results.Model, products, agents ?? Saved("data.agents")).ToProblem(RuntimeModule.standard);
+        var problem = new Inputs(results.Model, products, agents ?? Saved("data.agents")).ToProblem(run.ToCore());
         return Fingerprint.ofProblem(problem) == results.DataHash
             ? new(Interop.Guard(() => Reopen.fit(problem, results.Findings)), results, null)
             : throw new DataException(

@@ -18,13 +18,14 @@ public sealed class SimulatedData
     /// <summary>The true value of each parameter, by name.</summary>
     public IReadOnlyDictionary<string, double> Truth { get; }
 
+    internal string ModelText => Toml.Write(Settings.Empty.With("data.products", "products.csv").With(Model.Settings));
+
     /// <summary>Writes <c>products.csv</c>, <c>model.toml</c> and <c>truth.csv</c> into a folder.</summary>
     public void Save(string folder)
     {
         Files.CreateDirectory(folder);
         Products.Save(Path.Combine(folder, "products.csv"));
         Table.FromColumns(("parameter", Truth.Keys), ("truth", Truth.Values)).Save(Path.Combine(folder, "truth.csv"));
-        var settings = Settings.Empty.With("data.products", "products.csv").With(Model.Settings);
-        Files.WriteText(Path.Combine(folder, "model.toml"), writer => writer.Write(Toml.Write(settings)));
+        Files.WriteText(Path.Combine(folder, "model.toml"), writer => writer.Write(ModelText));
     }
 }

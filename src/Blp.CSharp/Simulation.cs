@@ -85,7 +85,7 @@ public sealed class Simulation
 
     /// <summary>Marginal cost, or its logarithm: an intercept, a slope on each characteristic, and a slope on the cost shifter.</summary>
     public Simulation WithCosts(double intercept, double slope, double shifter, CostForm form = CostForm.Linear) =>
-        new(SimulationModule.withCosts(intercept, slope, shifter, inner).ApplyIf(form == CostForm.Log, SimulationModule.withLogCosts));
+        new(SimulationModule.withCosts(intercept, slope, shifter, SimulationModule.withLinearCosts(inner)).ApplyIf(form == CostForm.Log, SimulationModule.withLogCosts));
 
     /// <summary>The standard deviations of the shocks to demand and cost, and their correlation.</summary>
     public Simulation WithShocks(double demand, double cost, double correlation) => new(SimulationModule.withShocks(demand, cost, correlation, inner));

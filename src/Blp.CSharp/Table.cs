@@ -25,6 +25,8 @@ public enum TableFormat
 /// <summary>An immutable table of named columns. Data go in as tables, and answers come out as tables.</summary>
 public sealed class Table
 {
+    private const string Rounded = "is in single precision, to which DataFrame.LoadCsv rounds numbers unless it is given dataTypes. Load it as double, or pass allowSinglePrecision: true.";
+
     internal Table(Core.Table inner) => Inner = inner;
 
     internal Core.Table Inner { get; }
@@ -64,9 +66,8 @@ public sealed class Table
     /// </param>
     public static Table FromDataFrame(DataFrame frame, bool allowSinglePrecision = false)
     {
-        const string Rounded = "is in single precision, to which DataFrame.LoadCsv rounds numbers unless it is given dataTypes. Load it as double, or pass allowSinglePrecision: true.";
         Column Copy(DataFrameColumn column) =>
-            !allowSinglePrecision && column is IEnumerable<float?> singles && singles.Any(x => x is { } value && (value % 1 is > 0 or < 0 || Math.Abs(value) > 1 << 24))
+            !allowSinglePrecision && column is IEnumerable<float?> singles && singles.Any(x => x is { } value && (value % 1 is > 0 or < 0 || Math.Abs(value) >= 1 << 24))
                 ? new(column.Name, new Lazy<double[]>(ToColumn(column.Name, column).Values), null, Rounded)
                 : ToColumn(column.Name, column);
         return new(TableModule.ofColumns([.. frame.Columns.Select(Copy)]).OrThrow());
@@ -80,8 +81,10 @@ public sealed class Table
         return FromColumns(properties.Select(property => (property.Name, (IEnumerable)rows.Select(row => property.GetValue(row)))));
     }
 
-    /// <summary>A copy of a column's numbers, with NaN where a cell is missing or is text.</summary>
-    public double[] Numbers(string column) => [.. Find(column).Values];
+    /// <summary>A copy of a column's numbers, with NaN where a cell is missing or is text. It refuses numbers that the file leaves in doubt.</summary>
+    public double[] Numbers(string column) => Find(column) is var found && found.Doubt is null or Rounded
+        ? [.. found.Values]
+        : throw new DataException($"Column {Core.Text.quote(found.Name)} of {Inner.Name} {found.Doubt}") { Column = found.Name };
 
     /// <summary>A column's cells as they were written, with null where one is missing.</summary>
     public string?[] Text(string column) => [.. Enumerable.Range(0, RowCount).Select(Find(column).Label)];
@@ -101,6 +104,9 @@ public sealed class Table
     /// <summary>The first rows, in aligned columns.</summary>
     public override string ToString() =>
         Grid.Render(Grid.Of(Inner, 5, 40).WriteText) + (RowCount > 40 ? $"... and {Core.Text.count(RowCount - 40, "more row")}\n" : "");
+
+    /// <summary>Reads a file, if one is named, with the model's decimal mark.</summary>
+    internal static Table? LoadFor(Settings model, string? path) => path is null ? null : Load(path, model.Text("data.decimal")?[0]);
 
     internal static void Write(Grid grid, TextWriter writer, TableFormat format)
     {

@@ -37,7 +37,7 @@ internal static class ClusterEstimation
     {
         clock.Start();
         var settings = load().Settings;
-        if (settings.Method() is not ("gmm" or "mpec" or "laplace"))
+        if (!settings.UsesMoments())
         {
             throw new ModelException("--mpi", $"The method {Text.quote(settings.Method())} is not divided among ranks. Remove --mpi.");
         }

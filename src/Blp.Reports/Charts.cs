@@ -13,8 +13,10 @@ public static class Charts
         var all = fit.Parameters;
         var shown = all.Count <= MostRows ? all : [.. all.OrderBy(p => p.Name.Contains("C(", StringComparison.Ordinal)).Take(MostRows)];
         double[] Each(Func<Parameter, double?> pick) => [.. shown.Select(p => pick(p) ?? p.Estimate)];
-        return new Chart("Estimates and intervals" + (shown.Count < all.Count ? $" ({MostRows} of {all.Count})" : ""), "estimate", "")
-            .With("intervals", "estimate", [[.. shown.Select(p => p.Name)]], [Each(p => p.Estimate), Each(p => p.Lower), Each(p => p.Upper)]);
+        static bool IsOpen(Parameter p) => p.Lower is null || p.Upper is null;
+        var note = (shown.Count < all.Count ? $" ({MostRows} of {all.Count})" : "") + (shown.Any(IsOpen) ? ". Those marked ? have no interval, or one that lacks an end" : "");
+        return new Chart("Estimates and intervals" + note, "estimate", "")
+            .With("intervals", "estimate", [[.. shown.Select(p => IsOpen(p) ? "? " + p.Name : p.Name)]], [Each(p => p.Estimate), Each(p => p.Lower), Each(p => p.Upper)]);
     }
 
     /// <summary>A market's cross-price elasticities. The own ones are left out, since they would swamp the scale.</summary>

@@ -14,7 +14,7 @@ internal static class CounterfactualCommand
         var tax = new Option<string[]>("--add-to-costs") { Description = "Adds to marginal costs, as a tax on each unit does.", HelpName = "AMOUNT[:COLUMN=A,B]" };
         Option[] changes = [data, remove, hold, scale, tax, MergerCommand.Firms];
 
-        return Question.Create("counterfactual", "The equilibrium after a change to costs, prices or products.", [.. changes, MergerCommand.Savings, OutcomeReport.By], (parsed, economy) =>
+        return Question.Create("counterfactual", "The equilibrium after a change to costs, prices or products.", [.. changes, MergerCommand.Savings, OutcomeReport.By], (parsed, fit, economy) =>
         {
             if (changes.All(option => parsed.GetResult(option) is null))
             {
@@ -24,7 +24,7 @@ internal static class CounterfactualCommand
             Outputs.Require(parsed.GetValue(Question.Out), [parsed.GetValue(data)]);
             var change = MergerCommand.Mergers(parsed);
             void Each(Option<string[]> option, Func<string, Change> apply) => Array.ForEach(parsed.GetValue(option) ?? [], text => change = apply(text));
-            change = parsed.GetValue(data) is { } path ? change.WithProducts(Table.Load(path)) : change;
+            change = Table.LoadFor(fit.Results.Model, parsed.GetValue(data)) is { } table ? change.WithProducts(table) : change;
             Each(remove, text => change.Remove(Select(text)));
             Each(hold, text => change.HoldPrices(Select(text)));
             Each(scale, text => WithAmount(text, change.ScaleCosts));

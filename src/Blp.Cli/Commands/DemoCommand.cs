@@ -13,9 +13,13 @@ internal static class DemoCommand
             var path = parsed.GetRequiredValue(folder);
             Outputs.RequireSimulationFolder(path);
             var data = Simulation.Standard.Generate(Shell.Cancellation);
-            data.Save(path);
-
             var (model, results) = (Path.Combine(path, "model.toml"), Path.Combine(path, "results.json"));
+            if (File.Exists(model) && !IO.Files.Read(model).SequenceEqual(IO.Files.PlainUtf8.GetBytes(data.ModelText)))
+            {
+                throw new FileException(model, $"{model} is not the demo's own model, and would be overwritten. Choose another folder, or remove that file.");
+            }
+
+            data.Save(path);
             var fit = ModelFile.Load(model).Estimate(cancellation: Shell.Cancellation);
             fit.Save(results);
             var status = EstimateCommand.Print(fit);

@@ -50,14 +50,14 @@ internal static class EstimateCommand
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private static void SaveReport(Fit fit, string path) => Reports.Report.Save(fit.Rejoined(), path);
+    private static void SaveReport(Fit fit, string path) => Reports.Report.Save(fit.Rejoined(new Run(Cancellation: Shell.Cancellation)), path);
 
     private static ModelFile Load(ParseResult parsed)
     {
         var source = parsed.GetRequiredValue(Flags.Model);
         var model = ModelFile.Load(source, parsed.GetValue(Flags.Set) ?? []);
         WarmUp.Expect(model.Settings.Text("data.products"));
-        List<string?> taken = [source, .. ResultsWriter.PathKeys.Select(model.Settings.Text)];
+        List<string?> taken = [source, .. ModelSchema.PathKeys.Select(model.Settings.Text)];
         foreach (var path in Shell.Speaks ? [parsed.GetValue(Out), parsed.GetValue(Draws), parsed.GetValue(Report)] : Array.Empty<string?>())
         {
             Outputs.Require(path, taken);

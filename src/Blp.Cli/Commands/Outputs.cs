@@ -14,7 +14,7 @@ internal static class Outputs
         }
 
         Files.RequireWritable(path);
-        if (inputs.Any(input => input is not null && Path.GetFullPath(input) == Path.GetFullPath(path)))
+        if (inputs.Any(input => input is not null && Path.GetFullPath(TableFiles.FileOf(input)) == Path.GetFullPath(path)))
         {
             throw new FileException(path, $"{path} is an input of this command, and would be overwritten. Choose another name.");
         }

@@ -17,34 +17,38 @@ internal static class Question
 
     private static Option<int> Seed { get; } = new("--seed") { Description = "The seed of the bootstrap.", HelpName = "N" };
 
-    private static Option<string> Products { get; } = new("--products") { Description = "Where the products file is, if it has moved.", HelpName = "FILE" };
+    public static Option<string> Products { get; } = new("--products") { Description = "Where the products file is, if it has moved.", HelpName = "FILE" };
 
-    private static Option<string> Agents { get; } = new("--agents") { Description = "Where the agents file is, if it has moved.", HelpName = "FILE" };
+    public static Option<string> Agents { get; } = new("--agents") { Description = "Where the agents file is, if it has moved.", HelpName = "FILE" };
 
-    public static Command Create(string name, string description, Option[] own, Func<ParseResult, Economy, int> action)
+    public static Command Create(string name, string description, Option[] own, Func<ParseResult, Fit, Economy, int> action)
     {
         var command = new Command(name, description) { Results };
         Array.ForEach([.. own, Market, Out, Format, Draws, Seed, Products, Agents, Flags.Threads, Flags.Quiet], command.Add);
         command.SetAction(parsed =>
         {
-            Table? Moved(Option<string> option) => parsed.GetValue(option) is { } path ? Table.Load(path) : null;
-            var source = parsed.GetRequiredValue(Results);
-            var fit = Fit.Load(source, Moved(Products), Moved(Agents));
-            Outputs.Require(parsed.GetValue(Out), [source, .. IO.ResultsWriter.PathKeys.Select(fit.Results.Model.Text)]);
-            if (!fit.Converged)
-            {
-                Shell.Warn([$"The fit in {source} did not converge, and these figures rest on it."]);
-            }
-
+            var fit = Open(parsed);
             var economy = fit.Using(parsed.GetValue(Flags.Threads), cancellation: Shell.Cancellation);
-            return action(parsed, parsed.GetValue(Market) is [_, ..] ids ? economy.InMarkets(ids) : economy);
+            return action(parsed, fit, parsed.GetValue(Market) is [_, ..] ids ? economy.InMarkets(ids) : economy);
         });
         return command;
     }
 
+    /// <summary>The saved fit, joined to its data wherever those now are.</summary>
+    public static Fit Open(ParseResult parsed)
+    {
+        var (source, products, agents) = (parsed.GetRequiredValue(Results), parsed.GetValue(Products), parsed.GetValue(Agents));
+        var results = IO.ResultsReader.Load(source);
+        Outputs.Require(parsed.GetValue(Out), [source, products, agents, .. IO.ModelSchema.PathKeys.Select(results.Model.Text)]);
+        var run = new Run(parsed.GetValue(Flags.Threads), null, Shell.Cancellation);
+        var fit = Fit.Reopened(results, source, Table.LoadFor(results.Model, products), Table.LoadFor(results.Model, agents), run);
+        Shell.Warn(fit.Converged ? [] : [$"The fit in {source} did not converge, and these figures rest on it."]);
+        return fit;
+    }
+
     /// <summary>A command whose whole answer is one table.</summary>
     public static Command ForTable(string name, string description, Option[] own, Func<ParseResult, Economy, Table> ask) =>
-        Create(name, description, own, (parsed, economy) =>
+        Create(name, description, own, (parsed, _, economy) =>
         {
             Emit(parsed, Answer(parsed, economy, each => ask(parsed, each)).Write);
             return Shell.Done;

@@ -3,7 +3,18 @@ namespace Blp.IO;
 /// <summary>The keys of the model file.</summary>
 internal static class ModelSchema
 {
-    public static string[] Rules { get; } = ["gauss-hermite", "sparse-grid", "halton", "sobol", "mlhs", "monte-carlo"];
+    public static Dictionary<string, Core.Rule> Rules { get; } = new()
+    {
+        ["gauss-hermite"] = Core.Rule.GaussHermite,
+        ["sparse-grid"] = Core.Rule.SparseGrid,
+        ["halton"] = Core.Rule.Halton,
+        ["sobol"] = Core.Rule.Sobol,
+        ["mlhs"] = Core.Rule.Mlhs,
+        ["monte-carlo"] = Core.Rule.MonteCarlo,
+    };
+
+    /// <summary>The keys that name files.</summary>
+    public static string[] PathKeys { get; } = ["data.products", "data.agents"];
 
     public static Kind Models { get; } = Kind.OneOf("logit", "vertical", "pure-characteristics");
 
@@ -69,7 +80,7 @@ internal static class ModelSchema
         ["supply.built_instruments.quadratic"] = Kind.Text,
         ["supply.built_instruments.local"] = Kind.Text,
         ["ownership.weights"] = Kind.ListOf("a list such as [[\"A\", \"B\", 0.3]]", row => row is [string or double, string or double, double]),
-        ["integration.rule"] = Kind.OneOf(Rules),
+        ["integration.rule"] = Kind.OneOf([.. Rules.Keys]),
         ["integration.size"] = Kind.Integer,
         ["integration.shared"] = Kind.Flag,
         ["integration.seed"] = Kind.Integer,
@@ -111,6 +122,9 @@ internal static class ModelSchema
     });
 
     public static string Method(this Settings settings) => settings.Text("estimator.method") ?? "gmm";
+
+    /// <summary>Whether the method is built on the GMM moments, and so keeps checkpoints and divides among ranks.</summary>
+    public static bool UsesMoments(this Settings settings) => settings.Method() is "gmm" or "mpec" or "laplace";
 
     /// <summary>Refuses unknown keys, wrong values, and keys that the rest of the model would ignore.</summary>
     public static Settings Checked(this Settings settings)
@@ -162,7 +176,7 @@ internal static class ModelSchema
         }
 
         var criteria = settings.Method() == "sieve" ? SieveCriteria : BoundsCriteria;
-        if (settings["estimator.criterion"] is { } criterion && !criteria.Contains(criterion.Value))
+        if (!settings.UsesMoments() && settings["estimator.criterion"] is { } criterion && !criteria.Contains(criterion.Value))
         {
             yield return criterion.Fault($"belongs to another method. Use one of {Core.Text.quoted(criteria)}.");
         }

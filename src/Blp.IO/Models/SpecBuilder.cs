@@ -2,18 +2,6 @@ using Blp.Core;
 
 namespace Blp.IO;
 
-/// <summary>Applies a change for each setting that is present.</summary>
-internal static class Optional
-{
-    public static T Apply<T, TValue>(this T target, TValue? value, Func<TValue, T, T> change) where TValue : class =>
-        value is null ? target : change(value, target);
-
-    public static T Apply<T, TValue>(this T target, TValue? value, Func<TValue, T, T> change) where TValue : struct =>
-        value is { } given ? change(given, target) : target;
-
-    public static T ApplyIf<T>(this T target, bool condition, Func<T, T> change) => condition ? change(target) : target;
-}
-
 /// <summary>Translates between checked settings and the core's model.</summary>
 internal static class SpecBuilder
 {
@@ -21,7 +9,6 @@ internal static class SpecBuilder
 
     public static Spec ToSpec(this Settings s, Core.Table? agents)
     {
-        Rule[] rules = [Rule.GaussHermite, Rule.SparseGrid, Rule.Halton, Rule.Sobol, Rule.Mlhs, Rule.MonteCarlo];
         var spec = (s.Text("demand.model") switch
         {
             "vertical" => SpecModule.vertical(s.ToPriceTaste(), s.Text("demand.linear")!),
@@ -56,7 +43,7 @@ internal static class SpecBuilder
             .Apply(s.Texts("supply.absorb"), SpecModule.withSupplyAbsorbed)
             .Apply(s.Texts("supply.instruments"), SpecModule.withSupplyInstruments)
             .Apply(agents, SpecModule.withAgents)
-            .Apply(s.Text("integration.rule"), (rule, all) => SpecModule.withRule(rules[Array.IndexOf(ModelSchema.Rules, rule)], all))
+            .Apply(s.Text("integration.rule"), (rule, all) => SpecModule.withRule(ModelSchema.Rules[rule], all))
             .Apply(s.Integer("integration.size"), SpecModule.withRuleSize)
             .Apply(s.Flag("integration.shared"), SpecModule.withSharedDraws)
             .Apply(s.Integer("integration.seed"), SpecModule.withDrawSeed);

@@ -28,6 +28,8 @@ internal static class Comparison
             {
                 { StandardError: { } error } => $"({Show(error.Value)})",
                 { Lower: { } lower, Upper: { } upper } => $"[{Show(lower.Value)}, {Show(upper.Value)}]",
+                { Lower: { } lower } => $"[{Show(lower.Value)}, inf)",
+                { Upper: { } upper } => $"(-inf, {Show(upper.Value)}]",
                 _ => "",
             });
         }

@@ -10,8 +10,6 @@ internal sealed class ResultsWriter(Utf8JsonWriter json)
 {
     public const int FormatVersion = 1;
 
-    public static string[] PathKeys { get; } = ["data.products", "data.agents"];
-
     public static void Save(Results results, string path) => Files.Write(path, stream =>
     {
         var options = new JsonWriterOptions { Indented = true, NewLine = "\n", Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
@@ -58,7 +56,7 @@ internal sealed class ResultsWriter(Utf8JsonWriter json)
         json.WriteEndObject();
 
         // Both paths are kept, so that the data are found whether or not they move with the results.
-        var paths = results.Model.Entries.Where(entry => PathKeys.Contains(entry.Key)).ToList();
+        var paths = results.Model.Entries.Where(entry => ModelSchema.PathKeys.Contains(entry.Key)).ToList();
         Object("model", results.Model.Entries, entry =>
             Field(entry.Key, paths.Contains(entry) ? Path.GetRelativePath(folder, (string)entry.Value).Replace('\\', '/') : entry.Value));
         Object("data_paths", paths, entry => Field(entry.Key, entry.Value));

@@ -25,16 +25,26 @@ internal sealed class ColumnBuilder(string name, int capacity, bool typed = fals
         : marks[(int)Mark.Point] >= marks[(int)Mark.Comma] ? Mark.Point : Mark.Comma;
 
     /// <summary>The mark that a file's columns agree on, or None if none proves one or they differ.</summary>
-    public static Mark Agreed(IEnumerable<ColumnBuilder> columns, Mark otherwise)
+    /// <param name="columns">All the file's columns.</param>
+    /// <param name="otherwise">The mark to take if no column proves one.</param>
+    /// <param name="usual">The mark that goes with the file's separator. One column, which may hold dates or lists, cannot overrule it.</param>
+    public static Mark Agreed(ColumnBuilder[] columns, Mark otherwise, Mark usual = Mark.None)
     {
-        var (point, comma) = (false, false);
+        var (points, commas) = (0, 0);
         foreach (var column in columns)
         {
-            point |= column.Evidence == Mark.Point;
-            comma |= column.Evidence == Mark.Comma;
+            points += column.Evidence == Mark.Point ? 1 : 0;
+            commas += column.Evidence == Mark.Comma ? 1 : 0;
         }
 
-        return point && comma ? Mark.None : point ? Mark.Point : comma ? Mark.Comma : otherwise;
+        return (points, commas, usual) switch
+        {
+            (0, 0, _) => otherwise,
+            (1, 0, Mark.Comma) or (0, 1, Mark.Point) => Mark.None,
+            (_, 0, _) => Mark.Point,
+            (0, _, _) => Mark.Comma,
+            _ => Mark.None,
+        };
     }
 
     /// <summary>Adds a cell that the file holds as a number, or NaN for a missing one.</summary>

@@ -38,7 +38,8 @@ internal sealed class DelimitedReader(string path, byte[] bytes, Mark decimalMar
         }
 
         // Where commas part the cells, a point is the decimal mark unless the numbers prove otherwise.
-        var agreed = ColumnBuilder.Agreed(columns, layout.Separator == ',' && !quoting ? Mark.Point : Mark.None);
+        var usual = layout.Separator switch { ',' => Mark.Point, ';' => Mark.Comma, _ => Mark.None };
+        var agreed = ColumnBuilder.Agreed(columns, layout.Separator == ',' && !quoting ? Mark.Point : Mark.None, usual);
         return new Core.Table(name, Array.ConvertAll(columns, column => column.Build(decimalMark, agreed)), lines.Count, [.. lines], "line");
     }
 

@@ -15,10 +15,17 @@ internal sealed record Grid(string[] Header, bool[] IsNumeric, IEnumerable<strin
     {
         var columns = table.Columns.ToArray();
         var numeric = Array.ConvertAll(columns, column => column.IsPlain);
-        string Cell(int k, int row) => digits is { } shown && numeric[k] ? Round(columns[k].Number(row), shown) : columns[k].Label(row) ?? "";
+        string Cell(int k, int row) => digits is { } shown && numeric[k] ? Round(columns[k].Number(row), shown) : Spelled(columns[k], row);
         var rows = Enumerable.Range(0, Math.Min(most, table.RowCount)).Select(row => Enumerable.Range(0, columns.Length).Select(k => Cell(k, row)).ToArray());
         return new(Array.ConvertAll(columns, column => column.Name), numeric, rows);
     }
+
+    // A number read with a decimal comma is written with a point, or it would be read back as another.
+    private static string Spelled(Column column, int row) =>
+        column.Label(row) is not { } text ? ""
+        : !column.IsPlain && double.IsFinite(column.Number(row)) && NumberText.Parse(text) is var read && read.WithComma == column.Number(row) && read.WithPoint != read.WithComma
+            ? read.WithComma.ToString("R", CultureInfo.InvariantCulture)
+            : text;
 
     /// <summary>Plain decimals where they are short, so that a column reads at a glance.</summary>
     public static string Round(double value, int digits = 5)

@@ -7,7 +7,7 @@ using Blp.Core;
 namespace Blp.IO;
 
 /// <summary>Reads Stata's .dta formats 113-115 and 117-119. A labelled value keeps its code as its number, and has its label as its text.</summary>
-internal sealed class StataReader(string path, byte[] bytes)
+internal sealed class StataReader(string path, byte[] bytes, Mark mark)
 {
     // The newer formats' type codes, which the older ones are translated to. Lower codes are strings of that width.
     private const int LongString = 32768, Double = 65526, Float = 65527, Long = 65528, Int = 65529, Byte = 65530;
@@ -146,7 +146,7 @@ internal sealed class StataReader(string path, byte[] bytes)
                 TypedCells.Add(column, type == LongString ? ReadLongString() : Text(type));
             }
 
-            return column.Build(Mark.None, Mark.None);
+            return column.Build(mark, Mark.None);
         }
 
         var values = new double[rows];

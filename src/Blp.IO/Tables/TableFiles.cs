@@ -8,9 +8,12 @@ internal static class TableFiles
     /// <param name="path">The file, or WORKBOOK#SHEET.</param>
     /// <param name="decimalMark">"." or ",", for text whose numbers leave it open.</param>
     public static Core.Table Load(string path, string? decimalMark = null) =>
-        path.LastIndexOf('#') is > 0 and var at && !File.Exists(path) && File.Exists(path[..at])
-            ? Parse(path[..at], Files.Read(path[..at]), decimalMark, path[(at + 1)..])
+        FileOf(path) is var file && file != path
+            ? Parse(file, Files.Read(file), decimalMark, path[(file.Length + 1)..])
             : Parse(path, Files.Read(path), decimalMark);
+
+    /// <summary>The path without its #SHEET, if it names one in a workbook that exists.</summary>
+    public static string FileOf(string path) => path.LastIndexOf('#') is > 0 and var at && !File.Exists(path) && File.Exists(path[..at]) ? path[..at] : path;
 
     public static Core.Table Parse(string path, byte[] bytes, string? decimalMark = null, string? sheet = null)
     {
@@ -20,7 +23,7 @@ internal static class TableFiles
             [(byte)'P', (byte)'K', 3, 4, ..] or [0xD0, 0xCF, 0x11, 0xE0, ..] => ByLibrary(path, "an Excel workbook", () => ExcelTable.Read(path, bytes, mark, sheet)),
             _ when sheet is not null => throw new FileException(path, $"{path} is not a workbook, so it has no sheet {Text.quote(sheet)}. Remove that from its name."),
             [(byte)'P', (byte)'A', (byte)'R', (byte)'1', < 32, ..] => ByLibrary(path, "a Parquet file", () => ParquetTable.Read(path, bytes, mark)),
-            _ when StataReader.Recognises(bytes) => new StataReader(path, bytes).Read(),
+            _ when StataReader.Recognises(bytes) => new StataReader(path, bytes, mark).Read(),
             _ => new DelimitedReader(path, bytes, mark).Read(),
         };
     }

@@ -34,8 +34,11 @@ internal static class TypedCells
             case double or float or int or short or byte or sbyte or ushort or uint or bool:
                 column.Add(Convert.ToDouble(value, CultureInfo.InvariantCulture));
                 break;
-            case decimal number when !decimal.IsInteger(number):
+            case decimal number when !decimal.IsInteger(number) || Math.Abs(number) < 1e15m:
                 column.Add((double)number);
+                break;
+            case decimal number:
+                column.Add(number.ToString("F0", CultureInfo.InvariantCulture), true);
                 break;
             case DateTime date:
                 column.Add(date.ToString(date.TimeOfDay == TimeSpan.Zero ? "yyyy-MM-dd" : "yyyy-MM-dd HH:mm:ss.FFFFFFF", CultureInfo.InvariantCulture), true);
