@@ -11,7 +11,7 @@ type internal LogitFamily(tastes: Tastes) as this =
     let weights, draws, coefficients, deviations, characteristics =
         Panel(), Panel(), Panel(), Panel(), Panel()
 
-    let priceSlopes, pulls, priceScales, ones = Panel(), Panel(), Panel(), Panel()
+    let priceSlopes, pulls, priceScales, ones, extremes = Panel(), Panel(), Panel(), Panel(), Panel()
 
     let inversion = LogitInversion this
     let overall, withinNests, block = FirmSums(), FirmSums(), FirmRows()
@@ -230,29 +230,24 @@ type internal LogitFamily(tastes: Tastes) as this =
         -Elementwise.rowDot pulls price (this.OutsideProbabilities()) 0
 
     override _.UpwardSloping() =
+        Elementwise.columnExtremes priceSlopes extremes
         let mutable weight = 0.0
 
         for r in 0 .. agents.Count - 1 do
-            let mutable j = 0
-
-            while j < market.Count && priceSlopes[j, r] <= 0.0 do
-                j <- j + 1
-
-            if j < market.Count then
-                weight <- weight + weights[r]
+            weight <- weight + (if extremes[1, r] <= 0.0 then 0.0 else weights[r])
 
         weight / Vectors.sum agents.Weights
 
     override _.Surplus() =
+        Elementwise.columnExtremes priceSlopes extremes
         let mutable sum = 0.0
 
         for r in 0 .. agents.Count - 1 do
             let slope = priceSlopes[0, r]
             sum <- sum - weights[r] * this.InclusiveValue r / slope
 
-            for j in 1 .. market.Count - 1 do
-                if abs (priceSlopes[j, r] - slope) > 1e-10 * abs slope then
-                    sum <- nan
+            if extremes[1, r] - extremes[0, r] > 1e-10 * abs slope then
+                sum <- nan
 
         if Double.IsFinite sum then sum else nan
 

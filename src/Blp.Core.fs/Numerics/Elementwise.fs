@@ -223,3 +223,19 @@ let multiplyRows (a: Panel) (i: int) (b: Panel) (j: int) (c: Panel) (k: int) : u
         combine<Wide, Vector512<float>> a i b j c k (*)
     else
         combine<Native, Vector<float>> a i b j c k (*)
+
+/// Each column's least entry, in row 0 of `into`, and its greatest, in row 1.
+let columnExtremes (values: Panel) (into: Panel) : unit =
+    into.Reserve(2, values.Columns)
+
+    Panel.forLanes values (fun at ->
+        let mutable least = Vector infinity
+        let mutable greatest = Vector -infinity
+
+        for row in 0 .. values.Rows - 1 do
+            let entry = Native.load values.Data (values.Start row + at)
+            least <- Vector.Min(least, entry)
+            greatest <- Vector.Max(greatest, entry)
+
+        into.SetLane(0, at, least)
+        into.SetLane(1, at, greatest))
