@@ -193,7 +193,7 @@ let cells () : Cell list =
     [ for method in [ "laplace"; "mpec"; "gmm" ] do
           for design, sizes in List.indexed [ 500, 50; 500, 100; 1000, 50 ] do
               cell method method [ Built.Quadratic ] design sizes
-      // With the sums as well, the draws' noise in the spare moments pulls σ towards zero. More draws undo that.
+      // With the sums as well the constant undercovers, and still does with many draws.
       for draws in [ 50; 800 ] do
           let sums = cell "rival sums" "gmm" [ Built.Sums; Built.Quadratic ] 0 (500, draws)
 
