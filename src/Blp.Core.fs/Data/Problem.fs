@@ -149,9 +149,10 @@ module Problem =
 
     let private requireRoom (markets: Market[]) =
         for market in markets do
-            let total = market.Outside + Vectors.sum market.Shares
+            let total =
+                if market.Outside > 0.0 then 1.0 else market.Outside + Vectors.sum market.Shares
 
-            if market.Outside <= 0.0 && total < 1.0 - 1e-12 then
+            if total < 1.0 - 1e-12 then
                 Refuse.market
                     market.Id
                     $"The agents' weights sum to {Text.precise total} in market {Text.quote market.Id}, which is no more than its shares, so no utilities can explain the sales. Rescale the weights to sum to one."
@@ -178,11 +179,10 @@ module Problem =
         let marketIds = Categories.ofColumns "data.market" spec.Market complete
         let ids, (order, starts) = marketIds.Levels, Categories.grouped marketIds
 
-        let inOrder =
-            System.MemoryExtensions.SequenceEqual(
-                System.ReadOnlySpan order,
-                System.ReadOnlySpan(Array.init order.Length id)
-            )
+        let mutable inOrder = true
+
+        for row in 0 .. order.Length - 1 do
+            inOrder <- inOrder && order[row] = row
 
         let table = if inOrder then complete else complete.Take order
 

@@ -54,6 +54,8 @@ type Column
 
         for row in 0 .. values.Length - 1 do
             match spelled row with
+            // Ids mostly come in runs.
+            | null when row > 0 && isNull spelling && values[row] = values[row - 1] -> codes[row] <- codes[row - 1]
             | null ->
                 let bits = BitConverter.DoubleToInt64Bits values[row]
 

@@ -1,11 +1,13 @@
 namespace Blp.Core
 
 open System.Numerics
+open System.Runtime.CompilerServices
 open System.Runtime.Intrinsics
 
 /// The fast path for many small markets of random-coefficients logit: Newton's method of `LogitInversion`, to the same
 /// tolerance, on a vector's width of markets at once. It has no safeguards. A market that it does not solve in a few
-/// short steps is reported as unsolved, for `MixedLogit` to take.
+/// short steps is reported as unsolved, for `MixedLogit` to take. Its members are optimised at their first call, as precompiled
+/// code is slower and replacing it would take a core from the fit.
 [<Sealed>]
 type internal BatchedLogit(tastes: Tastes) =
     let batch, wide = Batch(), Vector512.IsHardwareAccelerated
@@ -92,6 +94,7 @@ type internal BatchedLogit(tastes: Tastes) =
     member _.Width: int = width
 
     /// Takes the markets from `first` on, repeating the last to fill the lanes. δ starts as plain logit's.
+    [<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
     member _.Load(markets: Market[], first: int, count: int, parameters: float[], warm: bool) : unit =
         let mutable changed = not (obj.ReferenceEquals(theta, parameters))
         let mutable products = 0
@@ -137,12 +140,14 @@ type internal BatchedLogit(tastes: Tastes) =
                     x[k, at] <- market.Characteristics[j * terms + k]
 
     /// Starts one lane from a δ of its own.
+    [<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
     member _.Start(lane: int, meanUtilities: Panel) : unit =
         let rows = batch.Products
 
         for j in 0 .. meanUtilities.Columns - 1 do
             rows[2, j * width + lane] <- meanUtilities[j]
 
+    [<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
     member _.Solve() : unit =
         anchor ()
         evaluate ()
@@ -167,6 +172,7 @@ type internal BatchedLogit(tastes: Tastes) =
             solve (7 + p)
 
     /// Gives a lane's δ and ∂δ/∂θ, if it was solved.
+    [<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
     member _.TryTake(lane: int, count: int, meanUtilities: Panel, slopes: Panel) : bool =
         let rows, status = batch.Products, batch.Status
         // The bound on the steps keeps their exponentials, and those that were floored, exact enough.

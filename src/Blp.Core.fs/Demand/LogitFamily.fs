@@ -11,7 +11,8 @@ type internal LogitFamily(tastes: Tastes) as this =
     let weights, draws, coefficients, deviations, characteristics =
         Panel(), Panel(), Panel(), Panel(), Panel()
 
-    let priceSlopes, pulls, priceScales, ones, extremes = Panel(), Panel(), Panel(), Panel(), Panel()
+    let priceSlopes, pulls, priceScales, ones, extremes =
+        Panel(), Panel(), Panel(), Panel(), Panel()
 
     let inversion = LogitInversion this
     let overall, withinNests, block = FirmSums(), FirmSums(), FirmRows()

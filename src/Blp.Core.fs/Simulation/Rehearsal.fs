@@ -27,6 +27,7 @@ let private problem (runtime: Runtime) (markets: int) : Problem =
         Spec.logit "1 + prices + x"
         |> Spec.withInstruments [ "z*" ]
         |> Spec.withRandom "0 + x"
+        |> Spec.withSigma [| 0.5 |]
         |> Spec.withAgents agents
 
     Problem.build runtime spec products
