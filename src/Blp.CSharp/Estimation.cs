@@ -54,8 +54,8 @@ internal static class Estimation
     /// <summary>If the problem is one rank's markets, <paramref name="whole"/> describes all the ranks'.</summary>
     public static Fit Estimate(Settings settings, Problem problem, Run run, double readSeconds, Stopwatch clock, Extent? whole)
     {
-        var (runtime, extent) = (run.ToCore(), new Lazy<Extent>(() => whole ?? Extent.Of(problem)));
-        using var checkpoint = run.Checkpointing is { } where && settings.UsesMoments() ? new CheckpointFile(where.Path, where.Resume, where.Seconds, () => Stamp(settings, extent.Value.DataHash)) : null;
+        var (runtime, hash) = (run.ToCore(), new Lazy<string>(() => whole?.DataHash ?? Fingerprint.ofProblem(problem)));
+        using var checkpoint = run.Checkpointing is { } where && settings.UsesMoments() ? new CheckpointFile(where.Path, where.Resume, where.Seconds, () => Stamp(settings, hash.Value)) : null;
         var fit = Method.Of(settings).Estimate(Shard.withCheckpoints(problem, checkpoint is null ? null : new(checkpoint.ToCore()), runtime), problem).OrThrow();
         Figure[] seconds = [new("read", readSeconds), new("estimate", clock.Elapsed.TotalSeconds)];
 
@@ -70,14 +70,10 @@ internal static class Estimation
             new("positive_price_share", summary.PositivePriceShare?.Value ?? double.NaN),
             new("negative_costs", summary.NegativeCosts?.Value ?? double.NaN),
         ];
-        var sample = extent.Value.Sample with
-        {
-            Agents = whole?.Sample.Agents ?? (fit.Demand.IsComplete ? fit.Problem.AgentCount : 0),
-            Integration = fit.Problem.Population.Description,
-        };
+        var sample = whole?.Sample ?? new(problem.RowCount, problem.MarketCount, fit.Demand.IsComplete ? fit.Problem.AgentCount : 0, fit.Problem.Population.Description);
         List<string> afresh = run.Checkpointing is { Resume: true } ? [$"The method {Text.quote(settings.Method())} keeps no checkpoints, so the fit started from the beginning."] : [];
         var findings = fit.Findings.Warning([.. summary?.Warnings ?? [], .. checkpoint?.Finish() ?? afresh]);
-        return new Fit(fit, new Results(findings, settings, sample, extent.Value.DataHash, means, [], seconds), run.Threads);
+        return new Fit(fit, new Results(findings, settings, sample, hash.Value, means, [], seconds), run.Threads);
     }
 
     /// <summary>Text that differs if the version, the model or the data do, but not if the files have only moved.</summary>

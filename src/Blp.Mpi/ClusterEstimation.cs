@@ -50,7 +50,7 @@ internal static class ClusterEstimation
         world.RequireAlike(Estimation.Stamp(settings, whole.DataHash));
         return Interop.Guard(() =>
         {
-            // Messages about the data name their rows, which only the whole table can do.
+            // On the whole data, so that every fault is counted and all the ranks find the same ones.
             Method.Of(settings).Check(problem);
             return (settings, Shard.take(problem, world, world.Size, world.Rank), whole, read);
         });

@@ -57,6 +57,19 @@ let ``the normal law over a panel agrees with Math.NET far into the tail`` (seed
         near (precision * Gaussian.density z) (Gaussian.density z) (density.RowArray 0).[i]
 
 [<Law>]
+let ``the lognormal taste over a panel is its scalar law`` (seed: int) =
+    let taste, thresholds =
+        PriceTaste.Lognormal, (stream seed).Normals 50 |> Array.map (fun z -> exp (2.0 * z))
+
+    let law, below =
+        TasteAtThresholds taste, Array.map (PriceTastes.cdf taste) thresholds
+
+    law.Evaluate(Panel.ofVector thresholds)
+    close 1e-14 below (law.Below.RowArray 0)
+    close 1e-14 (Array.map (PriceTastes.density taste) thresholds) (law.Density.RowArray 0)
+    close 1e-14 (Array.map2 (PriceTastes.gain taste) thresholds below) (law.Gain.RowArray 0)
+
+[<Law>]
 let ``sparse inequalities multiply as their full matrix does`` (seed: int) =
     let random, result = stream seed, Panel()
     let variables, count = 1 + random.Below 40, 1 + random.Below 300

@@ -213,13 +213,12 @@ let internal run (change: Change) (economy: Economy) : Outcome =
     let after =
         { economy with Demand = demand; Selected = Array.init changed.MarketCount id }
 
-    Economy.map (solve (not economy.IsDraw) changed.Ownership terms) after
-    |> Outcome.create
-        { scenario with
-            Notes = scenario.Notes @ notes @ idleOwnership change problem changed }
-        changed
-        (if parties.IsEmpty then None else Some isParty)
-        before
+    let outcome =
+        Economy.map (solve (not economy.IsDraw) changed.Ownership terms) after
+        |> Outcome.create scenario changed (if parties.IsEmpty then None else Some isParty) before
+
+    { outcome with
+        Warnings = outcome.Warnings @ scenario.Notes @ notes @ idleOwnership change problem changed }
 
 /// Finds what is wrong with a merger before the model is estimated.
 let internal check (merger: Change) (problem: Problem) : Result<unit, BlpError> =

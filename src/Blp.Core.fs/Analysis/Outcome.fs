@@ -179,4 +179,4 @@ module internal Outcome =
             [ for t in 0 .. markets.Length - 1 do
                   if not after[t].Status.IsEquilibrium then
                       markets[t].Id ]
-          Warnings = warnings markets before after @ scenario.Notes }
+          Warnings = warnings markets before after }

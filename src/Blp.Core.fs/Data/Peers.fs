@@ -42,8 +42,7 @@ type internal Peers(ranks: IRanks option) =
         if ranks.IsNone then
             values
         else
-            let sums = this.Sum(values.ToColumnMajorArray())
-            Mat.init values.RowCount values.ColumnCount (fun i j -> sums[j * values.RowCount + i])
+            Mat.ofColumnMajor values.RowCount values.ColumnCount (this.Sum(values.ToColumnMajorArray()))
 
     /// A sum that also checks that the ranks are at the same point, to the last bit.
     member _.SumAt(point: float[], values: float[]) : float[] =

@@ -149,13 +149,13 @@ module Problem =
 
     let private requireRoom (markets: Market[]) =
         for market in markets do
-            let total =
-                if market.Outside > 0.0 then 1.0 else market.Outside + Vectors.sum market.Shares
+            let total () =
+                market.Outside + Vectors.sum market.Shares
 
-            if total < 1.0 - 1e-12 then
+            if market.Outside <= 0.0 && total () < 1.0 - 1e-12 then
                 Refuse.market
                     market.Id
-                    $"The agents' weights sum to {Text.precise total} in market {Text.quote market.Id}, which is no more than its shares, so no utilities can explain the sales. Rescale the weights to sum to one."
+                    $"The agents' weights sum to {Text.precise (total ())} in market {Text.quote market.Id}, which is no more than its shares, so no utilities can explain the sales. Rescale the weights to sum to one."
 
     let private join (runtime: Runtime) (spec: Spec) (source: Table) : Problem =
         if spec.Market.IsEmpty || spec.Clusters.Length > 2 then

@@ -109,7 +109,7 @@ module internal Side =
         (side: Side)
         (listed: Term[])
         (terms: Term[])
-        (anyEndogenous: Term[] -> bool)
+        (anyEndogenous: bool)
         : string list =
         let outcomes = (Shares.column spec table).Name :: Option.toList price
 
@@ -130,7 +130,7 @@ module internal Side =
               && spec.Model.IsLogit
               && (listed.Length > 0 || not side.Built.IsEmpty)
               && (isPlain || namesPrice)
-              && not (anyEndogenous terms)
+              && not anyEndogenous
           then
               "The model has excluded instruments, but no term is endogenous, so none is instrumented. Name the price column in data.price, or the terms in demand.endogenous." ]
 
@@ -168,14 +168,9 @@ module internal Side =
         let made =
             Equation.create runtime side.Key effects terms (endogenous terms) excluded table.RowCount
 
+        let all = Array.append terms random
+
         { made with
             Warnings =
                 made.Warnings
-                @ instrumentWarnings
-                    spec
-                    table
-                    priceName
-                    side
-                    listed
-                    (Array.append terms random)
-                    (endogenous >> Array.contains true) }
+                @ instrumentWarnings spec table priceName side listed all (Array.contains true (endogenous all)) }

@@ -5,6 +5,7 @@ namespace Blp.Core
 /// `Margins` turns a change in F into the change in margins.
 [<AbstractClass>]
 type internal MarginSlopes(system: LogitFamily) =
+    // `stakes` holds w_r p_jr C_jr.
     let overall, conditions, stakes, ones, weighted =
         FirmSums(), Panel(), Panel(), Panel(), Panel()
 
@@ -13,9 +14,6 @@ type internal MarginSlopes(system: LogitFamily) =
 
     /// Each agent's weighted part in each condition.
     member _.AgentConditions: Panel = conditions
-
-    /// w_r p_jr C_jr.
-    member _.Stakes: Panel = stakes
 
     member _.FirmSums: FirmSums = overall
 

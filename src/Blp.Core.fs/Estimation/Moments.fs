@@ -63,9 +63,7 @@ type internal Moments(runtime: Runtime, problem: Problem, parameters: Parameters
                 Array.append (own.ToColumnMajorArray()) [| (if solver.Failure.IsSome then nan else 0.0) |]
             )
 
-        let sums =
-            Mat.init own.RowCount own.ColumnCount (fun i j -> totals[j * own.RowCount + i])
-
+        let sums = Mat.ofColumnMajor own.RowCount own.ColumnCount totals
         evaluations <- evaluations + 1
         let rows = float problem.AllRows
         trial.Level <- Vectors.scaled (1.0 / rows) (Mat.row 0 sums)

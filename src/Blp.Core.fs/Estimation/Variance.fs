@@ -85,22 +85,24 @@ module internal Variance =
         =
         let cells, size = List.reduce Categories.combine kinds, centre.Length
 
-        let codes, count =
+        // A peer numbers only its own cells, and knows each by a key that is the same on every peer.
+        let codes, keys =
             if peers.IsAlone then
-                cells.Codes, cells.Count
+                cells.Codes, Array.zeroCreate<float> cells.Count
             else
                 let own, levels = Categories.within cells 0 cells.Codes.Length
-                own, levels.Length
+                let keys = Array.zeroCreate<float> levels.Length
 
-        let sums, keys =
-            Panel.zeros count size, Array.zeroCreate<float>(if peers.IsAlone then 0 else count)
+                for row in 0 .. own.Length - 1 do
+                    keys[own[row]] <-
+                        kinds |> List.fold (fun key kind -> key * float kind.Count + float kind.Codes[row]) 0.0
+
+                own, keys
+
+        let sums = Panel.zeros keys.Length size
 
         for row in 0 .. codes.Length - 1 do
             addRow equations errors centre row sums codes[row]
-
-            if not peers.IsAlone then
-                keys[codes[row]] <-
-                    kinds |> List.fold (fun key kind -> key * float kind.Count + float kind.Codes[row]) 0.0
 
         // A cluster with rows on several peers is completed before it is squared.
         let spanning, places = peers.Spanning keys

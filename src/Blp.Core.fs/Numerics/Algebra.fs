@@ -22,6 +22,10 @@ module internal Mat =
     let ofRows (columns: int) (rows: float[][]) : Mat =
         init rows.Length columns (fun i j -> rows[i][j])
 
+    /// From the first rows × columns values, column after column.
+    let ofColumnMajor (rows: int) (columns: int) (values: float[]) : Mat =
+        DenseMatrix(rows, columns, Array.take (rows * columns) values)
+
     let column (j: int) (m: Mat) : float[] =
         Vectors.init m.RowCount (fun i -> m.At(i, j))
 

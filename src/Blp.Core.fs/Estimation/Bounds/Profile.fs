@@ -26,8 +26,7 @@ type internal Profiler(runtime: Runtime, setup: InequalitySetup, bounds: Utility
     let anywhere = Array.create scales.Length infinity
 
     let clamp (theta: float[]) =
-        theta
-        |> Array.mapi (fun p value -> max parameters.Lower[linear + p] (min parameters.Upper[linear + p] value))
+        Array.append (Array.zeroCreate linear) theta |> parameters.Clamp |> parameters.Theta
 
     let mutable weighed: Linearised option = None
 

@@ -233,13 +233,10 @@ module internal FirstStep =
                         Array.map2 (*) (Bases.combine linear[k] markets[t].Moments) errors[t])
                     |> Array.concat)
 
-            let inverse =
-                Mat.invertLower (
-                    Mat.init terms.Length terms.Length (fun i j -> if j <= i then qr.Coordinates[i][j] else 0.0)
-                )
+            let inverse = Orthogonal.inverseTriangle qr
 
             Mat.sandwich
-                (Mat.cross inverse inverse)
+                (Mat.times inverse (inverse.Transpose()))
                 (Mat.init terms.Length terms.Length (fun i j -> Vectors.dot scores[i] scores[j]))
 
         { Markets = markets
