@@ -10,7 +10,8 @@ internal sealed record Inputs(Settings Settings, Table Products, Table? Agents)
     public static Inputs Read(Settings settings) =>
         new(settings, Table.LoadFor(settings, settings.Text("data.products"))!, Table.LoadFor(settings, settings.Text("data.agents")));
 
-    public Problem ToProblem(Runtime runtime) => ProblemModule.createWith(runtime, Settings.ToSpec(Agents?.Inner), Products.Inner).OrThrow();
+    public Problem ToProblem(Runtime runtime) =>
+        Failures.NeedingMemory(() => ProblemModule.createWith(runtime, Settings.ToSpec(Agents?.Inner), Products.Inner).OrThrow(), () => MemoryNeeds.OfModel(Settings, Products));
 }
 
 /// <summary>What the results say of the data as a whole.</summary>
@@ -38,21 +39,26 @@ internal static class Estimation
             }
         }
 
+        Try(() => IdleSettings.Refuse(inputs.Settings, problem));
         Try(() => Method.Of(inputs.Settings).Check(problem));
         Try(() => RequireMerger(inputs.Settings, problem));
-        return new(CheckupModule.run(runtime, problem), problems);
+        return new(Failures.NeedingMemory(() => CheckupModule.run(runtime, problem), () => MemoryNeeds.OfFit(inputs.Settings, problem)), problems);
     }
 
     public static Fit Run(Inputs inputs, Run run, double readSeconds)
     {
         var clock = Stopwatch.StartNew();
         var problem = inputs.ToProblem(run.ToCore());
+        IdleSettings.Refuse(inputs.Settings, problem);
         RequireMerger(inputs.Settings, problem);
         return WithMerger(Estimate(inputs.Settings, problem, run, readSeconds, clock, null), run);
     }
 
     /// <summary>If the problem is one rank's markets, <paramref name="whole"/> describes all the ranks'.</summary>
-    public static Fit Estimate(Settings settings, Problem problem, Run run, double readSeconds, Stopwatch clock, Extent? whole)
+    public static Fit Estimate(Settings settings, Problem problem, Run run, double readSeconds, Stopwatch clock, Extent? whole) =>
+        Failures.NeedingMemory(() => Gather(settings, problem, run, readSeconds, clock, whole), () => MemoryNeeds.OfFit(settings, problem));
+
+    private static Fit Gather(Settings settings, Problem problem, Run run, double readSeconds, Stopwatch clock, Extent? whole)
     {
         var (runtime, hash) = (run.ToCore(), new Lazy<string>(() => whole?.DataHash ?? Fingerprint.ofProblem(problem)));
         using var checkpoint = run.Checkpointing is { } where && settings.UsesMoments() ? new CheckpointFile(where.Path, where.Resume, where.Seconds, () => Stamp(settings, hash.Value)) : null;
@@ -101,7 +107,8 @@ internal static class Estimation
         try
         {
             fit = fit.Rejoined(run);
-            var outcome = Counterfactual.simulate(merger, EconomyModule.withRuntime(run.ToCore(), EconomyModule.ofFit(fit.Inner))).OrThrow();
+            var economy = EconomyModule.withRuntime(run.ToCore(), EconomyModule.ofFit(fit.Inner));
+            var outcome = Failures.NeedingMemory(() => Counterfactual.simulate(merger, economy).OrThrow(), () => ("find the new prices", "Use fewer threads"));
             return Adding(fit, [.. outcome.Summary.Columns.Select(column => new Figure(column.Name, column.Number(0)))], outcome.Warnings.Select(note => "Merger: " + note));
         }
         catch (BlpException e)

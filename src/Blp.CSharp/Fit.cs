@@ -93,7 +93,11 @@ public sealed class Fit : Economy
     public double Covariance(string first, string second) => Inner.Covariance(IndexOf(first), IndexOf(second));
 
     /// <summary>Writes the results file. A failure leaves any earlier file whole.</summary>
-    public void Save(string path) => ResultsWriter.Save(Results, path);
+    public void Save(string path)
+    {
+        FileKinds.RequireResults(path);
+        ResultsWriter.Save(Results, path);
+    }
 
     /// <summary>The results table, with any warnings.</summary>
     public override string ToString() => ResultsText.Render(Results, withWarnings: true);

@@ -52,7 +52,8 @@ public sealed class Table
             throw new ArgumentOutOfRangeException(nameof(decimalMark), "The decimal mark is '.' or ','.");
         }
 
-        return new(TableFiles.Load(path, decimalMark?.ToString())) { Source = Path.GetFullPath(path), DecimalMark = decimalMark?.ToString() };
+        var table = Failures.NeedingMemory(() => TableFiles.Load(path, decimalMark?.ToString()), () => ($"read {path}", "Keep only the rows and columns that the model uses"));
+        return new(table) { Source = Path.GetFullPath(path), DecimalMark = decimalMark?.ToString() };
     }
 
     /// <summary>Makes a table from columns of numbers, text, dates or flags. Null and NaN are missing values.</summary>
@@ -95,8 +96,25 @@ public sealed class Table
     /// <summary>A copy with the rows, counted from zero, that <paramref name="keep"/> accepts.</summary>
     public Table Where(Func<int, bool> keep) => new(TableModule.filter(FuncConvert.FromFunc(keep), Inner));
 
-    /// <summary>Writes the table as CSV. A failure leaves any earlier file whole.</summary>
-    public void Save(string path) => Files.WriteText(path, writer => Write(writer, TableFormat.Csv));
+    /// <summary>
+    /// Writes the table in the format that the name ends with: <c>.xlsx</c>, <c>.parquet</c>, <c>.md</c>, <c>.tex</c>, or else CSV.
+    /// The name of a format that Blp does not write, such as <c>.dta</c>, is refused. A failure leaves any earlier file whole.
+    /// </summary>
+    public void Save(string path)
+    {
+        switch (FileKinds.OfTable(path))
+        {
+            case FileKind.Workbook:
+                Workbook.Save(path, (Path.GetFileNameWithoutExtension(path), Inner));
+                break;
+            case FileKind.Parquet:
+                ParquetFile.Save(path, Inner);
+                break;
+            case var kind:
+                Files.WriteText(path, writer => Write(writer, FormatOf(kind)));
+                break;
+        }
+    }
 
     /// <summary>Writes the whole table.</summary>
     public void Write(TextWriter writer, TableFormat format) => Write(Grid.Of(Inner, format == TableFormat.Csv ? null : 5), writer, format);
@@ -107,6 +125,8 @@ public sealed class Table
 
     /// <summary>Reads a file, if one is named, with the model's decimal mark.</summary>
     internal static Table? LoadFor(Settings model, string? path) => path is null ? null : Load(path, model.Text("data.decimal")?[0]);
+
+    internal static TableFormat FormatOf(FileKind kind) => kind switch { FileKind.Markdown => TableFormat.Markdown, FileKind.Latex => TableFormat.Latex, _ => TableFormat.Csv };
 
     internal static void Write(Grid grid, TextWriter writer, TableFormat format)
     {

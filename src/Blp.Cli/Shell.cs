@@ -14,19 +14,23 @@ internal static class Shell
     public const int Interrupted = 130;
 
     private static readonly CancellationTokenSource Interruption = new();
+    private static readonly StandardStream Output = new(Console.OpenStandardOutput());
 
     public static CancellationToken Cancellation => Interruption.Token;
 
     /// <summary>What to tell the user if the command is interrupted.</summary>
-    public static string OnInterrupt { get; set; } = "No results were written.";
+    public static Func<string> OnInterrupt { get; set; } = () => "No results were written.";
+
+    /// <summary>What to say needed the memory if it runs out, and how to need less, unless the library says so itself.</summary>
+    public static (string Need, string Remedy) OnOutOfMemory { get; set; } = ("run this command", "Use smaller data or fewer threads");
 
     /// <summary>Whether this process writes messages and files: under --mpi, only rank 0 does.</summary>
     public static bool Speaks { get; set; } = true;
 
     /// <summary>Standard output, buffered.</summary>
-    public static TextWriter Out { get; } = new StreamWriter(Console.OpenStandardOutput(), Files.PlainUtf8, 1 << 14);
+    public static TextWriter Out { get; } = new StreamWriter(Output, Files.PlainUtf8, 1 << 14);
 
-    private static TextWriter Error { get; } = new StreamWriter(Console.OpenStandardError(), Files.PlainUtf8) { AutoFlush = true };
+    private static TextWriter Error { get; } = TextWriter.Synchronized(new StreamWriter(new StandardStream(Console.OpenStandardError()), Files.PlainUtf8) { AutoFlush = true });
 
     public static int Run(RootCommand root, string[] args)
     {
@@ -34,41 +38,19 @@ internal static class Shell
         static void Interrupt(PosixSignalContext signal)
         {
             signal.Cancel = !Interruption.IsCancellationRequested;
+            (Speaks && !signal.Cancel ? Error : TextWriter.Null).WriteLine(Grid.Printable("Interrupted. " + OnInterrupt()));
             Interruption.Cancel();
         }
 
         using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Interrupt);
         using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Interrupt);
+        using var console = OperatingSystem.IsWindows() ? new Utf8Console() : null;
         Speaks = !args.Contains("--mpi") || Environment.GetEnvironmentVariable("PMI_RANK") is null or "0";
-        var parsed = root.Parse(args.Length == 0 ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
-        try
-        {
-            if (parsed.Errors.Count > 0)
-            {
-                var command = parsed.CommandResult.Command;
-                var (fault, advice) = parsed.UnmatchedTokens is [var word, ..]
-                    ? ($"{Core.Text.quote(word)} is not understood.", Core.Text.suggest(word, command.Subcommands.Select(c => c.Name).Concat(command.Options.Select(o => o.Name))))
-                    : (parsed.Errors[0].Message, "");
-                Say($"error: {fault}{advice} See blp {(command == root ? "" : command.Name + " ")}--help.");
-                return BadInput;
-            }
-
-            return parsed.Invoke(new InvocationConfiguration { EnableDefaultExceptionHandler = false, Output = Out });
-        }
-        catch (BlpException e)
-        {
-            Say("error: " + e.Message);
-            return e is RankException ? Failed : BadInput;
-        }
-        catch (OperationCanceledException)
-        {
-            Say("Interrupted. " + OnInterrupt);
-            return Interrupted;
-        }
-        finally
-        {
-            Out.Flush();
-        }
+        var status = Invoke(root.Parse(args.Length == 0 ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null }));
+        Out.Flush();
+        return Output.Failure is { } failure
+            ? Fail($"Standard output cannot be written: {Failures.Reason(failure)} Make room there, or send it elsewhere.", BadInput)
+            : status;
     }
 
     /// <summary>Writes a line to standard error, after any results so far.</summary>
@@ -84,5 +66,40 @@ internal static class Shell
         {
             Say("warning: " + warning);
         }
+    }
+
+    private static int Invoke(ParseResult parsed)
+    {
+        try
+        {
+            return parsed.Errors.Count > 0
+                ? Fail(Usage.Fault(parsed), BadInput)
+                : parsed.Invoke(new InvocationConfiguration { EnableDefaultExceptionHandler = false, Output = Out });
+        }
+        catch (Exception e) when (Failures.IsOutOfMemory(e))
+        {
+            return Fail(Failures.OutOfMemory(OnOutOfMemory.Need, OnOutOfMemory.Remedy).Message, BadInput);
+        }
+        catch (BlpException e)
+        {
+            return Fail(e.Message, e is RankException ? Failed : BadInput);
+        }
+        catch (Exception e) when (e.GetBaseException() is OperationCanceledException)
+        {
+            Say("Interrupted. " + OnInterrupt());
+            return Interrupted;
+        }
+        catch (Exception e)
+        {
+            return Fail(Environment.GetEnvironmentVariable("BLP_TRACE") == "1"
+                ? e.ToString()
+                : $"Blp failed through a fault of its own: {Failures.Reason(e, "An internal step went wrong")} Please report it, with what the command prints when BLP_TRACE=1 is set.", Failed);
+        }
+    }
+
+    private static int Fail(string message, int status)
+    {
+        Say("error: " + message);
+        return status;
     }
 }

@@ -20,10 +20,17 @@ internal static class WarmUp
 
     private static void Rehearse()
     {
-        Rehearsal.small();
-        if (File.Exists(data) && new FileInfo(data) is { Exists: true, Length: > 8_000_000 })
+        try
         {
-            Rehearsal.large();
+            Rehearsal.small();
+            if (File.Exists(data) && new FileInfo(data) is { Exists: true, Length: > 8_000_000 })
+            {
+                Rehearsal.large();
+            }
+        }
+        catch (Exception e) when (IO.Failures.IsOutOfMemory(e))
+        {
+            // The fit has taken the memory, and says so itself if it needs more.
         }
     }
 }

@@ -23,12 +23,12 @@ internal static class Files
             }
 
             RequireSize(path, info.Length, "is");
-            var bytes = File.ReadAllBytes(path);
+            var bytes = ReadShared(path);
             return bytes is [0x1F, 0x8B, ..] ? Decompress(path, bytes) : bytes;
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException or ArgumentException or InvalidDataException)
         {
-            throw new FileException(path, $"{path} cannot be read: {e.Message} Check the file and its permissions.", e);
+            throw new FileException(path, $"{path} cannot be read: {Failures.Reason(e)} Check the file and its permissions.", e);
         }
     }
 
@@ -59,7 +59,7 @@ internal static class Files
             stream.Flush(flushToDisk: true);
         }
 
-        File.Move(scratch, Target(path), overwrite: true);
+        File.Move(scratch, Paths.Resolve(path), overwrite: true);
     });
 
     public static void WriteText(string path, Action<TextWriter> write) => Write(path, stream =>
@@ -79,24 +79,59 @@ internal static class Files
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException or ArgumentException)
         {
-            throw new FileException(path, $"The folder {path} cannot be made: {e.Message} Choose another.", e);
+            throw new FileException(path, $"The folder {path} cannot be made: {Failures.Reason(e)} Choose another.", e);
         }
     }
 
-    private static string Target(string path) =>
-        new FileInfo(path) is { LinkTarget: not null } link ? link.ResolveLinkTarget(true)!.FullName : path;
+    // Excel keeps its file open for writing, so Windows lets in only a reader that allows that.
+    private static byte[] ReadShared(string path)
+    {
+        using var stream = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
+        if (stream is { CanSeek: true, Length: > 0 })
+        {
+            var bytes = GC.AllocateUninitializedArray<byte>((int)stream.Length);
+            stream.ReadExactly(bytes);
+            return bytes;
+        }
+
+        // A pipe has no length.
+        using var piped = new MemoryStream();
+        stream.CopyTo(piped);
+        return piped.ToArray();
+    }
+
+    private static bool IsDevice(string full) => full.StartsWith("/dev/", StringComparison.Ordinal) && !full.StartsWith("/dev/shm/", StringComparison.Ordinal);
+
+    // Only Windows refuses to replace a file that is open.
+    private static bool IsHeld(string full)
+    {
+        const int SharingViolation = unchecked((int)0x80070020);
+        try
+        {
+            if (OperatingSystem.IsWindows() && File.Exists(full))
+            {
+                File.OpenHandle(full, FileMode.Open, FileAccess.Write, FileShare.ReadWrite | FileShare.Delete).Dispose();
+            }
+
+            return false;
+        }
+        catch (IOException e) when (e.HResult == SharingViolation)
+        {
+            return true;
+        }
+    }
 
     private static void Guarded(string path, Action<string> work)
     {
         string? scratch = null;
         try
         {
-            var full = Path.GetFullPath(Target(path));
-            var fault = Directory.Exists(full) ? "it is a folder. Give a file's name"
+            var full = Paths.Resolve(path);
+            var fault = Directory.Exists(full) || Path.EndsInDirectorySeparator(path) ? "it is a folder. Give a file's name"
                 : !Directory.Exists(Path.GetDirectoryName(full)) ? "its folder does not exist. Make the folder first"
                 // Renaming over a device would replace the device.
-                : full.StartsWith("/dev/", StringComparison.Ordinal) && !full.StartsWith("/dev/shm/", StringComparison.Ordinal)
-                    ? "it is a device. Give a file's name"
+                : IsDevice(full) || IsDevice(Path.GetFullPath(path)) ? "it is a device. Give a file's name"
+                : IsHeld(full) ? "another program has it open. Close it there, or choose another name"
                 : null;
             if (fault is not null)
             {
@@ -108,7 +143,7 @@ internal static class Files
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException or ArgumentException)
         {
-            var reason = scratch is null ? e.Message : e.Message.Replace(scratch, path);
+            var reason = scratch is null ? Failures.Reason(e) : Failures.Reason(e).Replace(scratch, path);
             throw new FileException(path, $"{path} cannot be written: {reason} Choose another place.", e);
         }
         finally

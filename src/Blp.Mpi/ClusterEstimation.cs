@@ -51,6 +51,7 @@ internal static class ClusterEstimation
         return Interop.Guard(() =>
         {
             // On the whole data, so that every fault is counted and all the ranks find the same ones.
+            IdleSettings.Refuse(settings, problem);
             Method.Of(settings).Check(problem);
             return (settings, Shard.take(problem, world, world.Size, world.Rank), whole, read);
         });

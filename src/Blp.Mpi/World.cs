@@ -158,7 +158,7 @@ internal sealed class World(int rank, int size) : IRanks, IDisposable
         }
         catch (Exception e)
         {
-            return [(byte)(e is BlpException ? Reply.Refused : Reply.Failed), .. Encoding.UTF8.GetBytes(e.Message)];
+            return [(byte)(e is BlpException ? Reply.Refused : Reply.Failed), .. Encoding.UTF8.GetBytes(e is BlpException ? e.Message : IO.Failures.Reason(e, "An internal step went wrong"))];
         }
     }
 

@@ -57,17 +57,23 @@ public sealed class CommandLineTests : InFolder
     }
 
     [UnixFact]
-    public void AnInterruptStopsCleanlyAndLeavesEarlierResults()
+    public void AnInterruptStopsCleanlyAndLeavesEarlierResults() => Interrupt("1e9", "There is no checkpoint");
+
+    [UnixFact]
+    public void AnInterruptNamesItsCheckpoint() => Interrupt("0", "There is a checkpoint, " + At("results.json.checkpoint"));
+
+    private void Interrupt(string checkpointEvery, string news)
     {
         var earlier = Write("results.json", "earlier");
-        var process = Start(["estimate", SavedWorld(), "--set", "rule=monte-carlo", "--set", "size=400000", "--set", "steps=100", "--threads", "1", "--out", earlier]);
+        var process = Start(["estimate", SavedWorld(), "--set", "rule=monte-carlo", "--set", "size=400000", "--set", "steps=100", "--threads", "1", "--out", earlier, "--checkpoint-every", checkpointEvery]);
 
         // The first progress line shows that the handlers are in place. A test runner may pass SIGINT on as ignored.
         Says(process.StandardError.ReadLine()!, "objective");
         Process.Start("sh", ["-c", $"kill -TERM {process.Id}"]).WaitForExit();
         var outcome = Finish(process);
         Assert.Equal(130, outcome.Status);
-        Says(outcome.Error, "Interrupted");
+        Says(outcome.Error, "Interrupted", news);
+        Assert.Equal(checkpointEvery == "0", File.Exists(earlier + ".checkpoint"));
         Assert.Equal("earlier", File.ReadAllText(earlier));
     }
 }

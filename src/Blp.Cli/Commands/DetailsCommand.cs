@@ -12,11 +12,11 @@ internal static class DetailsCommand
         command.SetAction(parsed =>
         {
             var (path, wanted) = (parsed.GetRequiredValue(Question.Results), parsed.GetRequiredValue(name));
-            Outputs.Require(parsed.GetValue(Question.Out), [path]);
             var results = ResultsReader.Load(path);
+            Question.RequireOut(parsed, Outputs.FilesOf(path, results));
             var table = results.Detail(wanted)
                 ?? throw new ModelException(wanted, $"{path} has no table {Core.Text.quote(wanted)}.{Core.Text.suggest(wanted, results.Findings.Details.Select(pair => pair.Item1))}");
-            Question.Emit(parsed, new Table(table).Write);
+            Question.Emit(parsed, new Table(table));
             return Shell.Done;
         });
         return command;

@@ -9,7 +9,7 @@ internal static class EstimateCommand
 {
     private static readonly Option<string> Out = new("--out") { Description = "Writes the results file (JSON).", HelpName = "FILE" };
     private static readonly Option<string> Report = new("--report") { Description = "Writes a report with charts (HTML).", HelpName = "FILE" };
-    private static readonly Option<string> Draws = new("--draws") { Description = "Writes the Laplace-type estimator's draws (CSV).", HelpName = "FILE" };
+    private static readonly Option<string> Draws = new("--draws") { Description = "Writes the Laplace-type estimator's draws (.csv, .xlsx or .parquet).", HelpName = "FILE" };
     private static readonly Option<bool> Resume = new("--resume") { Description = "Continues from the checkpoint beside the results file, or else beside the model file." };
     private static readonly Option<double> Every = new("--checkpoint-every") { Description = "The time between checkpoints.", HelpName = "SECONDS", DefaultValueFactory = _ => 10 };
 
@@ -18,8 +18,7 @@ internal static class EstimateCommand
         var command = new Command("estimate", "Estimates the model in a model file.") { Flags.Model, Out, Report, Draws, Flags.Set, Flags.Threads, Flags.Quiet, Resume, Every, Flags.Mpi };
         command.SetAction(parsed =>
         {
-            var checkpointing = new Checkpointing((parsed.GetValue(Out) ?? parsed.GetRequiredValue(Flags.Model)) + ".checkpoint", parsed.GetValue(Resume), parsed.GetValue(Every));
-            Shell.OnInterrupt = "No results were written. If a checkpoint was, --resume continues from it.";
+            var checkpointing = new Checkpointing(CheckpointPath(parsed), parsed.GetValue(Resume), parsed.GetValue(Every));
             var run = new Run(parsed.GetValue(Flags.Threads), null, Shell.Cancellation) { Checkpointing = checkpointing };
             return parsed.GetValue(Flags.Mpi) ? OnCluster(parsed, run) : Alone(parsed, run);
         });
@@ -31,6 +30,21 @@ internal static class EstimateCommand
         Shell.Out.Write(ResultsText.Render(fit.Results, withWarnings: false));
         Shell.Warn(fit.Warnings);
         return fit.Converged ? Shell.Done : Shell.NotConverged;
+    }
+
+    private static string CheckpointPath(ParseResult parsed) => (parsed.GetValue(Out) ?? parsed.GetRequiredValue(Flags.Model)) + ".checkpoint";
+
+    /// <summary>Says, when it is called, whether this fit has left a checkpoint.</summary>
+    private static Func<string> CheckpointNews(ParseResult parsed, Settings model)
+    {
+        var path = CheckpointPath(parsed);
+        DateTime? Written() => File.Exists(path) ? File.GetLastWriteTimeUtc(path) : null;
+        var before = Written();
+        return () => "No results were written. " + (
+            !model.UsesMoments() ? $"There is no checkpoint, because the method {Core.Text.quote(model.Method())} keeps none."
+            : Written() is not { } now ? "There is no checkpoint yet, so the fit would start again from the beginning."
+            : now != before || parsed.GetValue(Resume) ? $"There is a checkpoint, {path}: run the same command with --resume to continue from it."
+            : $"This run left no checkpoint; {path} is from an earlier one.");
     }
 
     private static int Alone(ParseResult parsed, Run run)
@@ -57,11 +71,19 @@ internal static class EstimateCommand
         var source = parsed.GetRequiredValue(Flags.Model);
         var model = ModelFile.Load(source, parsed.GetValue(Flags.Set) ?? []);
         WarmUp.Expect(model.Settings.Text("data.products"));
+        Shell.OnInterrupt = CheckpointNews(parsed, model.Settings);
         List<string?> taken = [source, .. ModelSchema.PathKeys.Select(model.Settings.Text)];
-        foreach (var path in Shell.Speaks ? [parsed.GetValue(Out), parsed.GetValue(Draws), parsed.GetValue(Report)] : Array.Empty<string?>())
+        Outputs.RequireApart(CheckpointPath(parsed), taken);
+        taken.Add(CheckpointPath(parsed));
+        (Option<string>, Action<string>)[] outputs = [(Out, FileKinds.RequireResults), (Draws, path => FileKinds.OfTable(path)), (Report, FileKinds.RequirePage)];
+        foreach (var (option, requireKind) in outputs)
         {
-            Outputs.Require(path, taken);
-            taken.Add(path);
+            if (Shell.Speaks && parsed.GetValue(option) is { } path)
+            {
+                Outputs.Require(path, taken);
+                requireKind(path);
+                taken.Add(path);
+            }
         }
 
         return parsed.GetValue(Draws) is not null && model.Settings.Method() != "laplace"
@@ -75,6 +97,7 @@ internal static class EstimateCommand
         if (parsed.GetValue(Out) is { } path)
         {
             fit.Save(path);
+            Shell.OnInterrupt = () => $"The fit had ended, so there is no checkpoint. Its results are in {path}.";
         }
 
         if (parsed.GetValue(Draws) is { } file)

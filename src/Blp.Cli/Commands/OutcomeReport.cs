@@ -26,7 +26,7 @@ internal static class OutcomeReport
         var detail = parsed.GetValue(By) ?? (toFile ? Detail.Product : Detail.Summary);
         Table Pick(Outcome each) => detail switch { Detail.Summary => each.Summary, Detail.Market => each.Markets, _ => each.Products };
         var table = Question.Answer(parsed, economy, each => Pick(each.Simulate(change)), Pick(outcome));
-        Question.Emit(parsed, (writer, format) => (detail == Detail.Summary && format != TableFormat.Csv ? Upright(table) : table).Write(writer, format));
+        Question.Emit(parsed, () => table, (writer, format) => (detail == Detail.Summary && format != TableFormat.Csv ? Upright(table) : table).Write(writer, format));
         if (toFile && detail != Detail.Summary)
         {
             Upright(outcome.Summary).Write(Shell.Out, TableFormat.Text);

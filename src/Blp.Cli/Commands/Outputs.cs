@@ -14,15 +14,30 @@ internal static class Outputs
         }
 
         Files.RequireWritable(path);
-        if (inputs.Any(input => input is not null && Path.GetFullPath(TableFiles.FileOf(input)) == Path.GetFullPath(path)))
+        RequireApart(path, inputs);
+    }
+
+    /// <summary>Refuses a path that leads to any of the others, or to a file of a table that is a folder.</summary>
+    public static void RequireApart(string path, IEnumerable<string?> others)
+    {
+        foreach (var other in others.OfType<string>().Select(TableFiles.FileOf))
         {
-            throw new FileException(path, $"{path} is an input of this command, and would be overwritten. Choose another name.");
+            var parts = Directory.Exists(other) ? Directory.EnumerateFiles(other, "*", new EnumerationOptions { RecurseSubdirectories = true }) : [other];
+            if (parts.FirstOrDefault(part => Paths.Same(part, path)) is { } same)
+            {
+                var alias = Path.GetFullPath(same) == Path.GetFullPath(path) ? "" : $", which is {same},";
+                throw new FileException(path, $"{path}{alias} is an input of this command, or another of its outputs, and would be overwritten. Choose another name.");
+            }
         }
     }
 
+    /// <summary>A results file, and the data that it names.</summary>
+    public static IEnumerable<string?> FilesOf(string path, Results results) => ModelSchema.PathKeys.Select(results.Model.Text).Prepend(path);
+
     /// <summary>Refuses to put simulated data over files that the simulator did not write.</summary>
-    public static void RequireSimulationFolder(string folder)
+    public static void RequireSimulationFolder(string folder, string? design = null)
     {
+        Array.ForEach(["products.csv", "model.toml", "truth.csv"], name => RequireApart(Path.Combine(folder, name), [design]));
         bool Has(string name) => File.Exists(Path.Combine(folder, name));
         if ((Has("products.csv") || Has("model.toml")) && !Has("truth.csv"))
         {

@@ -7,7 +7,7 @@ internal static class Question
 {
     public static Argument<string> Results { get; } = new("RESULTS") { Description = "A results file, from blp estimate --out." };
 
-    public static Option<string> Out { get; } = new("--out") { Description = "Writes the table to a file: CSV, unless --format says otherwise.", HelpName = "FILE" };
+    public static Option<string> Out { get; } = new("--out") { Description = "Writes the table to a file: .xlsx, .parquet, .md or .tex by its name, or else CSV.", HelpName = "FILE" };
 
     public static Option<TableFormat?> Format { get; } = new("--format") { Description = "How to write the table.", HelpName = "text|csv|markdown|latex" };
 
@@ -27,6 +27,12 @@ internal static class Question
         Array.ForEach([.. own, Market, Out, Format, Draws, Seed, Products, Agents, Flags.Threads, Flags.Quiet], command.Add);
         command.SetAction(parsed =>
         {
+            if (parsed.GetResult(Seed) is { Implicit: false } && parsed.GetValue(Draws) is null)
+            {
+                throw new ModelException("--seed", "--seed would have no effect without --bootstrap. Give both, or neither.");
+            }
+
+            Shell.OnOutOfMemory = ($"work out the table of blp {name}", "Ask for fewer markets with --market, use fewer --bootstrap draws or --threads");
             var fit = Open(parsed);
             var economy = fit.Using(parsed.GetValue(Flags.Threads), cancellation: Shell.Cancellation);
             return action(parsed, fit, parsed.GetValue(Market) is [_, ..] ids ? economy.InMarkets(ids) : economy);
@@ -39,7 +45,7 @@ internal static class Question
     {
         var (source, products, agents) = (parsed.GetRequiredValue(Results), parsed.GetValue(Products), parsed.GetValue(Agents));
         var results = IO.ResultsReader.Load(source);
-        Outputs.Require(parsed.GetValue(Out), [source, products, agents, .. IO.ModelSchema.PathKeys.Select(results.Model.Text)]);
+        RequireOut(parsed, [products, agents, .. Outputs.FilesOf(source, results)]);
         var run = new Run(parsed.GetValue(Flags.Threads), null, Shell.Cancellation);
         var fit = Fit.Reopened(results, source, Table.LoadFor(results.Model, products), Table.LoadFor(results.Model, agents), run);
         Shell.Warn(fit.Converged ? [] : [$"The fit in {source} did not converge, and these figures rest on it."]);
@@ -50,7 +56,7 @@ internal static class Question
     public static Command ForTable(string name, string description, Option[] own, Func<ParseResult, Economy, Table> ask) =>
         Create(name, description, own, (parsed, _, economy) =>
         {
-            Emit(parsed, Answer(parsed, economy, each => ask(parsed, each)).Write);
+            Emit(parsed, Answer(parsed, economy, each => ask(parsed, each)));
             return Shell.Done;
         });
 
@@ -68,15 +74,40 @@ internal static class Question
         return intervals.Table;
     }
 
-    public static void Emit(ParseResult parsed, Action<TextWriter, TableFormat> write)
+    /// <summary>Refuses, before the work, an --out that is an input, or whose name promises another format than it would hold.</summary>
+    public static void RequireOut(ParseResult parsed, IEnumerable<string?> inputs)
     {
-        if (parsed.GetValue(Out) is { } path)
+        if (parsed.GetValue(Out) is not { } path)
         {
-            IO.Files.WriteText(path, writer => write(writer, parsed.GetValue(Format) ?? TableFormat.Csv));
+            return;
         }
-        else
+
+        Outputs.Require(path, inputs);
+        var kind = IO.FileKinds.OfTable(path);
+        if (parsed.GetValue(Format) is { } format && kind != IO.FileKind.Open && (IsTyped(kind) || format != Table.FormatOf(kind)))
+        {
+            throw new ModelException("--format", $"--format {Words.Of(format)} is not what the name {path} promises. Remove --format, or change the name.");
+        }
+    }
+
+    public static void Emit(ParseResult parsed, Table table) => Emit(parsed, () => table, table.Write);
+
+    /// <summary>Prints or saves an answer: <paramref name="table"/> in a workbook or a Parquet file, and otherwise what <paramref name="write"/> writes.</summary>
+    public static void Emit(ParseResult parsed, Func<Table> table, Action<TextWriter, TableFormat> write)
+    {
+        if (parsed.GetValue(Out) is not { } path)
         {
             write(Shell.Out, parsed.GetValue(Format) ?? TableFormat.Text);
         }
+        else if (IO.FileKinds.OfTable(path) is var kind && IsTyped(kind))
+        {
+            table().Save(path);
+        }
+        else
+        {
+            IO.Files.WriteText(path, writer => write(writer, parsed.GetValue(Format) ?? Table.FormatOf(kind)));
+        }
     }
+
+    private static bool IsTyped(IO.FileKind kind) => kind is IO.FileKind.Workbook or IO.FileKind.Parquet;
 }

@@ -27,7 +27,7 @@ internal static class ReplicateCommand
                 Seed = parsed.GetValue(seed),
                 Threads = parsed.GetValue(Flags.Threads),
             };
-            Shell.OnInterrupt = study.Folder is null ? "Give --out DIR to be able to resume." : "Run the same command again to resume.";
+            Shell.OnInterrupt = () => study.Folder is null ? "Give --out DIR to be able to resume." : "Run the same command again to resume.";
             using var world = parsed.GetValue(Flags.Mpi) ? World.Join() : null;
             Shell.Speaks = world is null or { Rank: 0 };
             var result = LiveProgress.Show(parsed.GetValue(Flags.Quiet) || !Shell.Speaks, progress =>

@@ -12,7 +12,8 @@ internal static class SimulateCommand
         command.SetAction(parsed =>
         {
             var (simulation, path) = (Simulation.Load(parsed.GetRequiredValue(design), parsed.GetValue(Flags.Set) ?? []), parsed.GetRequiredValue(folder));
-            Outputs.RequireSimulationFolder(path);
+            Outputs.RequireSimulationFolder(path, parsed.GetValue(design));
+            Shell.OnOutOfMemory = ("simulate these markets", "Lower markets.count or markets.products");
             var data = simulation.Generate(Shell.Cancellation);
             data.Save(path);
             Shell.Out.WriteLine($"Wrote {Core.Text.count(data.Products.RowCount, "row")} to {Path.Combine(path, "products.csv")}. Estimate them with:\n  blp estimate {Path.Combine(path, "model.toml")}");

@@ -56,6 +56,6 @@ internal sealed class Settings(IEnumerable<Setting> entries)
         string or bool or double => value,
         int number => (double)number,
         System.Collections.IEnumerable items => items.Cast<object>().Select(Normalise).ToArray(),
-        _ => throw new ArgumentException($"A setting cannot be a {value.GetType().Name}.", nameof(value)),
+        _ => throw new ArgumentException("A setting must be text, a number, true or false, or a list of these.", nameof(value)),
     };
 }

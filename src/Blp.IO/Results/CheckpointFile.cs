@@ -46,9 +46,16 @@ internal sealed class CheckpointFile : IDisposable
     /// <summary>Removes the file, if this fit wrote or read it, and gives what the user should know.</summary>
     public List<string> Finish()
     {
-        if (owned)
+        try
         {
-            File.Delete(path);
+            if (owned)
+            {
+                File.Delete(path);
+            }
+        }
+        catch (Exception e) when (e is IOException or UnauthorizedAccessException)
+        {
+            warnings.Add($"The checkpoint {path} is no longer needed, but could not be removed: {Failures.Reason(e)}");
         }
 
         owned = false;

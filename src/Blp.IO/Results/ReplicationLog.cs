@@ -7,7 +7,8 @@ namespace Blp.IO;
 /// <summary>A study's finished replications, one JSON line each, so that an interrupted study resumes.</summary>
 internal sealed class ReplicationLog : IDisposable
 {
-    private readonly StreamWriter writer;
+    private readonly string path;
+    private readonly FileStream log;
 
     /// <param name="path">The log.</param>
     /// <param name="stamp">What its replications depend on. A log with another stamp is refused.</param>
@@ -23,14 +24,24 @@ internal sealed class ReplicationLog : IDisposable
         // What follows the last line end was cut short when the process died.
         Earlier = [.. lines.Skip(1).SkipLast(1).Select((line, index) => Parse(line, path, index + 2))];
         Files.WriteText(path, whole => Array.ForEach(lines[..Math.Max(1, lines.Length - 1)], whole.WriteLine));
-        writer = new StreamWriter(path, append: true) { AutoFlush = true, NewLine = "\n" };
+        (this.path, log) = (path, new FileStream(path, FileMode.Append, FileAccess.Write, FileShare.ReadWrite, bufferSize: 0));
     }
 
     public Replicate[] Earlier { get; }
 
-    public void Append(Replicate replicate) => writer.WriteLine(Format(replicate));
+    public void Append(Replicate replicate)
+    {
+        try
+        {
+            log.Write(Files.PlainUtf8.GetBytes(Format(replicate) + "\n"));
+        }
+        catch (IOException e)
+        {
+            throw new FileException(path, $"{path} cannot be written: {Failures.Reason(e)} Make room, and run the study again to resume.", e);
+        }
+    }
 
-    public void Dispose() => writer.Dispose();
+    public void Dispose() => log.Dispose();
 
     public static string Format(Replicate replicate)
     {

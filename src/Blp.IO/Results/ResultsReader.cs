@@ -18,7 +18,7 @@ internal static class ResultsReader
                 ? Read(document.RootElement, Path.GetDirectoryName(Path.GetFullPath(path))!)
                 : throw new FileException(path, $"{path} has format version {version}, and this Blp reads version {ResultsWriter.FormatVersion}. Upgrade Blp.");
         }
-        catch (Exception e) when (e is JsonException or KeyNotFoundException or InvalidOperationException or FormatException or ArgumentException)
+        catch (Exception e) when (e is JsonException or KeyNotFoundException or InvalidOperationException or FormatException or ArgumentException or InvalidCastException)
         {
             throw new FileException(path, $"{path} is not a whole results file. Make one with: blp estimate MODEL --out results.json", e);
         }

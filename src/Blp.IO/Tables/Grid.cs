@@ -21,7 +21,7 @@ internal sealed record Grid(string[] Header, bool[] IsNumeric, IEnumerable<strin
     }
 
     // A number read with a decimal comma is written with a point, or it would be read back as another.
-    private static string Spelled(Column column, int row) =>
+    public static string Spelled(Column column, int row) =>
         column.Label(row) is not { } text ? ""
         : !column.IsPlain && double.IsFinite(column.Number(row)) && NumberText.Parse(text) is var read && read.WithComma == column.Number(row) && read.WithPoint != read.WithComma
             ? read.WithComma.ToString("R", CultureInfo.InvariantCulture)
