@@ -15,7 +15,7 @@ public sealed class SurfaceTests
     public void ThePublicSurfaceIsTheRecordedOne()
     {
         var path = Path.Combine(Root, "tests/Blp.Tests/PublicApi.txt");
-        string[] surface = [.. ForCSharp.Append(Core).SelectMany(Surface).Select(line => Regex.Replace(line, @"(\w+\.)+(?=\w)(?<!Blp\.(\w+\.)*)|`\d", "")).Order(StringComparer.Ordinal)];
+        var surface = Lines();
         if (Environment.GetEnvironmentVariable("BLP_ACCEPT_API") == "1")
         {
             File.WriteAllLines(path, surface);
@@ -39,6 +39,9 @@ public sealed class SurfaceTests
         Assert.All(analyses.Select(method => method.Name switch { "intervals" => "Bootstrap", "ofEconomy" => "Summary", var name => name }),
             name => Assert.Contains(members, member => member.Contains(name, StringComparison.OrdinalIgnoreCase)));
     }
+
+    internal static string[] Lines() =>
+        [.. ForCSharp.Append(Core).SelectMany(Surface).Select(line => Regex.Replace(line, @"(\w+\.)+(?=\w)(?<!Blp\.(\w+\.)*)|`\d", "")).Order(StringComparer.Ordinal)];
 
     private static IEnumerable<string> Surface(Assembly assembly) => assembly.GetExportedTypes().SelectMany(type => type.GetMembers(Declared)
         .Where(member => member is not (Type or MethodInfo { Name: "Equals" or "GetHashCode" or "CompareTo" or "op_Equality" or "op_Inequality" or "<Clone>$" }))
