@@ -65,10 +65,18 @@ public sealed class CommandLineTests : InFolder
     private void Interrupt(string checkpointEvery, string news)
     {
         var earlier = Write("results.json", "earlier");
-        var process = Start(["estimate", SavedWorld(), "--set", "rule=monte-carlo", "--set", "size=400000", "--set", "steps=100", "--threads", "1", "--out", earlier, "--checkpoint-every", checkpointEvery]);
+        var process = Start(["estimate", SavedWorld(), "--set", "rule=monte-carlo", "--set", checkpointEvery == "0" ? "size=20000" : "size=400000", "--set", "steps=100", "--threads", "1", "--out", earlier, "--checkpoint-every", checkpointEvery]);
 
-        // The first progress line shows that the handlers are in place. A test runner may pass SIGINT on as ignored.
-        Says(process.StandardError.ReadLine()!, "objective");
+        // The first checkpoint or progress line shows that the handlers are in place. A test runner may pass SIGINT on as ignored.
+        if (checkpointEvery == "0")
+        {
+            SpinWait.SpinUntil(() => process.HasExited || File.Exists(earlier + ".checkpoint"));
+        }
+        else
+        {
+            Says(process.StandardError.ReadLine()!, "objective");
+        }
+
         Process.Start("sh", ["-c", $"kill -TERM {process.Id}"]).WaitForExit();
         var outcome = Finish(process);
         Assert.Equal(130, outcome.Status);
