@@ -150,6 +150,9 @@ public sealed class DemandModel
     /// <summary>Keeps a parameter, such as <c>sigma[prices]</c>, or a group, such as <c>sigma</c>, between two values.</summary>
     public DemandModel WithBounds(string parameter, double lower, double upper) => With("demand.bounds." + parameter, new[] { lower, upper });
 
+    /// <summary>Holds a parameter, such as <c>beta[prices]</c>, at a value. It then needs no instrument, and has no standard error.</summary>
+    public DemandModel WithFixedParameter(string parameter, double value) => With("demand.fixed." + parameter, value);
+
     /// <summary>How to integrate over tastes where no agents give nodes.</summary>
     /// <param name="rule">The rule.</param>
     /// <param name="size">Nodes in each dimension, level, or number of draws.</param>

@@ -10,14 +10,18 @@ internal sealed record Inputs(Settings Settings, Table Products, Table? Agents)
     public static Inputs Read(Settings settings) =>
         new(settings, Table.LoadFor(settings, settings.Text("data.products"))!, Table.LoadFor(settings, settings.Text("data.agents")));
 
-    public Problem ToProblem(Runtime runtime) =>
-        Failures.NeedingMemory(() => ProblemModule.createWith(runtime, Settings.ToSpec(Agents?.Inner), Products.Inner).OrThrow(), () => MemoryNeeds.OfModel(Settings, Products));
+    public Problem ToProblem(Runtime runtime, int format = ResultsWriter.FormatVersion) => Failures.NeedingMemory(
+        () => ProblemModule.createWith(runtime, Settings.ToSpec(Agents?.Inner).ApplyIf(format == 1, SpecModule.asFirstFormat), Products.Inner).OrThrow(),
+        () => MemoryNeeds.OfModel(Settings, Products));
 }
 
 /// <summary>What the results say of the data as a whole.</summary>
 internal sealed record Extent(Sample Sample, string DataHash)
 {
-    public static Extent Of(Problem problem) => new(new(problem.RowCount, problem.MarketCount, problem.AgentCount, problem.Population.Description), Fingerprint.ofProblem(problem));
+    public static Extent Of(Settings settings, Problem problem) =>
+        new(new(problem.RowCount, problem.MarketCount, problem.AgentCount, problem.Population.Description), Hash(settings, problem));
+
+    public static string Hash(Settings settings, Problem problem) => Fingerprint.ofProblem(problem, settings.Text("estimator.errors") == "clustered");
 }
 
 /// <summary>Hands settings to the core's estimators, and gathers the results.</summary>
@@ -60,7 +64,7 @@ internal static class Estimation
 
     private static Fit Gather(Settings settings, Problem problem, Run run, double readSeconds, Stopwatch clock, Extent? whole)
     {
-        var (runtime, hash) = (run.ToCore(), new Lazy<string>(() => whole?.DataHash ?? Fingerprint.ofProblem(problem)));
+        var (runtime, hash) = (run.ToCore(), new Lazy<string>(() => whole?.DataHash ?? Extent.Hash(settings, problem)));
         using var checkpoint = run.Checkpointing is { } where && settings.UsesMoments() ? new CheckpointFile(where.Path, where.Resume, where.Seconds, () => Stamp(settings, hash.Value)) : null;
         var fit = Method.Of(settings).Estimate(Shard.withCheckpoints(problem, checkpoint is null ? null : new(checkpoint.ToCore()), runtime), problem).OrThrow();
         Figure[] seconds = [new("read", readSeconds), new("estimate", clock.Elapsed.TotalSeconds)];

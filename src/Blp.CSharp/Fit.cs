@@ -109,8 +109,8 @@ public sealed class Fit : Economy
     {
         Table? Saved(string key) => Table.LoadFor(results.Model, results.Model.Text(key));
         products ??= Saved("data.products") ?? throw new FileException(path, $"The fit in {path} was made from tables in memory. Give the same tables when opening it.");
-        var problem = new Inputs(results.Model, products, agents ?? Saved("data.agents")).ToProblem(run.ToCore());
-        return Fingerprint.ofProblem(problem) == results.DataHash
+        var problem = new Inputs(results.Model, products, agents ?? Saved("data.agents")).ToProblem(run.ToCore(), results.Format);
+        return Extent.Hash(results.Model, problem) == results.DataHash
             ? new(Interop.Guard(() => Reopen.fit(problem, results.Findings)), results, null)
             : throw new DataException(
                 $"The data have changed since the fit in {path} was made: a value that the model reads differs in {products.Inner.Name} or the agents. Restore them or estimate again; to simulate a change, use a counterfactual.");

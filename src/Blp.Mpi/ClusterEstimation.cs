@@ -46,7 +46,7 @@ internal static class ClusterEstimation
         clock.Restart();
         var problem = inputs.ToProblem(run.ToCore());
         Estimation.RequireMerger(settings, problem);
-        var whole = Extent.Of(problem);
+        var whole = Extent.Of(settings, problem);
         world.RequireAlike(Estimation.Stamp(settings, whole.DataHash));
         return Interop.Guard(() =>
         {

@@ -15,6 +15,7 @@ let private world seed products agents (spread: float) level rho =
     let tastes =
         { Terms = 2
           Nodes = 2
+          NodeTerms = [| 0; 1 |]
           Sources = 2
           Loadings = [| for k in 0..1 -> { Name = ""; Term = k; Source = k } |]
           Nested = rho > 0.0

@@ -21,6 +21,7 @@ public sealed class ReferenceCaseTests : InFolder
     [InlineData("vertical")]
     [InlineData("zero-shares")]
     [InlineData("sieve")]
+    [InlineData("../troubles/node-columns")]
     public void MatchesTheReference(string name)
     {
         var folder = Path.Combine(Shared, "cases", name);

@@ -185,7 +185,7 @@ module internal Scenario =
 
     let private ofTable (economy: Economy) (whole: Table) : Scenario =
         let problem = economy.Problem
-        let given = withoutDropped problem whole
+        let given = withoutDropped problem (Conventions.withMarketColumn problem.Spec whole)
         validate problem given
         let ids = Categories.ofColumns "data.market" problem.Spec.Market given
         let order, starts = Categories.grouped ids

@@ -44,7 +44,17 @@ module internal Agents =
     let private nodeColumn (d: int) = "nodes" + string d
     let private hasNodes (agents: Table) = (agents.TryColumn(nodeColumn 0)).IsSome
 
-    let private marketColumns (spec: Spec) (agents: Table) =
+    /// With a column for every random term, term k takes column k. With fewer, they go in order to the terms that
+    /// need one, as they always did in results of format 1.
+    let private nodeColumns (spec: Spec) (agents: Table) (tastes: Tastes) : string[] =
+        let complete =
+            Seq.init tastes.Terms nodeColumn |> Seq.forall (fun name -> (agents.TryColumn name).IsSome)
+
+        if not (hasNodes agents) then [||]
+        elif complete && not spec.FirstFormat then Array.map nodeColumn tastes.NodeTerms
+        else Array.init tastes.Nodes nodeColumn
+
+    let marketColumns (spec: Spec) (agents: Table) =
         if spec.Market |> List.exists (fun name -> (agents.Matches name).Length > 0) then
             spec.Market
         elif (agents.TryColumn "market_ids").IsSome then
@@ -53,16 +63,13 @@ module internal Agents =
             []
 
     /// The columns of the agents table that the model reads.
-    let uses (spec: Spec) (agents: Table) (nodes: int) : Use list =
+    let uses (spec: Spec) (agents: Table) (tastes: Tastes) : Use list =
         [ yield! Validation.ids "data.market" (marketColumns spec agents)
           if (agents.TryColumn "weights").IsSome then
               yield! Validation.uses "the agents' weights" [ "weights", true ]
-          if hasNodes agents then
-              for d in 0 .. nodes - 1 do
-                  yield!
-                      Validation.uses
-                          ("node column " + string (d + 1) + " of the " + string nodes + " that the random terms need")
-                          [ nodeColumn d, true ] ]
+          for d, name in Array.indexed (nodeColumns spec agents tastes) do
+              yield!
+                  Validation.uses $"node column {d + 1} of the {tastes.Nodes} that the random terms need" [ name, true ] ]
 
     /// Each market's rows of the agents table, and warnings. With no market column, one array serves all.
     let private rowsByMarket (spec: Spec) (agents: Table) (markets: string[]) : int[][] * string list =
@@ -191,23 +198,24 @@ module internal Agents =
     let private ofTable
         (spec: Spec)
         (table: Table)
-        (nodes: int)
+        (tastes: Tastes)
         (demographics: Term[])
         (markets: string[])
         : Population =
         if table.RowCount = 0 then
             Refuse.setting "data.agents" $"{table.Name} has no rows. Give it one for each agent."
 
-        let given = if hasNodes table then nodes else 0
+        let columns = nodeColumns spec table tastes
+        let given = columns.Length
 
-        if nodes > given && (table.TryColumn(nodeColumn 1)).IsSome then
+        if tastes.Nodes > given && (table.TryColumn(nodeColumn 1)).IsSome then
             Refuse.setting
                 "data.agents"
                 $"{table.Name} has a column 'nodes1' but no 'nodes0', so its nodes would not be used. Number them from 0."
 
         let sources =
-            [| for d in 0 .. given - 1 do
-                   (Table.require "a node" (nodeColumn d) table).Values
+            [| for name in columns do
+                   (Table.require "a node" name table).Values
                for term in demographics do
                    term.Values |]
 
@@ -260,10 +268,12 @@ module internal Agents =
                   + Text.quote markets[offTotal.Value]
                   + ". They are used as given, which is right for importance weights; otherwise rescale them." ] }
 
-    let create (spec: Spec) (nodes: int) (demographics: Term[]) (markets: string[]) : Population =
+    let create (spec: Spec) (tastes: Tastes) (demographics: Term[]) (markets: string[]) : Population =
+        let nodes = tastes.Nodes
+
         let start =
             match spec.Agents with
-            | Some table -> ofTable spec table nodes demographics markets
+            | Some table -> ofTable spec table tastes demographics markets
             | None ->
                 { ByMarket = Array.create markets.Length (representative ())
                   Shared = true

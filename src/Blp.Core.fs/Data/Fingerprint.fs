@@ -22,12 +22,19 @@ let private ofTable (table: Table) (used: Use list) : uint64 =
                 column.Categories.Codes, Array.map ofText column.Categories.Levels
 
             for row in 0 .. rows.Length - 1 do
-                rows[row] <- RandomStream.Mix(rows[row] + levels[codes[row]])
+                rows[row] <- RandomStream.Mix(rows[row] + (if codes[row] < 0 then 0UL else levels[codes[row]]))
 
     Array.fold (+) 0UL rows
 
-let ofProblem (problem: Problem) : string =
+/// `clustered` errors read the usual column of clusters if the model names none. Format 1 left that column out.
+let ofProblem (problem: Problem) (clustered: bool) : string =
     let spec = problem.Spec
+
+    let usual =
+        if clustered && spec.Clusters.IsEmpty && not spec.FirstFormat then
+            Validation.ids "data.cluster" (ModelColumns.role problem.Table None ModelColumns.UsualClusters)
+        else
+            []
 
     let agents =
         match spec.Agents with
@@ -38,8 +45,6 @@ let ofProblem (problem: Problem) : string =
                 |> Option.toList
                 |> List.collect (Formula.parse table "demand.demographics" >> Formula.columns)
 
-            ofTable
-                table
-                (Agents.uses spec table problem.Tastes.Nodes @ Validation.uses "demand.demographics" demographics)
+            ofTable table (Agents.uses spec table problem.Tastes @ Validation.uses "demand.demographics" demographics)
 
-    RandomStream.Mix(ofTable problem.Table problem.Used + RandomStream.Mix agents).ToString "x16"
+    RandomStream.Mix(ofTable problem.Table (problem.Used @ usual) + RandomStream.Mix agents).ToString "x16"

@@ -110,8 +110,22 @@ module Problem =
         let tastes =
             Tastes.create spec (random |> Array.map _.Name) (demographics |> Array.map _.Name)
 
-        spec.Agents |> Option.iter (fun agents -> check agents (Agents.uses spec agents tastes.Nodes))
-        random, tastes, Agents.create spec tastes.Nodes demographics ids
+        for agents in Option.toList spec.Agents do
+            let used = Agents.uses spec agents tastes
+            check agents used
+
+            if (Agents.marketColumns spec agents).IsEmpty && not spec.FirstFormat then
+                let read =
+                    demographics |> Seq.collect (fun term -> Expression.columns term.Value) |> List.ofSeq
+
+                Conventions.requireSharedAgents
+                    spec
+                    table
+                    ids
+                    agents
+                    (used @ Validation.uses "demand.demographics" read)
+
+        random, tastes, Agents.create spec tastes demographics ids
 
     /// One market's slice of the columns.
     let internal market
@@ -162,6 +176,9 @@ module Problem =
             Refuse.setting "data.market" "data.market needs at least one column, and data.cluster at most two."
 
         let used = ModelColumns.check spec source
+
+        if not spec.FirstFormat then
+            Conventions.requireSupported spec source
 
         let present, missing =
             if spec.DropMissing then Validation.dropMissing source used else source, []
@@ -281,6 +298,7 @@ module Problem =
                 Shares.zeroFault spec table ids starts shares
           Notes =
             dropped
+            @ Conventions.unused spec source used
             @ shareNotes
             @ floorNotes
             @ population.Warnings
@@ -311,8 +329,24 @@ module Problem =
                 "data.consumers"
                 "Laplace shares need to know how many consumers stand behind each market's shares. Set data.consumers."
 
+    /// A table with no market column is one market, unless its rows cannot be.
+    let private joinOneMarket (runtime: Runtime) (spec: Spec) (source: Table) : Problem =
+        let taken =
+            $"{source.Name} has no column 'market_ids', so all its rows were taken as one market."
+
+        let remedy = "If there are several, name their column in data.market."
+
+        match Refuse.catch (fun () -> join runtime spec (Conventions.withMarketColumn spec source)) with
+        | Ok problem -> { problem with Notes = $"{taken} {remedy}" :: problem.Notes }
+        | Error(BlpError.BadMarket(_, message) | BlpError.Several(BlpError.BadMarket(_, message) :: _)) ->
+            Refuse.because (
+                BlpError.MissingColumn("market_ids", $"{taken} {remedy} As one market they are refused: {message}")
+            )
+        | Error other -> Refuse.because other
+
     let internal build (runtime: Runtime) (spec: Spec) (source: Table) : Problem =
-        let problem = join runtime spec source
+        let problem =
+            (if Conventions.isOneMarket spec source then joinOneMarket else join) runtime spec source
 
         if spec.Zeros.IsLaplace then
             let zeros = Text.count (problem.Shares |> Array.filter ((=) 0.0)).Length "zero"

@@ -90,11 +90,14 @@ type Spec =
             Nest: string option
             Rho: float option
             Bounds: (string * float * float) list
+            Fixed: (string * float) list
             Agents: Table option
             Rule: Rule option
             Size: int option
             SharedDraws: bool
             Seed: int
+            /// Reads the data as results of format 1 did: see `Agents.nodeColumns` and `Conventions`.
+            FirstFormat: bool
         }
 
 /// Builds a `Spec`. Each function returns a changed copy, and mirrors a key of the model file.
@@ -134,11 +137,13 @@ module Spec =
           Nest = None
           Rho = None
           Bounds = []
+          Fixed = []
           Agents = None
           Rule = None
           Size = None
           SharedDraws = true
-          Seed = 0 }
+          Seed = 0
+          FirstFormat = false }
 
     /// The vertical model, u = δ − α p, with this formula for quality δ. Zero shares are allowed.
     let vertical (taste: PriceTaste) (linear: string) : Spec =
@@ -233,6 +238,12 @@ module Spec =
     /// Keeps a parameter, such as `sigma[prices]`, or a whole group, such as `sigma`, between two values.
     let withBounds (parameter: string) (lower: float) (upper: float) (spec: Spec) : Spec =
         { spec with Bounds = spec.Bounds @ [ parameter, lower, upper ] }
+
+    /// Holds a parameter, such as `beta[prices]`, at a value. It then needs no instrument, and has no standard error.
+    let withFixed (parameter: string) (value: float) (spec: Spec) : Spec =
+        { spec with Fixed = spec.Fixed @ [ parameter, value ] }
+
+    let internal asFirstFormat (spec: Spec) : Spec = { spec with FirstFormat = true }
 
     /// A table of agents: `weights`, `nodes0`, `nodes1`, ... and demographics. With no market column, all markets share it.
     let withAgents (agents: Table) (spec: Spec) : Spec = { spec with Agents = Some agents }

@@ -13,6 +13,8 @@ type internal Tastes =
         Terms: int
         /// The first rows of an agent's draws are normal nodes, and the rest demographics.
         Nodes: int
+        /// The random term that each node belongs to: those whose column of Σ is not all zero.
+        NodeTerms: int[]
         Sources: int
         Loadings: Loading[]
         Nested: bool
@@ -116,9 +118,16 @@ module internal Tastes =
         if spec.Nest.IsSome then
             start.Add(defaultArg spec.Rho nan)
 
-        { Terms = terms.Length
-          Nodes = active.Length
-          Sources = active.Length + demographics.Length
-          Loadings = loadings.ToArray()
-          Nested = spec.Nest.IsSome
-          Start = start.ToArray() }
+        let tastes =
+            { Terms = terms.Length
+              Nodes = active.Length
+              NodeTerms = active
+              Sources = active.Length + demographics.Length
+              Loadings = loadings.ToArray()
+              Nested = spec.Nest.IsSome
+              Start = [||] }
+
+        for name, value in spec.Fixed do
+            Text.findName name tastes.Names |> Option.iter (fun p -> start[p] <- value)
+
+        { tastes with Start = start.ToArray() }

@@ -15,6 +15,12 @@ type internal Parameters =
     }
 
     member this.Count: int = this.Names.Length
+    member this.IsFixed(k: int) : bool = this.Lower[k] = this.Upper[k]
+
+    /// Those that are estimated.
+    member this.Free: int[] =
+        Array.init this.Count id |> Array.filter (this.IsFixed >> not)
+
     member this.Theta(values: float[]) : float[] = values[this.Linear ..]
 
     member this.Clamp(values: float[]) : float[] =
@@ -75,6 +81,20 @@ module internal Parameters =
                     lower[k] <- low
                     upper[k] <- high
 
+        for name, value in problem.Spec.Fixed do
+            match Text.findName name names with
+            | None ->
+                Refuse.setting
+                    "demand.fixed"
+                    $"demand.fixed names {Text.quote name}, which is not a parameter of the model.{Text.suggest name names}"
+            | Some k when not (System.Double.IsFinite value) || names[k] = "rho" && not (value >= 0.0 && value < 1.0) ->
+                Refuse.setting
+                    "demand.fixed"
+                    $"demand.fixed holds {names[k]} at {Text.number value}. Give a finite number, and for rho one that is at least 0 and below 1."
+            | Some k ->
+                lower[k] <- value
+                upper[k] <- value
+
         let searched, concentrated =
             Array.init names.Length id
             |> Array.partition (fun k ->
@@ -91,24 +111,26 @@ module internal Parameters =
     let requireEnoughMoments (problem: Problem) (parameters: Parameters) (fixedTastes: bool) : unit =
         let demand = problem.Demand
         let moments = problem.Equations |> Array.sumBy _.Moments
-        let needed = if fixedTastes then parameters.Linear else parameters.Count
 
-        let endogenous =
-            [ for k in 0 .. demand.Terms.Length - 1 do
-                  if demand.Endogenous[k] then
-                      parameters.Names[k] ]
+        let estimated =
+            parameters.Free |> Array.filter (fun k -> k < parameters.Linear || not fixedTastes)
+
+        let needed, linear =
+            estimated.Length, (estimated |> Array.filter (fun k -> k < demand.Terms.Length)).Length
 
         if parameters.Count = 0 then
             Refuse.setting "demand.linear" "The model has no parameters. Add a term to demand.linear."
 
-        if moments < needed || demand.Moments < demand.Terms.Length then
+        if moments < needed || demand.Moments < linear then
             let wanting =
-                endogenous @ (if fixedTastes then [] else List.ofArray problem.Tastes.Names)
+                [ for k in estimated do
+                      if k >= parameters.Linear || k < demand.Terms.Length && demand.Endogenous[k] then
+                          parameters.Names[k] ]
 
-            let short = max (needed - moments) (demand.Terms.Length - demand.Moments)
+            let short = max (needed - moments) (linear - demand.Moments)
 
             let message =
-                $"""The model has {Text.count needed "parameter"} but only {Text.count moments "moment"}. Each of {Text.list wanting} needs an excluded instrument, and there {(if demand.Excluded.Length = 1 then "is" else "are")} {demand.Excluded.Length}. Add at least {short} more in demand.instruments or [demand.built_instruments], or remove parameters."""
+                $"""The model has {Text.count needed "parameter"} but only {Text.count moments "moment"}. Each of {Text.list wanting} needs an excluded instrument, and there {(if demand.Excluded.Length = 1 then "is" else "are")} {demand.Excluded.Length}. Add at least {short} more in demand.instruments or [demand.built_instruments], or remove parameters, or hold some in demand.fixed."""
 
             Refuse.because (BlpError.NotIdentified(wanting, String.concat " " (message :: demand.Warnings)))
 

@@ -67,6 +67,7 @@ internal static class ModelSchema
         ["demand.nest"] = Kind.Text,
         ["demand.rho"] = Kind.Number,
         ["demand.bounds.*"] = new("[lower, upper], with inf for no bound", value => value is object[] and [double, double]),
+        ["demand.fixed.*"] = Kind.Number,
         ["demand.built_instruments.sums"] = Kind.Text,
         ["demand.built_instruments.quadratic"] = Kind.Text,
         ["demand.built_instruments.local"] = Kind.Text,

@@ -61,6 +61,7 @@ internal static class SpecBuilder
             spec = SpecModule.withBounds(entry.Key["demand.bounds.".Length..], ends[0], ends[1], spec);
         }
 
+        spec = s.Under("demand.fixed.").Aggregate(spec, (all, entry) => SpecModule.withFixed(entry.Key["demand.fixed.".Length..], (double)entry.Value, all));
         foreach (var row in s.Rows("ownership.weights") ?? [])
         {
             spec = SpecModule.withProfitWeight(Settings.AsText(row[0]), Settings.AsText(row[1]), (double)row[2], spec);

@@ -18,6 +18,9 @@ internal sealed record Sample(int Rows, int Markets, int Agents, string Integrat
 /// <param name="Seconds">The time spent reading and estimating.</param>
 internal sealed record Results(Findings Findings, Settings Model, Sample Sample, string DataHash, Figure[] Summary, Figure[] Merger, Figure[] Seconds)
 {
+    /// <summary>The format whose rules the fit was made under. It keeps them when it is saved again.</summary>
+    public int Format { get; init; } = ResultsWriter.FormatVersion;
+
     public double Statistic(string name) => Array.Find(Findings.Statistics, pair => pair.Item1 == name)?.Item2 ?? double.NaN;
 
     public Core.Table? Detail(string name) => Array.Find(Findings.Details, pair => pair.Item1 == name)?.Item2;

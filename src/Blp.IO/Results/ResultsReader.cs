@@ -14,9 +14,9 @@ internal static class ResultsReader
         {
             using var document = JsonDocument.Parse(text);
             var version = document.RootElement.GetProperty("format_version").GetInt32();
-            return version == ResultsWriter.FormatVersion
-                ? Read(document.RootElement, Path.GetDirectoryName(Path.GetFullPath(path))!)
-                : throw new FileException(path, $"{path} has format version {version}, and this Blp reads version {ResultsWriter.FormatVersion}. Upgrade Blp.");
+            return version is >= 1 and <= ResultsWriter.FormatVersion
+                ? Read(document.RootElement, Path.GetDirectoryName(Path.GetFullPath(path))!) with { Format = version }
+                : throw new FileException(path, $"{path} has format version {version}, and this Blp reads versions 1 to {ResultsWriter.FormatVersion}. Upgrade Blp.");
         }
         catch (Exception e) when (e is JsonException or KeyNotFoundException or InvalidOperationException or FormatException or ArgumentException or InvalidCastException)
         {

@@ -8,7 +8,7 @@ namespace Blp.IO;
 /// <summary>Writes the results file: strict JSON, with null for any number that is not finite.</summary>
 internal sealed class ResultsWriter(Utf8JsonWriter json)
 {
-    public const int FormatVersion = 1;
+    public const int FormatVersion = 2;
 
     public static void Save(Results results, string path) => Files.Write(path, stream =>
     {
@@ -25,7 +25,7 @@ internal sealed class ResultsWriter(Utf8JsonWriter json)
     {
         var found = results.Findings;
         json.WriteStartObject();
-        Field("format_version", (double)FormatVersion);
+        Field("format_version", (double)results.Format);
         Field("method", found.Method);
         Field("description", found.Description);
         Field("converged", found.Converged);

@@ -42,6 +42,7 @@ let require (options: SieveOptions) (problem: Problem) : unit =
               "integration.rule"
               "Remove [integration]: each density has its own rule."
           unused (not spec.Bounds.IsEmpty) "demand.bounds" "Remove it."
+          unused (not spec.Fixed.IsEmpty) "demand.fixed" "Remove it."
           unused
               (not spec.Clusters.IsEmpty)
               "data.cluster"
