@@ -76,7 +76,15 @@ let create
     let spread (moments: Mat) =
         Mat.diagonal (Mat.sandwich sensitivity moments)
 
-    let total = spread (Corrections.add (parts |> List.map _.Source) parts variance)
+    // What the residuals lack of a source is less than the source, so it is found only for one that could show.
+    let uncorrected = spread variance
+
+    let shows (part: Noise) =
+        List.contains part.Source wanted
+        || Array.exists2 (fun own all -> own > 0.01 * all) (spread part.Variance) uncorrected
+
+    let counted = parts |> List.filter shows |> List.map _.Source
+    let total = spread (fst (Corrections.add counted parts variance))
 
     let shares =
         parts
@@ -127,34 +135,35 @@ let create
                      else
                          "Pool markets or products, or use method = \"bounds\".") ]
 
-    let neglected (part: Noise, share: float[]) =
-        let worst = worstOf share
+    let neglected (part: Noise) =
+        let missed = Array.map2 (/) (spread part.Rest.Value) total
+        let worst = worstOf missed
         let bound = part.Source.IsSimulation && problem.Population.Sampling.IsQuasiRandom
 
-        if
-            part.Contained
-            || List.contains part.Source wanted
-            || System.Double.IsNaN share[worst]
-            || share[worst] <= threshold
-        then
-            None
-        else
-            Some(
-                "The standard errors leave out "
-                + name part.Source
-                + " error, which is "
-                + (if bound then "at most " else "")
-                + Text.percent share[worst]
-                + " of the variance of "
-                + names[worst]
-                + ". Set estimator.corrections = [\""
-                + name part.Source
-                + "\"]"
-                + (if part.Source.IsSimulation then
-                       ", or use " + Text.whole (needed part.Source share[worst]) + " draws or quadrature."
-                   else
-                       ".")
-            )
+        [ if missed[worst] > threshold then
+              "The standard errors leave out "
+              + name part.Source
+              + " error, which is "
+              + (if bound then "at most " else "")
+              + Text.percent (min 1.0 missed[worst])
+              + " of the variance of "
+              + names[worst]
+              + ". Set estimator.corrections = [\""
+              + name part.Source
+              + "\"]"
+              + (if part.Source.IsSimulation then
+                     let share =
+                         shares
+                         |> List.pick (fun (other, share) ->
+                             if other.Source.IsSimulation then Some share[worst] else None)
+
+                     ", or use " + Text.whole (needed part.Source share) + " draws or quadrature."
+                 else
+                     ".") ]
+
+    let omitted =
+        parts
+        |> List.filter (fun part -> List.contains part.Source counted && not (List.contains part.Source wanted))
 
     (if parts.IsEmpty then [] else [ "error_budget", table; "sample_sizes", rates () ]),
-    notes problem wanted parts @ List.choose neglected shares @ tooFew
+    notes problem wanted parts @ List.collect neglected omitted @ tooFew

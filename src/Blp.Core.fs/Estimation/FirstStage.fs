@@ -56,15 +56,20 @@ let private statistics
         classical, Mat.inverseRoot (Mat.pick excluded excluded moments) |> Option.fold (fun _ root -> robust root) nan
 
 /// The `first_stage` table, if any term is endogenous, and a warning about weak instruments.
-let diagnose (runtime: Runtime) (problem: Problem) (kind: Errors) : (string * Table) list * string list =
+let diagnose
+    (runtime: Runtime)
+    (problem: Problem)
+    (parameters: Parameters)
+    (kind: Errors)
+    : (string * Table) list * string list =
     let demand = problem.Demand
 
     let names, regressors =
         Array.unzip
             [| for k in 0 .. demand.Terms.Length - 1 do
-                   if demand.Endogenous[k] then
+                   if demand.Endogenous[k] && not (parameters.IsFixed k) then
                        demand.Terms[k].Name, demand.Regressors[k]
-               if problem.Tastes.Nested then
+               if problem.Tastes.Nested && not (parameters.IsFixed(parameters.Count - 1)) then
                    "log within-nest share",
                    demand.Effects.Residual(Array.collect PlainLogit.logWithinShares problem.Markets) |]
 

@@ -75,7 +75,7 @@ let internal conclude (runtime: Runtime) (options: GmmOptions) (run: GmmRun) (st
         run.Optimum(steps.Criterion, values, options.Optimize && unfinished.IsNone)
 
     let inferred = Inference.infer problem parameters optimum
-    let firstStage, weak = FirstStage.diagnose runtime problem options.Errors
+    let firstStage, weak = FirstStage.diagnose runtime problem parameters options.Errors
 
     // Where the Jacobian jumps, its differences say nothing of curvature.
     let curvature, isSaddle =
@@ -96,6 +96,9 @@ let internal conclude (runtime: Runtime) (options: GmmOptions) (run: GmmRun) (st
             kept.MeanUtilities
             (fun p -> run.Moments.Slope(kept, p))
             (run.Moments.Errors(kept, values))
+
+    let hansen, rejected =
+        Inference.hansen problem parameters optimum (if options.Steps > 1 then Some last.Best.Objective else None)
 
     let findings =
         { Method = if options.Constrained then "mpec" else "gmm"
@@ -119,7 +122,7 @@ let internal conclude (runtime: Runtime) (options: GmmOptions) (run: GmmRun) (st
                "evaluations", float run.Moments.Evaluations
                "failed_evaluations", float run.Moments.Failures
                yield! curvature
-               yield! Inference.hansen problem optimum (if options.Steps > 1 then Some last.Best.Objective else None) |]
+               yield! hansen |]
           Details =
             [| yield! firstStage
                yield! inferred.Details
@@ -137,7 +140,8 @@ let internal conclude (runtime: Runtime) (options: GmmOptions) (run: GmmRun) (st
                yield! Multistart.warnings steps.Optima
                yield! GmmChecks.warnings options problem kept
                yield! weak
-               yield! inferred.Warnings |] }
+               yield! rejected
+               yield! List.distinct (inferred.Warnings @ run.Warnings) |] }
 
     Fit(
         findings,

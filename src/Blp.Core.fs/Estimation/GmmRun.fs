@@ -11,6 +11,7 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem, pa
     static let funnel = 1.0
 
     let mutable restorations = 0
+    let mutable warnings: string list = []
 
     /// A step towards the share constraints at the kept parameters. False if the violation is at most `enough`, or cannot be lowered.
     let restore (enough: float) : bool =
@@ -38,6 +39,7 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem, pa
         moments.Kept.Violation <= enough
 
     member _.Problem: Problem = problem
+    member _.Warnings: string list = warnings
     member _.Parameters: Parameters = parameters
     member _.Moments: Moments = moments
 
@@ -64,7 +66,15 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem, pa
 
         if (Parameters.priceCoefficients problem).Length > 0 then
             let demand =
-                { problem with Supply = None; Spec = { problem.Spec with Bounds = [] } }
+                { problem with
+                    Supply = None
+                    Spec =
+                        { problem.Spec with
+                            Bounds = []
+                            Fixed =
+                                [ for k in 0 .. problem.Demand.Terms.Length - 1 do
+                                      if parameters.IsFixed k then
+                                          parameters.Names[k], parameters.Lower[k] ] } }
 
             let alone = GmmRun(runtime, options, demand, Parameters.ofProblem demand)
             alone.Begin theta |> ignore
@@ -154,18 +164,32 @@ type internal GmmRun(runtime: Runtime, options: GmmOptions, problem: Problem, pa
     member this.Reweight(criterion: Criterion) : Criterion =
         restoreTo 0.0 |> ignore
 
-        let variance =
+        let variance, notes =
             Corrections.add
                 options.Corrections
                 (this.Noise options.Corrections)
                 (this.Variance(criterion.Complete moments.Kept, true))
 
+        warnings <- notes
         this.Criterion(Variance.weightRoot problem options.Errors variance)
+
+    /// G, with the derivative in σ² for each σ at zero: that in σ itself is only rounding, or the draws' noise.
+    member private _.Jacobian(values: float[]) : Mat =
+        let jacobian = moments.Kept.Jacobian.Clone()
+
+        for k in parameters.Free do
+            if problem.Spec.Model.IsLogit && Inference.vanishes problem parameters values k then
+                let step = 1e-3 / Inference.reach problem parameters k
+
+                for near in Option.toList (moments.Evaluate(Array.updateAt k (values[k] + step) values)) do
+                    jacobian.SetColumn(k, (near.Jacobian.Column k - jacobian.Column k) / (2.0 * step))
+
+        jacobian
 
     member this.Optimum(criterion: Criterion, values: float[], searched: bool) : Optimum =
         { Values = values
           Moments = moments.At(moments.Kept, values)
-          Jacobian = moments.Kept.Jacobian
+          Jacobian = this.Jacobian values
           Root = criterion.Root
           Variance = this.Variance(values, false)
           Noise = this.Noise(Corrections.present problem)

@@ -21,7 +21,8 @@ type internal Optimum =
         Searched: bool
     }
 
-    member this.CorrectedVariance: Mat =
+    /// With a warning if the corrections had to be added whole.
+    member this.CorrectedVariance: Mat * string list =
         Corrections.add this.Corrections this.Noise this.Variance
 
 [<NoComparison; NoEquality>]
@@ -41,19 +42,18 @@ module internal Inference =
         && (let term = problem.Random[problem.Tastes.Loadings[p].Term].Name in
             parameters.Names[k] = Tastes.sigmaName term term)
 
-    /// A σ that moves no utility by a ten-thousandth. With a symmetric rule the moments are flat in it there.
-    let private vanishes (problem: Problem) (parameters: Parameters) (values: float[]) (k: int) =
-        isStandardDeviation problem parameters k
-        && (problem.Population.Symmetric || problem.Population.Sampling.IsExact)
-        && abs values[k]
-           * problem.Peers.MaxAbs problem.Random[problem.Tastes.Loadings[k - parameters.Linear].Term].Values
-            <
-            1e-4
+    /// The most that a unit of this σ moves any utility, for a unit draw.
+    let reach (problem: Problem) (parameters: Parameters) (k: int) : float =
+        problem.Peers.MaxAbs problem.Random[problem.Tastes.Loadings[k - parameters.Linear].Term].Values
+
+    /// A σ that moves no utility by a ten-thousandth. The moments are flat in it there, but for the draws' noise.
+    let vanishes (problem: Problem) (parameters: Parameters) (values: float[]) (k: int) : bool =
+        isStandardDeviation problem parameters k && abs values[k] * reach problem parameters k < 1e-4
 
     let private boundaryWarnings (problem: Problem) (parameters: Parameters) (estimates: Estimate[]) : string list =
         let names (test: int -> Estimate -> bool) =
             [ for k in 0 .. estimates.Length - 1 do
-                  if test k estimates[k] then
+                  if not (parameters.IsFixed k) && test k estimates[k] then
                       estimates[k].Name ]
 
         // Near zero the moments are linear in σ², whose t-ratio is half that of σ.
@@ -79,8 +79,7 @@ module internal Inference =
 
     /// (G'WG)⁻¹G'W / √N, with NaN in the rows of parameters that have no standard error, and warnings about those.
     let sensitivity (problem: Problem) (parameters: Parameters) (optimum: Optimum) : Mat * string list =
-        let free =
-            Array.init parameters.Count id |> Array.filter (fun k -> parameters.Lower[k] < parameters.Upper[k])
+        let free = parameters.Free
 
         let partial, dependent =
             Variance.sensitivity problem.AllRows optimum.Root (Mat.pickColumns free optimum.Jacobian)
@@ -120,26 +119,33 @@ module internal Inference =
 
     /// Hansen's test. With weights that are not efficient, the statistic is the objective that one efficient
     /// Gauss-Newton step would reach, which has the same distribution.
-    let hansen (problem: Problem) (optimum: Optimum) (efficientObjective: float option) : (string * float) list =
-        let freedom = float (optimum.Moments.Length - optimum.Values.Length)
+    let hansen
+        (problem: Problem)
+        (parameters: Parameters)
+        (optimum: Optimum)
+        (efficientObjective: float option)
+        : (string * float) list * string list =
+        let freedom = float (optimum.Moments.Length - parameters.Free.Length)
 
         let stepped (root: Mat) =
             let rest =
                 Orthogonal.residual
-                    (Orthogonal.ofMatrix 1e-10 (Mat.times root optimum.Jacobian))
+                    (Orthogonal.ofMatrix 1e-10 (Mat.times root (Mat.pickColumns parameters.Free optimum.Jacobian)))
                     (Mat.apply root optimum.Moments)
 
             float problem.AllRows * Vectors.dot rest rest
 
         match
             efficientObjective
-            |> Option.orElseWith (fun () -> Mat.inverseRoot optimum.CorrectedVariance |> Option.map stepped)
+            |> Option.orElseWith (fun () -> Mat.inverseRoot (fst optimum.CorrectedVariance) |> Option.map stepped)
         with
         | Some statistic when freedom > 0.0 && optimum.Searched ->
-            [ "hansen_j", statistic
-              "hansen_df", freedom
-              "hansen_p", SpecialFunctions.GammaUpperRegularized(freedom / 2.0, statistic / 2.0) ]
-        | _ -> []
+            let p = SpecialFunctions.GammaUpperRegularized(freedom / 2.0, statistic / 2.0)
+
+            [ "hansen_j", statistic; "hansen_df", freedom; "hansen_p", p ],
+            [ if p < 0.001 then
+                  $"""Hansen's test rejects the model: J is {Text.number statistic} on {Text.count (int freedom) "degree"} of freedom, so p is below 0.001. The moments disagree with one another, and the estimates depend on how they are weighted. Look for an instrument that is not exogenous, an omitted effect or taste, or errors that need clustering.""" ]
+        | _ -> [], []
 
     /// The estimates with their errors, and the error budget.
     let infer (problem: Problem) (parameters: Parameters) (optimum: Optimum) : Inferred =
@@ -149,8 +155,10 @@ module internal Inference =
         let response =
             Mat.init unsigned.RowCount unsigned.ColumnCount (fun k m -> signs[k] * unsigned.At(k, m))
 
+        let corrected, indefinite = optimum.CorrectedVariance
+
         let covariance, uncorrected =
-            Mat.sandwich response optimum.CorrectedVariance, Mat.sandwich response optimum.Variance
+            Mat.sandwich response corrected, Mat.sandwich response optimum.Variance
 
         let estimates =
             parameters.Names
@@ -163,4 +171,4 @@ module internal Inference =
         { Estimates = estimates
           Covariance = covariance
           Details = budget
-          Warnings = warnings @ notes @ boundaryWarnings problem parameters estimates }
+          Warnings = warnings @ indefinite @ notes @ boundaryWarnings problem parameters estimates }

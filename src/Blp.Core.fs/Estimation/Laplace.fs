@@ -199,7 +199,7 @@ module Laplace =
         startAt values "at the posterior's centre"
         let optimum = run.Optimum(criterion, values, false)
         let inferred = Inference.infer problem parameters optimum
-        let firstStage, weak = FirstStage.diagnose runtime problem gmm.Errors
+        let firstStage, weak = FirstStage.diagnose runtime problem parameters gmm.Errors
 
         let over (name: string) (value: int -> float) =
             Column.wrap name (Vectors.init parameters.Count value)
@@ -255,7 +255,7 @@ module Laplace =
                        @ steps.Warnings
                        @ GmmChecks.warnings gmm problem run.Moments.Kept
                        @ weak
-                       @ inferred.Warnings |] }
+                       @ List.distinct (inferred.Warnings @ first.Warnings) |] }
 
         Fit(findings, Parameters.calibrate problem parameters values (Some run.Moments.Kept.MeanUtilities))
 

@@ -39,6 +39,27 @@ let plan (problem: Problem) : Categories * FixedEffects * Term[] * float[][] =
         Equation.requireIndependent key (FixedEffects []) terms values
         effect, FixedEffects(List.removeAt index effects, peers), terms, values
 
+/// Whether some level of the effect lies in so few clusters that its residuals hide a fifth or more of its variance.
+let private hasSwallowedLevel (problem: Problem) (effect: Categories) : bool =
+    Variance.clusters problem
+    |> List.exists (fun (_, clusters) ->
+        // Each level's first few clusters are enough to tell.
+        let seen =
+            Array.init effect.Count (fun _ -> System.Collections.Generic.HashSet<int>())
+
+        for row in 0 .. effect.Codes.Length - 1 do
+            if seen[effect.Codes[row]].Count <= 5 then
+                seen[effect.Codes[row]].Add clusters.Codes[row] |> ignore
+
+        let pairs =
+            problem.Peers.Join
+                [| for level in 0 .. effect.Count - 1 do
+                       for code in seen[level] -> float level * float clusters.Count + float code |]
+
+        Array.distinct pairs
+        |> Array.countBy (fun pair -> int64 pair / int64 clusters.Count)
+        |> Array.exists (fun (_, count) -> count <= 5))
+
 /// The table `recovered`. `sensitivity` is that of `Inference`, and `slopes` gives ∂δ/∂θ_p in every row.
 let recover
     (runtime: Runtime)
@@ -100,19 +121,22 @@ let recover
 
     let influence = through.Append(unrotate / sqrt (float problem.AllRows))
 
-    let variance =
+    let covarianceWith (kind: Errors) (own: float[]) =
         Variance.ofMoments
             runtime
             problem
             kind
             (Array.append problem.Equations [| dummies |])
-            (Array.append errors [| errors[0] |])
+            (Array.append errors [| own |])
             false
+        |> Mat.sandwich influence
 
-    let covariance = Mat.sandwich influence variance
+    // A clustered covariance of so many effects is too noisy to weight by: the fit would chase its errors.
+    let unclustered =
+        covarianceWith (if kind.IsClustered then Errors.Robust else kind) errors[0]
 
     let root, x =
-        defaultArg (Mat.inverseRoot covariance) (Mat.identity levels), Mat.ofColumns levels characteristics
+        defaultArg (Mat.inverseRoot unclustered) (Mat.identity levels), Mat.ofColumns levels characteristics
 
     let weights =
         Mat.times (Orthogonal.pseudoInverse levels (Orthogonal.ofMatrix 1e-12 (Mat.times root x))) root
@@ -121,12 +145,22 @@ let recover
     let misses = Vectors.plusScaled estimated -1.0 (Mat.apply x coefficients)
     let spread = Vectors.dot misses misses / float (levels - terms.Length)
 
-    let standardErrors (extra: float) =
-        Mat.sandwich weights (covariance + Mat.identity levels * extra) |> Mat.diagonal |> Array.map sqrt
+    let given, withQuality =
+        if kind.IsClustered && hasSwallowedLevel problem effect then
+            // A level's residuals add up to zero. What persists within it is unobserved quality, and shows in the misses.
+            let inflation = sqrt (float levels / float (levels - terms.Length))
+            unclustered, covarianceWith kind (Vectors.plusScaled errors[0] inflation (Vectors.take effect.Codes misses))
+        else
+            let covariance =
+                if kind.IsClustered then covarianceWith kind errors[0] else unclustered
+
+            covariance, covariance + Mat.identity levels * spread
+
+    let standardErrors = Mat.sandwich weights >> Mat.diagonal >> Array.map sqrt
 
     Table.create
         "the recovered coefficients"
         [ Column.ofLabels "term" (terms |> Array.map _.Name)
           Column.wrap "estimate" coefficients
-          Column.wrap "se" (standardErrors 0.0)
-          Column.wrap "se_with_unobserved_quality" (standardErrors spread) ]
+          Column.wrap "se" (standardErrors given)
+          Column.wrap "se_with_unobserved_quality" (standardErrors withQuality) ]
