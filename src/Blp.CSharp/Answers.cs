@@ -19,6 +19,9 @@ public sealed class Outcome
     /// <summary>The mean percent change in price over rows, or NaN if any market has no equilibrium.</summary>
     public double MeanPriceChangePercent => Summary.Numbers("mean_price_change_percent")[0];
 
+    /// <summary>The median percent change in price over rows, or NaN if any market has no equilibrium.</summary>
+    public double MedianPriceChangePercent => inner.MedianPriceChangePercent;
+
     /// <summary>The mean change in consumer surplus over markets, or NaN if it cannot be given.</summary>
     public double MeanConsumerSurplusChange => Summary.Numbers("mean_consumer_surplus_change")[0];
 
@@ -29,7 +32,7 @@ public sealed class Outcome
     public IReadOnlyList<string> Warnings => [.. inner.Warnings];
 
     /// <summary>The means, and any warnings.</summary>
-    public override string ToString() => Summary + string.Concat(Warnings.Select(warning => $"Warning: {warning}\n"));
+    public override string ToString() => Summary.ToString();
 }
 
 /// <summary>An answer with bootstrap intervals.</summary>
@@ -49,7 +52,7 @@ public sealed class Intervals
     public IReadOnlyList<string> Warnings => [.. inner.Warnings];
 
     /// <summary>The table, and any warnings.</summary>
-    public override string ToString() => Table + string.Concat(Warnings.Select(warning => $"Warning: {warning}\n"));
+    public override string ToString() => Table.ToString();
 }
 
 /// <summary>The result of a chi-squared test.</summary>

@@ -6,7 +6,7 @@ namespace Blp;
 
 /// <summary>
 /// The questions that estimated demand answers, over all its markets or some. Every <see cref="Fit"/> is one.
-/// Profits and surplus are for each potential consumer.
+/// Profits and surplus are for each potential consumer. Each answer has <c>Warnings</c>, with those of the fit that bear on it.
 /// </summary>
 public class Economy
 {

@@ -70,13 +70,18 @@ internal static class Estimation
         Figure[] seconds = [new("read", readSeconds), new("estimate", clock.Elapsed.TotalSeconds)];
 
         var economy = EconomyModule.withRuntime(runtime, EconomyModule.ofFit(fit));
-        var summary = fit.Demand.IsComplete ? SummaryModule.ofEconomy(economy).OrThrow() : null;
+        var both = fit.Demand.IsComplete ? SummaryModule.both(economy).OrThrow() : null;
+        var (summary, medians) = (both?.Item1, both?.Item2);
         Figure[] means = summary is null ? [] :
         [
             new("mean_own_elasticity", summary.MeanOwnElasticity?.Value ?? double.NaN),
+            new("median_own_elasticity", medians?.MedianOwnElasticity?.Value ?? double.NaN),
             new("mean_outside_diversion", summary.MeanOutsideDiversion?.Value ?? double.NaN),
+            new("median_outside_diversion", medians?.MedianOutsideDiversion?.Value ?? double.NaN),
             new("mean_markup", summary.MeanMarkup?.Value ?? double.NaN),
+            new("median_markup", medians?.MedianMarkup?.Value ?? double.NaN),
             new("mean_consumer_surplus", summary.MeanConsumerSurplus?.Value ?? double.NaN),
+            new("median_consumer_surplus", medians?.MedianConsumerSurplus?.Value ?? double.NaN),
             new("positive_price_share", summary.PositivePriceShare?.Value ?? double.NaN),
             new("negative_costs", summary.NegativeCosts?.Value ?? double.NaN),
         ];
@@ -112,8 +117,9 @@ internal static class Estimation
         {
             fit = fit.Rejoined(run);
             var economy = EconomyModule.withRuntime(run.ToCore(), EconomyModule.ofFit(fit.Inner));
-            var outcome = Failures.NeedingMemory(() => Counterfactual.simulate(merger, economy).OrThrow(), () => ("find the new prices", "Use fewer threads"));
-            return Adding(fit, [.. outcome.Summary.Columns.Select(column => new Figure(column.Name, column.Number(0)))], outcome.Warnings.Select(note => "Merger: " + note));
+            var outcome = Failures.NeedingMemory(() => Counterfactual.besideFit(merger, economy).OrThrow(), () => ("find the new prices", "Use fewer threads"));
+            Figure[] means = [.. outcome.Summary.Columns.Select(column => new Figure(column.Name, column.Number(0)))];
+            return Adding(fit, [means[0], new("median_price_change_percent", outcome.MedianPriceChangePercent), .. means[1..]], outcome.Warnings.Select(note => "Merger: " + note));
         }
         catch (BlpException e)
         {

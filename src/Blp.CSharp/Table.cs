@@ -42,6 +42,9 @@ public sealed class Table
     /// <summary>The columns' names, in order.</summary>
     public IReadOnlyList<string> ColumnNames => [.. Inner.Columns.Select(column => column.Name)];
 
+    /// <summary>For an answer from a fit, what to know before trusting it. Other tables have none.</summary>
+    public IReadOnlyList<string> Warnings => [.. Inner.Warnings];
+
     /// <summary>Reads a CSV, TSV, Stata, Parquet or Excel file. Its kind, encoding, separator and number format are told from its content.</summary>
     /// <param name="path">The file, or <c>WORKBOOK#SHEET</c>.</param>
     /// <param name="decimalMark"><c>'.'</c> or <c>','</c>, for a text file whose numbers leave it open.</param>
@@ -121,7 +124,8 @@ public sealed class Table
 
     /// <summary>The first rows, in aligned columns.</summary>
     public override string ToString() =>
-        Grid.Render(Grid.Of(Inner, 5, 40).WriteText) + (RowCount > 40 ? $"... and {Core.Text.count(RowCount - 40, "more row")}\n" : "");
+        Grid.Render(Grid.Of(Inner, 5, 40).WriteText) + (RowCount > 40 ? $"... and {Core.Text.count(RowCount - 40, "more row")}\n" : "")
+        + string.Concat(Warnings.Select(warning => $"Warning: {Grid.Printable(warning)}\n"));
 
     /// <summary>Reads a file, if one is named, with the model's decimal mark.</summary>
     internal static Table? LoadFor(Settings model, string? path) => path is null ? null : Load(path, model.Text("data.decimal")?[0]);

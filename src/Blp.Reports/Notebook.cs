@@ -20,8 +20,8 @@ public sealed class Notebook
 
         Show<Notebook>(_ => Html.Head() + "Fits, tables and charts now display here.");
         Show<Chart>(chart => chart.ToHtml());
-        Show<Table>(table => Html.Of(table.Inner));
-        Show<Core.Table>(table => Html.Of(table));
+        Show<Table>(table => Html.Of(table.Inner) + Html.Warnings(table.Warnings));
+        Show<Core.Table>(table => Html.Of(table) + Html.Warnings(table.Warnings));
         Show<Outcome>(outcome => Html.Of(outcome.Summary.Inner) + Html.Warnings(outcome.Warnings));
         Show<Intervals>(intervals => Html.Of(intervals.Table.Inner) + Html.Warnings(intervals.Warnings));
         Show<StudyResult>(study => Html.Of(study.Table.Inner) + Html.Warnings(study.Warnings));

@@ -56,7 +56,9 @@ internal static class Question
     public static Command ForTable(string name, string description, Option[] own, Func<ParseResult, Economy, Table> ask) =>
         Create(name, description, own, (parsed, _, economy) =>
         {
-            Emit(parsed, Answer(parsed, economy, each => ask(parsed, each)));
+            var table = Answer(parsed, economy, each => ask(parsed, each));
+            Emit(parsed, table);
+            Shell.Warn(table.Warnings);
             return Shell.Done;
         });
 
@@ -70,7 +72,6 @@ internal static class Question
 
         var intervals = LiveProgress.Show(parsed.GetValue(Flags.Quiet), progress =>
             economy.Using(parsed.GetValue(Flags.Threads), progress, Shell.Cancellation).Bootstrap(ask, draws, seed: parsed.GetValue(Seed)));
-        Shell.Warn(intervals.Warnings);
         return intervals.Table;
     }
 

@@ -14,6 +14,10 @@ type internal PriceStatus =
 [<Sealed>]
 type internal Bertrand(view: MarketView, market: Market, owners: Owners, costs: float[], free: int[]) =
     static let tolerance = 1e-12
+
+    /// Beyond this many free prices, Newton's method does without the Jacobian.
+    static let manyPrices = 200
+
     let system, margins, effects = view.System, Panel(), Panel()
     let ceiling = 1e9 * (Vectors.maxAbs market.Prices + Vectors.maxAbs costs)
 
@@ -62,7 +66,7 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, costs: 
 
         if solver.Factor() then Some solver else None
 
-    let newtonStep (prices: float[]) : float[] option =
+    let directStep (prices: float[]) : float[] option =
         factorJacobian prices
         |> Option.map (fun solver ->
             let gaps, step = conditions prices, Panel.zeros 1 market.Count
@@ -73,15 +77,35 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, costs: 
             solver.Solve(step, 0, free)
             step.RowArray 0)
 
+    /// The same step from differences of the fixed point's step along a few directions, in relative changes of price.
+    let krylovStep (prices: float[]) : float[] option =
+        let sizes = Vectors.init market.Count (sizeOf prices)
+
+        let absolute (factor: float) (move: float[]) =
+            Vectors.init market.Count (fun j -> factor * move[j] * sizes[j])
+
+        let relativeStep (at: float[]) =
+            let step = fst (zetaStep at)
+            Vectors.init market.Count (fun j -> if step[j] = 0.0 then 0.0 else step[j] / sizes[j])
+
+        let here = relativeStep prices
+
+        let apply (move: float[]) =
+            let length = 1e-8 / Vectors.maxAbs move
+            let there = relativeStep (Vectors.plusScaled prices 1.0 (absolute length move))
+            Vectors.scaled (1.0 / length) (Vectors.plusScaled here -1.0 there)
+
+        Krylov.solve 1e-3 200 apply here |> Option.map (absolute 1.0)
+
     /// Iterates the fixed point, with shorter steps whenever it overshoots. Returns the best prices and their error.
-    let iterate (start: float[]) : float[] * float =
+    let iterate (most: int) (start: float[]) : float[] * float =
         let mutable prices = start
         let mutable previous = Array.zeroCreate<float> market.Count
         let mutable best = start, infinity
         let mutable damping = 1.0
         let mutable rounds = 0
 
-        while snd best > tolerance && rounds < 2000 && damping > 1e-3 do
+        while snd best > tolerance && rounds < most && damping > 1e-3 do
             let step, error = zetaStep prices
 
             if error < snd best then
@@ -104,10 +128,10 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, costs: 
     /// Finishes by Newton's method where the fixed point is too slow, as it is when few consumers buy nothing.
     let polish (start: float[] * float) : float[] * float =
         let improve (prices: float[], error: float) =
-            if error <= tolerance || free.Length > 2000 then
+            if error <= tolerance then
                 None
             else
-                newtonStep prices
+                (if free.Length > manyPrices then krylovStep prices else directStep prices)
                 |> Option.bind (fun step ->
                     Seq.init 20 (fun halvings -> Vectors.plusScaled prices (0.5 ** float halvings) step)
                     |> Seq.map (fun trial -> trial, snd (zetaStep trial))
@@ -118,29 +142,43 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, costs: 
         |> Seq.truncate 50
         |> Seq.fold (fun _ next -> next) start
 
+    /// The firms' second derivatives, which leaves the view at `prices`.
+    member _.Hessian(prices: float[]) : ProfitHessian =
+        // Logit is the one smooth family. A utility moves with its own price alone, so all can be differenced at once.
+        let logit, bends = system :?> LogitFamily, Panel()
+
+        let steps =
+            prices |> Array.mapi (fun j price -> 1e-5 * (if price = 0.0 then sizeOf prices j else abs price))
+
+        bends.Zero(market.Count, market.Agents.Count)
+
+        for sign in [ 1.0; -1.0 ] do
+            view.Reprice(market, Vectors.plusScaled prices sign steps)
+
+            for j in free do
+                Elementwise.addRow (0.5 * sign / steps[j]) logit.PriceSlopes j bends j
+
+        view.Reprice(market, prices)
+        ProfitHessian(logit, owners, Panel.ofVector (Vectors.plusScaled prices -1.0 costs), bends)
+
     /// Whether each firm's objective curves down in all its own free prices.
-    member _.IsMaximum(prices: float[]) : bool =
-        let solver, isFree = SymmetricSolver(), Array.zeroCreate<bool> market.Count
+    member this.IsMaximum(prices: float[]) : bool =
+        let hessian, isFree = this.Hessian prices, Array.zeroCreate<bool> market.Count
 
         for j in free do
             isFree[j] <- true
 
-        owners.Portfolios
-        |> Array.forall (fun portfolio ->
-            let own = portfolio |> Array.filter (fun j -> isFree[j])
-
-            solver.Matrix.Fill(
-                own.Length,
-                own.Length,
-                own |> Array.collect (slopes prices >> Vectors.take own >> Vectors.scaled -1.0),
-                0
-            )
-
-            solver.Factor())
+        owners.Portfolios |> Array.forall (Array.filter (fun j -> isFree[j]) >> hessian.IsConcave)
 
     /// Solves from `start`, and leaves the view at the prices returned.
     member this.Solve(start: float[], checkMaximum: bool) : float[] * PriceStatus =
-        let prices, error = polish (iterate start)
+        let solveWithin (rounds: int) = polish (iterate rounds start)
+
+        // In a large market a Newton step costs only a few rounds, so it is tried early.
+        let prices, error =
+            match (if free.Length > manyPrices then solveWithin 15 else (start, infinity)) with
+            | _, error as early when error <= 100.0 * tolerance -> early
+            | _ -> solveWithin 2000
 
         let status =
             if error > 100.0 * tolerance then PriceStatus.NotFound

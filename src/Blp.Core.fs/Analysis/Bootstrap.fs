@@ -126,7 +126,7 @@ module Bootstrap =
                         let seen =
                             answered |> Array.map (fun values -> values[k][row]) |> Array.filter Double.IsFinite
 
-                        if 2 * seen.Length > draws then Vectors.quantile probability seen else nan))
+                        if 2 * seen.Length > draws then Resampling.quantile probability seen else nan))
 
             let varies =
                 k >= 0
@@ -140,15 +140,23 @@ module Bootstrap =
             else
                 [ column ]
 
-        { Table = Table.create answer.Name (Seq.collect withEnds answer.Columns)
-          FailedDraws = failed
-          Warnings =
-            [ if failed > 0 then
+        // An interval rests on more than half of the draws, or is not given.
+        let fewest = max (draws - failed) (draws / 2 + 1)
+
+        let warnings =
+            [ yield! answer.Warnings
+              yield! Caveats.ofErrors economy.Fit
+              yield! Resampling.tooFew 2 level fewest "Use more draws."
+              if failed > 0 then
                   $"{failed} of the {draws} draws gave no answer, or only part of one, and the intervals rest on the others; where most failed, there is none. They are too short if the failures are the extreme draws."
               if not unknown.IsEmpty then
                   $"The fit has no standard error for {Text.list unknown}, which every draw takes as known. The intervals may be too short."
               if bounded > 0 then
-                  $"{bounded} of the {draws} draws fell outside a parameter's bounds, and were moved to the bound." ] }
+                  $"{bounded} of the {draws} draws fell outside a parameter's bounds, and were moved to the bound." ]
+
+        { Table = (Table.create answer.Name (Seq.collect withEnds answer.Columns)).Warned warnings
+          FailedDraws = failed
+          Warnings = warnings }
 
     /// Asks the question at each of `draws` draws of the parameters, each made to fit the observed shares and prices,
     /// and takes percentile intervals at `level`.

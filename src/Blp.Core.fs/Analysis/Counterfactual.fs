@@ -174,10 +174,15 @@ let private solve
           Concentration = owners |> Option.fold (fun _ owners -> Pricing.concentration owners shares) nan
           Status = status }
 
-let internal run (change: Change) (economy: Economy) : Outcome =
+/// The outcome with the warnings of the change alone, and the markets that it concerns.
+let private run (change: Change) (economy: Economy) : Outcome * Economy =
     let problem = economy.Problem
     Economy.priceTerms problem |> ignore
     let scenario = Scenario.create change economy
+
+    if problem.Ownership.IsSome then
+        Economy.requirePriceEffects scenario.Before
+
     let before, meanUtilities = observe scenario.Before |> Array.unzip
 
     let spread (parts: float[][]) =
@@ -217,8 +222,11 @@ let internal run (change: Change) (economy: Economy) : Outcome =
         Economy.map (solve (not economy.IsDraw) changed.Ownership terms) after
         |> Outcome.create scenario changed (if parties.IsEmpty then None else Some isParty) before
 
-    { outcome with
-        Warnings = outcome.Warnings @ scenario.Notes @ notes @ idleOwnership change problem changed }
+    outcome.Warned(outcome.Warnings @ scenario.Notes @ notes @ idleOwnership change problem changed), scenario.Before
+
+/// `simulate` without the fit's warnings, for showing beside them.
+let internal besideFit (change: Change) (economy: Economy) : Result<Outcome, BlpError> =
+    Refuse.catch (fun () -> fst (run change economy))
 
 /// Finds what is wrong with a merger before the model is estimated.
 let internal check (merger: Change) (problem: Problem) : Result<unit, BlpError> =
@@ -228,7 +236,9 @@ let internal check (merger: Change) (problem: Problem) : Result<unit, BlpError> 
 
 /// The equilibrium after a change. Marginal costs are those that the observed prices imply, and do not vary with output.
 let simulate (change: Change) (economy: Economy) : Result<Outcome, BlpError> =
-    Refuse.catch (fun () -> run change economy)
+    Refuse.catch (fun () ->
+        let outcome, before = run change economy
+        outcome.Warned(Caveats.ofAnswer Topic.Everything before @ outcome.Warnings))
 
 /// The equilibrium after these firms merge.
 let merger (firms: string seq) (economy: Economy) : Result<Outcome, BlpError> =

@@ -80,6 +80,27 @@ module Economy =
     let internal markets (economy: Economy) : Market[] =
         economy.Selected |> Array.map (fun t -> economy.Problem.Markets[t])
 
+    /// Why the selected markets have no price effects, if some have tied prices and no logit error. A finite set of
+    /// agents then switches in jumps, so the derivatives are zero or infinite.
+    let internal tiedPrices (economy: Economy) : (string * string) option =
+        let problem = economy.Problem
+
+        if problem.Spec.Model.IsLogit || problem.Tastes.Count = 0 then
+            None
+        else
+            match markets economy |> Array.filter (fun market -> (Characteristics.tied market.Prices).Length > 0) with
+            | [||] -> None
+            | tied ->
+                let rows = (Characteristics.tied tied[0].Prices)[0] |> Array.map ((+) tied[0].First)
+
+                Some(
+                    tied[0].Id,
+                    $"""Prices are tied in {Text.count tied.Length "market"} ({Text.quoted (tied |> Array.map _.Id)}), first at {problem.Table.Place rows} of {problem.Table.Name}. With no logit error, each agent jumps between tied products, so elasticities, markups and mergers cannot be computed there. The estimates and surplus hold. Ask about markets with no ties, or add the tied products together."""
+                )
+
+    let internal requirePriceEffects (economy: Economy) : unit =
+        tiedPrices economy |> Option.iter (fun (market, message) -> Refuse.market market message)
+
     /// The selected markets' rows of the problem's table.
     let internal rows (economy: Economy) : int[] =
         markets economy |> Array.collect (fun market -> Array.init market.Count (fun j -> market.First + j))

@@ -45,6 +45,14 @@ type internal MarketView(demand: Calibration, terms: PriceTerms) =
         delta.CopyFrom observed
         show (terms.Reprice(market, demand.Beta, prices, delta))
 
+    /// The percent change in one product's share for a percent rise in one price, at the observed prices.
+    member _.Elasticity(market: Market, share: int, price: int) : float =
+        system.PriceEffect(share, price) * market.Prices[price] / system.Shares[share]
+
+    /// The part of a product's lost sales that leaves the market.
+    member _.OutsideDiversion(product: int) : float =
+        -system.OutsideEffect product / system.PriceEffect(product, product)
+
     /// The margins that make the prices in view an equilibrium. NaN if there are none.
     member _.Margins(owners: Owners) : float[] =
         if solver.Implied(system, owners, margins) then

@@ -18,6 +18,24 @@ type Outcome =
         Warnings: string list
     }
 
+    /// The median percent change in price over the products that stay, or NaN if any market has no equilibrium.
+    member this.MedianPriceChangePercent: float =
+        let known (table: Table) (name: string) =
+            (Table.require "the outcome" name table).Values |> Array.filter Double.IsFinite
+
+        if (known this.Summary "mean_price_change_percent").Length = 0 then
+            nan
+        else
+            Vectors.quantile 0.5 (known this.Products "price_change_percent")
+
+    /// The outcome, with these warnings on it and on each of its tables.
+    member internal this.Warned(warnings: string list) : Outcome =
+        { this with
+            Products = this.Products.Warned warnings
+            Markets = this.Markets.Warned warnings
+            Summary = this.Summary.Warned warnings
+            Warnings = warnings }
+
 /// One market at one set of prices.
 [<NoComparison; NoEquality>]
 type internal State =
@@ -42,9 +60,6 @@ module internal Outcome =
         let named (ids: string[]) =
             Text.count ids.Length "market" + " (" + Text.listUpTo 20 (Array.map Text.quote ids) + ")"
 
-        let negative =
-            before |> Array.sumBy (fun state -> (state.Costs |> Array.filter (fun cost -> cost < 0.0)).Length)
-
         [ match having PriceStatus.NotFound with
           | [||] -> ()
           | ids ->
@@ -56,11 +71,7 @@ module internal Outcome =
           match before |> Array.sumBy (fun state -> (state.Shares |> Array.filter ((=) 0.0)).Length) with
           | 0 -> ()
           | unsold ->
-              $"""{Text.count unsold "row"} had no sales, so no cost or quality is known for them, and they stay out of the market."""
-          if negative > 0 then
-              "The simulation rests on a negative implied cost in "
-              + Text.count negative "row"
-              + ". Check the price coefficient and the firm column." ]
+              $"""{Text.count unsold "row"} had no sales, so no cost or quality is known for them, and they stay out of the market.""" ]
 
     /// `changed` is the problem after the change, and `isParty` says which of its rows belong to merging firms.
     let create
@@ -110,6 +121,14 @@ module internal Outcome =
 
         let meanRise (indices: int[]) =
             Vectors.mean (Vectors.take indices rises)
+
+        let absurd =
+            { Problem = problem
+              Rows = continuing |> Array.map (fun i -> let (struct (_, old, _)) = lines[i] in old)
+              Values = Vectors.take continuing rises }
+            |> Extremes.ofProducts (fun rise -> abs rise > 100.0)
+            |> Option.map (fun (rows, worst) ->
+                $"The price changes by more than 100%% in {rows}, which is far beyond what the data can show. {worst} Unless the change sets those prices, check the products' elasticities and costs.")
 
         let byMarket =
             continuing |> Array.groupBy (fun i -> let (struct (t, _, _)) = lines[i] in t) |> dict
@@ -179,4 +198,4 @@ module internal Outcome =
             [ for t in 0 .. markets.Length - 1 do
                   if not after[t].Status.IsEquilibrium then
                       markets[t].Id ]
-          Warnings = warnings markets before after }
+          Warnings = warnings markets before after @ Option.toList absurd }

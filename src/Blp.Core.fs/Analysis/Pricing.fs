@@ -25,7 +25,7 @@ let internal concentration (owners: Owners) (shares: float[]) : float =
 
 /// Each product's `price`, `share`, marginal `cost`, `margin` (price less cost), `markup` (margin over price) and `profit`.
 let markups (economy: Economy) : Result<Table, BlpError> =
-    Refuse.catch (fun () ->
+    Caveats.answer Topic.Costs economy (fun () ->
         let ownership, rows = Economy.ownership economy.Problem, Economy.rows economy
 
         let margins =
@@ -48,7 +48,7 @@ let markups (economy: Economy) : Result<Table, BlpError> =
 
 /// Each market's `consumer_surplus`. It needs utility that is linear in price, with one coefficient for all products.
 let surplus (economy: Economy) : Result<Table, BlpError> =
-    Refuse.catch (fun () ->
+    Caveats.answer Topic.Surplus economy (fun () ->
         let surpluses =
             economy
             |> Economy.map (fun view market ->
@@ -65,7 +65,7 @@ let surplus (economy: Economy) : Result<Table, BlpError> =
 
 /// Each market's `products`, `inside_share`, `aggregate_elasticity` and `consumer_surplus`, and with firms its `hhi` and `profit`.
 let markets (economy: Economy) : Result<Table, BlpError> =
-    Refuse.catch (fun () ->
+    Caveats.answer Topic.Everything economy (fun () ->
         let figures =
             economy
             |> Economy.map (fun view market ->
@@ -84,7 +84,7 @@ let markets (economy: Economy) : Result<Table, BlpError> =
 
 /// The `pass_through` to each `product`'s equilibrium price of a small rise in the cost of each `cost_of`.
 let passThrough (economy: Economy) : Result<Table, BlpError> =
-    Refuse.catch (fun () ->
+    Caveats.answer Topic.Costs economy (fun () ->
         let ownership = Economy.ownership economy.Problem
 
         Tidy.byPair economy ("product", "cost_of", "pass_through") false (fun view market ->
@@ -119,7 +119,7 @@ let internal checkMerger (known: string[]) (groups: string list list) (savings: 
 /// The upward pricing pressure `upp` on each product if the firms merged and saved a fraction of their costs (Farrell
 /// and Shapiro 2010), and `guppi`, the pressure before savings as a fraction of price.
 let pressure (firms: string seq) (savings: float) (economy: Economy) : Result<Table, BlpError> =
-    Refuse.catch (fun () ->
+    Caveats.answer Topic.Costs economy (fun () ->
         let before, group = Economy.ownership economy.Problem, List.ofSeq firms
         checkMerger before.Firms.Levels [ group ] savings
         let after = merged [ group ] before

@@ -2,14 +2,8 @@
 [<RequireQualifiedAccess>]
 module Blp.Core.Substitution
 
-let private elasticity (system: DemandSystem) (market: Market) (share: int) (price: int) =
-    system.PriceEffect(share, price) * market.Prices[price] / system.Shares[share]
-
 let internal ownElasticities (view: MarketView) (market: Market) : float[] =
-    Vectors.init market.Count (fun j -> elasticity view.System market j j)
-
-let internal outsideDiversions (view: MarketView) (market: Market) : float[] =
-    Vectors.init market.Count (fun j -> -view.System.OutsideEffect j / view.System.PriceEffect(j, j))
+    Vectors.init market.Count (fun j -> view.Elasticity(market, j, j))
 
 /// The percent change in the market's total sales when all its prices rise by one percent.
 let internal aggregateElasticity (view: MarketView) (market: Market) : float =
@@ -18,10 +12,11 @@ let internal aggregateElasticity (view: MarketView) (market: Market) : float =
 
 /// Each product's `own_elasticity`, and its `outside_diversion`: the part of its lost sales that leaves the market.
 let own (economy: Economy) : Result<Table, BlpError> =
-    Refuse.catch (fun () ->
+    Caveats.answer Topic.Substitution economy (fun () ->
         let elasticities, diversions =
             economy
-            |> Economy.map (fun view market -> ownElasticities view market, outsideDiversions view market)
+            |> Economy.map (fun view market ->
+                ownElasticities view market, Vectors.init market.Count view.OutsideDiversion)
             |> Array.unzip
 
         Tidy.byProduct
@@ -30,15 +25,15 @@ let own (economy: Economy) : Result<Table, BlpError> =
 
 /// The `elasticity` of each `product`'s share with respect to each `price_of`, market by market.
 let elasticities (economy: Economy) : Result<Table, BlpError> =
-    Refuse.catch (fun () ->
+    Caveats.answer Topic.Substitution economy (fun () ->
         Tidy.byPair economy ("product", "price_of", "elasticity") false (fun view market ->
             Vectors.init (market.Count * market.Count) (fun at ->
-                elasticity view.System market (at / market.Count) (at % market.Count))))
+                view.Elasticity(market, at / market.Count, at % market.Count))))
 
 /// The `diversion` of the sales that a price rise costs one product (`from`) `to` each other one and to the outside good.
 /// A product's diversion to itself is missing.
 let diversion (economy: Economy) : Result<Table, BlpError> =
-    Refuse.catch (fun () ->
+    Caveats.answer Topic.Substitution economy (fun () ->
         Tidy.byPair economy ("from", "to", "diversion") true (fun view market ->
             let system, width = view.System, market.Count + 1
             let losses = Vectors.init market.Count (fun j -> -system.PriceEffect(j, j))

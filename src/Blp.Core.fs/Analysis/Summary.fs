@@ -19,36 +19,126 @@ type Summary =
         Warnings: string list
     }
 
+/// The medians beside a `Summary`'s means, which a few absurd rows cannot move.
+type Medians =
+    {
+        /// Over rows.
+        MedianOwnElasticity: float option
+        /// Over rows.
+        MedianOutsideDiversion: float option
+        /// Over rows. It needs firms.
+        MedianMarkup: float option
+        /// Over markets.
+        MedianConsumerSurplus: float option
+    }
+
+/// What an answer rests on, and so which warnings bear on it.
+[<RequireQualifiedAccess>]
+type internal Topic =
+    | Surplus
+    | Substitution
+    /// Costs, and the substitution that they are inferred from.
+    | Costs
+    | Everything
+
 /// Computes a `Summary`.
 [<RequireQualifiedAccess>]
 module Summary =
     [<NoComparison; NoEquality>]
     type private Part =
-        { Elasticities: float[]
+        { Sold: int[]
+          Elasticities: float[]
           Diversions: float[]
           Markups: float[]
-          Negative: int
+          First: int
           Surplus: float
           Upward: float }
 
-    let private describe (ownership: Ownership option) (view: MarketView) (market: Market) : Part =
-        let margins =
-            ownership |> Option.fold (fun _ all -> view.Margins(Ownership.selling all market)) [||]
+    [<NoComparison; NoEquality>]
+    type private Survey =
+        { Elasticity: Figures
+          Diversion: Figures
+          Markup: Figures
+          Surpluses: Figures
+          UpwardShare: float option
+          Ties: string option }
+
+    let private describe (slopes: bool) (ownership: Ownership option) (view: MarketView) (market: Market) : Part =
         // An unsold product has no elasticity and no first-order condition.
         let sold =
-            Array.init market.Count id |> Array.filter (fun j -> market.Shares[j] > 0.0)
+            Array.init market.Count id |> Array.filter (fun j -> slopes && market.Shares[j] > 0.0)
 
-        let priced = if margins.Length = 0 then [||] else sold
+        let ofSold (value: int -> float) =
+            Vectors.init sold.Length (fun i -> value sold[i])
 
-        { Elasticities = Vectors.take sold (Substitution.ownElasticities view market)
-          Diversions = Vectors.take sold (Substitution.outsideDiversions view market)
-          Markups = Vectors.init priced.Length (fun i -> margins[priced[i]] / market.Prices[priced[i]])
-          Negative = (priced |> Array.filter (fun j -> margins[j] > market.Prices[j])).Length
+        { Sold = sold |> Array.map ((+) market.First)
+          Elasticities = ofSold (fun j -> view.Elasticity(market, j, j))
+          Diversions = ofSold view.OutsideDiversion
+          Markups =
+            match ownership with
+            | Some all when slopes ->
+                let margins = view.Margins(Ownership.selling all market)
+                ofSold (fun j -> margins[j] / market.Prices[j])
+            | _ -> [||]
+          First = market.First
           Surplus = view.System.Surplus()
           Upward = view.System.UpwardSloping() }
 
-    let private warnings (rows: int) (summary: Summary) : string list =
-        [ match summary.PositivePriceShare with
+    /// The figures that a topic rests on. The others are left empty.
+    let private survey (topic: Topic) (economy: Economy) : Survey =
+        let problem, ties = economy.Problem, Economy.tiedPrices economy |> Option.map snd
+        let untied = problem.Peers.All ties.IsNone
+
+        let parts =
+            if (PriceTerms.ofProblem problem).IsSome then
+                Economy.map
+                    (describe (untied && not topic.IsSurplus) (if topic.IsSubstitution then None else problem.Ownership))
+                    economy
+            else
+                [||]
+
+        let figures (rows: int[]) (pick: Part -> float[]) : Figures =
+            { Problem = problem; Rows = rows; Values = Array.collect pick parts }
+
+        let sold, firsts = Array.collect _.Sold parts, Array.map _.First parts
+
+        { Elasticity = figures sold _.Elasticities
+          Diversion = figures sold _.Diversions
+          Markup = figures sold _.Markups
+          Surpluses =
+            figures firsts (fun part -> if topic.IsSurplus || topic.IsEverything then [| part.Surplus |] else [||])
+          UpwardShare = (figures firsts (fun part -> [| part.Upward |])).Mean
+          Ties =
+            if untied || topic.IsSurplus then
+                None
+            else
+                Some(
+                    defaultArg
+                        ties
+                        "Prices are tied in some markets, so elasticities and markups cannot be computed there."
+                ) }
+
+    /// How each warning below begins. An answer finds these afresh for its own markets.
+    let internal openings: string list =
+        [ "The price coefficient is positive for "
+          "The own-price elasticity is "
+          "Bertrand pricing implies "
+          "Consumer surplus is negative "
+          "Prices are tied in " ]
+
+    let private warnings (found: Survey) : string list =
+        let problem = found.Elasticity.Problem
+
+        let market (row: int) =
+            "market " + Text.quote (problem.Markets |> Array.find (fun market -> market.First = row)).Id
+
+        let steepCause =
+            if problem.Spec.Model.IsLogit then
+                "Check those rows' prices and units, and any rho near one."
+            else
+                "With no logit error, products that are close in price are near-perfect substitutes. Add such products together, or use a logit model."
+
+        [ match found.UpwardShare with
           | Some share when share > 0.5 ->
               "The price coefficient is positive for "
               + Text.percent share
@@ -58,42 +148,49 @@ module Summary =
               + Text.percent share
               + " of consumers. Surplus divides by it, and firms could gain without limit from them, so treat surplus and mergers with care. Let price vary with income instead of a normal taste."
           | _ -> ()
-          match summary.NegativeCosts with
-          | Some count when count > 0 ->
-              "Bertrand pricing implies a negative cost in "
-              + Text.count count "row"
-              + " ("
-              + Text.percent (float count / float rows)
-              + "): demand is too inelastic for the prices. Check the instruments for price, the market size and the firm column."
-          | _ -> () ]
+          yield! Option.toList found.Ties
+          for rows, worst in Option.toList (Extremes.ofProducts (fun e -> e < -100.0) found.Elasticity) do
+              $"The own-price elasticity is below -100 in {rows}, which is not credible. {worst} {steepCause}"
+          for rows, worst in Option.toList (Extremes.ofProducts (fun e -> e > 0.0) found.Elasticity) do
+              $"The own-price elasticity is positive in {rows}, so those products would sell more at a higher price. {worst} Check the instruments for price, and the spread of its coefficient."
+          for rows, worst in Option.toList (Extremes.ofProducts (fun markup -> markup > 1.0) found.Markup) do
+              $"Bertrand pricing implies a negative cost in {rows}: demand is too inelastic for the prices, and the markup is above 1. {worst} Check the instruments for price, the market size and the firm column."
+          for rows, worst in Option.toList (Extremes.ofProducts (fun markup -> markup < 0.0) found.Markup) do
+              $"Bertrand pricing implies a cost above the price in {rows}, so the markup is negative. {worst} This happens when some of a firm's buyers like higher prices: check the price coefficient and its spread."
+          for markets, worst in
+              Option.toList (Extremes.describe "market" market (fun gain -> gain < 0.0) found.Surpluses) do
+              $"Consumer surplus is negative in {markets}, though anyone may buy nothing. {worst} Check the price coefficient and its spread." ]
 
-    let internal compute (economy: Economy) : Summary =
-        let problem = economy.Problem
+    let private mediansOf (found: Survey) : Medians =
+        { MedianOwnElasticity = found.Elasticity.Median
+          MedianOutsideDiversion = found.Diversion.Median
+          MedianMarkup = found.Markup.Median
+          MedianConsumerSurplus = found.Surpluses.Median }
 
-        let parts =
-            if (PriceTerms.ofProblem problem).IsSome then
-                Economy.map (describe problem.Ownership) economy
-            else
-                [||]
+    let private meansOf (found: Survey) : Summary =
+        let markup, peers = found.Markup.Mean, found.Markup.Problem.Peers
 
-        let overRows (pick: Part -> float[]) =
-            Estimate.known (problem.Peers.Mean(Array.collect pick parts))
+        { MeanOwnElasticity = found.Elasticity.Mean
+          MeanOutsideDiversion = found.Diversion.Mean
+          MeanMarkup = markup
+          MeanConsumerSurplus = found.Surpluses.Mean
+          PositivePriceShare = found.UpwardShare
+          NegativeCosts =
+            markup
+            |> Option.map (fun _ ->
+                int (peers.Sum(float (found.Markup.Values |> Array.filter (fun m -> m > 1.0)).Length)))
+          Warnings = warnings found }
 
-        let total (count: int) = int (problem.Peers.Sum(float count))
-        let markup = overRows _.Markups
+    let internal warningsOn (topic: Topic) (economy: Economy) : string list = warnings (survey topic economy)
 
-        let summary =
-            { MeanOwnElasticity = overRows _.Elasticities
-              MeanOutsideDiversion = overRows _.Diversions
-              MeanMarkup = markup
-              MeanConsumerSurplus = overRows (fun part -> [| part.Surplus |])
-              PositivePriceShare = overRows (fun part -> [| part.Upward |])
-              NegativeCosts = markup |> Option.map (fun _ -> total (parts |> Array.sumBy _.Negative))
-              Warnings = [] }
-
-        { summary with
-            Warnings = warnings (total (Economy.markets economy |> Array.sumBy _.Count)) summary }
+    /// The means and the medians, in one pass.
+    let internal both (economy: Economy) : Result<Summary * Medians, BlpError> =
+        Refuse.catch (fun () -> let found = survey Topic.Everything economy in meansOf found, mediansOf found)
 
     /// The means over the economy's markets. A model with no price has none.
     let ofEconomy (economy: Economy) : Result<Summary, BlpError> =
-        Refuse.catch (fun () -> compute economy)
+        Refuse.catch (fun () -> meansOf (survey Topic.Everything economy))
+
+    /// The medians of the same figures.
+    let medians (economy: Economy) : Result<Medians, BlpError> =
+        Refuse.catch (fun () -> mediansOf (survey Topic.Everything economy))

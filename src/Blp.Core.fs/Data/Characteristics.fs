@@ -27,12 +27,32 @@ let checkSpec (spec: Spec) : unit =
             "integration.rule = \"sparse-grid\""
             "Its inversion needs positive weights; use \"sobol\"."
 
-/// Refuses price terms, prices that are not positive, and tied prices.
+/// Prices closer than this, relative to their size, are tied.
+[<Literal>]
+let TieGap = 1e-9
+
+/// The groups of products that share a price.
+let tied (prices: float[]) : int[][] =
+    let order = Array.init prices.Length id |> Array.sortBy (fun j -> prices[j])
+    let mutable first = 0
+    let groups = ResizeArray<int[]>()
+
+    for i in 1 .. order.Length do
+        if i = order.Length || prices[order[i]] >= prices[order[i - 1]] * (1.0 + TieGap) then
+            if i - first > 1 then
+                groups.Add(Array.sort order[first .. i - 1])
+
+            first <- i
+
+    groups.ToArray()
+
+/// Refuses price terms, prices that are not positive, and products that tie in price and in every random term.
 let checkData
     (spec: Spec)
     (table: Table)
     (price: Column)
     (terms: Term[])
+    (tastes: Tastes)
     (markets: Market[])
     (products: Categories option)
     : unit =
@@ -45,27 +65,34 @@ let checkData
     Table.refuseRows table price.Name (fun row -> price.Values[row] <= 0.0) (fun rows ->
         $"Column {Text.quote price.Name} of {table.Name} is not positive at {table.Place rows}. In {name spec} the outside good is the one that costs nothing.")
 
-    for market in markets do
-        let sorted = Array.sort market.Prices
+    let varying = tastes.Loadings |> Array.map _.Term |> Array.distinct
 
+    for market in markets do
         if Array.min market.Agents.Weights < 0.0 then
             Refuse.market
                 market.Id
                 $"Market {Text.quote market.Id} has agents with negative weights, which {name spec} cannot use. Use draws, or a product rule."
 
-        for i in 1 .. sorted.Length - 1 do
-            if sorted[i] = sorted[i - 1] then
-                let rows =
-                    Array.init market.Count ((+) market.First)
-                    |> Array.filter (fun row -> price.Values[row] = sorted[i])
+        let traits (j: int) =
+            market.Prices[j], varying |> Array.map (fun term -> market.Characteristics[j * tastes.Terms + term])
+
+        for (shared, _), twins in tied market.Prices |> Array.collect (Array.groupBy traits) do
+            if twins.Length > 1 then
+                let rows = twins |> Array.map ((+) market.First)
 
                 let who =
                     products
                     |> Option.fold (fun _ ids -> "Products " + Text.quoted (Array.map ids.Label rows)) "Products"
 
+                let why =
+                    if varying.Length = 0 then
+                        ". Consumers who differ only in their taste for price cannot split between them"
+                    else
+                        ", and the same value of every random term. No taste can split consumers between them"
+
                 Refuse.market
                     market.Id
-                    $"{who} have the same price, {Text.precise sorted[i]}, in market {Text.quote market.Id} ({table.Place rows} of {table.Name}). Consumers who differ only in their taste for price cannot split between them, so {name spec} has no unique answer. Add them together as one product, or give exact prices."
+                    $"{who} have the same price, {Text.precise shared}, in market {Text.quote market.Id} ({table.Place rows} of {table.Name}){why}, so {name spec} has no unique answer. Add them together as one product, or give exact prices."
 
 /// Where every counted consumer bought, an unbounded price taste has no inverse: half a consumer is left outside.
 let floorOutside (spec: Spec) (consumers: float[] option) (markets: Market[]) : Market[] * string list =

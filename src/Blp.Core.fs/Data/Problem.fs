@@ -264,7 +264,14 @@ module Problem =
         requireRoom markets
 
         if not spec.Model.IsLogit then
-            Characteristics.checkData spec table price.Value (Array.append demand.Value.Terms random) markets products
+            Characteristics.checkData
+                spec
+                table
+                price.Value
+                (Array.append demand.Value.Terms random)
+                tastes
+                markets
+                products
 
         let floored, floorNotes = Characteristics.floorOutside spec consumers.Value markets
 

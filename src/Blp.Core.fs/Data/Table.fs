@@ -165,6 +165,14 @@ type Table internal (name: string, columns: Column[], rows: int, lines: int[] | 
     /// The columns, in order.
     member _.Columns: IReadOnlyList<Column> = Array.AsReadOnly columns
 
+    member val internal Notes: string list = [] with get, set
+
+    /// For an answer from a fit, what to know before trusting it. Other tables have none.
+    member this.Warnings: string list = this.Notes
+
+    member internal _.Warned(warnings: string list) : Table =
+        Table(name, columns, rows, lines, lineWord, Notes = warnings)
+
     member internal _.Matches(wanted: string) : Column[] =
         let plain (text: string) = text.Trim().Normalize()
 
@@ -193,15 +201,16 @@ type Table internal (name: string, columns: Column[], rows: int, lines: int[] | 
             columns |> Array.map (fun column -> column.Take kept),
             kept.Length,
             Array.map this.Line kept,
-            lineWord
+            lineWord,
+            Notes = this.Notes
         )
 
     /// A table of other columns that stands for `count` rows from `first` on, and names their places as this one does.
     member internal this.Part(others: Column[], first: int, count: int) : Table =
         Table(name, others, count, Array.init count (fun row -> this.Line(first + row)), lineWord)
 
-    member internal _.WithColumns(others: Column[]) : Table =
-        Table(name, others, rows, lines, lineWord)
+    member internal this.WithColumns(others: Column[]) : Table =
+        Table(name, others, rows, lines, lineWord, Notes = this.Notes)
 
 /// Makes and changes tables.
 [<RequireQualifiedAccess>]

@@ -9,17 +9,48 @@ type internal FirmSums() =
     let mutable nests: int[] = [||]
     let mutable nestCount = 1
 
+    /// Each product's row, where most pairs of a firm and a nest are empty and have none.
+    let mutable cells: int[] = [||]
+    let cellOf = System.Collections.Generic.Dictionary<struct (int * int), int>()
+
+    let findCells () =
+        cellOf.Clear()
+
+        cells <-
+            Array.init nests.Length (fun j ->
+                let key = struct (owners.Firm[j], nests[j])
+                cellOf.TryAdd(key, cellOf.Count) |> ignore
+                cellOf[key])
+
+    /// -1 if the pair has no row.
+    let rowOf (firm: int) (nest: int) =
+        if cells.Length = 0 then
+            firm * nestCount + nest
+        else
+            match cellOf.TryGetValue(struct (firm, nest)) with
+            | true, row -> row
+            | _ -> -1
+
     member _.Sums: Panel = sums
 
     /// The row of `Sums` that product j's price setter sees.
     member _.RowOf(j: int) : int =
-        owners.Firm[j] * nestCount + (if nests.Length = 0 then 0 else nests[j])
+        if cells.Length > 0 then
+            cells[j]
+        else
+            owners.Firm[j] * nestCount + (if nests.Length = 0 then 0 else nests[j])
 
     member this.Compute(marketOwners: Owners, byNest: int[], margins: Panel, probabilities: Panel) : unit =
-        owners <- marketOwners
-        nests <- byNest
-        nestCount <- if nests.Length = 0 then 1 else Array.max nests + 1
-        sums.Zero(owners.Firms * nestCount, probabilities.Columns)
+        if not (obj.ReferenceEquals(owners, marketOwners) && obj.ReferenceEquals(nests, byNest)) then
+            owners <- marketOwners
+            nests <- byNest
+            nestCount <- if nests.Length = 0 then 1 else Array.max nests + 1
+            cells <- [||]
+
+            if nests.Length > 0 && float owners.Firms * float nestCount > float (2 * nests.Length + 100) then
+                findCells ()
+
+        sums.Zero((if cells.Length > 0 then cellOf.Count else owners.Firms * nestCount), probabilities.Columns)
 
         for k in 0 .. probabilities.Rows - 1 do
             Elementwise.addRow margins[k] probabilities k sums (this.RowOf k)
@@ -29,7 +60,10 @@ type internal FirmSums() =
 
             for stake in owners.Stakes do
                 for g in 0 .. nestCount - 1 do
-                    Elementwise.addRow stake.Weight own (stake.Held * nestCount + g) sums (stake.Holder * nestCount + g)
+                    let held, holder = rowOf stake.Held g, rowOf stake.Holder g
+
+                    if held >= 0 && holder >= 0 then
+                        Elementwise.addRow stake.Weight own held sums holder
 
 /// Some products' choice probabilities and pulls, side by side for a matrix product.
 [<Sealed>]

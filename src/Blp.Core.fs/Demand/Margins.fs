@@ -8,26 +8,28 @@ type internal Margins() =
     /// Whether the blocks were regular, if they have been factored since the system last changed.
     let mutable factored: bool voption = ValueNone
 
-    /// Beyond this many products under one owner, iterating is tried before elimination.
-    static let largeBlock = 300
+    /// Beyond this many entries in the firms' matrices, iterating is tried before elimination. A small matrix costs as
+    /// much to set up as one of 10 × 10.
+    static let manyEntries = 90_000.0
 
+    /// Each margin is found as a multiple of the one that a product with no weight in its market would have.
     let iterate (system: DemandSystem) (owners: Owners) (margins: Panel) =
         let count = owners.Firm.Length
-        let mutable change = infinity
-        let mutable rounds = 0
-        margins.Zero(1, count)
+        let units = Vectors.init count (fun j -> -system.Shares[j] / system.PriceScale j)
 
-        while change > 1e-14 && rounds < 2000 do
-            system.MarginEffects(owners, margins, effects)
-            change <- 0.0
-            rounds <- rounds + 1
+        let apply (multiples: float[]) =
+            margins.Shape(1, count)
 
             for j in 0 .. count - 1 do
-                let step = -(system.Shares[j] + effects[j]) / system.PriceScale j
-                margins[j] <- margins[j] + step
-                change <- max change (abs (step / margins[j]))
+                margins[j] <- multiples[j] * units[j]
 
-        change <= 1e-14
+            system.MarginEffects(owners, margins, effects)
+            Vectors.init count (fun j -> -effects[j] / system.Shares[j])
+
+        let ones = Array.create count 1.0
+
+        Krylov.solve 1e-14 300 apply ones
+        |> Option.exists (fun multiples -> Vectors.maxAbs (Vectors.plusScaled (apply multiples) -1.0 ones) < 1e-8)
 
     let factor (system: DemandSystem) (owners: Owners) : bool =
         let mutable regular = true
@@ -78,7 +80,7 @@ type internal Margins() =
         factored <- ValueNone
 
         system.IsSmooth
-        && owners.Blocks |> Array.exists (fun block -> block.Length > largeBlock)
+        && owners.Blocks |> Array.sumBy (fun block -> max 100.0 (float block.Length * float block.Length)) > manyEntries
         && iterate system owners margins
         || (margins.CopyFrom system.Shares
             this.Solve(system, owners, margins))

@@ -15,6 +15,9 @@ type internal PureCharacteristics(tastes: Tastes, taste: PriceTaste) as this =
     let edges, isVertical = envelope.Edges, tastes.Loadings.Length = 0
     let mutable market = Unchecked.defaultof<Market>
 
+    /// The market's own prices, if some are tied. `market` then has them slightly apart.
+    let mutable tied: float[] option = None
+
     // Each product's edges, for the price effects.
     let mutable incident: int[] = [||]
     let mutable starts: int[] = [||]
@@ -56,12 +59,36 @@ type internal PureCharacteristics(tastes: Tastes, taste: PriceTaste) as this =
         for r in 0 .. weights.Length - 1 do
             Elementwise.addRow (-weights[r] / total) own r delta 0
 
+    /// At tied prices an agent's share jumps from one product to another, and the solution has an agent who is
+    /// indifferent and splits. Parting the prices by a relative `gap` lets the price taste do the splitting, and moves δ
+    /// by about as much.
+    let separate (gap: float) (prices: float[]) =
+        let parted, order =
+            Array.copy prices, Array.init prices.Length id |> Array.sortBy (fun j -> prices[j], j)
+
+        for i in 1 .. order.Length - 1 do
+            parted[order[i]] <- max parted[order[i]] (parted[order[i - 1]] * (1.0 + gap))
+
+        market <- { market with Prices = parted }
+        envelope.Sort parted
+
+    let hasTies () =
+        let order, prices = envelope.Order, market.Prices
+        let mutable found = false
+
+        for i in 1 .. order.Length - 1 do
+            found <- found || prices[order[i]] < prices[order[i - 1]] * (1.0 + Characteristics.TieGap)
+
+        found
+
     override _.IsSmooth = false
     override _.Shares = shares
 
     override _.Load(next, theta) =
         market <- next
         envelope.Sort market.Prices
+        tied <- if not isVertical && hasTies () then Some market.Prices else None
+        tied |> Option.iter (separate Characteristics.TieGap)
         draws.Fill(tastes.Sources, market.Agents.Count, market.Agents.Draws, 0)
         characteristics.Fill(market.Count, tastes.Terms, market.Characteristics, 0)
         coefficients.Zero(tastes.Sources, market.Count)
@@ -95,9 +122,23 @@ type internal PureCharacteristics(tastes: Tastes, taste: PriceTaste) as this =
             let reach =
                 1e-3 + 0.1 * Vectors.maxAbs (Array.append (own.RowArray 0) (own.RowArray(own.Rows - 1)))
 
-            warm && inversion.Solve(market, delta, reach, 300)
-            || (coldStart delta
-                inversion.Solve(market, delta, reach, 50_000))
+            let solve (warm: bool) =
+                warm && inversion.Solve(market, delta, reach, 300)
+                || (coldStart delta
+                    inversion.Solve(market, delta, reach, 50_000))
+
+            match tied with
+            | None -> solve warm
+            | Some prices ->
+                // Newton's method cannot find so sharp a bend from afar, so the prices close in by stages.
+                separate 1e-2 prices
+                let mutable solved = solve warm
+
+                for gap in [ 1e-3; 1e-4; 1e-5; 1e-6; 1e-7; 1e-8; Characteristics.TieGap ] do
+                    separate gap prices
+                    solved <- inversion.Solve(market, delta, reach, 5_000)
+
+                solved
 
     override _.AgentShares() =
         agentShares.Zero(market.Count, market.Agents.Count)

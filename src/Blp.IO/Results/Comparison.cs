@@ -39,7 +39,7 @@ internal static class Comparison
         AddFact("Rows", results => Show(results.Sample.Rows));
         AddFact("Markets", results => Show(results.Sample.Markets));
         AddFact("Objective", results => Show(results.Findings.Objective));
-        static IEnumerable<Figure> Means(Results results) => results.Summary.Concat(results.Merger).Where(f => f.Name.StartsWith("mean_", StringComparison.Ordinal) && !double.IsNaN(f.Value));
+        static IEnumerable<Figure> Means(Results results) => results.Summary.Concat(results.Merger).Where(f => f.Name.Split('_')[0] is "mean" or "median" && !double.IsNaN(f.Value));
         foreach (var name in fits.SelectMany(fit => Means(fit.Results)).Select(figure => figure.Name).Distinct())
         {
             AddFact(ResultsText.Label(name), results => Show(Means(results).FirstOrDefault(figure => figure.Name == name)?.Value));

@@ -32,6 +32,7 @@ internal static class ResultsText
         "merging_price_change_percent" => "Mean price change of the merging firms (%)",
         "mean_consumer_surplus_change" => "Mean change in consumer surplus",
         "mean_profit_change" => "Mean change in profit",
+        _ when name.StartsWith("median_", StringComparison.Ordinal) => "Median" + Label("mean" + name[6..])[4..],
         _ => char.ToUpperInvariant(name[0]) + name[1..].Replace('_', ' '),
     };
 

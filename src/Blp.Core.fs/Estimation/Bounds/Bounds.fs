@@ -278,6 +278,7 @@ let internal run (runtime: Runtime) (options: BoundsOptions) (observed: Problem)
                    $"The smallest cubes hold {Text.number cubes.Smallest} rows on average, and the method wants 10 to 50. Lower estimator.cube_levels, or name fewer variables in estimator.cube_instruments."
                if observed.MarketCount < 30 then
                    $"The sets rest on resampling {observed.MarketCount} markets, which is few. They may be too wide or too short."
+               yield! Resampling.tooFew 1 options.Level options.Resamples "Raise estimator.resamples."
                yield! naiveWarnings |] }
 
     Fit(findings, Parameters.calibrate problem parameters values (Some least.At.MeanUtilities))

@@ -168,4 +168,4 @@ type internal Profiler(runtime: Runtime, setup: InequalitySetup, bounds: Utility
 
             Runtime.count runtime stage (System.Threading.Interlocked.Increment &finished.contents) options.Resamples)
 
-        Array.transpose statistics |> Array.map (Vectors.quantile options.Level)
+        Array.transpose statistics |> Array.map (Resampling.quantile options.Level)

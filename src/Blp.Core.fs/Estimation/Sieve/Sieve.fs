@@ -202,6 +202,7 @@ let internal run (runtime: Runtime) (options: SieveOptions) (problem: Problem) :
                       $"Step 2 did not converge: {result.Stop.Description}. Lower estimator.density_terms, or raise estimator.starts or estimator.max_iterations."
                   if resampled.Length > 0 then
                       "The bootstrap measures noise but not the sieve's bias, so its intervals tend to be too short. Compare fits with more estimator.density_terms."
+                  yield! Resampling.tooFew 2 0.95 resampled.Length "Raise estimator.resamples."
                   if resampled.Length < options.Resamples then
                       $"{options.Resamples - resampled.Length} of the {options.Resamples} bootstrap samples did not converge, and the intervals leave them out. Lower estimator.density_terms." ],
             { demand with MeanUtilities = Some(Array.concat exact) }

@@ -30,8 +30,8 @@ let create
 
         [ if samples.Length > 1 then
               Column.wrap "se" (over (Vectors.variance >> sqrt))
-              Column.wrap "lower" (over (Vectors.quantile 0.025))
-              Column.wrap "upper" (over (Vectors.quantile 0.975)) ]
+              Column.wrap "lower" (over (Resampling.quantile 0.025))
+              Column.wrap "upper" (over (Resampling.quantile 0.975)) ]
 
     [| "distribution",
        Table.create

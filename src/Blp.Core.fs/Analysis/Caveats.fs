@@ -1,0 +1,47 @@
+/// The warnings that go with an answer: the fit's own, and what its demand says against itself in the markets asked about.
+module internal Blp.Core.Caveats
+
+// Results files keep warnings as text, so they are told apart by their words. One that is not listed is always repeated.
+let private aboutErrors =
+    [ "standard errors leave out"
+      "clustered standard errors tend"
+      "the errors are not clustered"
+      "the usual interval does not hold at the boundary"
+      "The bootstrap measures noise"
+      "bootstrap samples did not converge"
+      "The sets rest on resampling"
+      "the limits are the most extreme ones" ]
+
+let private aboutTheRun =
+    [ "checkpoint"; "The naive fit"; "The merger was not simulated" ]
+
+let private mentions (phrases: string list) (warning: string) =
+    phrases |> List.exists (fun phrase -> warning.Contains phrase)
+
+let private repeat (keep: string -> bool) (fit: Fit) =
+    [ for warning in fit.Warnings do
+          let isOfAnswers =
+              "Merger: " :: Summary.openings
+              |> List.exists (fun opening -> warning.StartsWith(opening, System.StringComparison.Ordinal))
+
+          if keep warning && not isOfAnswers then
+              "From the fit: " + warning ]
+
+/// The fit's warnings about its standard errors, which bear only on intervals.
+let ofErrors (fit: Fit) : string list = repeat (mentions aboutErrors) fit
+
+/// The warnings that bear on an answer. A bootstrap draw has none.
+let ofAnswer (topic: Topic) (economy: Economy) : string list =
+    if economy.IsDraw then
+        []
+    else
+        repeat (mentions (aboutErrors @ aboutTheRun) >> not) economy.Fit @ Summary.warningsOn topic economy
+
+/// Makes an answer, and gives it its warnings.
+let answer (topic: Topic) (economy: Economy) (make: unit -> Table) : Result<Table, BlpError> =
+    Refuse.catch (fun () ->
+        if not topic.IsSurplus then
+            Economy.requirePriceEffects economy
+
+        let table = make ()
+        table.Warned(ofAnswer topic economy))

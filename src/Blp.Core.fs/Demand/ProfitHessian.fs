@@ -1,0 +1,83 @@
+namespace Blp.Core
+
+/// The second derivatives of each firm's objective in its own prices, under logit demand. The matrix is never formed:
+/// it is diag(d) − Σ_r (u_r v_r' + v_r u_r'), less Σ_r (u_r y_r' + y_r u_r') within each nest.
+///
+/// For agent r, let a = ∂V_j/∂p_j, let π and μ be the firm's mean margin over all choices and within j's nest, and let
+/// κ = ρ / (1 − ρ) and e = (1 + κ) η_j − κ μ − π. With p the choice probability and q that within the nest,
+/// u = w a p, v = p (1 + a e), y = κ q (1 + a (e + (π − μ) / 2)) and d = Σ_r w p ((1 + κ)(2a + a²e) + e ∂a/∂p_j).
+/// `bends` holds ∂a/∂p_j, and the system must stay at its prices while this is in use.
+[<Sealed>]
+type internal ProfitHessian(system: LogitFamily, owners: Owners, margins: Panel, bends: Panel) =
+    let overall, withinNests = FirmSums(), FirmSums()
+    let u, v, y, sums = Panel(), Panel(), Panel(), Panel()
+
+    let shares, nests, agents =
+        system.AgentShares(), system.Market.Nests, system.Weights.Columns
+
+    let nested, kappa = system.Tastes.Nested, system.Rho / (1.0 - system.Rho)
+    let diagonal = Array.zeroCreate<float> system.Market.Count
+
+    do
+        let within = system.WithinShares()
+        overall.Compute(owners, [||], margins, shares)
+        u.Zero(diagonal.Length, agents)
+        v.Zero(diagonal.Length, agents)
+
+        if nested then
+            withinNests.Compute(owners, nests, margins, within)
+            y.Zero(diagonal.Length, agents)
+
+        for j in 0 .. diagonal.Length - 1 do
+            let firm, cell = overall.RowOf j, (if nested then withinNests.RowOf j else 0)
+
+            for r in 0 .. agents - 1 do
+                let a, mean = system.PriceSlopes[j, r], overall.Sums[firm, r]
+                let nestMean = if nested then withinNests.Sums[cell, r] else 0.0
+                let e = (1.0 + kappa) * margins[j] - kappa * nestMean - mean
+                let weight = system.Weights[r] * shares[j, r]
+                diagonal[j] <- diagonal[j] + weight * ((1.0 + kappa) * a * (2.0 + a * e) + bends[j, r] * e)
+                u[j, r] <- weight * a
+                v[j, r] <- shares[j, r] * (1.0 + a * e)
+
+                if nested then
+                    y[j, r] <- kappa * within[j, r] * (1.0 + a * (e + 0.5 * (mean - nestMean)))
+
+    /// Takes Σ_r (u_r z_r' + z_r u_r') x from `result`, over some places among the products.
+    let subtract (z: Panel) (products: int[]) (places: int[]) (x: float[]) (result: float[]) =
+        sums.Zero(2, agents)
+
+        for i in places do
+            Elementwise.addRow x[i] z products[i] sums 0
+            Elementwise.addRow x[i] u products[i] sums 1
+
+        for i in places do
+            result[i] <- result[i] - Elementwise.rowDot u products[i] sums 0 - Elementwise.rowDot z products[i] sums 1
+
+    /// Multiplies by the Hessian among some products of one portfolio.
+    member _.Among(products: int[]) : float[] -> float[] =
+        let places = Array.init products.Length id
+
+        let byNest =
+            if nested then
+                places |> Array.groupBy (fun i -> nests[products[i]]) |> Array.map snd
+            else
+                [||]
+
+        fun x ->
+            let result = Vectors.init x.Length (fun i -> diagonal[products[i]] * x[i])
+            subtract v products places x result
+
+            for nest in byNest do
+                subtract y products nest x result
+
+            result
+
+    /// Whether the objective curves down in every direction among some products of one portfolio.
+    member this.IsConcave(products: int[]) : bool =
+        let times, scales =
+            this.Among products, products |> Array.map (fun j -> 1.0 / sqrt (abs diagonal[j]))
+
+        Krylov.isPositiveDefinite products.Length (fun x ->
+            let product = times (Vectors.init x.Length (fun i -> scales[i] * x[i]))
+            Vectors.init x.Length (fun i -> -scales[i] * product[i]))
