@@ -19,9 +19,11 @@ let internal ofSold (market: Market) (values: float[]) : float[] =
 
 /// The Herfindahl-Hirschman index of the firms' shares of sales, from 0 to 10,000.
 let internal concentration (owners: Owners) (shares: float[]) : float =
+    let total = Vectors.sum shares
+
     1e4
     * (owners.Portfolios
-       |> Array.sumBy (fun products -> pown (Vectors.sum (Vectors.take products shares) / Vectors.sum shares) 2))
+       |> Array.sumBy (fun products -> pown (Vectors.sum (Vectors.take products shares) / total) 2))
 
 /// Each product's `price`, `share`, marginal `cost`, `margin` (price less cost), `markup` (margin over price) and `profit`.
 let markups (economy: Economy) : Result<Table, BlpError> =
