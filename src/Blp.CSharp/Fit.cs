@@ -109,11 +109,22 @@ public sealed class Fit : Economy
     {
         Table? Saved(string key) => Table.LoadFor(results.Model, results.Model.Text(key));
         products ??= Saved("data.products") ?? throw new FileException(path, $"The fit in {path} was made from tables in memory. Give the same tables when opening it.");
-        var problem = new Inputs(results.Model, products, agents ?? Saved("data.agents")).ToProblem(run.ToCore(), results.Format);
+        agents ??= Saved("data.agents");
+        var problem = new Inputs(results.Model, products, agents).ToProblem(run.ToCore(), results.Format);
+        if (results.Format == 1 && Extent.Hash(results.Model, problem) != results.DataHash)
+        {
+            // A fit of format 1 may know Stata's dates and labels, and single-precision ids, by other spellings.
+            problem = new Inputs(results.Model, new(products.Inner.Former()), agents is null ? null : new(agents.Inner.Former())).ToProblem(run.ToCore(), results.Format);
+            if (results.Model.ToMerger() is { } merger && Extent.Hash(results.Model, problem) == results.DataHash && Counterfactual.check(merger, problem) is { IsError: true } wrong)
+            {
+                throw new DataException($"The merger in {path} is wrong. {wrong.ErrorValue.Message} Then estimate again.");
+            }
+        }
+
         return Extent.Hash(results.Model, problem) == results.DataHash
             ? new(Interop.Guard(() => Reopen.fit(problem, results.Findings)), results, null)
             : throw new DataException(
-                $"The data have changed since the fit in {path} was made: a value that the model reads differs in {products.Inner.Name} or the agents. Restore them or estimate again; to simulate a change, use a counterfactual.");
+                $"The data have changed since the fit in {path} was made: a value that the model reads differs in {products.Inner.Name} or the agents, or an earlier Blp misread it. Restore them or estimate again; to simulate a change, use a counterfactual.");
     }
 
     private int IndexOf(string name) => Interop.Guard(() => Inner.IndexOf(name));

@@ -178,6 +178,10 @@ let private solve
 let private run (change: Change) (economy: Economy) : Outcome * Economy =
     let problem = economy.Problem
     Economy.priceTerms problem |> ignore
+
+    let change =
+        { change with Mergers = List.map (Economy.firms problem) change.Mergers }
+
     let scenario = Scenario.create change economy
 
     if problem.Ownership.IsSome then
@@ -232,7 +236,11 @@ let internal besideFit (change: Change) (economy: Economy) : Result<Outcome, Blp
 let internal check (merger: Change) (problem: Problem) : Result<unit, BlpError> =
     Refuse.catch (fun () ->
         Economy.priceTerms problem |> ignore
-        Pricing.checkMerger (Economy.ownership problem).Firms.Levels merger.Mergers merger.Savings)
+
+        Pricing.checkMerger
+            (Economy.ownership problem).Firms.Levels
+            (List.map (Economy.firms problem) merger.Mergers)
+            merger.Savings)
 
 /// The equilibrium after a change. Marginal costs are those that the observed prices imply, and do not vary with output.
 let simulate (change: Change) (economy: Economy) : Result<Outcome, BlpError> =

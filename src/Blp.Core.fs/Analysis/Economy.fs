@@ -37,6 +37,11 @@ module Economy =
 
             let index = dict [ for t, id in Array.indexed all -> id, t ]
 
+            let spelled =
+                match economy.Problem.Spec.Market with
+                | [ name ] -> economy.Problem.Table.TryColumn name |> Option.fold (fun _ -> Ids.resolve "market") id
+                | _ -> id
+
             let find (id: string) =
                 match index.TryGetValue id with
                 | false, _ ->
@@ -49,7 +54,7 @@ module Economy =
                 Refuse.setting "market" "No market is named. Name at least one."
 
             { economy with
-                Selected = ids |> Seq.map find |> Seq.distinct |> Seq.sort |> Seq.toArray })
+                Selected = ids |> Seq.map (spelled >> find) |> Seq.distinct |> Seq.sort |> Seq.toArray })
 
     let internal priceTerms (problem: Problem) : PriceTerms =
         match PriceTerms.ofProblem problem with
@@ -66,6 +71,10 @@ module Economy =
             Refuse.setting
                 "data.firm"
                 $"Markups and mergers need to know who sells each product, and {problem.Table.Name} has no column 'firm_ids'. Name the column in data.firm, and estimate again."
+
+    /// The firms' names as the data spell them.
+    let internal firms (problem: Problem) (names: string list) : string list =
+        List.map (ModelColumns.firmNamed "the merger" problem.Spec problem.Table) names
 
     /// Works on each selected market, in view at its observed prices.
     let internal map (work: MarketView -> Market -> 'T) (economy: Economy) : 'T[] =

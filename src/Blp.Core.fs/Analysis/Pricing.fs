@@ -122,7 +122,9 @@ let internal checkMerger (known: string[]) (groups: string list list) (savings: 
 /// and Shapiro 2010), and `guppi`, the pressure before savings as a fraction of price.
 let pressure (firms: string seq) (savings: float) (economy: Economy) : Result<Table, BlpError> =
     Caveats.answer Topic.Costs economy (fun () ->
-        let before, group = Economy.ownership economy.Problem, List.ofSeq firms
+        let before, group =
+            Economy.ownership economy.Problem, Economy.firms economy.Problem (List.ofSeq firms)
+
         checkMerger before.Firms.Levels [ group ] savings
         let after = merged [ group ] before
 

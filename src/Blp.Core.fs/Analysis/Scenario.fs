@@ -34,6 +34,18 @@ module internal Scenario =
                     column.Categories.Levels
                     (problem.Table.TryColumn name |> Option.fold (fun _ c -> c.Categories.Levels) [||])
 
+            let own = HashSet column.Categories.Levels
+
+            let inData =
+                problem.Table.TryColumn name |> Option.fold (fun _ -> Ids.resolve "to select products") id
+
+            let values =
+                values
+                |> List.map (
+                    inData
+                    >> fun value -> if own.Contains value then value else Ids.resolve "to select products" column value
+                )
+
             for value in values do
                 if not (Array.contains value known) then
                     Refuse.because (
@@ -45,7 +57,7 @@ module internal Scenario =
                     )
 
             let wanted = HashSet values
-            fun row -> column.Text row |> Option.exists wanted.Contains
+            fun row -> column.Id row |> Option.exists wanted.Contains
 
     /// One of the columns that a changed table may add, with NaN where it is empty or absent.
     let extra (change: Change) (table: Table) (name: string) : float[] =
@@ -104,7 +116,7 @@ module internal Scenario =
 
             rows
             |> Array.map (fun row ->
-                match before.TryGetValue(ids.Label row), like |> Option.bind (fun column -> column.Text row) with
+                match before.TryGetValue(ids.Label row), like |> Option.bind (fun column -> column.Id row) with
                 | (true, own), _ -> own, own
                 | _, None -> -1, -1
                 | _, Some other when before.ContainsKey other -> -1, before[other]
@@ -158,7 +170,7 @@ module internal Scenario =
                 Table.refuseRows
                     table
                     used.Column
-                    (fun row -> scenario.Origin[row] >= 0 && after.Text row <> before.Text scenario.Origin[row])
+                    (fun row -> scenario.Origin[row] >= 0 && after.Id row <> before.Id scenario.Origin[row])
                     (fun rows ->
                         $"Column {Text.quote used.Column} is absorbed, so changing it at {table.Place rows} of {table.Name} would have no effect. Put the change in {remedy}.")
             | _ -> ()
@@ -172,7 +184,7 @@ module internal Scenario =
                     product :: problem.Spec.Market |> List.map (fun name -> Table.require "to match rows" name source)
 
                 Array.init source.RowCount (fun row ->
-                    String.Join('\n', columns |> List.map (fun column -> defaultArg (column.Text row) "")))
+                    String.Join('\n', columns |> List.map (fun column -> defaultArg (column.Id row) "")))
 
             let dropped, own = HashSet(keys problem.Source), keys table
             dropped.ExceptWith(keys problem.Table)
@@ -183,9 +195,28 @@ module internal Scenario =
                 not (dropped.Contains own[row]) || entries |> List.exists (fun column -> (column.Text row).IsSome))
         | _ -> table
 
-    let private ofTable (economy: Economy) (whole: Table) : Scenario =
+    /// The table with its ids spelled as the data's, and its numbers compared as theirs are.
+    let private likeData (problem: Problem) (table: Table) : Table =
+        let inData (name: string) =
+            Table.require "in the model" name problem.Source
+
+        let numeric, ids = problem.Used |> List.partition _.Numeric
+
+        let stored (table: Table) (used: Use) =
+            table.TryColumn used.Column
+            |> Option.fold (fun _ column -> Table.put (Column.storedLike (inData used.Column) column) table) table
+
+        List.fold stored table numeric
+        |> Ids.align
+            [ for name in ids |> List.map _.Column |> List.distinct do
+                  name, inData name
+              for name in Option.toList (nameOf problem "data.product") do
+                  "like", inData name ]
+
+    let private ofTable (economy: Economy) (changed: Table) : Scenario =
         let problem = economy.Problem
-        let given = withoutDropped problem (Conventions.withMarketColumn problem.Spec whole)
+        let whole = likeData problem (Conventions.withMarketColumn problem.Spec changed)
+        let given = withoutDropped problem whole
         validate problem given
         let ids = Categories.ofColumns "data.market" problem.Spec.Market given
         let order, starts = Categories.grouped ids

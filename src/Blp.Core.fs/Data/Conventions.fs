@@ -47,7 +47,7 @@ let requireSharedAgents (spec: Spec) (products: Table) (markets: string[]) (agen
     let isUsed (column: Column) =
         used |> List.exists (fun entry -> agents.Matches entry.Column |> Array.contains column)
 
-    for column in agents.Columns do
+    for column in agents.Columns |> Seq.filter (fun column -> isNull column.Traits.Fault) do
         if markets.Length > 1 && not (isUsed column) && (looksLikeMarket column || namesMarkets column) then
             Refuse.setting
                 "data.agents"

@@ -97,21 +97,70 @@ module internal Expression =
         | Expression.Apply(op, inner) -> Expression.Apply(op, resolve table inner)
         | Expression.Combine(op, left, right) -> Expression.Combine(op, resolve table left, resolve table right)
 
-    /// The value in every row. The result may be a column's own array, and must not be changed.
-    let rec evaluate (table: Table) (expression: Expression) : float[] =
+    /// Spells each text that a column is compared with as that column's level is.
+    let rec resolveLevels (table: Table) (key: string) (expression: Expression) : Expression =
+        match expression with
+        | Expression.Level(name, text) ->
+            Expression.Level(
+                name,
+                table.TryColumn name |> Option.fold (fun _ column -> Ids.resolve key column text) text
+            )
+        | Expression.Apply(op, inner) -> Expression.Apply(op, resolveLevels table key inner)
+        | Expression.Combine(op, left, right) ->
+            Expression.Combine(op, resolveLevels table key left, resolveLevels table key right)
+        | _ -> expression
+
+    /// Whether the expression is a comparison that reads a column stored in less than double precision.
+    let private comparesRounded (table: Table) (expression: Expression) : bool =
+        match expression with
+        | Expression.Combine((Binary.Less | Binary.LessOrEqual | Binary.Equal), _, _) ->
+            columns expression
+            |> List.exists (fun (name, numeric) ->
+                numeric && not (Table.require "in a formula" name table).Traits.Precision.IsDouble)
+        | _ -> false
+
+    /// Numbers are used as they are stored. But a comparison goes by the decimals that they stand for, or a
+    /// single-precision 1.6 would be more than 1.6.
+    let rec private valuesOf (table: Table) (intended: bool) (expression: Expression) : float[] =
         match expression with
         | Expression.Number value -> Vectors.init table.RowCount (fun _ -> value)
-        | Expression.Variable name -> (Table.require "in a formula" name table).Values
+        | Expression.Variable name ->
+            let column = Table.require "in a formula" name table
+
+            if intended then
+                Array.map (Spelling.intended column.Traits.Precision) column.Values
+            else
+                column.Values
         | Expression.Level(name, text) ->
             let categories = (Table.require "in a formula" name table).Categories
             let code = Array.IndexOf(categories.Levels, text)
             Vectors.init table.RowCount (fun row -> if code >= 0 && categories.Codes[row] = code then 1.0 else 0.0)
         | Expression.Apply(op, inner) ->
-            let values = evaluate table inner
+            let values = valuesOf table intended inner
             Vectors.init values.Length (fun row -> unary op values[row])
+        | Expression.Combine(op, left, right) when comparesRounded table expression ->
+            let xs, ys = valuesOf table false left, valuesOf table false right
+            let us, vs = valuesOf table true left, valuesOf table true right
+
+            Vectors.init xs.Length (fun row ->
+                if xs[row] = ys[row] then binary op xs[row] ys[row] else binary op us[row] vs[row])
         | Expression.Combine(op, left, right) ->
-            let xs, ys = evaluate table left, evaluate table right
+            let xs, ys = valuesOf table intended left, valuesOf table intended right
             Vectors.init xs.Length (fun row -> binary op xs[row] ys[row])
+
+    /// The value in every row. The result may be a column's own array, and must not be changed.
+    let evaluate (table: Table) (expression: Expression) : float[] = valuesOf table false expression
+
+    /// Whether some comparison would come out otherwise on the numbers as they are stored.
+    let rec turnsOnPrecision (table: Table) (expression: Expression) : bool =
+        match expression with
+        | Expression.Apply(_, inner) -> turnsOnPrecision table inner
+        | Expression.Combine(op, left, right) ->
+            turnsOnPrecision table left
+            || turnsOnPrecision table right
+            || comparesRounded table expression
+               && Array.map2 (binary op) (evaluate table left) (evaluate table right) <> evaluate table expression
+        | _ -> false
 
     /// The derivative with respect to one column. Steps and levels count as flat.
     let rec derivative (column: string) (expression: Expression) : Expression =
@@ -158,7 +207,18 @@ module internal Expression =
             Func<_, _, _>(fun row value -> unary op (f.Invoke(row, value)))
         | Expression.Combine(op, left, right) when uses column expression ->
             let f, g = compile table column left, compile table column right
-            Func<_, _, _>(fun row value -> binary op (f.Invoke(row, value)) (g.Invoke(row, value)))
+
+            if comparesRounded table expression then
+                let observed, outcomes =
+                    evaluate table (Expression.Variable column), evaluate table expression
+
+                Func<_, _, _>(fun row value ->
+                    if value = observed[row] then
+                        outcomes[row]
+                    else
+                        binary op (f.Invoke(row, value)) (g.Invoke(row, value)))
+            else
+                Func<_, _, _>(fun row value -> binary op (f.Invoke(row, value)) (g.Invoke(row, value)))
         | _ ->
             let values = evaluate table expression
             Func<_, _, _>(fun row _ -> values[row])

@@ -26,6 +26,32 @@ let private ofTable (table: Table) (used: Use list) : uint64 =
 
     Array.fold (+) 0UL rows
 
+/// One if a comparison turns on single precision, which format 1 got wrong: such a fit must not reopen.
+let private ofComparisons (problem: Problem) : uint64 =
+    let turns (table: Table) (values: Expression seq) =
+        Seq.exists (Expression.turnsOnPrecision table) values
+
+    let terms =
+        [| problem.Random
+           problem.Recovered
+           for equation in problem.Equations do
+               equation.Terms
+               equation.Excluded |]
+
+    let inAgents =
+        match problem.Spec.Agents, problem.Spec.Demographics with
+        | Some agents, Some source ->
+            (Formula.parse agents "demand.demographics" source).Terms
+            |> List.concat
+            |> Seq.map _.Value
+            |> turns agents
+        | _ -> false
+
+    if inAgents || turns problem.Table (Array.concat terms |> Seq.map _.Value) then
+        1UL
+    else
+        0UL
+
 /// `clustered` errors read the usual column of clusters if the model names none. Format 1 left that column out.
 let ofProblem (problem: Problem) (clustered: bool) : string =
     let spec = problem.Spec
@@ -47,4 +73,5 @@ let ofProblem (problem: Problem) (clustered: bool) : string =
 
             ofTable table (Agents.uses spec table problem.Tastes @ Validation.uses "demand.demographics" demographics)
 
-    RandomStream.Mix(ofTable problem.Table (problem.Used @ usual) + RandomStream.Mix agents).ToString "x16"
+    let products = ofTable problem.Table (problem.Used @ usual)
+    RandomStream.Mix(products + RandomStream.Mix agents + ofComparisons problem).ToString "x16"

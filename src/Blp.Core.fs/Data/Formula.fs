@@ -324,7 +324,7 @@ type private Parser(key: string, source: string) =
 module internal Formula =
     let private bound (table: Table) (key: string) (terms: Factor list list) : Formula =
         let resolve (factor: Factor) =
-            match Expression.resolve table factor.Value with
+            match Expression.resolve table factor.Value |> Expression.resolveLevels table key with
             // As in R, a column of text stands for its levels.
             | Expression.Variable name as value when table.TryColumn name |> Option.exists _.IsText ->
                 { factor with Value = value; Categorical = true }
@@ -374,7 +374,9 @@ module internal Formula =
     /// Reads a column's name, a number, or arithmetic on columns.
     let quantity (table: Table) (key: string) (source: string) : Expression =
         let isName = (table.Matches source).Length > 0
+
         Expression.resolve table (if isName then Expression.Variable source else Parser(key, source).Arithmetic())
+        |> Expression.resolveLevels table key
 
     /// The columns read, and whether each is read as a number.
     let columns (formula: Formula) : (string * bool) list =

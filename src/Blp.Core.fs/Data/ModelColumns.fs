@@ -93,3 +93,36 @@ let check (spec: Spec) (table: Table) : Use list =
           fun () -> Refuse.unlessAll (Validation.checks table remedy (List.ofSeq used)) ]
 
     List.ofSeq used
+
+/// Gives the firm that a name means, as the data spell it.
+let firmNamed (key: string) (spec: Spec) (table: Table) : string -> string =
+    role table spec.Firm "firm_ids"
+    |> List.tryPick table.TryColumn
+    |> Option.fold (fun _ -> Ids.resolve key) id
+
+/// The spec with the firms of its stakes and the markets of its agents spelled as the products spell them.
+let withIdsOf (table: Table) (spec: Spec) : Spec =
+    let firm = firmNamed "ownership.weights" spec table
+
+    let markets (agents: Table) =
+        [ for name in spec.Market do
+              for column in Option.toList (table.TryColumn name) do
+                  (if spec.Market.Length = 1 && (agents.TryColumn name).IsNone then "market_ids" else name), column ]
+
+    { spec with
+        Stakes = [ for holder, held, weight in spec.Stakes -> firm holder, firm held, weight ]
+        Agents = spec.Agents |> Option.map (fun agents -> Ids.align (markets agents) agents) }
+
+/// The readers' warnings about columns that the model uses as numbers.
+let cautions (spec: Spec) (table: Table) (used: Use list) : string list =
+    let about (table: Table) (columns: (string * bool) list) =
+        [ for name, numeric in List.distinct columns do
+              match (Table.require "in the model" name table).Traits.Caution with
+              | NonNull caution when numeric -> $"Column {Text.quote name} of {table.Name} {caution}"
+              | _ -> () ]
+
+    [ yield! about table [ for column in used -> column.Column, column.Numeric ]
+      match spec.Agents, spec.Demographics with
+      | Some agents, Some source ->
+          yield! about agents (Formula.columns (Formula.parse agents "demand.demographics" source))
+      | _ -> () ]

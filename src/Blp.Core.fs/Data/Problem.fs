@@ -176,6 +176,7 @@ module Problem =
             Refuse.setting "data.market" "data.market needs at least one column, and data.cluster at most two."
 
         let used = ModelColumns.check spec source
+        let spec = ModelColumns.withIdsOf source spec
 
         if not spec.FirstFormat then
             Conventions.requireSupported spec source
@@ -306,6 +307,7 @@ module Problem =
           Notes =
             dropped
             @ Conventions.unused spec source used
+            @ ModelColumns.cautions spec table used
             @ shareNotes
             @ floorNotes
             @ population.Warnings

@@ -51,7 +51,7 @@ let take (problem: Problem) (link: IRanks) (ranks: int) (rank: int) : Problem =
         let name = whole.Name
 
         if whole.IsPlain || uses |> List.forall _.Numeric then
-            Column.wrap name (own whole.Values)
+            Column.wrap name (own whole.Values) |> Column.storedLike whole
         else
             let labels = ownRows whole.Categories
 

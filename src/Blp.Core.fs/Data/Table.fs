@@ -2,156 +2,6 @@ namespace Blp.Core
 
 open System
 open System.Collections.Generic
-open System.Globalization
-
-/// Rows sorted into named groups: markets, firms, nests, clusters or the levels of an effect.
-[<NoComparison; NoEquality>]
-type internal Categories =
-    {
-        /// Each row's index into `Levels`, or -1 where the value is missing.
-        Codes: int[]
-        /// Numbers in rising order, then text in ordinal order, so that row order changes nothing.
-        Levels: string[]
-    }
-
-    member this.Count: int = this.Levels.Length
-    member this.Label(row: int) : string = this.Levels[this.Codes[row]]
-
-/// One named column. A cell has a number, a text, both (`007`, or a labelled code), or neither.
-[<Sealed>]
-type Column
-    internal (name: string, numbers: Lazy<float[]>, spelling: Func<int, string | null> | null, doubt: string | null) =
-    let spelled (row: int) : string | null =
-        match spelling with
-        | null -> null
-        | spelling -> spelling.Invoke row
-
-    let text (row: int) : string | null =
-        match spelled row with
-        | null when Double.IsNaN numbers.Value[row] -> null
-        | null when abs numbers.Value[row] < 1e17 && Double.IsInteger numbers.Value[row] ->
-            (int64 numbers.Value[row]).ToString CultureInfo.InvariantCulture
-        | null -> numbers.Value[row].ToString("R", CultureInfo.InvariantCulture)
-        | text -> text
-
-    let categorise () =
-        let values = numbers.Value
-        let byBits, byText = Dictionary<int64, int>(), Dictionary<string, int>()
-        let levels, keys = ResizeArray<string>(), ResizeArray<float>()
-        let codes = Array.zeroCreate<int> values.Length
-
-        let codeOf (row: int) (label: string | null) =
-            match label with
-            | null -> -1
-            | label ->
-                match byText.TryGetValue label with
-                | true, code -> code
-                | _ ->
-                    byText[label] <- levels.Count
-                    levels.Add label
-                    keys.Add(if Double.IsNaN values[row] then infinity else values[row])
-                    levels.Count - 1
-
-        for row in 0 .. values.Length - 1 do
-            match spelled row with
-            // Ids mostly come in runs.
-            | null when row > 0 && isNull spelling && values[row] = values[row - 1] -> codes[row] <- codes[row - 1]
-            | null ->
-                let bits = BitConverter.DoubleToInt64Bits values[row]
-
-                if not (byBits.TryGetValue(bits, &codes[row])) then
-                    codes[row] <- codeOf row (text row)
-                    byBits[bits] <- codes[row]
-            | label -> codes[row] <- codeOf row label
-
-        let order = Array.init levels.Count id
-
-        Array.Sort(
-            order,
-            Comparison(fun a b ->
-                if keys[a] = keys[b] then
-                    String.CompareOrdinal(levels[a], levels[b])
-                else
-                    compare keys[a] keys[b])
-        )
-
-        let rank = Array.zeroCreate<int> order.Length
-
-        for position in 0 .. order.Length - 1 do
-            rank[order[position]] <- position
-
-        for row in 0 .. codes.Length - 1 do
-            if codes[row] >= 0 then
-                codes[row] <- rank[codes[row]]
-
-        { Codes = codes; Levels = order |> Array.map (fun level -> levels[level]) }
-
-    let categories = lazy (categorise ())
-
-    /// The column's name.
-    member _.Name: string = name
-
-    /// The number of cells.
-    member _.Length: int = numbers.Value.Length
-
-    /// The cell as a number, or NaN if it is missing or is not one.
-    member _.Number(row: int) : float = numbers.Value[row]
-
-    /// The cell as it was written, or None if it is missing.
-    member _.Text(row: int) : string option = Option.ofObj (text row)
-
-    /// Whether the column holds text and no numbers.
-    member _.IsText: bool =
-        let values = numbers.Value
-        not (isNull spelling) && Array.forall Double.IsNaN values && categories.Value.Count > 0
-
-    /// Whether every cell is just its number.
-    member internal _.IsPlain: bool = isNull spelling
-
-    member internal _.Values: float[] = numbers.Value
-    member internal _.Label(row: int) : string | null = text row
-    member internal _.Categories: Categories = categories.Value
-
-    /// Why the numbers cannot be trusted, if the file's format leaves them ambiguous.
-    member internal _.Doubt: string | null = doubt
-
-    member internal _.Renamed(other: string) : Column = Column(other, numbers, spelling, doubt)
-
-    member internal _.Take(rows: int[]) : Column =
-        let moved: Func<int, string | null> | null =
-            match spelling with
-            | null -> null
-            | spelling -> Func<int, string | null>(fun row -> spelling.Invoke rows[row])
-
-        Column(name, lazy (Vectors.take rows numbers.Value), moved, doubt)
-
-/// Makes columns.
-[<RequireQualifiedAccess>]
-module Column =
-    /// Takes the array as it is: the caller gives it up.
-    let internal wrap (name: string) (values: float[]) : Column =
-        Column(name, Lazy<float[]> values, null, null)
-
-    let internal labels (name: string) (count: int) (label: int -> string) : Column =
-        Column(name, lazy (Array.create count nan), Func<int, string | null>(label >> withNull), null)
-
-    let internal ofLabels (name: string) (cells: string[]) : Column =
-        labels name cells.Length (Array.get cells)
-
-    /// A column of numbers, with NaN for a missing one.
-    let ofNumbers (name: string) (values: float seq) : Column = wrap name (Seq.toArray values)
-
-    /// A column of text, with null or "" for a missing cell. Cells that spell a number can be used as numbers.
-    let ofText (name: string) (values: (string | null) seq) : Column =
-        let cells =
-            values |> Seq.map (fun cell -> if String.IsNullOrWhiteSpace cell then null else cell) |> Seq.toArray
-
-        let parse (cell: string | null) =
-            match Double.TryParse(cell, NumberStyles.Float, CultureInfo.InvariantCulture) with
-            | true, value -> value
-            | _ -> nan
-
-        Column(name, lazy (Array.map parse cells), Func<int, string | null>(fun row -> cells[row]), null)
 
 /// An immutable table of named columns, all of one length.
 [<Sealed>]
@@ -212,6 +62,10 @@ type Table internal (name: string, columns: Column[], rows: int, lines: int[] | 
     member internal this.WithColumns(others: Column[]) : Table =
         Table(name, others, rows, lines, lineWord, Notes = this.Notes)
 
+    /// The table with its ids spelled as in results files of format 1.
+    member internal this.Former() : Table =
+        this.WithColumns(columns |> Array.map _.Former())
+
 /// Makes and changes tables.
 [<RequireQualifiedAccess>]
 module Table =
@@ -256,7 +110,9 @@ module Table =
     /// The column, or a refusal that says what it was wanted for.
     let internal require (role: string) (name: string) (table: Table) : Column =
         match table.Matches name with
-        | [| column |] -> column
+        | [| column |] ->
+            column.RequireReadable()
+            column
         | [||] ->
             let advice =
                 Text.suggest name (table.Columns |> Seq.map _.Name |> Seq.filter ((<>) ""))

@@ -55,7 +55,7 @@ internal static class ResultsReader
         foreach (var (key, absolute) in Each("data_paths", (key, value) => (key, value.GetString()!)))
         {
             var beside = Path.GetFullPath(model.Text(key) ?? absolute, folder);
-            model = model.With(key, File.Exists(TableFiles.FileOf(beside)) || !File.Exists(TableFiles.FileOf(absolute)) ? beside : absolute);
+            model = model.With(key, Path.Exists(TableFiles.FileOf(beside)) || !Path.Exists(TableFiles.FileOf(absolute)) ? beside : absolute);
         }
 
         var size = root.GetProperty("sample");

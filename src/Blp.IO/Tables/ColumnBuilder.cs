@@ -18,6 +18,16 @@ internal sealed class ColumnBuilder(string name, int capacity, bool typed = fals
     private char currency;
     private string? doubt;
     private string? ambiguous;
+    private int singles;
+    private int halves;
+
+    public string Name => name;
+
+    /// <summary>Whether there are numbers, and no other text.</summary>
+    public bool HoldsNumbers => numeric > 0 && words == 0;
+
+    /// <summary>Whether the cells leave it to the other columns to show the decimal mark.</summary>
+    public bool NeedsMark => ambiguous is not null && Evidence == Mark.None;
 
     /// <summary>The decimal mark that the cells prove, if they are mostly numbers and prove one.</summary>
     public Mark Evidence =>
@@ -52,6 +62,18 @@ internal sealed class ColumnBuilder(string name, int capacity, bool typed = fals
     {
         numeric += double.IsNaN(value) ? 0 : 1;
         Append(value, default);
+    }
+
+    public void Add(float value)
+    {
+        singles++;
+        Add((double)value);
+    }
+
+    public void Add(Half value)
+    {
+        halves++;
+        Add((double)value);
     }
 
     /// <summary>Adds a cell of text. In quotes, <c>NA</c> may be a name.</summary>
@@ -108,7 +130,8 @@ internal sealed class ColumnBuilder(string name, int capacity, bool typed = fals
 
         // A cell that the chosen mark cannot read keeps its text, so that it is refused as no number.
         Func<int, string?>? spelling = values != numbers ? row => Spelling(row) ?? Written(row) : ends is null ? null : Spelling;
-        return new Column(name, new Lazy<double[]>(values), spelling, doubt);
+        var precision = halves > 0 ? Precision.Half : singles > 0 ? Precision.Single : Precision.Double;
+        return new Column(name, new Lazy<int>(count), new Lazy<double[]>(values), new Lazy<Traits>(Traits.Of(spelling, doubt, precision)));
     }
 
     private string? Written(int row) => double.IsNaN(numbers[row]) ? null : numbers[row].ToString("R", CultureInfo.InvariantCulture);

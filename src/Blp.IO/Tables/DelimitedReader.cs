@@ -37,6 +37,8 @@ internal sealed class DelimitedReader(string path, byte[] bytes, Mark decimalMar
             throw new FileException(path, $"{name} is empty. Give it a header and a row for each product in each market.");
         }
 
+        TableFiles.RequireHeader(path, columns);
+
         // Where commas part the cells, a point is the decimal mark unless the numbers prove otherwise.
         var usual = layout.Separator switch { ',' => Mark.Point, ';' => Mark.Comma, _ => Mark.None };
         var agreed = ColumnBuilder.Agreed(columns, layout.Separator == ',' && !quoting ? Mark.Point : Mark.None, usual);

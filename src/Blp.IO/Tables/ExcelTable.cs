@@ -38,11 +38,17 @@ internal static class ExcelTable
         var header = first.FindIndex(row => Layout.IsHeader(Filled(row.Cells), fullest));
         var columns = Array.ConvertAll(first[header].Cells, cell => new ColumnBuilder(AsText(cell), 0, typed: true));
         var lines = new List<int>();
+
+        // A merged cell's value is stored in its first row alone. The ranges count from zero, and lines from one.
+        var merges = (reader.MergeCells ?? []).Where(range => range.FromRow >= first[header].Line).ToLookup(range => (range.FromRow + 1, range.FromColumn));
+        var merged = new (object? Value, int LastLine)[columns.Length];
         void Add((int Line, object?[] Cells) row)
         {
             lines.Add(row.Line);
             for (var k = 0; k < columns.Length; k++)
             {
+                merged[k] = merges[(row.Line, k)].FirstOrDefault() is { } range ? (row.Cells[k], range.ToRow + 1) : merged[k];
+                row.Cells[k] = row.Line <= merged[k].LastLine ? merged[k].Value : row.Cells[k];
                 TypedCells.Add(columns[k], row.Cells[k]);
             }
         }
@@ -53,7 +59,16 @@ internal static class ExcelTable
             Add(rows.Current);
         }
 
-        return TypedCells.ToTable(name, columns, mark, [.. lines]);
+        TableFiles.RequireHeader(path, columns);
+        var agreed = ColumnBuilder.Agreed(columns, Mark.None);
+        var formulas = bytes[0] == 'P' ? ExcelFormulas.Uncalculated(bytes, sheet, first[header].Line) : [];
+        Column Build(ColumnBuilder column, int k) => formulas.TryGetValue(k, out var cells)
+            ? ColumnModule.unreadable(
+                $"Column {Text.quote(column.Name)} of {name} has {Text.count(cells.Count, "formula")} with no stored value, in {Text.listUpTo(5, cells)}. "
+                + "Open the workbook in Excel or LibreOffice, recalculate it and save it, or write values in place of the formulas.",
+                column.Build(mark, agreed))
+            : column.Build(mark, agreed);
+        return new(name, [.. columns.Select(Build)], lines.Count, [.. lines], "row");
     }
 
     private static string AsText(object? cell) => Convert.ToString(cell, CultureInfo.InvariantCulture)?.Trim() ?? "";

@@ -1,70 +1,34 @@
-using Parquet;
-using Parquet.Schema;
+using Blp.Core;
 
 namespace Blp.IO;
 
-/// <summary>Reads the flat columns of a Parquet file.</summary>
+/// <summary>Makes a table of one Parquet file or several. A column is decoded when it is first used, so the others can do no harm.</summary>
 internal static class ParquetTable
 {
-    // On another thread, so that a caller's synchronisation context cannot deadlock the wait.
-    public static Core.Table Read(string path, byte[] bytes, Mark mark) => Task.Run(() => ReadAsync(path, bytes, mark)).GetAwaiter().GetResult();
-
-    private static async Task<Core.Table> ReadAsync(string path, byte[] bytes, Mark mark)
+    public static Core.Table Read(string path, ParquetPart[] parts, Mark mark)
     {
-        var name = Path.GetFileName(path);
-        await using var reader = await ParquetReader.CreateAsync(new MemoryStream(bytes));
-        var (fields, rows) = (reader.Schema.Fields, reader.RowGroups.Sum(group => group.RowCount));
-        TableFiles.RequireShape(name, rows, fields.Count);
-        Files.RequireSize(path, reader.Metadata!.RowGroups.Sum(group => group.TotalByteSize), "expands to");
-        var columns = fields.Select(field => new ColumnBuilder(field.Name.Trim(), (int)rows, typed: true)).ToArray();
-        for (var g = 0; g < reader.RowGroupCount; g++)
+        var name = Path.GetFileName(Path.TrimEndingDirectorySeparator(Path.GetFullPath(path)));
+        var (names, rows) = (parts.SelectMany(part => part.Names).Distinct().ToArray(), parts.Sum(part => part.Rows));
+        TableFiles.RequireShape(name, rows, 1);
+        TableFiles.RequireShape(name, 1, names.Length);
+
+        // The builder, or else why there is none.
+        (ColumnBuilder? Cells, string? Fault) Decode(string column)
         {
-            using var group = reader.OpenRowGroupReader(g);
-            for (var k = 0; k < columns.Length; k++)
-            {
-                await ReadColumn(group, fields[k], columns[k]);
-            }
+            var cells = new ColumnBuilder(column.Trim(), (int)rows, typed: true);
+            var fault = parts.Select(part => part.Read(column, cells)).FirstOrDefault(fault => fault is not null);
+            return (fault is null ? cells : null, fault);
         }
 
-        return TypedCells.ToTable(name, columns, mark, [.. Enumerable.Range(1, (int)rows)]);
-    }
-
-    private static async Task ReadColumn(ParquetRowGroupReader group, Field field, ColumnBuilder column)
-    {
-        if (field is not DataField { IsArray: false } flat || flat.ClrType == typeof(byte[]) || flat.ClrType == typeof(ReadOnlyMemory<byte>))
+        var agreed = new Lazy<Mark>(() => ColumnBuilder.Agreed(
+            [.. names.Where(column => parts.Any(part => part.HoldsText(column))).Select(column => Decode(column).Cells).OfType<ColumnBuilder>()], Mark.None));
+        Column Build(string column) => Decode(column) switch
         {
-            // It is refused as text if the model uses it.
-            for (var row = 0; row < group.RowCount; row++)
-            {
-                column.Add("(nested or binary)", quoted: true);
-            }
-        }
-        else if (flat.ClrType == typeof(string) || flat.ClrType == typeof(ReadOnlyMemory<char>))
-        {
-            var cells = new string?[group.RowCount];
-            await group.ReadAsync(flat, cells.AsMemory());
-            Array.ForEach(cells, cell => TypedCells.Add(column, cell));
-        }
-        else
-        {
-            await new Func<ParquetRowGroupReader, DataField, ColumnBuilder, Task>(ReadValues<int>).Method.GetGenericMethodDefinition()
-                .MakeGenericMethod(flat.ClrType).CreateDelegate<Func<ParquetRowGroupReader, DataField, ColumnBuilder, Task>>()(group, flat, column);
-        }
-    }
-
-    private static async Task ReadValues<T>(ParquetRowGroupReader group, DataField field, ColumnBuilder column) where T : struct
-    {
-        if (field.IsNullable)
-        {
-            var cells = new T?[group.RowCount];
-            await group.ReadAsync<T>(field, cells.AsMemory());
-            Array.ForEach(cells, cell => TypedCells.Add(column, cell));
-        }
-        else
-        {
-            var cells = new T[group.RowCount];
-            await group.ReadAsync<T>(field, cells.AsMemory());
-            Array.ForEach(cells, cell => TypedCells.Add(column, cell));
-        }
+            ({ } cells, _) => cells.Build(mark, mark == Mark.None && cells.NeedsMark ? agreed.Value : Mark.None),
+            (_, var fault) => ColumnModule.unreadable(fault!, ColumnModule.ofLabels(column, [.. Enumerable.Repeat("(not read)", (int)rows)])),
+        };
+        Lazy<Column> Later(string column) =>
+            new(() => Failures.NeedingMemory(() => Build(column), () => ($"read column {Text.quote(column)} of {path}", "Keep only the rows that the model uses")));
+        return new(name, Array.ConvertAll(names, column => ColumnModule.deferred(column.Trim(), (int)rows, Later(column))), (int)rows, null, "row");
     }
 }

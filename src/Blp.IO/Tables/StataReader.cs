@@ -6,22 +6,22 @@ using Blp.Core;
 
 namespace Blp.IO;
 
-/// <summary>Reads Stata's .dta formats 113-115 and 117-119. A labelled value keeps its code as its number, and has its label as its text.</summary>
+/// <summary>Reads Stata's .dta formats 108, 110, 111, 113-115 and 117-119.</summary>
 internal sealed class StataReader(string path, byte[] bytes, Mark mark)
 {
     // The newer formats' type codes, which the older ones are translated to. Lower codes are strings of that width.
     private const int LongString = 32768, Double = 65526, Float = 65527, Long = 65528, Int = 65529, Byte = 65530;
 
-    private readonly Dictionary<string, Dictionary<double, string>> labels = [];
+    private readonly Dictionary<string, List<(int Code, string Label)>> labels = [];
     private readonly Dictionary<(long, long), string> longStrings = [];
     private long position;
     private bool bigEndian;
     private int format;
     private int[] types = [];
-    private string[] names = [], labelNames = [];
+    private string[] names = [], displays = [], labelNames = [];
     private long rows, dataStart;
 
-    private int NameWidth => format >= 118 ? 129 : 33;
+    private int NameWidth => format >= 118 ? 129 : format >= 110 ? 33 : 9;
 
     public static bool Recognises(ReadOnlySpan<byte> bytes) => bytes.StartsWith("<stata_dta>"u8) || bytes is [>= 102 and <= 116, 1 or 2, 1, ..];
 
@@ -47,18 +47,19 @@ internal sealed class StataReader(string path, byte[] bytes, Mark mark)
 
     private void ReadUntagged()
     {
-        format = RequireFormat((int)Unsigned(1), 113, 115);
+        format = RequireFormat((int)Unsigned(1), [108, 110, 111, 113, 114, 115]);
         bigEndian = Unsigned(1) == 1;
         Take(2);
         var count = Unsigned(2);
         SetRows(Unsigned(4), count);
         Take(81 + 18);
-        types = Repeat(count, () => (int)Unsigned(1) is var code && code > 250 ? Byte - (code - 251) : code);
-        names = Repeat(count, () => Text(33));
-        Take((2 * (count + 1)) + (count * (format == 113 ? 12 : 49)));
-        labelNames = Repeat(count, () => Text(33));
+        types = Repeat(count, () => OldType((int)Unsigned(1)));
+        names = Repeat(count, () => Text(NameWidth));
+        Take(2 * (count + 1));
+        displays = Repeat(count, () => Text(format <= 113 ? 12 : 49));
+        labelNames = Repeat(count, () => Text(NameWidth));
         Take(81 * count);
-        while ((Unsigned(1), Unsigned(4)) is var (kind, length) && (kind != 0 || length != 0))
+        while ((Unsigned(1), Unsigned(format == 108 ? 2 : 4)) is var (kind, length) && (kind != 0 || length != 0))
         {
             Take(length);
         }
@@ -70,10 +71,14 @@ internal sealed class StataReader(string path, byte[] bytes, Mark mark)
         }
     }
 
+    private int OldType(int code) => format >= 111
+        ? (code > 250 ? Byte - (code - 251) : code)
+        : code switch { 'b' => Byte, 'i' => Int, 'l' => Long, 'f' => Float, 'd' => Double, _ => code - 127 };
+
     private void ReadTagged()
     {
         Expect("<stata_dta><header><release>"u8);
-        format = RequireFormat(int.TryParse(Take(3), CultureInfo.InvariantCulture, out var release) ? release : 0, 117, 119);
+        format = RequireFormat(int.TryParse(Take(3), CultureInfo.InvariantCulture, out var release) ? release : 0, [117, 118, 119]);
         Expect("</release><byteorder>"u8);
         bigEndian = Take(3).SequenceEqual("MSF"u8);
         Expect("</byteorder><K>"u8);
@@ -91,6 +96,8 @@ internal sealed class StataReader(string path, byte[] bytes, Mark mark)
         types = Repeat(count, () => (int)Unsigned(2));
         Expect("<varnames>"u8, map[3]);
         names = Repeat(count, () => Text(NameWidth));
+        Expect("<formats>"u8, map[5]);
+        displays = Repeat(count, () => Text(format == 117 ? 49 : 57));
         Expect("<value_label_names>"u8, map[6]);
         labelNames = Repeat(count, () => Text(NameWidth));
         Expect("<data>"u8, map[9]);
@@ -120,14 +127,11 @@ internal sealed class StataReader(string path, byte[] bytes, Mark mark)
         Take(3);
         var (count, length) = (Unsigned(4), Unsigned(4));
         var (offsets, codes, start) = (Repeat(count, () => Unsigned(4)), Repeat(count, () => (int)Unsigned(4)), position);
-        var (table, seen) = (labels[name] = [], new HashSet<string>());
+        var table = labels[name] = [];
         for (var i = 0; i < count; i++)
         {
             position = start + offsets[i];
-            var label = Text(Math.Min(length - offsets[i], 32001));
-
-            // Two codes with one label are still two groups.
-            table[codes[i]] = label.Length > 0 && seen.Add(label) ? label : $"{label} ({codes[i].ToString(CultureInfo.InvariantCulture)})";
+            table.Add((codes[i], Text(Math.Min(length - offsets[i], 32001))));
         }
 
         position = start;
@@ -156,19 +160,21 @@ internal sealed class StataReader(string path, byte[] bytes, Mark mark)
             values[row] = ReadNumber(type);
         }
 
-        Func<int, string?>? spelling = labels.TryGetValue(labelNames[k], out var table) ? row => table.GetValueOrDefault(values[row]) : null;
-        return new Column(names[k], new Lazy<double[]>(values), spelling, null);
+        var precision = type == Float ? Precision.Single : Precision.Double;
+        var traits = labels.TryGetValue(labelNames[k], out var table) ? StataLabels.Describe(values, table, precision)
+            : StataDates.Describe(values, displays[k], precision) ?? Traits.Of(null, null, precision);
+        return new Column(names[k], new Lazy<int>(values.Length), new Lazy<double[]>(values), new Lazy<Traits>(traits));
     }
 
-    // Each type's 27 missing values, . and .a to .z, lie above its greatest number.
+    // Each type's 27 missing values, . and .a to .z, lie above its greatest number. Before format 113 there was only one.
     private double ReadNumber(int type)
     {
         var bits = Unsigned((int)Width(type));
         var (value, greatest) = type switch
         {
-            Byte => ((sbyte)bits, 100),
-            Int => ((short)bits, 32740),
-            Long => ((int)bits, 2147483620),
+            Byte => ((sbyte)bits, format < 113 ? 126 : 100),
+            Int => ((short)bits, format < 113 ? 32766 : 32740),
+            Long => ((int)bits, format < 113 ? 2147483646 : 2147483620),
             Float => (BitConverter.Int32BitsToSingle((int)bits), 1.7014118e38),
             _ => (BitConverter.Int64BitsToDouble(bits), 8.988465674311579e307),
         };
@@ -204,9 +210,9 @@ internal sealed class StataReader(string path, byte[] bytes, Mark mark)
         Take(rows * types.Sum(Width));
     }
 
-    private int RequireFormat(int found, int oldest, int newest) => found >= oldest && found <= newest
+    private int RequireFormat(int found, int[] known) => known.Contains(found)
         ? found
-        : throw new FileException(path, $"{Path.GetFileName(path)} is in Stata format {found}, and Blp reads 113-115 and 117-119. Save it again with saveold, or export it as CSV.");
+        : throw new FileException(path, $"{Path.GetFileName(path)} is in Stata format {found}, and Blp reads 108, 110, 111, 113-115 and 117-119. Save it again with saveold, or export it as CSV.");
 
     private T[] Repeat<T>(long count, Func<T> read) => count <= bytes.Length - position ? [.. Enumerable.Range(0, (int)count).Select(_ => read())] : throw Damaged();
 

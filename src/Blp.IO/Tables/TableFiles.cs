@@ -5,24 +5,24 @@ namespace Blp.IO;
 /// <summary>Reads a table from a file of any supported kind, which is told by its content and not its name.</summary>
 internal static class TableFiles
 {
-    /// <param name="path">The file, or WORKBOOK#SHEET.</param>
+    /// <param name="path">The file, WORKBOOK#SHEET, or a folder of Parquet files.</param>
     /// <param name="decimalMark">"." or ",", for text whose numbers leave it open.</param>
     public static Core.Table Load(string path, string? decimalMark = null) =>
-        FileOf(path) is var file && file != path
-            ? Parse(file, Files.Read(file), decimalMark, path[(file.Length + 1)..])
-            : Parse(path, Files.Read(path), decimalMark);
+        Directory.Exists(path) ? ParquetTable.Read(path, ParquetFolder.Parts(path), MarkOf(decimalMark))
+        : FileOf(path) is var file && file != path ? Parse(file, Files.Read(file), decimalMark, path[(file.Length + 1)..])
+        : Parse(path, Files.Read(path), decimalMark);
 
     /// <summary>The path without its #SHEET, if it names one in a workbook that exists.</summary>
-    public static string FileOf(string path) => path.LastIndexOf('#') is > 0 and var at && !File.Exists(path) && File.Exists(path[..at]) ? path[..at] : path;
+    public static string FileOf(string path) => path.LastIndexOf('#') is > 0 and var at && !Path.Exists(path) && File.Exists(path[..at]) ? path[..at] : path;
 
     public static Core.Table Parse(string path, byte[] bytes, string? decimalMark = null, string? sheet = null)
     {
-        var mark = decimalMark switch { "." => Mark.Point, "," => Mark.Comma, _ => Mark.None };
+        var mark = MarkOf(decimalMark);
         return bytes switch
         {
             [(byte)'P', (byte)'K', 3, 4, ..] or [0xD0, 0xCF, 0x11, 0xE0, ..] => ByLibrary(path, "an Excel workbook", () => ExcelTable.Read(path, bytes, mark, sheet)),
             _ when sheet is not null => throw new FileException(path, $"{path} is not a workbook, so it has no sheet {Text.quote(sheet)}. Remove that from its name."),
-            [(byte)'P', (byte)'A', (byte)'R', (byte)'1', < 32, ..] => ByLibrary(path, "a Parquet file", () => ParquetTable.Read(path, bytes, mark)),
+            [(byte)'P', (byte)'A', (byte)'R', (byte)'1', < 32, ..] => ParquetTable.Read(path, [ParquetPart.Open(path, bytes, [])], mark),
             _ when StataReader.Recognises(bytes) => new StataReader(path, bytes, mark).Read(),
             _ => new DelimitedReader(path, bytes, mark).Read(),
         };
@@ -38,16 +38,35 @@ internal static class TableFiles
         }
     }
 
-    // The libraries report damage by exceptions of many types.
-    private static Core.Table ByLibrary(string path, string kind, Func<Core.Table> read)
+    /// <summary>Refuses a first row that is data: it has a number wherever the rows below have, and is not just a run of years.</summary>
+    public static void RequireHeader(string path, ColumnBuilder[] columns)
+    {
+        static double Number(ColumnBuilder column) => NumberText.Parse(column.Name) is var read && double.IsNaN(read.WithPoint) ? read.WithComma : read.WithPoint;
+        var named = Array.FindAll(columns, column => !NumberText.IsMissing(column.Name));
+        var numbers = Array.FindAll(named, column => !double.IsNaN(Number(column)));
+        if (numbers.Length > 1 && !named.Except(numbers).Any(column => column.HoldsNumbers)
+            && (numbers.Length == named.Length || numbers.Any(column => !double.IsInteger(Number(column)))))
+        {
+            throw new FileException(
+                path,
+                $"The header row of {Path.GetFileName(path)} is missing: its first row holds values, such as {Text.quote(numbers[^1].Name)}. Add a first row that names the columns.");
+        }
+    }
+
+    /// <summary>The libraries report damage by exceptions of many types, whose messages mean nothing to a user.</summary>
+    public static bool IsDamage(Exception e) => e is not BlpException && !Failures.IsOutOfMemory(e);
+
+    public static T ByLibrary<T>(string path, string kind, Func<T> read)
     {
         try
         {
             return read();
         }
-        catch (Exception e) when (e is not BlpException)
+        catch (Exception e) when (IsDamage(e))
         {
-            throw new FileException(path, $"{path} cannot be read as {kind}: {e.Message.TrimEnd('.')}. If it is damaged, zipped or has a password, save it again without.", e);
+            throw new FileException(path, $"{path} cannot be read as {kind}. If it is cut short, damaged, zipped or has a password, save it again without.", e);
         }
     }
+
+    private static Mark MarkOf(string? decimalMark) => decimalMark switch { "." => Mark.Point, "," => Mark.Comma, _ => Mark.None };
 }

@@ -18,11 +18,8 @@ internal static class TypedCells
         return builder.Build(Mark.None, Mark.Point);
     }
 
-    public static Core.Table ToTable(string name, ColumnBuilder[] columns, Mark mark, int[] lines)
-    {
-        var agreed = ColumnBuilder.Agreed(columns, Mark.None);
-        return new(name, Array.ConvertAll(columns, column => column.Build(mark, agreed)), lines.Length, lines, "row");
-    }
+    public static string Spell(DateTime date) =>
+        date.ToString(date.TimeOfDay == TimeSpan.Zero ? "yyyy-MM-dd" : "yyyy-MM-dd HH:mm:ss.FFFFFFF", CultureInfo.InvariantCulture);
 
     public static void Add(ColumnBuilder column, object? value)
     {
@@ -31,7 +28,13 @@ internal static class TypedCells
             case null or DBNull:
                 column.Add(double.NaN);
                 break;
-            case double or float or int or short or byte or sbyte or ushort or uint or bool:
+            case float single:
+                column.Add(single);
+                break;
+            case Half half:
+                column.Add(half);
+                break;
+            case double or int or short or byte or sbyte or ushort or uint or bool:
                 column.Add(Convert.ToDouble(value, CultureInfo.InvariantCulture));
                 break;
             case decimal number when !decimal.IsInteger(number) || Math.Abs(number) < 1e15m:
@@ -41,7 +44,7 @@ internal static class TypedCells
                 column.Add(number.ToString("F0", CultureInfo.InvariantCulture), true);
                 break;
             case DateTime date:
-                column.Add(date.ToString(date.TimeOfDay == TimeSpan.Zero ? "yyyy-MM-dd" : "yyyy-MM-dd HH:mm:ss.FFFFFFF", CultureInfo.InvariantCulture), true);
+                column.Add(Spell(date), true);
                 break;
             case DateOnly date:
                 column.Add(date.ToString("O", CultureInfo.InvariantCulture), true);

@@ -37,3 +37,24 @@ count = table.shape[1]
 start = 109 + 34 * count + 2 * (count + 1)
 formats = b''.join(old[start + 49 * k:][:12] for k in range(count))
 Path('113.dta').write_bytes(b'\x71' + old[1:start] + formats + old[start + 49 * count:])
+
+# Markets by date, firms whose labels repeat, labels that are numbers, and single precision.
+rng = np.random.default_rng(1)
+market, product = np.divmod(np.arange(24), 6)
+starts = pd.to_datetime(['1959-01-01', '2020-01-01', '2020-07-01', '2021-01-01'])[market]
+prices = rng.uniform(1, 3, 24)
+sales = pd.DataFrame({
+    'market_ids': starts, 'week': starts, 'month': starts, 'quarter': starts, 'half': starts, 'clock': starts + pd.Timedelta(hours=6),
+    'period': (2001.1 + market / 10).astype('float32'),
+    'product_ids': (product + 1).astype('int8'),
+    'firm_ids': np.array([1, 2, 3, 3, 5, 6], 'int8')[product],
+    'sugar': (product % 3 + 1).astype('int8'),
+    'size': np.array([1.2, 1.6, 1.8, 1.6, 0.7, 2.1], 'float32')[product],
+    'prices': prices,
+    'shares': np.exp(-1 - 1.5 * prices + rng.normal(0, 0.1, 24)),
+    'w': prices + rng.normal(0, 0.1, 24),
+})
+sales.to_stata(
+    'sales.dta', write_index=False, version=118, time_stamp=datetime.datetime(2000, 1, 1),
+    convert_dates={'market_ids': 'td', 'week': 'tw', 'month': 'tm', 'quarter': 'tq', 'half': 'th', 'clock': 'tc'},
+    value_labels={'firm_ids': {1: 'Ford', 2: 'GM', 3: 'GM', 4: 'Toyota', 5: 'Toyota'}, 'sugar': {1: '12', 2: '3', 3: '8'}})

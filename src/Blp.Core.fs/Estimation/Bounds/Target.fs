@@ -105,7 +105,11 @@ module internal Target =
 
             let brands = (Table.require key parts[0] problem.Table).Categories
 
-            [ for level in (if parts.Length = 2 then [| parts[1] |] else brands.Levels) do
+            [ for level in
+                  (if parts.Length = 2 then
+                       [| Ids.resolve key (Table.require key parts[0] problem.Table) parts[1] |]
+                   else
+                       brands.Levels) do
                   match Array.IndexOf(brands.Levels, level) with
                   | -1 ->
                       Refuse.setting
