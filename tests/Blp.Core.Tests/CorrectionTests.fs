@@ -25,16 +25,12 @@ let momentsMatchRedrawing (source: Correction) (problemWith: int -> Problem) =
     let levels, variances =
         Workers.map Runtime.standard 400 (fun seed ->
             let problem = problemWith seed
-            let parameters = Parameters.ofProblem problem
+            let system = systemOf problem
+            let point = pointAt -1.5 system
 
-            let solution =
-                (Moments(serial, problem, parameters, false)
-                    .Evaluate(Array.append (Array.create parameters.Linear -1.5) problem.Tastes.Start))
-                    .Value
-
-            solution.Level,
+            point.Level,
             Mat.diagonal (
-                (Corrections.compute serial problem parameters Errors.Robust solution [ source ]).Head.Variance
+                (Corrections.compute serial Errors.Robust system.Blocks point.Solution [ source ]).Head.Variance
                 / float problem.RowCount
             ))
         |> Array.unzip

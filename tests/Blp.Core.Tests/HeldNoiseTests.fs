@@ -4,10 +4,9 @@ open Blp.Core
 open Xunit
 
 let private noiseOf kind source (problem: Problem) =
-    let parameters = Parameters.ofProblem problem
-    let at = Array.append (Array.create parameters.Linear -1.5) problem.Tastes.Start
-    let solution = (Moments(serial, problem, parameters, false).Evaluate at).Value
-    solution, (Corrections.compute serial problem parameters kind solution [ source ]).Head
+    let system = systemOf problem
+    let solution = (pointAt -1.5 system).Solution
+    solution, (Corrections.compute serial kind system.Blocks solution [ source ]).Head
 
 /// Over redraws, the errors in δ and costs add to S what the correction leaves out for them.
 let private residualsHold kind source (problemWith: int -> Problem) =
@@ -33,7 +32,17 @@ let private residualsHold kind source (problemWith: int -> Problem) =
             let errors =
                 Array.map2 (fun own mean -> Vectors.plusScaled own -1.0 mean) (outcomes solution) means
 
-            Mat.diagonal (Variance.ofMoments serial problem kind problem.Equations errors false),
+            Mat.diagonal (
+                Variance.ofRows
+                    serial
+                    problem
+                    kind
+                    (Array.map2
+                        (fun (e: Equation) own -> { Instruments = e.Instruments; Errors = own })
+                        problem.Equations
+                        errors)
+                    false
+            ),
             Mat.diagonal (noise.Variance - noise.Rest.Value))
         |> Array.unzip
 

@@ -93,15 +93,20 @@ let ``MPEC agrees with the nested fixed point`` (nested: bool, supply: bool) =
 [<Fact>]
 let ``MPEC's iterates miss the constraints until the end`` () =
     let problem = problemOf (Spec.withSigma [ 0.5 ] (spec ())) world.Value.Data
-    let violations, run = ResizeArray<float>(), ref Unchecked.defaultof<GmmRun>
+    let gaps, relaxed = ResizeArray<float>(), Relaxation.formulation ()
 
-    let runtime =
-        Runtime.withProgress (fun _ -> violations.Add run.Value.Moments.Kept.Violation) serial
+    let watched =
+        { relaxed with
+            Adapt =
+                fun criterion search ->
+                    { relaxed.Adapt criterion search with
+                        Accepted = fun _ best -> gaps.Add best.At.Solution.Gap } }
 
-    run.Value <- GmmRun(runtime, { oneStep with Constrained = true }, problem, Parameters.ofProblem problem)
-    Gmm.takeSteps "GMM" oneStep run.Value problem.Tastes.Start |> ignore
-    Assert.True(Seq.max violations > 1e-2)
-    Assert.Equal(0.0, run.Value.Moments.Kept.Violation)
+    let steps =
+        Gmm.takeSteps (GmmSearch.setUp watched serial oneStep id problem) "GMM" problem.Tastes.Start
+
+    Assert.True(Seq.max gaps > 1e-2)
+    Assert.Equal(0.0, steps.Point.Solution.Gap)
 
 [<Law(MaxTest = 6)>]
 let ``batches of markets give what single markets give, even from a hopeless start`` (seed: int) =
@@ -123,18 +128,19 @@ let ``batches of markets give what single markets give, even from a hopeless sta
     let parameters, system, delta, slopes =
         Parameters.ofProblem problem, Systems.create problem, Panel(), Panel()
 
-    let moments = Moments(serial, problem, parameters, false)
+    let moments = systemOf problem
+    let mutable start = Start.Cold
 
     for factor in [ 1.0; 1.1; 8.0 ] do
         let theta = Vectors.scaled factor problem.Tastes.Start
 
         let solution =
-            (moments.Evaluate(Array.append (Array.zeroCreate parameters.Linear) theta)).Value
+            (Evaluation.solve moments start (Array.append (Array.zeroCreate parameters.Linear) theta)).Solution
 
-        moments.Keep()
+        start <- Start.Near(solution, 0.0)
 
         for market in problem.Markets do
             system.Load(market, theta)
             Assert.True(system.Invert(delta, false) && system.MeanUtilityDerivatives slopes)
             close 1e-9 (delta.RowArray 0) (Array.sub solution.MeanUtilities market.First market.Count)
-            close 1e-7 (slopes.RowArray 1) (Array.sub (moments.Slope(solution, 1)) market.First market.Count)
+            close 1e-7 (slopes.RowArray 1) (Array.sub (Solution.slope 1 solution) market.First market.Count)

@@ -8,13 +8,15 @@ let private rosenbrock (x: float[]) =
       Values = [| 10.0 * (x[1] - x[0] * x[0]); 1.0 - x[0] |]
       Jacobian = Mat.ofRows 2 [| [| -20.0 * x[0]; 10.0 |]; [| -1.0; 0.0 |] |] }
 
-let private search size evaluate =
+let private search size evaluate : Search<Residuals> =
     { Lower = Array.create size -infinity
       Upper = Array.create size infinity
       MaxIterations = 200
       Kinked = false
-      Restore = fun () -> None
-      Evaluate = evaluate
+      Residuals = id
+      Restore = fun _ -> None
+      Discard = ignore
+      Evaluate = fun _ -> evaluate
       Accepted = fun _ _ -> () }
 
 let private start = rosenbrock [| -1.2; 1.0 |]

@@ -46,9 +46,9 @@ let private sameFit (alone: Fit) (fit: Fit) =
             if not column.IsText && not (column.Name.EndsWith "percent") then
                 close 1e-6 column.Values (numbers column.Name fit.Details[name])
 
-let private agree options spec data =
+let private agreeBy estimateWith (options: GmmOptions) spec data =
     let problem = problemOf spec data
-    let alone = Gmm.estimateWith serial options problem |> ok
+    let alone = estimateWith serial options problem |> ok
 
     let means (fit: Fit) =
         let summary =
@@ -59,7 +59,7 @@ let private agree options spec data =
     for ranks in 2..3 do
         let results =
             onRanks ranks problem (fun shard _ ->
-                let fit = Gmm.estimateWith serial options shard |> ok
+                let fit = estimateWith serial options shard |> ok
                 fit, means fit)
 
         Assert.Equal(problem.RowCount, results |> Array.sumBy (fun (fit, _) -> fit.Problem.RowCount))
@@ -67,6 +67,8 @@ let private agree options spec data =
         for fit, summary in results do
             sameFit alone fit
             close 1e-7 (means alone) summary
+
+let private agree options = agreeBy Gmm.estimateWith options
 
 /// Effects and clusters by product and by season span every rank; those by region span some.
 let private panel markets =
@@ -124,7 +126,12 @@ let ``Ranks agree on a supply side with optimal instruments and unadjusted error
 
 [<Fact>]
 let ``Ranks agree on MPEC from several starts`` () =
-    agree { oneStep with Constrained = true; Starts = 3 } model (panel 70)
+    agreeBy Mpec.estimateWith { oneStep with Starts = 3 } model (panel 70)
+
+[<Fact>]
+let ``Ranks agree on a block of the caller's`` () =
+    let own = Moments.orthogonal "cubes" [ "I(x1 ** 3)" ] _.DemandShocks
+    agree (GmmOptions.withBlocks [ Moments.demand; own ] oneStep) model (panel 70)
 
 [<Fact>]
 let ``An evaluation sends one message, whose size does not depend on the markets`` () =
@@ -132,10 +139,9 @@ let ``An evaluation sends one message, whose size does not depend on the markets
         let problem = problemOf (model |> Spec.withAbsorbed [ "region" ]) (panel markets)
 
         onRanks 2 problem (fun shard sent ->
-            let parameters = Parameters.ofProblem shard
-            let moments = Moments(serial, shard, parameters, false)
+            let system = systemOf shard
             sent.Clear()
-            Assert.True((moments.Evaluate(Array.create parameters.Count 0.5)).IsSome)
+            Assert.True((system.At(Array.create system.Parameters.Count 0.5, Start.Cold)).IsOk)
             Assert.Single sent)
 
     Assert.Equal<int[]>(messages 20, messages 200)

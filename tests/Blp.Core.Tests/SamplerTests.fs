@@ -55,7 +55,7 @@ let ``recovers a skewed density`` () =
 let ``bounces off a wall, and rejects where the density fails`` () =
     let halfNormal lower evaluate =
         let density () =
-            { Evaluate = evaluate
+            { Evaluate = Visit.plain evaluate
               Report = (fun _ x -> x)
               Lower = [| lower |]
               Upper = [| infinity |] }
@@ -73,16 +73,16 @@ let ``the integrator is reversible, bounces and all`` (seed: int) =
     let random = stream seed
 
     let system =
-        { Target = gaussian >> Some
+        { Target = Visit.plain (gaussian >> Some)
           Scale = Mat.ofRows 2 [| [| 1.0; 0.0 |]; [| 15.0; 8.0 |] |]
           Lower = [| 2.5; -infinity |]
           Upper = [| 4.0; 5.0 |] }
 
     let start =
-        { Hamiltonian.at system [| 3.0; -5.0 |] with Momentum = random.Normals 2 }
+        { fst (Hamiltonian.at system [| 3.0; -5.0 |]) with Momentum = random.Normals 2 }
 
     let travel step from =
-        List.fold (fun point _ -> Hamiltonian.leapfrog system step point) from [ 1..15 ]
+        List.fold (fun point _ -> fst (Hamiltonian.leapfrog system step point)) from [ 1..15 ]
 
     let back = travel -0.2 (travel 0.2 start)
     close 1e-9 (Array.append start.Position start.Momentum) (Array.append back.Position back.Momentum)

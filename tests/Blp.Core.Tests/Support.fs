@@ -111,17 +111,29 @@ let richModel seed =
          spec |> Spec.withNest "nest_ids" |> Spec.withRho (random.Uniform(0.1, 0.6))),
     data
 
-let jacobianMatchesDifferences (problem: Problem) =
-    let parameters = Parameters.ofProblem problem
-    let moments = Moments(serial, problem, parameters, false)
-    let at = Array.append (Array.create parameters.Linear -1.0) problem.Tastes.Start
-    let jacobian = (moments.Evaluate at).Value.Jacobian
+/// The model's own moments, as a function of the parameters.
+let systemOf (problem: Problem) =
+    (GmmSearch.setUp (Formulation.nested ()) serial oneStep id problem).System
 
-    for k in 0 .. at.Length - 1 do
+/// The model solved at its starting tastes, with every linear parameter at one value.
+let pointAt linear (system: MomentSystem) =
+    Evaluation.solve
+        system
+        Start.Cold
+        (Array.append (Array.create system.Parameters.Linear linear) system.Problem.Tastes.Start)
+
+let jacobianMatchesDifferences (problem: Problem) =
+    let system = systemOf problem
+    let point = pointAt -1.0 system
+
+    for k in 0 .. point.Values.Length - 1 do
+        let moved h =
+            Evaluation.solve system Start.Cold (bumped point.Values k h)
+
         close
             1e-7
-            (difference (fun h -> moments.At((moments.Evaluate(bumped at k h)).Value, bumped at k h)))
-            (Mat.column k jacobian)
+            (difference (fun h -> system.Moments(moved h, bumped point.Values k h)))
+            (Mat.column k point.Jacobian)
 
 /// Every estimate is sharp, and within 3.5 standard errors of the truth.
 let recovers (world: Simulated) (fit: Fit) =

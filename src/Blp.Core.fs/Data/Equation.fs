@@ -2,6 +2,13 @@ namespace Blp.Core
 
 open System
 
+module internal Instruments =
+    /// Z'v / N, over the rows of all the peers.
+    let project (peers: Peers) (allRows: int) (instruments: Panel) (values: float[]) : float[] =
+        let sum = Panel()
+        Products.product (Panel.ofVector values) instruments sum
+        Vectors.scaled (1.0 / float allRows) (peers.Sum(sum.RowArray 0))
+
 /// A linear equation y = Xβ + effects + error, with its instruments.
 [<NoComparison; NoEquality>]
 type internal Equation =
@@ -16,6 +23,9 @@ type internal Equation =
         /// Z, less the effects and rotated so that Z'Z / N is the identity. GMM is unchanged by the rotation, and its
         /// first weighting matrix becomes the identity. The exogenous terms span the first columns.
         Instruments: Panel
+        /// The instruments before the rotation, and the lower triangle that takes the rotated moments to theirs.
+        InstrumentNames: string[]
+        Basis: Mat
         /// Z'X / N.
         Cross: Mat
         /// N: the rows of all the peers.
@@ -29,9 +39,7 @@ type internal Equation =
 
     /// Z'v / N.
     member this.Project(values: float[]) : float[] =
-        let sum = Panel()
-        Products.product (Panel.ofVector values) this.Instruments sum
-        Vectors.scaled (1.0 / float this.AllRows) (this.Peers.Sum(sum.RowArray 0))
+        Instruments.project this.Peers this.AllRows this.Instruments values
 
     /// Z c. With c = Z'v / N, it is the part of v that the instruments explain, apart from the effects.
     member this.Fitted(coefficients: float[]) : float[] =
@@ -154,6 +162,10 @@ module internal Equation =
           Effects = effects
           Regressors = regressors
           Instruments = instruments
+          InstrumentNames = qr.Kept |> Array.map (fun k -> candidates[k].Name)
+          Basis =
+            Mat.init qr.Kept.Length qr.Kept.Length (fun i j ->
+                if j <= i then qr.Coordinates[i][j] / sqrt allRows else 0.0)
           Cross = peers.Sum(cross).Transpose() / allRows
           AllRows = int allRows
           Warnings =

@@ -346,6 +346,8 @@ module internal Formula =
         let expand (item: string) =
             if (table.Matches item).Length > 0 then
                 [ plain item ]
+            elif item.Trim() = "1" then
+                [ [] ]
             elif item.EndsWith '*' then
                 let prefix = item.TrimEnd '*'
 

@@ -45,6 +45,12 @@ type Problem =
     /// The number of product-market rows.
     member this.RowCount: int = this.Table.RowCount
 
+    /// The rows that are used, sorted into markets. Every array with a value for each row is in this order.
+    member this.Rows: Table = this.Table
+
+    /// The names of the taste parameters θ: the free entries of Σ and Π, and then ρ.
+    member this.TasteNames: string[] = this.Tastes.Names
+
     /// The number of markets.
     member this.MarketCount: int = this.Markets.Length
 

@@ -2,14 +2,16 @@
 module internal Blp.Core.Curvature
 
 /// Statistics over the parameters that are not held at a bound, and whether the objective curves down in some direction.
-let examine (search: Search) (at: Residuals) : (string * float) list * bool =
+let examine (search: Search<'Point>) (point: 'Point) : (string * float) list * bool =
+    let at = search.Residuals point
+
     match LeastSquares.freeParameters search.Lower search.Upper at with
     | [||] -> [], false
     | free ->
         let gradient =
             [ "gradient_norm", 2.0 * Vectors.maxAbs (Vectors.take free at.Slope) ]
 
-        match LeastSquares.secondOrderTerm search at with
+        match LeastSquares.secondOrderTerm search point with
         | None -> gradient, false
         | Some second ->
             let hessian = Mat.pick free free (Mat.cross at.Jacobian at.Jacobian + second) * 2.0

@@ -51,7 +51,7 @@ let private statistics
         classical, classical
     else
         let moments =
-            Variance.ofMoments runtime problem kind [| demand |] [| errors |] false
+            Variance.ofRows runtime problem kind [| { Instruments = demand.Instruments; Errors = errors } |] false
 
         classical, Mat.inverseRoot (Mat.pick excluded excluded moments) |> Option.fold (fun _ root -> robust root) nan
 

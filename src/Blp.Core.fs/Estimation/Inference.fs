@@ -2,29 +2,6 @@ namespace Blp.Core
 
 open MathNet.Numerics
 
-/// A point with its weights, ready for standard errors.
-[<NoComparison; NoEquality>]
-type internal Optimum =
-    {
-        Values: float[]
-        /// g and G there.
-        Moments: float[]
-        Jacobian: Mat
-        /// R with R'R = W.
-        Root: Mat
-        /// S, not centred and not corrected.
-        Variance: Mat
-        /// Every source of error that the problem has, and those that are to be corrected for.
-        Noise: Noise list
-        Corrections: Correction list
-        /// Whether the point was found by a search that ended well.
-        Searched: bool
-    }
-
-    /// With a warning if the corrections had to be added whole.
-    member this.CorrectedVariance: Mat * string list =
-        Corrections.add this.Corrections this.Noise this.Variance
-
 [<NoComparison; NoEquality>]
 type internal Inferred =
     { Estimates: Estimate[]
@@ -34,22 +11,6 @@ type internal Inferred =
 
 /// Standard errors, intervals and tests at a GMM estimate.
 module internal Inference =
-    let isStandardDeviation (problem: Problem) (parameters: Parameters) (k: int) : bool =
-        let p = k - parameters.Linear
-
-        p >= 0
-        && p < problem.Tastes.Loadings.Length
-        && (let term = problem.Random[problem.Tastes.Loadings[p].Term].Name in
-            parameters.Names[k] = Tastes.sigmaName term term)
-
-    /// The most that a unit of this σ moves any utility, for a unit draw.
-    let reach (problem: Problem) (parameters: Parameters) (k: int) : float =
-        problem.Peers.MaxAbs problem.Random[problem.Tastes.Loadings[k - parameters.Linear].Term].Values
-
-    /// A σ that moves no utility by a ten-thousandth. The moments are flat in it there, but for the draws' noise.
-    let vanishes (problem: Problem) (parameters: Parameters) (values: float[]) (k: int) : bool =
-        isStandardDeviation problem parameters k && abs values[k] * reach problem parameters k < 1e-4
-
     let private boundaryWarnings (problem: Problem) (parameters: Parameters) (estimates: Estimate[]) : string list =
         let names (test: int -> Estimate -> bool) =
             [ for k in 0 .. estimates.Length - 1 do
@@ -59,7 +20,7 @@ module internal Inference =
         // Near zero the moments are linear in σ², whose t-ratio is half that of σ.
         let nearZero =
             names (fun k e ->
-                isStandardDeviation problem parameters k
+                Parameters.isStandardDeviation problem parameters k
                 && e.StandardError |> Option.forall (fun se -> abs e.Value < 2.0 * Gaussian.Critical * se))
 
         let atBound =
@@ -84,7 +45,7 @@ module internal Inference =
         let partial, dependent =
             Variance.sensitivity problem.AllRows optimum.Root (Mat.pickColumns free optimum.Jacobian)
 
-        let flat = vanishes problem parameters optimum.Values
+        let flat = Parameters.vanishes problem parameters optimum.Values
         let lost = dependent |> Array.filter (fun d -> not (flat free[d.Column]))
 
         let names =

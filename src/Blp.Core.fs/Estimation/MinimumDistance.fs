@@ -60,17 +60,11 @@ let private hasSwallowedLevel (problem: Problem) (effect: Categories) : bool =
         |> Array.countBy (fun pair -> int64 pair / int64 clusters.Count)
         |> Array.exists (fun (_, count) -> count <= 5))
 
-/// The table `recovered`. `sensitivity` is that of `Inference`, and `slopes` gives ∂δ/∂θ_p in every row.
-let recover
-    (runtime: Runtime)
-    (problem: Problem)
-    (kind: Errors)
-    (values: float[])
-    (sensitivity: Mat)
-    (meanUtilities: float[])
-    (slopes: int -> float[])
-    (errors: float[][])
-    : Table =
+/// The table `recovered`.
+let recover (runtime: Runtime) (kind: Errors) (blocks: Block list) (optimum: Optimum) : Table =
+    let solution, values = optimum.Solution, optimum.Values
+    let problem, errors = solution.Problem, Solution.demandErrors solution
+    let sensitivity, _ = Inference.sensitivity problem solution.Parameters optimum
     let effect, others, terms, characteristics = plan problem
     let demand, rows, levels = problem.Demand, problem.RowCount, effect.Count
 
@@ -108,9 +102,9 @@ let recover
         Array.init values.Length (fun k ->
             if k < demand.Terms.Length then Vectors.scaled -1.0 (effectsOf demand.Terms[k].Values)
             elif k < firstTaste then Array.zeroCreate levels
-            else effectsOf (slopes (k - firstTaste)))
+            else effectsOf (Solution.slope (k - firstTaste) solution))
 
-    let estimated = effectsOf meanUtilities
+    let estimated = effectsOf solution.MeanUtilities
     demand.Terms |> Array.iteri (fun k _ -> Vectors.addScaled values[k] response[k] estimated)
 
     // The effects err by their own mean ξ, and through the other estimates.
@@ -122,18 +116,20 @@ let recover
     let influence = through.Append(unrotate / sqrt (float problem.AllRows))
 
     let covarianceWith (kind: Errors) (own: float[]) =
-        Variance.ofMoments
+        let ofEffects =
+            levels, Spread.ByRow(fun _ -> { Instruments = dummies.Instruments; Errors = own })
+
+        Variance.ofSpreads
             runtime
-            problem
             kind
-            (Array.append problem.Equations [| dummies |])
-            (Array.append errors [| own |])
+            [ yield! blocks |> List.map (fun block -> block.Count, block.Spread); ofEffects ]
+            solution
             false
         |> Mat.sandwich influence
 
     // A clustered covariance of so many effects is too noisy to weight by: the fit would chase its errors.
     let unclustered =
-        covarianceWith (if kind.IsClustered then Errors.Robust else kind) errors[0]
+        covarianceWith (if kind.IsClustered then Errors.Robust else kind) errors
 
     let root, x =
         defaultArg (Mat.inverseRoot unclustered) (Mat.identity levels), Mat.ofColumns levels characteristics
@@ -149,10 +145,10 @@ let recover
         if kind.IsClustered && hasSwallowedLevel problem effect then
             // A level's residuals add up to zero. What persists within it is unobserved quality, and shows in the misses.
             let inflation = sqrt (float levels / float (levels - terms.Length))
-            unclustered, covarianceWith kind (Vectors.plusScaled errors[0] inflation (Vectors.take effect.Codes misses))
+            unclustered, covarianceWith kind (Vectors.plusScaled errors inflation (Vectors.take effect.Codes misses))
         else
             let covariance =
-                if kind.IsClustered then covarianceWith kind errors[0] else unclustered
+                if kind.IsClustered then covarianceWith kind errors else unclustered
 
             covariance, covariance + Mat.identity levels * spread
 

@@ -44,7 +44,6 @@ module internal Parameters =
                 (named "beta" problem.Demand)
                 (problem.Supply |> Option.fold (fun _ supply -> named "gamma" supply) [||])
 
-        let priced = priceCoefficients problem
         let names = Array.append linear problem.Tastes.Names
 
         let lower, upper =
@@ -97,8 +96,7 @@ module internal Parameters =
 
         let searched, concentrated =
             Array.init names.Length id
-            |> Array.partition (fun k ->
-                k >= linear.Length || Array.contains k priced || lower[k] > -infinity || upper[k] < infinity)
+            |> Array.partition (fun k -> k >= linear.Length || lower[k] > -infinity || upper[k] < infinity)
 
         { Names = names
           Lower = lower
@@ -107,10 +105,34 @@ module internal Parameters =
           Searched = searched
           Concentrated = concentrated }
 
+    /// The parameters with these among the searched ones too.
+    let searching (more: int seq) (parameters: Parameters) : Parameters =
+        let wanted = Set.ofSeq (Seq.append parameters.Searched more)
+
+        let searched, concentrated =
+            Array.init parameters.Count id |> Array.partition wanted.Contains
+
+        { parameters with Searched = searched; Concentrated = concentrated }
+
+    let isStandardDeviation (problem: Problem) (parameters: Parameters) (k: int) : bool =
+        let p = k - parameters.Linear
+
+        p >= 0
+        && p < problem.Tastes.Loadings.Length
+        && (let term = problem.Random[problem.Tastes.Loadings[p].Term].Name in
+            parameters.Names[k] = Tastes.sigmaName term term)
+
+    /// The most that a unit of this σ moves any utility, for a unit draw.
+    let reach (problem: Problem) (parameters: Parameters) (k: int) : float =
+        problem.Peers.MaxAbs problem.Random[problem.Tastes.Loadings[k - parameters.Linear].Term].Values
+
+    /// A σ that moves no utility by a ten-thousandth. The moments are flat in it there, but for the draws' noise.
+    let vanishes (problem: Problem) (parameters: Parameters) (values: float[]) (k: int) : bool =
+        isStandardDeviation problem parameters k && abs values[k] * reach problem parameters k < 1e-4
+
     /// Refuses a model with fewer moments than parameters. `fixedTastes` are not estimated, and need none.
-    let requireEnoughMoments (problem: Problem) (parameters: Parameters) (fixedTastes: bool) : unit =
+    let requireEnoughMoments (problem: Problem) (parameters: Parameters) (moments: int) (fixedTastes: bool) : unit =
         let demand = problem.Demand
-        let moments = problem.Equations |> Array.sumBy _.Moments
 
         let estimated =
             parameters.Free |> Array.filter (fun k -> k < parameters.Linear || not fixedTastes)
@@ -121,13 +143,16 @@ module internal Parameters =
         if parameters.Count = 0 then
             Refuse.setting "demand.linear" "The model has no parameters. Add a term to demand.linear."
 
-        if moments < needed || demand.Moments < linear then
+        // Moments beyond the two equations' own may stand in for instruments.
+        let further = max 0 (moments - (problem.Equations |> Array.sumBy _.Moments))
+
+        if moments < needed || demand.Moments + further < linear then
             let wanting =
                 [ for k in estimated do
                       if k >= parameters.Linear || k < demand.Terms.Length && demand.Endogenous[k] then
                           parameters.Names[k] ]
 
-            let short = max (needed - moments) (linear - demand.Moments)
+            let short = max (needed - moments) (linear - demand.Moments - further)
 
             let message =
                 $"""The model has {Text.count needed "parameter"} but only {Text.count moments "moment"}. Each of {Text.list wanting} needs an excluded instrument, and there {(if demand.Excluded.Length = 1 then "is" else "are")} {demand.Excluded.Length}. Add at least {short} more in demand.instruments or [demand.built_instruments], or remove parameters, or hold some in demand.fixed."""

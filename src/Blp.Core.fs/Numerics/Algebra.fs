@@ -47,6 +47,39 @@ module internal Mat =
     let symmetrised (m: Mat) : Mat =
         init m.RowCount m.RowCount (fun i j -> 0.5 * (m.At(i, j) + m.At(j, i)))
 
+    /// The matrices one under another.
+    let stack (columns: int) (parts: Mat list) : Mat =
+        match parts with
+        | [ only ] -> only
+        | _ -> ofRows columns (parts |> Seq.collect toRows |> Seq.toArray)
+
+    let blockDiagonal (parts: Mat list) : Mat =
+        let whole =
+            zeros (parts |> List.sumBy _.RowCount) (parts |> List.sumBy _.ColumnCount)
+
+        let place (row: int, column: int) (part: Mat) =
+            if part.RowCount > 0 && part.ColumnCount > 0 then
+                whole.SetSubMatrix(row, column, part)
+
+            row + part.RowCount, column + part.ColumnCount
+
+        List.fold place (0, 0) parts |> ignore
+        whole
+
+    /// A caller's rows, if they are a finite matrix of this size that is symmetric but for rounding.
+    let trySymmetric (size: int) (rows: float[][]) : Mat option =
+        let mirrors (i: int, j: int) =
+            abs (rows[i][j] - rows[j][i]) <= 1e-6 * sqrt (abs (rows[i][i] * rows[j][j]))
+
+        if
+            rows.Length = size
+            && rows |> Array.forall (fun row -> row.Length = size && Vectors.allFinite row)
+            && Seq.allPairs (Seq.init size id) (Seq.init size id) |> Seq.forall mirrors
+        then
+            Some(symmetrised (ofRows size rows))
+        else
+            None
+
     /// m v.
     let apply (m: Mat) (v: float[]) : float[] =
         Vectors.init m.RowCount (fun i ->

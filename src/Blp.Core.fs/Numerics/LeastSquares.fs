@@ -41,25 +41,29 @@ type internal Residuals =
     /// Half the objective's gradient.
     member this.Slope: float[] = Mat.applyTransposed this.Jacobian this.Values
 
+/// A least-squares problem over points that carry whatever their evaluation found.
 [<NoComparison; NoEquality>]
-type internal Search =
+type internal Search<'Point> =
     {
         Lower: float[]
         Upper: float[]
         MaxIterations: int
         /// Whether the Jacobian may jump, so that a minimum need not have a zero gradient.
         Kinked: bool
-        /// None rejects the step.
-        Evaluate: float[] -> Residuals option
-        /// Called when the point last evaluated becomes the best one.
-        Accepted: int -> Residuals -> unit
-        /// For a search over points that need not meet their constraints: the best point after a step towards them,
+        Residuals: 'Point -> Residuals
+        /// Evaluates at some parameters, given the best point so far to start from. None rejects the step.
+        Evaluate: 'Point -> float[] -> 'Point option
+        /// For a search over points that need not meet their constraints: the point after a step towards them,
         /// or None if it meets them already.
-        Restore: unit -> Residuals option
+        Restore: 'Point -> 'Point option
+        /// Told of each iteration's best point.
+        Accepted: int -> 'Point -> unit
+        /// Told of each point that the search has finished with, so that its memory can be used again.
+        Discard: 'Point -> unit
     }
 
 [<NoComparison; NoEquality>]
-type internal SearchResult = { Best: Residuals; Stop: StopReason; Iterations: int }
+type internal SearchResult<'Point> = { Best: 'Point; Stop: StopReason; Iterations: int }
 
 /// Nonlinear least squares in a box: trust-region Gauss-Newton with Moré's (1978) scaling. When residuals stay large,
 /// the secant term of Dennis, Gay and Welsch (1981) supplies the curvature that Gauss-Newton leaves out.
@@ -71,6 +75,10 @@ module internal LeastSquares =
     /// Changes smaller than this share of the objective may be the inversions' rounding.
     [<Literal>]
     let private Noise = 1e-11
+
+    /// The most steps towards the constraints that are taken in a row.
+    [<Literal>]
+    let private Restorations = 2000
 
     /// The minimiser of g'd + ½ d'Bd over |d| ≤ radius, given B's eigenvalues and g in their basis.
     let private trustStep (curvatures: float[]) (slopes: float[]) (radius: float) : float[] =
@@ -168,7 +176,8 @@ module internal LeastSquares =
         Vectors.init m.ColumnCount (fun j -> Vectors.norm (Mat.column j m))
 
     /// Σ r_i ∇²r_i, by forward differences of the analytic Jacobian. None if an evaluation fails.
-    let secondOrderTerm (search: Search) (at: Residuals) : Mat option =
+    let secondOrderTerm (search: Search<'Point>) (point: 'Point) : Mat option =
+        let at = search.Residuals point
         let x, lengths = at.Point, columnLengths at.Jacobian
 
         let columns =
@@ -182,9 +191,11 @@ module internal LeastSquares =
                 if search.Lower[p] = search.Upper[p] then
                     Some(Array.zeroCreate x.Length)
                 else
-                    search.Evaluate(Array.updateAt p (x[p] + step) x)
+                    search.Evaluate point (Array.updateAt p (x[p] + step) x)
                     |> Option.map (fun moved ->
-                        Vectors.scaled (1.0 / step) (Mat.applyTransposed (moved.Jacobian - at.Jacobian) at.Values)))
+                        let change = (search.Residuals moved).Jacobian - at.Jacobian
+                        search.Discard moved
+                        Vectors.scaled (1.0 / step) (Mat.applyTransposed change at.Values)))
 
         if Array.forall Option.isSome columns then
             Some(Mat.symmetrised (Mat.ofColumns x.Length (Array.map Option.get columns)))
@@ -193,7 +204,14 @@ module internal LeastSquares =
 
     /// The model's step, kept in the box. A parameter at a bound that the step would cross is held there.
     [<TailCall>]
-    let rec private boxedStep (search: Search) (at: Residuals) (build: int[] -> Model) (model: Model) free radius =
+    let rec private boxedStep
+        (search: Search<'Point>)
+        (at: Residuals)
+        (build: int[] -> Model)
+        (model: Model)
+        free
+        radius
+        =
         let x, step = at.Point, model.Step radius
 
         let moving =
@@ -206,7 +224,19 @@ module internal LeastSquares =
         else
             Vectors.init x.Length (fun i -> max search.Lower[i] (min search.Upper[i] (x[i] + step[i])))
 
-    let minimise (search: Search) (start: Residuals) : SearchResult =
+    /// Steps towards the constraints until they are met. The caller gives up the point.
+    let restoreFully (restore: 'Point -> 'Point option) (discard: 'Point -> unit) (start: 'Point) : 'Point =
+        let step (point: 'Point) =
+            restore point
+            |> Option.map (fun next ->
+                discard point
+                next, next)
+
+        Seq.unfold step start |> Seq.truncate Restorations |> Seq.fold (fun _ next -> next) start
+
+    /// The caller gives up `first`, unless it comes back as the best point.
+    let minimise (search: Search<'Point>) (first: 'Point) : SearchResult<'Point> =
+        let start = search.Residuals first
         let size = start.Point.Length
 
         let scales =
@@ -215,7 +245,8 @@ module internal LeastSquares =
         let scaledLength (v: float[]) =
             Vectors.norm (Vectors.init size (fun i -> v[i] * scales[i]))
 
-        let mutable best = start
+        let mutable best = first
+        let mutable restorations = 0
         let mutable radius = max (scaledLength start.Point) (sqrt start.Objective)
         let mutable secant = Mat.zeros size size
         let mutable useSecant = false
@@ -228,8 +259,9 @@ module internal LeastSquares =
             if search.Lower = search.Upper then Some StopReason.NoSearch else None
 
         while stop.IsNone do
-            let at, objective, extra =
-                best, best.Objective, (if useSecant then Some secant else None)
+            let at = search.Residuals best
+
+            let objective, extra = at.Objective, (if useSecant then Some secant else None)
 
             let free = freeParameters search.Lower search.Upper at
             let build (moving: int[]) = Model(at, extra, moving, scales)
@@ -241,9 +273,15 @@ module internal LeastSquares =
             let isStationary = attainable <= Tolerance * objective + floor
 
             // A point that misses its constraints can neither end the search, nor be blamed for a rejected step.
-            let restored = if isStationary || misses > 0 then search.Restore() else None
+            let restored =
+                if (isStationary || misses > 0) && restorations < Restorations then
+                    search.Restore best
+                else
+                    None
 
             if restored.IsSome then
+                search.Discard best
+                restorations <- restorations + 1
                 best <- restored.Value
             elif isStationary then
                 stop <- Some StopReason.Converged
@@ -258,7 +296,7 @@ module internal LeastSquares =
             then
                 stop <- Some StopReason.AtKink
             elif misses >= 4 && not (exactSecant || lastFailed || search.Kinked) then
-                secant <- defaultArg (secondOrderTerm search at) secant
+                secant <- defaultArg (secondOrderTerm search best) secant
                 useSecant <- true
                 exactSecant <- true
             elif misses >= 40 || radius <= 1e-14 * scaledLength at.Point then
@@ -267,7 +305,8 @@ module internal LeastSquares =
                 let trial = boxedStep search at build model.Value free radius
                 let step = Vectors.plusScaled trial -1.0 at.Point
                 let length, predicted = scaledLength step, model.Value.Predicted step
-                let outcome = if predicted > 0.0 then search.Evaluate trial else None
+                let reached = if predicted > 0.0 then search.Evaluate best trial else None
+                let outcome = Option.map search.Residuals reached
                 lastFailed <- predicted > 0.0 && outcome.IsNone
 
                 let actual =
@@ -283,12 +322,16 @@ module internal LeastSquares =
                     useSecant <- exactSecant || abs (plain - bend - actual) < abs (plain - actual)
 
                 if actual > 1e-4 * abs predicted && predicted > 0.0 then
-                    best <- outcome.Value
+                    search.Discard best
+                    best <- reached.Value
                     iterations <- iterations + 1
                     misses <- 0
                     exactSecant <- false
-                    secant <- updateSecant secant at best step
-                    columnLengths best.Jacobian |> Array.iteri (fun i length -> scales[i] <- max scales[i] length)
+                    secant <- updateSecant secant at outcome.Value step
+
+                    columnLengths outcome.Value.Jacobian
+                    |> Array.iteri (fun i length -> scales[i] <- max scales[i] length)
+
                     search.Accepted iterations best
 
                     if actual > 0.75 * predicted then
@@ -296,12 +339,10 @@ module internal LeastSquares =
                     elif actual < 0.25 * predicted then
                         radius <- 0.5 * length
                 else
+                    Option.iter search.Discard reached
                     misses <- misses + 1
                     radius <- 0.25 * (if predicted > 0.0 then length else radius)
 
-        { Best =
-            Seq.initInfinite (fun _ -> search.Restore())
-            |> Seq.takeWhile Option.isSome
-            |> Seq.fold (fun _ point -> point.Value) best
+        { Best = restoreFully search.Restore search.Discard best
           Stop = stop.Value
           Iterations = iterations }

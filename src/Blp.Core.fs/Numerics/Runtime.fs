@@ -122,7 +122,7 @@ module internal Workers =
 type internal MarketLoop<'Workspace>(runtime: Runtime, markets: int, createWorkspace: unit -> 'Workspace) =
     let blocks = min markets 64
 
-    let workspaces: ('Workspace * Panel) option[] =
+    let workspaces: ('Workspace * ResizeArray<Panel>) option[] =
         Array.create (min runtime.Threads blocks) None
 
     let firstOf (block: int) =
@@ -130,7 +130,7 @@ type internal MarketLoop<'Workspace>(runtime: Runtime, markets: int, createWorks
 
     let workspaceOf (worker: int) =
         if workspaces[worker].IsNone then
-            workspaces[worker] <- Some(createWorkspace (), Panel())
+            workspaces[worker] <- Some(createWorkspace (), ResizeArray())
 
         workspaces[worker].Value
 
@@ -145,23 +145,37 @@ type internal MarketLoop<'Workspace>(runtime: Runtime, markets: int, createWorks
 
         results
 
-    /// `add workspace market total` adds the market's part to a `rows` × `columns` total.
-    member _.Sum(rows: int, columns: int, add: 'Workspace -> int -> Panel -> unit) : Mat =
-        let parts = Array.zeroCreate<float[]> blocks
+    /// `add workspace market totals` adds the market's part to each total, whose rows and columns `shapes` gives.
+    member _.Sums(shapes: (int * int)[], add: 'Workspace -> int -> Panel[] -> unit) : Mat[] =
+        let parts = Array.zeroCreate<float[][]> blocks
 
         Workers.run runtime blocks (fun worker block ->
-            let workspace, total = workspaceOf worker
-            total.Zero(rows, columns)
+            let workspace, panels = workspaceOf worker
+
+            while panels.Count < shapes.Length do
+                panels.Add(Panel())
+
+            let totals = panels.ToArray()
+            shapes |> Array.iteri (fun i (rows, columns) -> totals[i].Zero(rows, columns))
 
             for market in firstOf block .. firstOf (block + 1) - 1 do
-                add workspace market total
+                add workspace market totals
 
-            parts[block] <- ReadOnlySpan(total.Data, total.Origin, rows * total.Stride).ToArray())
+            parts[block] <-
+                shapes
+                |> Array.mapi (fun i (rows, _) ->
+                    ReadOnlySpan(totals[i].Data, totals[i].Origin, rows * totals[i].Stride).ToArray()))
 
-        let sum = parts[0]
+        shapes
+        |> Array.mapi (fun index (rows, columns) ->
+            let sum = parts[0][index]
 
-        for block in 1 .. blocks - 1 do
-            Vectors.addScaled 1.0 parts[block] sum
+            for block in 1 .. blocks - 1 do
+                Vectors.addScaled 1.0 (parts[block][index]) sum
 
-        let stride = sum.Length / max rows 1
-        Mat.init rows columns (fun i j -> sum[i * stride + j])
+            let stride = sum.Length / max rows 1
+            Mat.init rows columns (fun i j -> sum[i * stride + j]))
+
+    /// `Sums`, for one total.
+    member this.Sum(rows: int, columns: int, add: 'Workspace -> int -> Panel -> unit) : Mat =
+        this.Sums([| rows, columns |], (fun workspace market totals -> add workspace market totals[0])).[0]

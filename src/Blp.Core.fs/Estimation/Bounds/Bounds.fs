@@ -18,7 +18,7 @@ let private parametersOf (problem: Problem) : Parameters =
         Lower =
             all.Lower
             |> Array.mapi (fun k bound ->
-                if isRho k || Inference.isStandardDeviation problem all k then max bound 0.0
+                if isRho k || Parameters.isStandardDeviation problem all k then max bound 0.0
                 elif bound > -infinity then bound
                 else -(limit k))
         Upper =

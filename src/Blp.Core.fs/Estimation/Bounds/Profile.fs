@@ -70,7 +70,7 @@ type internal Profiler(runtime: Runtime, setup: InequalitySetup, bounds: Utility
                 radius <- 0.0
             else
                 match
-                    bounds.At(clamp (Vectors.plusScaled current.At.Theta 1.0 point[linear..]))
+                    bounds.Near(current.At, clamp (Vectors.plusScaled current.At.Theta 1.0 point[linear..]))
                     |> Option.map (fun at -> atTastes at point[.. linear - 1] goal)
                 with
                 | Some next when next.Statistic < current.Statistic ->
@@ -92,8 +92,7 @@ type internal Profiler(runtime: Runtime, setup: InequalitySetup, bounds: Utility
 
     /// The least criterion from a starting θ.
     member _.Minimise(theta: float[], beta: float[]) : Least =
-        let at =
-            bounds.At(clamp theta) |> Option.defaultWith (fun () -> bounds.Explain "at the starting values")
+        let at = bounds.First(clamp theta)
 
         descend (atTastes at beta None) None
 
@@ -101,7 +100,7 @@ type internal Profiler(runtime: Runtime, setup: InequalitySetup, bounds: Utility
     member _.Restricted(target: Target, level: float, near: Least) : Least option =
         let at =
             match target.Parameter with
-            | Some k when k >= linear -> bounds.At(Array.updateAt (k - linear) level near.At.Theta)
+            | Some k when k >= linear -> bounds.Near(near.At, Array.updateAt (k - linear) level near.At.Theta)
             | _ -> Some near.At
 
         at

@@ -5,12 +5,14 @@ namespace Blp.Core
 type internal Linearised =
     {
         Theta: float[]
-        /// δ at the Laplace shares, and its derivative in each of θ.
-        MeanUtilities: float[]
+        /// The model at the Laplace shares, and δ's derivative in each of θ.
+        Solution: Solution
         Slopes: float[][]
         /// For each data row: the upper bound, the lower, the packed terms, the upper's derivatives and the lower's.
         Rows: Panel
     }
+
+    member this.MeanUtilities: float[] = this.Solution.MeanUtilities
 
 /// δ_j is the log share plus a remainder that is smooth near zero. The logarithms are bounded as in logit, and the
 /// remainder is taken at the Laplace shares. With nests, the product's log share has weight 1 − ρ and its nest's ρ,
@@ -21,7 +23,7 @@ type internal UtilityBounds
     let parameters, tastes, terms =
         Parameters.ofProblem smoothed, smoothed.Tastes, packed.Columns
 
-    let moments = Moments(runtime, smoothed, parameters, false)
+    let solver = MarketSolver(runtime, smoothed, parameters, Inversion.exact, [||])
 
     /// For each row, the bounds less the Laplace shares' own logarithm: lower and upper for the product, then for its nest.
     let margins: float[][] =
@@ -48,14 +50,11 @@ type internal UtilityBounds
 
             Array.init market.Count (fun j -> Array.append (margin counts[j] 1.0) (margin inNest[j] members[j])))
 
-    /// None if the Laplace shares cannot be inverted there.
-    member _.At(theta: float[]) : Linearised option =
-        moments.Evaluate(Array.append (Array.zeroCreate parameters.Linear) theta)
-        |> Option.map (fun solution ->
-            moments.Keep()
-
+    let at (start: Start) (theta: float[]) : Result<Linearised, Unsolved> =
+        solver.Solve(Array.append (Array.zeroCreate parameters.Linear) theta, start)
+        |> Result.map (fun (solution, _) ->
             let slopes, rho =
-                Array.init tastes.Count (fun p -> moments.Slope(solution, p)), tastes.Rho theta
+                Array.init tastes.Count (fun p -> Solution.slope p solution), tastes.Rho theta
 
             let rows = Panel.zeros smoothed.RowCount (2 + terms.Length + 2 * tastes.Count)
 
@@ -73,9 +72,11 @@ type internal UtilityBounds
                 for k in 0 .. terms.Length - 1 do
                     rows[row, 2 + k] <- terms[k][row]
 
-            { Theta = theta
-              MeanUtilities = Array.copy solution.MeanUtilities
-              Slopes = slopes
-              Rows = rows })
+            { Theta = theta; Solution = solution; Slopes = slopes; Rows = rows })
 
-    member _.Explain(at: string) : 'T = moments.Explain at
+    member _.First(theta: float[]) : Linearised =
+        at Start.Cold theta |> Result.defaultWith (Unsolved.refuse smoothed "at the starting values")
+
+    /// None if the Laplace shares cannot be inverted there.
+    member _.Near(near: Linearised, theta: float[]) : Linearised option =
+        at (Start.Near(near.Solution, 0.0)) theta |> Result.toOption

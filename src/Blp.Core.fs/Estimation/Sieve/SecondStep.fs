@@ -155,7 +155,7 @@ type internal SecondStep(runtime: Runtime, criterion: SieveCriterion, first: Fir
             None
 
     /// The best of the searches from these points, preferring those that converge.
-    member this.Minimise(family: Family, starts: float[][], options: SieveOptions) : SearchResult =
+    member this.Minimise(family: Family, starts: float[][], options: SieveOptions) : SearchResult<Residuals> =
         let members, size = family.On family.Rule, family.Start.Length
 
         // The penalty is in units of a moment's variance, so it fades as the data grow. Estimated weights make that one.
@@ -167,16 +167,21 @@ type internal SecondStep(runtime: Runtime, criterion: SieveCriterion, first: Fir
 
         let weight = sqrt (options.Penalty * variance)
 
-        let search =
+        let evaluate (theta: float[]) =
+            this.Evaluate(members, family.Shrunk, weight, theta)
+
+        let search: Search<Residuals> =
             { Lower = Array.create size -infinity
               Upper = Array.create size infinity
               MaxIterations = options.MaxIterations
               Kinked = false
-              Evaluate = fun theta -> this.Evaluate(members, family.Shrunk, weight, theta)
+              Residuals = id
+              Evaluate = fun _ theta -> evaluate theta
+              Discard = ignore
               Accepted = fun _ _ -> runtime.Cancellation.ThrowIfCancellationRequested()
-              Restore = fun () -> None }
+              Restore = fun _ -> None }
 
-        match starts |> Array.choose (search.Evaluate >> Option.map (LeastSquares.minimise search)) with
+        match starts |> Array.choose (evaluate >> Option.map (LeastSquares.minimise search)) with
         | [||] ->
             Refuse.unsolved
                 "The sieve's second step cannot be evaluated at any start. Rescale the random terms, or lower estimator.psi_degree."

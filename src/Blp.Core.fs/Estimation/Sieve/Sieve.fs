@@ -18,7 +18,7 @@ let internal secondStep
     (problem: Problem)
     (first: FirstStep)
     (step: SecondStep)
-    : Family * SearchResult =
+    : Family * SearchResult<Residuals> =
     let density, dimensions, terms =
         options.Density.Value, problem.Random.Length, termsOf options problem
 

@@ -53,6 +53,7 @@ let warmUp
     for iteration in 1..iterations do
         let draw = transition tuned tuner.Step state
         state <- draw.State
+        tuned <- draw.Onward
         tuner.Observe draw.Acceptance
         window.Add state.Position
 

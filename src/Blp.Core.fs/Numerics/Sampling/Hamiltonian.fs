@@ -9,16 +9,37 @@ type internal Phase =
         /// −∞ where the density could not be evaluated.
         LogDensity: float
         Gradient: float[]
+        /// What the density found there besides.
+        Notes: float[]
     }
 
     member this.Energy: float =
         0.5 * Vectors.dot this.Momentum this.Momentum - this.LogDensity
 
+/// A log density at one position.
+[<NoComparison; NoEquality>]
+type internal Visit =
+    {
+        Log: float
+        Slope: float[]
+        Found: float[]
+        /// The same density, ready to start from what it computed here.
+        Onward: float[] -> Visit option
+    }
+
+module internal Visit =
+    /// A density that has nothing to carry from one position to the next.
+    // fsharplint:disable-next-line EnsureTailCallDiagnosticsInRecursiveFunctions
+    let rec plain (target: float[] -> (float * float[]) option) (position: float[]) : Visit option =
+        target position
+        |> Option.map (fun (density, gradient) ->
+            { Log = density; Slope = gradient; Found = position; Onward = plain target })
+
 /// A log density with its gradient, and the metric: `Scale` is L, with L L' the inverse mass matrix.
 [<NoComparison; NoEquality>]
 type internal Hamiltonian =
     {
-        Target: float[] -> (float * float[]) option
+        Target: float[] -> Visit option
         Scale: Mat
         /// The walls of the box that the density lives in.
         Lower: float[]
@@ -26,21 +47,25 @@ type internal Hamiltonian =
     }
 
 module internal Hamiltonian =
-    /// At rest at a position.
-    let at (system: Hamiltonian) (position: float[]) : Phase =
+    /// At rest at a position, with the system as it is after evaluating there.
+    let at (system: Hamiltonian) (position: float[]) : Phase * Hamiltonian =
         let zeros = Array.zeroCreate<float> position.Length
 
-        match (if Vectors.allFinite position then system.Target position else None) with
-        | Some(density, gradient) when System.Double.IsFinite density && Vectors.allFinite gradient ->
-            { Position = position
-              Momentum = zeros
-              LogDensity = density
-              Gradient = gradient }
-        | _ ->
+        let nowhere =
             { Position = position
               Momentum = zeros
               LogDensity = -infinity
-              Gradient = zeros }
+              Gradient = zeros
+              Notes = [||] }
+
+        match (if Vectors.allFinite position then system.Target position else None) with
+        | Some visit when System.Double.IsFinite visit.Log && Vectors.allFinite visit.Slope ->
+            { nowhere with
+                LogDensity = visit.Log
+                Gradient = visit.Slope
+                Notes = visit.Found },
+            { system with Target = visit.Onward }
+        | _ -> nowhere, system
 
     /// Moves in a straight line, bouncing off the walls (Neal 2011, section 5.1). A change of variables would
     /// remove the walls, but gives a density that has mass near one a long tail, which slows the chain severalfold.
@@ -76,12 +101,12 @@ module internal Hamiltonian =
         (if left > 0.0 then Array.map (fun _ -> nan) position else position), momentum
 
     /// One leapfrog step (Neal 2011). It is reversible, keeps volume, and errs in energy by the square of the step.
-    let leapfrog (system: Hamiltonian) (step: float) (start: Phase) : Phase =
+    let leapfrog (system: Hamiltonian) (step: float) (start: Phase) : Phase * Hamiltonian =
         let kick (momentum: float[]) (gradient: float[]) =
             Vectors.plusScaled momentum (0.5 * step) (Mat.applyTransposed system.Scale gradient)
 
         let position, momentum =
             drift system step start.Position (kick start.Momentum start.Gradient)
 
-        let moved = at system position
-        { moved with Momentum = kick momentum moved.Gradient }
+        let moved, onward = at system position
+        { moved with Momentum = kick momentum moved.Gradient }, onward

@@ -54,8 +54,8 @@ type internal Chain =
 [<NoComparison; NoEquality>]
 type internal Density =
     {
-        Evaluate: float[] -> (float * float[]) option
-        /// The quantities to report for a position that has been evaluated in this transition or the one before.
+        Evaluate: float[] -> Visit option
+        /// The quantities to report for a draw, from what its evaluation found.
         Report: RandomStream -> float[] -> float[]
         Lower: float[]
         Upper: float[]
@@ -96,11 +96,11 @@ module internal Chains =
         let inside (k: int) (x: float) =
             max density.Lower[k] (min density.Upper[k] x)
 
-        let first =
+        let first, onward =
             [ 2.0; 0.5; 0.0 ]
             |> Seq.map (fun reach ->
                 Hamiltonian.at system (Vectors.plusScaled centre reach offset |> Array.mapi inside))
-            |> Seq.tryFind (fun point -> point.LogDensity > -infinity)
+            |> Seq.tryFind (fun (point, _) -> point.LogDensity > -infinity)
             |> Option.defaultWith (fun () ->
                 invalidArg (nameof centre) "The density cannot be evaluated at the starting point.")
 
@@ -109,7 +109,7 @@ module internal Chains =
                 (transition options stream runtime.Cancellation)
                 options.Warmup
                 options.Acceptance
-                system
+                onward
                 first
 
         { Position = state.Position
@@ -129,16 +129,19 @@ module internal Chains =
             hamiltonian density (Mat.ofRows chain.Position.Length chain.Scale),
             transition options stream runtime.Cancellation
 
-        let mutable state = Hamiltonian.at system chain.Position
+        let first, onward = Hamiltonian.at system chain.Position
+        let mutable state = first
+        let mutable latest = onward
         let draws = Array.zeroCreate<float[]> count
 
         for i in 0 .. count - 1 do
-            let draw = advance system chain.Step state
+            let draw = advance latest chain.Step state
+            latest <- draw.Onward
             state <- draw.State
 
             draws[i] <-
                 Array.append
-                    (density.Report stream state.Position)
+                    (density.Report stream state.Notes)
                     [| state.LogDensity; float draw.Steps; (if draw.Divergent then 1.0 else 0.0) |]
 
         { chain with Position = state.Position; Draws = Array.append chain.Draws draws }
@@ -228,7 +231,7 @@ module internal Chains =
 [<RequireQualifiedAccess>]
 module Sampler =
     let private unbounded (target: float[] -> float * float[]) (size: int) : Density =
-        { Evaluate = target >> Some
+        { Evaluate = Visit.plain (target >> Some)
           Report = (fun _ position -> position)
           Lower = Array.create size -infinity
           Upper = Array.create size infinity }
@@ -270,7 +273,7 @@ module Sampler =
             Chains.hamiltonian (unbounded target position.Length) (Mat.identity position.Length)
 
         List.scan
-            (fun point _ -> Hamiltonian.leapfrog system step point)
-            { Hamiltonian.at system position with Momentum = momentum }
+            (fun point _ -> fst (Hamiltonian.leapfrog system step point))
+            { fst (Hamiltonian.at system position) with Momentum = momentum }
             [ 1..steps ]
         |> List.map (fun point -> point.Position, point.Energy)

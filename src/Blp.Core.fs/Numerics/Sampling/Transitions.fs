@@ -5,6 +5,8 @@ namespace Blp.Core
 type internal Transition =
     {
         State: Phase
+        /// The system after its last evaluation.
+        Onward: Hamiltonian
         /// The mean Metropolis acceptance probability along the trajectory.
         Acceptance: float
         Steps: int
@@ -27,6 +29,7 @@ module internal Transitions =
             Back: Phase
             Front: Phase
             Chosen: Phase
+            Latest: Hamiltonian
             LogWeight: float
             /// The sum of its momenta.
             Momentum: float[]
@@ -36,10 +39,11 @@ module internal Transitions =
             Turned: bool
         }
 
-    let private leaf (energy: float) (steps: int) (point: Phase) : Tree =
+    let private leaf (energy: float) (steps: int) (point: Phase, latest: Hamiltonian) : Tree =
         { Back = point
           Front = point
           Chosen = point
+          Latest = latest
           LogWeight = energy - point.Energy
           Momentum = point.Momentum
           Acceptance = float steps * min 1.0 (exp (energy - point.Energy))
@@ -54,6 +58,7 @@ module internal Transitions =
     let private join (stream: RandomStream) (forward: bool) (top: bool) (old: Tree) (added: Tree) : Tree =
         let counted =
             { old with
+                Latest = added.Latest
                 Acceptance = old.Acceptance + added.Acceptance
                 Steps = old.Steps + added.Steps }
 
@@ -106,12 +111,12 @@ module internal Transitions =
                     (step > 0.0)
                     false
                     near
-                    (grow system stream energy step (depth - 1) (if step > 0.0 then near.Front else near.Back))
+                    (grow near.Latest stream energy step (depth - 1) (if step > 0.0 then near.Front else near.Back))
 
     /// The No-U-Turn sampler (Hoffman and Gelman 2014), with multinomial choice along the trajectory (Betancourt 2017).
     let noUTurn (system: Hamiltonian) (stream: RandomStream) (step: float) (current: Phase) : Transition =
         let start = { current with Momentum = stream.Normals current.Position.Length }
-        let mutable tree = leaf start.Energy 0 start
+        let mutable tree = leaf start.Energy 0 (start, system)
         let mutable depth = 0
 
         while depth < MaxDepth && not (tree.Divergent || tree.Turned) do
@@ -119,7 +124,7 @@ module internal Transitions =
 
             let added =
                 grow
-                    system
+                    tree.Latest
                     stream
                     start.Energy
                     (if forward then step else -step)
@@ -130,6 +135,7 @@ module internal Transitions =
             depth <- depth + 1
 
         { State = tree.Chosen
+          Onward = tree.Latest
           Acceptance = tree.Acceptance / float tree.Steps
           Steps = tree.Steps
           Divergent = tree.Divergent }
@@ -146,15 +152,19 @@ module internal Transitions =
             { current with Momentum = stream.Normals current.Position.Length }, step * stream.Uniform(0.5, 1.5)
 
         let mutable point = start
+        let mutable latest = system
         let mutable taken = 0
 
         while taken < steps && point.Energy - start.Energy <= Divergence do
-            point <- Hamiltonian.leapfrog system jittered point
+            let next, onward = Hamiltonian.leapfrog latest jittered point
+            point <- next
+            latest <- onward
             taken <- taken + 1
 
         let acceptance = min 1.0 (exp (start.Energy - point.Energy))
 
         { State = (if stream.Uniform() < acceptance then point else start)
+          Onward = latest
           Acceptance = acceptance
           Steps = taken
           Divergent = point.Energy - start.Energy > Divergence }

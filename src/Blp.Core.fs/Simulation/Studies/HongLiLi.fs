@@ -113,8 +113,7 @@ let private replicate
             Steps = 1
             Errors = Errors.Clustered
             Corrections = [ Correction.Simulation ]
-            Seed = seed
-            Constrained = method = "mpec" }
+            Seed = seed }
 
     let fit =
         if method = "laplace" then
@@ -125,7 +124,7 @@ let private replicate
                     Sampler = { SamplerOptions.standard with Chains = 2; Warmup = 100; Draws = Some 200 } }
                 problem
         else
-            Study.converged (Gmm.run runtime options problem)
+            Study.converged ((if method = "mpec" then Mpec.run else Gmm.run) runtime options problem)
 
     let actual = Problem.build runtime exact data
     let parameters, known = Parameters.ofProblem actual, Map.ofList (truth ())

@@ -52,12 +52,11 @@ module Laplace =
     /// The parameters with σ ≥ 0, and with any that has a prior among the sampled ones.
     let private constrain (problem: Problem) (priors: (int * Prior) list) (parameters: Parameters) : Parameters =
         let positive (k: int) =
-            Inference.isStandardDeviation problem parameters k
+            Parameters.isStandardDeviation problem parameters k
             || priors |> List.exists (fun (at, prior) -> at = k && prior.IsExponential)
 
-        let sampled, drawn =
-            Array.init parameters.Count id
-            |> Array.partition (fun k -> Array.contains k parameters.Searched || List.exists (fst >> (=) k) priors)
+        let sampling = Parameters.searching (List.map fst priors) parameters
+        let sampled = sampling.Searched
 
         let lower =
             parameters.Lower |> Array.mapi (fun k bound -> if positive k then max bound 0.0 else bound)
@@ -73,10 +72,11 @@ module Laplace =
                 "estimator.method"
                 "There is nothing to sample: with no taste parameters and flat priors, the quasi-posterior is the normal distribution of two-step GMM. Use method = \"gmm\"."
 
-        { parameters with Lower = lower; Searched = sampled; Concentrated = drawn }
+        { sampling with Lower = lower }
 
     let internal check (options: LaplaceOptions) (problem: Problem) : unit =
-        let sampler, parameters = options.Sampler, lazy (Parameters.ofProblem problem)
+        let sampler, parameters =
+            options.Sampler, lazy (Block.parameters problem (GmmOptions.blocks options.Moments problem))
 
         Refuse.unlessAll
             [ fun () -> GmmChecks.require { options.Moments with Optimize = true } problem
@@ -144,28 +144,25 @@ module Laplace =
 
         // Resumed chains continue exactly only if the weights are the same to the last bit, so these searches always run whole.
         let afresh = { runtime with Checkpoints = None }
-        let first = GmmRun(afresh, gmm, problem, Parameters.ofProblem problem)
-        let steps = Gmm.takeSteps "GMM" gmm first (Starts.theta problem)
+        let first = GmmSearch.setUp (Formulation.nested ()) afresh gmm id problem
+        let steps = Gmm.takeSteps first "GMM" (Starts.theta problem)
+        let estimate = steps.Criterion.Complete steps.Point
+        let efficient, weightWarnings = Gmm.efficientWeights first estimate
+        let root, priors = efficient.Root, priorsOf options first.Parameters.Names
 
-        let root, priors =
-            (first.Reweight steps.Criterion).Root, priorsOf options first.Parameters.Names
+        let setup =
+            GmmSearch.setUp (Formulation.nested ()) afresh gmm (constrain problem priors) problem
 
-        let parameters = constrain problem priors first.Parameters
-        let run = GmmRun(afresh, gmm, problem, parameters)
-        let criterion = run.Criterion root
+        let parameters, criterion = setup.Parameters, Criterion(setup.System, root)
 
-        let startAt (values: float[]) (place: string) =
-            if not (run.StartAt values) then
-                run.Moments.Explain place
+        let mode =
+            estimate.Values
+            |> Array.mapi (fun k value ->
+                if Parameters.isStandardDeviation problem parameters k then abs value else value)
+            |> GmmSearch.at setup "near the first estimate"
+            |> GmmSearch.minimise setup criterion "Search for the mode"
 
-        startAt
-            (steps.Criterion.Complete first.Moments.Kept
-             |> Array.mapi (fun k value ->
-                 if Inference.isStandardDeviation problem parameters k then abs value else value))
-            "near the first estimate"
-
-        let posterior =
-            QuasiPosterior(problem, parameters, priors, root, run.Minimise(criterion, "Search for the mode").Best)
+        let posterior = QuasiPosterior(criterion, priors, mode.Best.Residuals)
 
         // On a cluster the chains take turns, each with all the ranks.
         let across, each =
@@ -196,8 +193,15 @@ module Laplace =
             verdict chains (mixing |> Array.indexed |> Array.filter (fst >> Array.get moving) |> Array.map snd)
 
         let values = if options.Median then medians else means
-        startAt values "at the posterior's centre"
-        let optimum = run.Optimum(criterion, values, false)
+
+        let optimum =
+            Optimum.at
+                criterion
+                gmm.Errors
+                gmm.Corrections
+                (GmmSearch.at setup "at the posterior's centre" values)
+                false
+
         let inferred = Inference.infer problem parameters optimum
         let firstStage, weak = FirstStage.diagnose runtime problem parameters gmm.Errors
 
@@ -247,17 +251,17 @@ module Laplace =
                    "draws", drawsTable parameters.Names chains |]
               Warnings =
                 [| yield! chainWarnings
-                   for result in steps.Results do
-                       if not result.Stop.IsSuccess then
-                           $"The GMM step that fixes the weights did not converge: {result.Stop.Description}. Try other starting values."
+                   for stop in steps.Stops do
+                       if not stop.IsSuccess then
+                           $"The GMM step that fixes the weights did not converge: {stop.Description}. Try other starting values."
                    yield!
                        problem.Warnings
                        @ steps.Warnings
-                       @ GmmChecks.warnings gmm problem run.Moments.Kept
+                       @ GmmChecks.warnings gmm optimum.Solution
                        @ weak
-                       @ List.distinct (inferred.Warnings @ first.Warnings) |] }
+                       @ List.distinct (inferred.Warnings @ weightWarnings) |] }
 
-        Fit(findings, Parameters.calibrate problem parameters values (Some run.Moments.Kept.MeanUtilities))
+        Fit(findings, Parameters.calibrate problem parameters values (Some optimum.Solution.MeanUtilities))
 
     /// `estimate`, with control of threads, progress and cancellation.
     let estimateWith (runtime: Runtime) (options: LaplaceOptions) (problem: Problem) : Result<Fit, BlpError> =

@@ -79,15 +79,12 @@ let private derivatives
 
     join fst, join snd
 
-/// The problem with its excluded instruments replaced. `errors` are ξ, and ω with a supply side, at `values`.
-let apply
-    (runtime: Runtime)
-    (problem: Problem)
-    (parameters: Parameters)
-    (values: float[])
-    (meanUtilities: float[])
-    (errors: float[][])
-    : Problem =
+/// The problem with its excluded instruments replaced. The solution has every parameter at its first estimate.
+let apply (runtime: Runtime) (solution: Solution) : Problem =
+    let problem, parameters, values =
+        solution.Problem, solution.Parameters, solution.Values
+
+    let meanUtilities, errors = solution.MeanUtilities, Solution.errors solution
     let demand, tastes = problem.Demand, problem.Tastes
 
     let predicted =

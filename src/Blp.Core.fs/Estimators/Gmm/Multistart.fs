@@ -5,27 +5,48 @@ module internal Blp.Core.Multistart
 [<NoComparison; NoEquality>]
 type Found =
     {
-        /// None for the starts at which the model could not be solved.
-        Result: SearchResult option
+        /// The objective, and why the search ended. None for the starts at which the model could not be solved.
+        Result: (float * StopReason) option
         Values: float[]
         Starts: int
     }
 
 let private objective (found: Found) =
-    found.Result |> Option.fold (fun _ result -> result.Best.Objective) infinity
+    found.Result |> Option.fold (fun _ (value, _) -> value) infinity
 
 let private converged (found: Found) =
-    found.Result |> Option.exists _.Stop.IsSuccess
+    found.Result |> Option.exists (fun (_, stop) -> stop.IsSuccess)
 
-/// The distinct optima, best first. The run is left at the best.
+/// The first point, and others scattered about it.
+let private scatter (setup: GmmSetup) (first: float[]) : (float[] * int) list =
+    let parameters = setup.Parameters
+
+    (first, 1)
+    :: [ for start in 2 .. setup.Options.Starts ->
+             Array.append
+                 (Array.take parameters.Linear first)
+                 (Starts.scattered setup.Problem (parameters.Theta first) setup.Options.Seed start),
+             1 ]
+
+/// The model at the best optimum, and the distinct optima, best first. The searches start from the optima of an
+/// earlier step if there is one, and otherwise about the given point.
 let search
-    (problem: Problem)
-    (run: GmmRun)
+    (setup: GmmSetup)
     (criterion: Criterion)
     (stage: string)
-    (starts: (float[] * int) list)
-    : Found list =
-    let parameters, scales = run.Parameters, Starts.naturalScales problem
+    (point: MomentPoint)
+    (earlier: Found list option)
+    : MomentPoint * Found list =
+    let problem, parameters, scales =
+        setup.Problem, setup.Parameters, Starts.naturalScales setup.Problem
+
+    let starts =
+        match earlier with
+        | Some optima ->
+            [ for found in optima do
+                  if found.Result.IsSome then
+                      found.Values, found.Starts ]
+        | None -> scatter setup point.Values
 
     let same (a: Found) (b: Found) =
         let near (x: float) (y: float) (scale: float) = abs (x - y) <= 1e-3 * (abs x + scale)
@@ -37,17 +58,18 @@ let search
 
     let results =
         [ for index, (start, count) in List.indexed starts do
-              if run.StartAt start then
+              match GmmSearch.tryAt setup start with
+              | Ok first ->
                   let result =
-                      run.Minimise(criterion, $"{stage}, start {index + 1} of {starts.Length}")
+                      GmmSearch.minimise setup criterion $"{stage}, start {index + 1} of {starts.Length}" first
 
-                  let values = criterion.Complete run.Moments.Kept
+                  let values = (criterion.Complete result.Best.At).Values
+                  setup.System.Discard result.Best.At
 
-                  { Result = Some result
+                  { Result = Some(result.Best.Residuals.Objective, result.Stop)
                     Values = Array.map2 (*) (Parameters.signs problem parameters values) values
                     Starts = count }
-              else
-                  { Result = None; Values = Array.create parameters.Count nan; Starts = count } ]
+              | Error _ -> { Result = None; Values = Array.create parameters.Count nan; Starts = count } ]
 
     let merge (distinct: Found list) (found: Found) =
         match List.tryFindIndex (same found) distinct with
@@ -60,9 +82,10 @@ let search
 
     let distinct = results |> List.sortBy objective |> List.fold merge []
 
-    if distinct.Head.Result.IsNone || not (run.StartAt distinct.Head.Values) then
-        run.Moments.Explain "at any of the starting values"
-
+    GmmSearch.at
+        setup
+        "at any of the starting values"
+        (if distinct.Head.Result.IsSome then distinct.Head.Values else fst starts.Head),
     distinct
 
 /// The table `optima`, from each step's distinct optima.

@@ -13,8 +13,11 @@ type GmmOptions =
             Starts: int
             Seed: int
             Corrections: Correction list
-            /// Solves by MPEC instead of the nested fixed point.
-            Constrained: bool
+            /// None for the model's own.
+            Blocks: MomentBlock list option
+            /// The first step's weights, and where its inversions start.
+            Weights: Weights option
+            MeanUtilities: float[] option
             OptimalInstruments: bool
         }
 
@@ -31,7 +34,9 @@ module GmmOptions =
           Starts = 1
           Seed = 0
           Corrections = []
-          Constrained = false
+          Blocks = None
+          Weights = None
+          MeanUtilities = None
           OptimalInstruments = false }
 
     /// The number of GMM steps. Each step after the first weights by the inverse variance of the moments.
@@ -63,3 +68,17 @@ module GmmOptions =
     /// Adds these sources of error to the variance of the moments, for the weights and the standard errors alike.
     let withCorrections (corrections: Correction seq) (options: GmmOptions) : GmmOptions =
         { options with Corrections = List.ofSeq (Seq.distinct corrections) }
+
+    /// Matches these blocks of moments, in place of `Moments.standard`. To add one, list it after those.
+    let withBlocks (blocks: MomentBlock seq) (options: GmmOptions) : GmmOptions =
+        { options with Blocks = Some(List.ofSeq blocks) }
+
+    /// The weights of the first step, in place of those of two-stage least squares.
+    let withWeights (weights: Weights) (options: GmmOptions) : GmmOptions = { options with Weights = Some weights }
+
+    /// Starts the first inversions from this δ, which has a value for each of `Problem.Rows`.
+    let withStartingUtilities (meanUtilities: float seq) (options: GmmOptions) : GmmOptions =
+        { options with MeanUtilities = Some(Seq.toArray meanUtilities) }
+
+    let internal blocks (options: GmmOptions) (problem: Problem) : Block list =
+        Moments.bind (defaultArg options.Blocks (Moments.standard problem)) problem

@@ -33,33 +33,20 @@ module internal Variance =
             [ usual, Categories.ofColumns "data.cluster" [ usual ] problem.Table ]
         | named -> named
 
-    /// Adds one data row's z_i e_i − centre, equation after equation, to a row of `into`.
-    let private addRow
-        (equations: Equation[])
-        (errors: float[][])
-        (centre: float[])
-        (row: int)
-        (into: Panel)
-        (at: int)
-        =
+    /// Adds one data row's z_i e_i − centre, part after part, to a row of `into`.
+    let private addRow (parts: RowMoments[]) (centre: float[]) (row: int) (into: Panel) (at: int) =
         let target, start = into.Data, into.Start at
         let mutable column = 0
 
-        for e in 0 .. equations.Length - 1 do
-            let z, error = equations[e].Instruments, errors[e][row]
+        for part in parts do
+            let z, error = part.Instruments, part.Errors[row]
             let source, first = z.Data, z.Start row
 
             for m in 0 .. z.Columns - 1 do
                 target[start + column] <- target[start + column] + error * source[first + m] - centre[column]
                 column <- column + 1
 
-    let private overRows
-        (runtime: Runtime)
-        (problem: Problem)
-        (equations: Equation[])
-        (errors: float[][])
-        (centre: float[])
-        =
+    let private overRows (runtime: Runtime) (problem: Problem) (parts: RowMoments[]) (centre: float[]) =
         MarketLoop(runtime, problem.MarketCount, Panel)
             .Sum(
                 centre.Length,
@@ -69,20 +56,14 @@ module internal Variance =
                     rows.Zero(market.Count, centre.Length)
 
                     for j in 0 .. market.Count - 1 do
-                        addRow equations errors centre (market.First + j) rows j
+                        addRow parts centre (market.First + j) rows j
 
                     Products.addTransposed rows rows total
             )
         |> problem.Peers.Sum
 
     /// Over the cells that these kinds of cluster make together.
-    let private overClusters
-        (peers: Peers)
-        (kinds: Categories list)
-        (equations: Equation[])
-        (errors: float[][])
-        (centre: float[])
-        =
+    let private overClusters (peers: Peers) (kinds: Categories list) (parts: RowMoments[]) (centre: float[]) =
         let cells, size = List.reduce Categories.combine kinds, centre.Length
 
         // A peer numbers only its own cells, and knows each by a key that is the same on every peer.
@@ -102,14 +83,14 @@ module internal Variance =
         let sums = Panel.zeros keys.Length size
 
         for row in 0 .. codes.Length - 1 do
-            addRow equations errors centre row sums codes[row]
+            addRow parts centre row sums codes[row]
 
         // A cluster with rows on several peers is completed before it is squared.
         let spanning, places = peers.Spanning keys
-        let parts, total = Mat.zeros places size, Panel()
+        let spanned, total = Mat.zeros places size, Panel()
 
         for cluster, place in spanning do
-            parts.SetRow(place, sums.RowArray cluster)
+            spanned.SetRow(place, sums.RowArray cluster)
             sums.Row(cluster).Clear()
 
         Products.transposed sums sums total
@@ -118,33 +99,27 @@ module internal Variance =
         if places = 0 then
             inside
         else
-            let completed = peers.Sum parts
+            let completed = peers.Sum spanned
             inside + Mat.cross completed completed
 
-    /// S for equations with these errors. For weights, each row first loses the overall mean.
-    let ofMoments
-        (runtime: Runtime)
-        (problem: Problem)
-        (kind: Errors)
-        (equations: Equation[])
-        (errors: float[][])
-        (centred: bool)
-        : Mat =
+    /// Z'e / N.
+    let mean (problem: Problem) (part: RowMoments) : float[] =
+        Instruments.project problem.Peers problem.AllRows part.Instruments part.Errors
+
+    /// S for moments that are sums over rows. For weights, each row first loses the overall mean.
+    let ofRows (runtime: Runtime) (problem: Problem) (kind: Errors) (parts: RowMoments[]) (centred: bool) : Mat =
         let rows, peers = float problem.AllRows, problem.Peers
-        let size = equations |> Array.sumBy _.Moments
+        let size = parts |> Array.sumBy _.Instruments.Columns
 
         let centre =
-            if centred then
-                Array.concat (Array.map2 (fun (e: Equation) error -> e.Project error) equations errors)
-            else
-                Array.zeroCreate size
+            if centred then Array.collect (mean problem) parts else Array.zeroCreate size
 
         let sum =
             match kind with
-            | Errors.Robust -> overRows runtime problem equations errors centre
+            | Errors.Robust -> overRows runtime problem parts centre
             | Errors.Clustered ->
                 let over clusters =
-                    overClusters peers clusters equations errors centre
+                    overClusters peers clusters parts centre
 
                 match clusters problem with
                 | [ _, first; _, second ] ->
@@ -155,14 +130,20 @@ module internal Variance =
                     Mat.times root (root.Transpose())
                 | named -> over [ snd named.Head ]
             | Errors.Unadjusted ->
-                let ones = Array.create equations.Length (Array.create problem.RowCount 1.0)
-                let products = overRows runtime problem equations ones (Array.zeroCreate size)
+                let ones, errors = Array.create problem.RowCount 1.0, parts |> Array.map _.Errors
+
+                let products =
+                    overRows
+                        runtime
+                        problem
+                        (parts |> Array.map (fun part -> { part with Errors = ones }))
+                        (Array.zeroCreate size)
 
                 let owner =
-                    equations |> Array.mapi (fun e equation -> Array.create equation.Moments e) |> Array.concat
+                    parts |> Array.mapi (fun e part -> Array.create part.Instruments.Columns e) |> Array.concat
 
                 let deviations =
-                    errors |> Array.map (fun error -> Vectors.plusScaled error -(peers.Mean error) ones[0])
+                    errors |> Array.map (fun error -> Vectors.plusScaled error -(peers.Mean error) ones)
 
                 let covariance =
                     Mat.init errors.Length errors.Length (fun a b -> peers.Dot(deviations[a], deviations[b]) / rows)
@@ -170,6 +151,39 @@ module internal Variance =
                 Mat.init size size (fun i j -> covariance.At(owner[i], owner[j]) * products.At(i, j))
 
         Mat.symmetrised (sum / rows)
+
+    /// S for moments with these sizes and sources. Those that come from rows are taken together, and the others each alone.
+    let ofSpreads
+        (runtime: Runtime)
+        (kind: Errors)
+        (spreads: (int * Spread) list)
+        (solution: Solution)
+        (centred: bool)
+        : Mat =
+        let starts =
+            spreads |> List.scan (fun first (count, _) -> first + count) 0 |> Array.ofList
+
+        let whole = Mat.zeros (Array.last starts) (Array.last starts)
+        let places, parts = ResizeArray<int>(), ResizeArray<RowMoments>()
+
+        for index, (count, spread) in List.indexed spreads do
+            match spread with
+            | Spread.Apart variance -> whole.SetSubMatrix(starts[index], starts[index], variance runtime solution)
+            | Spread.ByRow rows ->
+                places.AddRange(Seq.init count ((+) starts[index]))
+                parts.Add(rows solution)
+
+        if parts.Count > 0 then
+            let joint = ofRows runtime solution.Problem kind (parts.ToArray()) centred
+
+            for i in 0 .. places.Count - 1 do
+                for j in 0 .. places.Count - 1 do
+                    whole[places[i], places[j]] <- joint.At(i, j)
+
+        whole
+
+    let ofBlocks (runtime: Runtime) (kind: Errors) (blocks: Block list) (solution: Solution) (centred: bool) : Mat =
+        ofSpreads runtime kind [ for block in blocks -> block.Count, block.Spread ] solution centred
 
     /// R with R'R = S⁻¹, or a refusal that says why S is singular.
     let weightRoot (problem: Problem) (kind: Errors) (variance: Mat) : Mat =

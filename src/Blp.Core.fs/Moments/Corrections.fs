@@ -32,20 +32,22 @@ module internal Corrections =
         && Variance.clusters problem
            |> List.exists (fun (_, clusters) -> problem.Peers.All(Array.forall (holds clusters) problem.Markets))
 
-    /// The wanted sources' parts, among those that the problem has, at a solution.
+    /// The wanted sources' parts, among those that the problem has. There are none if some block cannot say how it responds.
     let compute
         (runtime: Runtime)
-        (problem: Problem)
-        (parameters: Parameters)
         (kind: Errors)
+        (blocks: Block list)
         (solution: Solution)
         (wanted: Correction list)
         : Noise list =
+        let problem, size = solution.Problem, Block.count blocks
+
         match present problem |> List.filter (fun source -> List.contains source wanted) with
-        | [] -> []
-        | sources ->
-            let size, theta, costs =
-                solution.Level.Length, parameters.Theta solution.Values, CostSide.factory problem
+        | _ :: _ as sources when blocks |> List.forall _.Exposures.IsSome ->
+            let inRows, exposures =
+                [ for block, first in Block.placed blocks do
+                      for exposure in block.Exposures.Value solution -> block.Spread.IsByRow, (first, exposure) ]
+                |> fun all -> all |> List.filter fst |> List.map snd, List.map snd all
 
             let simulation, sampling =
                 List.contains Correction.Simulation sources, List.contains Correction.Sampling sources
@@ -57,15 +59,8 @@ module internal Corrections =
                 elif shared then agents.Count / agents.PerDraw
                 else size
 
-            let workspace () =
-                let system = Systems.create problem
-                ShareErrors(problem, system, costs system)
-
-            let load (space: ShareErrors) (market: Market) =
-                space.Load(market, solution.Values, theta, solution.MeanUtilities)
-
             let add (space: ShareErrors, view: Panel) (t: int) (total: Panel) =
-                load space problem.Markets[t]
+                space.Load problem.Markets[t]
 
                 if simulation then
                     let draws = space.MomentsByDraw()
@@ -81,7 +76,7 @@ module internal Corrections =
                     space.AddSampling(problem.Consumers.Value[t], total, top)
 
             let sums =
-                MarketLoop(runtime, problem.MarketCount, fun () -> workspace (), Panel())
+                MarketLoop(runtime, problem.MarketCount, fun () -> ShareErrors(solution, size, exposures), Panel())
                     .Sum(top + (if sampling then size else 0), size, add)
                 |> problem.Peers.Sum
 
@@ -99,7 +94,7 @@ module internal Corrections =
                     lazy
                         (if not independent then whole
                          elif clustered then Mat.zeros size size
-                         else whole - HeldNoise.compute runtime problem kind source workspace load theta)
+                         else whole - HeldNoise.compute runtime kind source solution size inRows)
                   Contained = independent && clustered }
 
             [ if simulation then
@@ -109,6 +104,7 @@ module internal Corrections =
                       (not shared)
               if sampling then
                   noise Correction.Sampling (part top size) true ]
+        | _ -> []
 
     let private isSemidefinite (m: Mat) : bool =
         let scales =

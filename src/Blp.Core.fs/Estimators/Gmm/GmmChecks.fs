@@ -6,20 +6,25 @@ let between (key: string) (low: int) (high: int) (value: int) () : unit =
         Refuse.setting key $"{key} is {value}, but must be from {low} to {Text.whole (float high)}."
 
 let require (options: GmmOptions) (problem: Problem) : unit =
-    let parameters = lazy (Parameters.ofProblem problem)
+    let parameters, blocks =
+        lazy (Parameters.ofProblem problem), lazy (GmmOptions.blocks options problem)
 
     Refuse.unlessAll
         [ fun () -> problem.ZeroFault |> Option.iter Refuse.because
-          fun () -> Parameters.requireEnoughMoments problem parameters.Value (not options.Optimize)
+          fun () ->
+              Parameters.requireEnoughMoments problem parameters.Value (Block.count blocks.Value) (not options.Optimize)
           fun () ->
               if problem.Spec.Recover.IsSome then
                   MinimumDistance.plan problem |> ignore
           between "estimator.steps" 1 100 options.Steps
+          fun () -> options.MeanUtilities |> Option.iter (Evaluation.requireRows problem)
+          fun () -> options.Weights |> Option.iter (fun given -> given.RootFor blocks.Value |> ignore)
           fun () ->
-              if options.Constrained && not problem.Spec.Model.IsLogit then
-                  Refuse.setting
-                      "estimator.method"
-                      "MPEC linearises log shares, which needs a logit error. Use method = \"gmm\" for this model."
+              for block in blocks.Value do
+                  if block.Exposures.IsNone && not options.Corrections.IsEmpty then
+                      Refuse.setting
+                          "estimator.corrections"
+                          $"The corrections cannot tell how errors in the shares reach the moments {Text.quote block.Name}. Leave out estimator.corrections, or those moments."
           fun () ->
               if List.contains Correction.Sampling options.Corrections && problem.Consumers.IsNone then
                   Refuse.setting
@@ -81,12 +86,18 @@ let describe (options: GmmOptions) (problem: Problem) : string =
               "corrected for " + Text.list (List.map ErrorBudget.name options.Corrections)
           if problem.Supply.IsSome then
               "with Bertrand supply"
+          for blocks in Option.toList options.Blocks do
+              "matching the moments " + Text.quoted (blocks |> List.map _.Name)
+          if options.Weights.IsSome then
+              "from given weights"
           if options.OptimalInstruments then
               "optimal instruments"
           if not options.Optimize then
               "tastes held as given" ]
 
-let warnings (options: GmmOptions) (problem: Problem) (solution: Solution) : string list =
+let warnings (options: GmmOptions) (solution: Solution) : string list =
+    let problem = solution.Problem
+
     [ if options.Errors.IsClustered then
           for name, clusters in Variance.clusters problem do
               if clusters.Count < 30 then

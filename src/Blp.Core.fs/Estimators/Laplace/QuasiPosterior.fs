@@ -1,12 +1,12 @@
 namespace Blp.Core
 
-open System.Collections.Generic
-
 /// The density exp(−½ N g'Wg) times the priors, over the searched parameters. Given those,
 /// the concentrated parameters are Gaussian with one covariance, so they integrate out and are drawn exactly.
 [<Sealed>]
-type internal QuasiPosterior
-    (problem: Problem, parameters: Parameters, priors: (int * Prior) list, root: Mat, mode: Residuals) =
+type internal QuasiPosterior(weighted: Criterion, priors: (int * Prior) list, mode: Residuals) =
+    let problem, parameters, root =
+        weighted.System.Problem, weighted.System.Parameters, weighted.Root
+
     // A parameter whose bounds meet is a constant.
     let free =
         Array.init parameters.Searched.Length id
@@ -46,19 +46,20 @@ type internal QuasiPosterior
 
     /// A density with a workspace of its own. It reports all the parameters.
     member _.Density(runtime: Runtime) : Density =
-        let moments = Moments(runtime, problem, parameters, false)
+        let system =
+            MomentSystem(runtime, problem, parameters, weighted.System.Blocks, Inversion.exact)
 
-        let criterion, visited =
-            Criterion(problem, parameters, moments, root), Dictionary<float[], float[]>(HashIdentity.Reference)
+        let criterion = Criterion(system, root)
 
-        let evaluate (position: float[]) =
-            let point = Array.copy mode.Point
-            free |> Array.iteri (fun i at -> point[at] <- position[i])
+        // fsharplint:disable-next-line EnsureTailCallDiagnosticsInRecursiveFunctions
+        let rec visit (start: Start) (position: float[]) : Visit option =
+            let searched = Array.copy mode.Point
+            free |> Array.iteri (fun i at -> searched[at] <- position[i])
 
-            criterion.Evaluate point
-            |> Option.map (fun residuals ->
-                moments.Keep()
-                visited[position] <- criterion.Complete moments.Kept
+            system.At(criterion.Spread searched, start)
+            |> Result.toOption
+            |> Option.map (fun point ->
+                let residuals = (criterion.Judge point).Residuals
 
                 let logPriors, priorSlopes =
                     Array.map2
@@ -67,13 +68,12 @@ type internal QuasiPosterior
                         position
                     |> Array.unzip
 
-                -0.5 * residuals.Objective + Vectors.sum logPriors,
-                Vectors.plusScaled priorSlopes -1.0 (Vectors.take free residuals.Slope))
+                { Log = -0.5 * residuals.Objective + Vectors.sum logPriors
+                  Slope = Vectors.plusScaled priorSlopes -1.0 (Vectors.take free residuals.Slope)
+                  Found = (criterion.Complete point).Values
+                  Onward = visit (Start.Near(point.Solution, 1.0)) })
 
-        let report (stream: RandomStream) (position: float[]) =
-            let best = visited[position]
-            visited.Clear()
-            visited[position] <- best
+        let report (stream: RandomStream) (best: float[]) =
             let values = Array.copy best
 
             Orthogonal.solve criterion.Linear (stream.Normals root.RowCount)
@@ -82,7 +82,7 @@ type internal QuasiPosterior
 
             values
 
-        { Evaluate = evaluate
+        { Evaluate = visit Start.Cold
           Report = report
           Lower = Vectors.take indices parameters.Lower
           Upper = Vectors.take indices parameters.Upper }

@@ -9,14 +9,17 @@ type Correction =
     | Sampling
 
 /// One thread's workspace: how an error in a market's shares, or in its agents' weights, reaches δ, costs and the moments.
+/// Each exposure comes with the place of its first moment, among `size`.
 [<Sealed>]
-type internal ShareErrors(problem: Problem, system: DemandSystem, costs: CostSide option) =
+type internal ShareErrors(solution: Solution, size: int, exposures: (int * Exposure) list) =
+    let problem, theta = solution.Problem, solution.Theta
+    let system = Systems.create problem
+    let costs = CostSide.factory problem system
+
     let delta, instruments, influence, costSlopes, directions =
         Panel(), Panel(), Panel(), Panel(), Panel()
 
     let work, other, ofDelta, ofCosts = Panel(), Panel(), Panel(), Panel()
-    let demand = problem.Demand.Moments
-    let size = problem.Equations |> Array.sumBy _.Moments
     let mutable market = Unchecked.defaultof<Market>
 
     let solve (rows: Panel) =
@@ -25,19 +28,19 @@ type internal ShareErrors(problem: Problem, system: DemandSystem, costs: CostSid
 
     /// a_t = Z'H⁻¹, with a row for each moment; with a supply side, costs move with δ too.
     let loadInfluence () =
-        influence.Shape(size, market.Count)
+        influence.Zero(size, market.Count)
 
-        for j in 0 .. market.Count - 1 do
-            for m in 0 .. demand - 1 do
-                influence[m, j] <- problem.Demand.Instruments[market.First + j, m]
+        for first, exposure in exposures do
+            instruments.View(exposure.Weights, market.First, market.Count)
 
-        if costs.IsSome then
-            instruments.View(problem.Supply.Value.Instruments, market.First, market.Count)
-            Products.product costSlopes instruments work
+            if exposure.ToCosts then
+                Products.product costSlopes instruments work
+
+            let response = if exposure.ToCosts then work else instruments
 
             for j in 0 .. market.Count - 1 do
-                for m in demand .. size - 1 do
-                    influence[m, j] <- work[j, m - demand]
+                for m in 0 .. response.Columns - 1 do
+                    influence[first + m, j] <- influence[first + m, j] + response[j, m]
 
         solve influence
 
@@ -83,14 +86,14 @@ type internal ShareErrors(problem: Problem, system: DemandSystem, costs: CostSid
         else
             [| ofDelta |]
 
-    member _.Load(next: Market, values: float[], theta: float[], meanUtilities: float[]) : unit =
+    member _.Load(next: Market) : unit =
         market <- next
-        delta.Fill(1, market.Count, meanUtilities, market.First)
+        delta.Fill(1, market.Count, solution.MeanUtilities, market.First)
         system.Load(market, theta)
         system.Evaluate delta
 
         for side in Option.toArray costs do
-            let solved = side.Solve(market, CostSide.owners problem market, values)
+            let solved = side.Solve(market, CostSide.owners problem market, solution.Values)
             side.Slopes.OfMeanUtilities costSlopes
 
             if not (solved && side.ToOutcome costSlopes) then
@@ -112,11 +115,15 @@ type internal ShareErrors(problem: Problem, system: DemandSystem, costs: CostSid
 
         for side in Option.toArray costs do
             loadAgentCosts side
-            Products.product directions instruments work
 
-            for r in 0 .. agents.Count - 1 do
-                for m in demand .. size - 1 do
-                    other[r, m] <- other[r, m] - work[r, m - demand]
+            for first, exposure in exposures do
+                if exposure.ToCosts then
+                    instruments.View(exposure.Weights, market.First, market.Count)
+                    Products.product directions instruments work
+
+                    for r in 0 .. agents.Count - 1 do
+                        for m in 0 .. work.Columns - 1 do
+                            other[r, first + m] <- other[r, first + m] - work[r, m]
 
         byDraw other
 
@@ -168,7 +175,7 @@ type internal ShareErrors(problem: Problem, system: DemandSystem, costs: CostSid
         toOutcomes ()
 
     /// Each δ's sampling variance, for the models that give it without a row for every choice.
-    member _.SamplingVariances(consumers: float, theta: float[]) : float[] option =
+    member _.SamplingVariances(consumers: float) : float[] option =
         let shares = market.Shares
 
         if costs.IsSome || problem.Tastes.Loadings.Length > 0 then

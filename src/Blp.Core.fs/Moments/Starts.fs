@@ -141,7 +141,7 @@ let awayFromZero (problem: Problem) (parameters: Parameters) (values: float[]) :
     parameters.Theta values
     |> Array.mapi (fun p value ->
         if
-            Inference.isStandardDeviation problem parameters (parameters.Linear + p)
+            Parameters.isStandardDeviation problem parameters (parameters.Linear + p)
             && abs value < 0.1 * scales[p]
         then
             0.1 * scales[p]

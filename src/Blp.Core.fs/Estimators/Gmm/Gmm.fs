@@ -1,0 +1,122 @@
+/// The generalised method of moments, by the nested fixed point of Berry, Levinsohn and Pakes (1995).
+[<RequireQualifiedAccess>]
+module Blp.Core.Gmm
+
+// 1. Weights
+
+/// W = S⁻¹, with S the moments' centred variance at a point.
+let internal efficientWeights (setup: GmmSetup) (point: MomentPoint) : Criterion * string list =
+    let options, blocks = setup.Options, setup.System.Blocks
+
+    let variance, warnings =
+        Variance.ofBlocks setup.Runtime options.Errors blocks point.Solution true
+        |> Corrections.add
+            options.Corrections
+            (Corrections.compute setup.Runtime options.Errors blocks point.Solution options.Corrections)
+
+    Criterion(setup.System, Variance.weightRoot setup.Problem options.Errors variance), warnings
+
+/// The caller's weights, or else those of two-stage least squares.
+let private firstWeights (setup: GmmSetup) : Criterion =
+    match setup.Options.Weights with
+    | Some given -> Criterion(setup.System, given.RootFor setup.System.Blocks)
+    | None -> Criterion.twoStage setup.System
+
+// 2. Search
+
+/// Minimises the objective under the present weights, from the best of several starts if there are several.
+let private search (setup: GmmSetup) (stage: string) (sofar: GmmSteps) : GmmSteps =
+    let start, optima =
+        if setup.Options.Starts = 1 then
+            sofar.Point, []
+        else
+            let best, distinct =
+                Multistart.search setup sofar.Criterion stage sofar.Point (List.tryLast sofar.Optima)
+
+            best, [ distinct ]
+
+    let result = GmmSearch.minimise setup sofar.Criterion stage start
+
+    { sofar with
+        Point = result.Best.At
+        Stops = sofar.Stops @ [ result.Stop ]
+        Iterations = sofar.Iterations + result.Iterations
+        Optima = sofar.Optima @ optima }
+
+// 3. Update
+
+/// Replaces the weights by the efficient ones at the best point so far.
+let private update (setup: GmmSetup) (sofar: GmmSteps) : GmmSteps =
+    let point = setup.Formulation.Settle setup.System sofar.Point
+    let criterion, warnings = efficientWeights setup (sofar.Criterion.Complete point)
+
+    { sofar with
+        Point = point
+        Criterion = criterion
+        Warnings = sofar.Warnings @ warnings }
+
+/// Searches, and then updates the weights and searches again for each further step.
+let internal takeSteps (setup: GmmSetup) (name: string) (theta: float[]) : GmmSteps =
+    let options, (point, warnings) = setup.Options, GmmSearch.firstPoint setup theta
+
+    let updatesFirst =
+        options.UpdateFirst
+        || options.Weights.IsNone && not (List.forall _.Standardised setup.System.Blocks)
+
+    let step (sofar: GmmSteps) (index: int) =
+        (if index > 1 || updatesFirst then update setup sofar else sofar)
+        |> search setup (name + " step " + string index)
+
+    List.fold
+        step
+        { Point = point
+          Criterion = firstWeights setup
+          Stops = []
+          Iterations = 0
+          Optima = []
+          Warnings = warnings }
+        [ 1 .. options.Steps ]
+
+/// Forms optimal instruments where the steps ended, and takes the steps again with them.
+let private again (setup: GmmSetup) (steps: GmmSteps) : GmmSetup * GmmSteps =
+    let solution = (steps.Criterion.Complete steps.Point).Solution
+    let problem = OptimalInstruments.apply setup.Runtime solution
+    let options = { setup.Options with Starts = 1; UpdateFirst = false; Weights = None }
+    GmmChecks.require options problem
+    let second = GmmSearch.setUp setup.Formulation setup.Runtime options id problem
+
+    let final =
+        takeSteps second "Optimal instruments," (Starts.awayFromZero setup.Problem setup.Parameters solution.Values)
+
+    second, { final with Optima = steps.Optima; Warnings = steps.Warnings @ final.Warnings }
+
+// 4. Errors
+
+/// The sandwich, with the last weights and the variance where the steps ended.
+let private conclude (setup: GmmSetup, steps: GmmSteps) : Fit =
+    let options = setup.Options
+
+    Optimum.at
+        steps.Criterion
+        options.Errors
+        options.Corrections
+        (steps.Criterion.Complete steps.Point)
+        (options.Optimize && List.forall (fun (stop: StopReason) -> stop.IsSuccess) steps.Stops)
+    |> GmmFindings.describe setup steps
+
+let internal runUnder (formulation: Formulation) (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Fit =
+    GmmChecks.require options problem
+    let setup = GmmSearch.setUp formulation runtime options id problem
+    let steps = takeSteps setup "GMM" (Starts.theta problem)
+    conclude (if options.OptimalInstruments then again setup steps else setup, steps)
+
+let internal run (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Fit =
+    runUnder (Formulation.nested ()) runtime options problem
+
+/// `estimate`, with control of threads, progress and cancellation.
+let estimateWith (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Result<Fit, BlpError> =
+    Refuse.catch (fun () -> run runtime options problem)
+
+/// Estimates the model. A search that stops early still gives a fit, with `Converged` false.
+let estimate (options: GmmOptions) (problem: Problem) : Result<Fit, BlpError> =
+    estimateWith Runtime.standard options problem

@@ -1,0 +1,113 @@
+namespace Blp.Core
+
+/// What stays the same throughout a fit.
+[<NoComparison; NoEquality>]
+type internal GmmSetup =
+    { Options: GmmOptions
+      Formulation: Formulation
+      System: MomentSystem }
+
+    member this.Runtime: Runtime = this.System.Runtime
+    member this.Problem: Problem = this.System.Problem
+    member this.Parameters: Parameters = this.System.Parameters
+
+/// One search for the least objective under given weights.
+module internal GmmSearch =
+    /// `adjust` may change the parameters' bounds, and which of them are searched.
+    let setUp
+        (formulation: Formulation)
+        (runtime: Runtime)
+        (options: GmmOptions)
+        (adjust: Parameters -> Parameters)
+        (problem: Problem)
+        : GmmSetup =
+        let blocks = GmmOptions.blocks options problem
+
+        { Options = options
+          Formulation = formulation
+          System =
+            MomentSystem(
+                runtime,
+                problem,
+                adjust (Block.parameters problem blocks),
+                blocks,
+                formulation.Inversion problem
+            ) }
+
+    let private solver (setup: GmmSetup) : FirstPoint.Solver =
+        setup.Formulation.Begin(setup.Options.MeanUtilities |> Option.fold (fun _ given -> Start.From given) Start.Cold)
+
+    /// The model solved at these values, with no neighbour to start from.
+    let tryAt (setup: GmmSetup) (values: float[]) : Result<MomentPoint, Unsolved> =
+        solver setup setup.System (setup.Parameters.Clamp values)
+
+    /// `tryAt`, or a refusal that says where it failed.
+    let at (setup: GmmSetup) (place: string) (values: float[]) : MomentPoint =
+        tryAt setup values |> Result.defaultWith (Unsolved.refuse setup.Problem place)
+
+    let firstPoint (setup: GmmSetup) (theta: float[]) : MomentPoint * string list =
+        FirstPoint.find
+            (solver setup)
+            (setup.Formulation.Inversion setup.Problem)
+            setup.System
+            setup.Options.Optimize
+            theta
+
+    /// The optimiser's view of a criterion. Under `optimize = false`, θ is held where it starts.
+    let describe (setup: GmmSetup) (criterion: Criterion) (stage: string) (start: MomentPoint) : Search<Candidate> =
+        let parameters = setup.Parameters
+
+        let held (limits: float[]) =
+            parameters.Searched
+            |> Array.map (fun k ->
+                if k >= parameters.Linear && not setup.Options.Optimize then
+                    start.Values[k]
+                else
+                    limits[k])
+
+        let report (iteration: int) (best: Candidate) =
+            let values = best.At.Values
+            Runtime.note setup.Runtime stage (fun () -> values)
+
+            setup.Runtime.Report
+                { Stage = stage
+                  Completed = iteration
+                  Total = None
+                  Objective = Some best.Residuals.Objective }
+
+        setup.Formulation.Adapt
+            criterion
+            { Lower = held parameters.Lower
+              Upper = held parameters.Upper
+              MaxIterations = setup.Options.MaxIterations
+              Kinked = not setup.Problem.Spec.Model.IsLogit
+              Residuals = _.Residuals
+              Evaluate = fun near point -> criterion.Near(near, point)
+              Restore = fun _ -> None
+              Accepted = report
+              Discard = fun candidate -> setup.System.Discard candidate.At }
+
+    /// Searches from a point, or from the stage's checkpoint. The caller gives the point up.
+    let minimise
+        (setup: GmmSetup)
+        (criterion: Criterion)
+        (stage: string)
+        (from: MomentPoint)
+        : SearchResult<Candidate> =
+        let start =
+            Runtime.recall setup.Runtime stage
+            |> Option.fold (fun _ saved -> at setup "at the checkpoint" saved) from
+            |> criterion.Judge
+
+        setup.Runtime.Report
+            { Stage = stage
+              Completed = 0
+              Total = None
+              Objective = Some start.Residuals.Objective }
+
+        let result = LeastSquares.minimise (describe setup criterion stage start.At) start
+
+        if result.Best.At.Solution.Gap > 0.0 then
+            { result with Stop = StopReason.EvaluationFailed }
+        else
+            result

@@ -1,0 +1,76 @@
+namespace Blp.Core
+
+/// A point of a search: the model solved there, and its objective as a sum of squares.
+[<NoComparison; NoEquality>]
+type internal Candidate = { At: MomentPoint; Residuals: Residuals }
+
+/// The objective N g'Wg as a sum of squares, with the linear parameters concentrated out. `root` is R with R'R = W.
+[<Sealed>]
+type internal Criterion(system: MomentSystem, root: Mat) =
+    let parameters, whitener =
+        system.Parameters, root * sqrt (float system.Problem.AllRows)
+
+    let linear =
+        Orthogonal.ofMatrix 1e-10 (Mat.times whitener (Mat.pickColumns parameters.Concentrated system.Cross))
+
+    do
+        for dependence in linear.Dependent do
+            let names =
+                [ for k in Array.append [| dependence.Column |] dependence.On ->
+                      parameters.Names[parameters.Concentrated[k]] ]
+
+            Refuse.because (
+                BlpError.NotIdentified(
+                    names,
+                    $"The instruments do not predict {Text.list names} apart from the other terms. Add instruments that move the endogenous terms."
+                )
+            )
+
+    let whitened (point: MomentPoint) =
+        let values = Array.copy point.Values
+
+        for k in parameters.Concentrated do
+            values[k] <- 0.0
+
+        values, Mat.apply whitener (system.Moments(point, values))
+
+    member _.System: MomentSystem = system
+    member _.Root: Mat = root
+
+    /// The concentrated parameters' factorisation, in whitened moments.
+    member _.Linear: Orthogonal = linear
+
+    /// The point with its concentrated parameters at their best.
+    member _.Complete(point: MomentPoint) : MomentPoint =
+        let values, target = whitened point
+
+        Orthogonal.solve linear target
+        |> Array.iteri (fun i value -> values[parameters.Concentrated[i]] <- value)
+
+        { point with Solution = { point.Solution with Values = values } }
+
+    member _.Judge(point: MomentPoint) : Candidate =
+        let columns =
+            parameters.Searched
+            |> Array.map (fun k -> Orthogonal.residual linear (Mat.apply whitener (Mat.column k point.Jacobian)))
+
+        { At = point
+          Residuals =
+            { Point = Vectors.take parameters.Searched point.Values
+              Values = Orthogonal.residual linear (snd (whitened point))
+              Jacobian = Mat.ofColumns root.RowCount columns } }
+
+    /// All the parameters, from the searched ones.
+    member _.Spread(searched: float[]) : float[] =
+        let values = Array.zeroCreate<float> parameters.Count
+        searched |> Array.iteri (fun i value -> values[parameters.Searched[i]] <- value)
+        values
+
+    /// The objective at a point of the searched parameters, started from a neighbour.
+    member this.Near(near: Candidate, searched: float[]) : Candidate option =
+        system.Near(near.At, this.Spread searched) |> Option.map this.Judge
+
+module internal Criterion =
+    /// The instruments are rotated so that the identity gives the weights of two-stage least squares.
+    let twoStage (system: MomentSystem) : Criterion =
+        Criterion(system, Mat.identity system.Cross.RowCount)

@@ -1,0 +1,102 @@
+/// The first solution of a fit: at the starting θ, or as near it as the model can be solved.
+module internal Blp.Core.FirstPoint
+
+/// Solves a system at some values from no neighbour.
+type Solver = MomentSystem -> float[] -> Result<MomentPoint, Unsolved>
+
+/// Tries narrower tastes, if they may move, and a steeper price coefficient: that means smaller markups, and so costs
+/// that have logarithms. Gives the factor by which the tastes were narrowed.
+let private attempt
+    (solve: Solver)
+    (system: MomentSystem)
+    (narrowing: bool)
+    (linear: float[])
+    (theta: float[])
+    : MomentPoint * float =
+    let problem = system.Problem
+
+    let at (narrow: float, steep: float) =
+        theta
+        |> Array.mapi (fun p value -> if p < problem.Tastes.Loadings.Length then narrow * value else value)
+        |> Array.append (Vectors.scaled steep linear)
+        |> system.Parameters.Clamp
+        |> solve system
+        |> Result.map (fun point -> point, narrow)
+
+    List.allPairs
+        (if narrowing then [ 1.0; 0.1; 0.01; 1e-4 ] else [ 1.0 ])
+        (if problem.Supply.IsSome && Vectors.maxAbs linear > 0.0 then
+             [ 1.0; 2.0; 4.0; 16.0 ]
+         else
+             [ 1.0 ])
+    |> List.fold (fun found factors -> if Result.isOk found then found else at factors) (Error { Market = None })
+    |> Result.defaultWith (Unsolved.refuse problem "at the starting values")
+
+/// The linear parameters by two-stage least squares in the given problem's equations, with the fixed ones held.
+let private twoStage
+    (solve: Solver)
+    (create: Problem -> Parameters -> Block list -> MomentSystem)
+    (problem: Problem)
+    (held: Parameters)
+    (narrowing: bool)
+    (linear: float[])
+    (theta: float[])
+    : float[] =
+    let count = problem.Equations |> Array.sumBy _.Terms.Length
+
+    let plain =
+        { problem with
+            Spec =
+                { problem.Spec with
+                    Bounds = []
+                    Fixed =
+                        [ for k in 0 .. count - 1 do
+                              if held.IsFixed k then
+                                  held.Names[k], held.Lower[k] ] } }
+
+    let blocks =
+        [ EquationBlocks.demand plain
+          if plain.Supply.IsSome then
+              EquationBlocks.supply plain ]
+
+    let system = create plain (Parameters.ofProblem plain) blocks
+    let point, _ = attempt solve system narrowing (Array.take count linear) theta
+    Array.append (Array.take count ((Criterion.twoStage system).Complete point).Values) (Array.skip count linear)
+
+/// The point to search from, and a warning if it is not at the θ that was asked for.
+let find
+    (solve: Solver)
+    (inversion: Inversion)
+    (system: MomentSystem)
+    (narrowing: bool)
+    (theta: float[])
+    : MomentPoint * string list =
+    let problem, parameters = system.Problem, system.Parameters
+    let priced = Parameters.priceCoefficients problem
+
+    let estimated (needed: bool) (part: Problem) (linear: float[]) =
+        if needed then
+            twoStage
+                solve
+                (fun p all blocks -> MomentSystem(system.Runtime, p, all, blocks, inversion))
+                part
+                parameters
+                narrowing
+                linear
+                theta
+        else
+            linear
+
+    // Only linear parameters that the blocks search over need a start. Price coefficients come from demand alone.
+    let needed = system.Blocks |> Seq.collect _.Searched |> Seq.toArray
+
+    let linear =
+        Array.zeroCreate<float> parameters.Linear
+        |> estimated (needed.Length > 0) { problem with Supply = None }
+        |> estimated (problem.Supply.IsSome && needed |> Array.exists (fun k -> not (Array.contains k priced))) problem
+
+    match attempt solve system narrowing linear theta with
+    | point, 1.0 -> point, []
+    | point, factor ->
+        point,
+        [ $"The model could not be solved at the starting sigma and pi, so the search began at {Text.number factor} times them. Check their scale." ]

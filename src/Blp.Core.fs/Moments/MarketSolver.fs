@@ -1,0 +1,234 @@
+namespace Blp.Core
+
+open System
+open System.Collections.Generic
+
+/// How δ is found in a market.
+[<NoComparison; NoEquality>]
+type internal Inversion =
+    {
+        /// The directions in which it moves δ beside θ's. The moments are taken after a unit step along each.
+        Further: int
+        /// Whether it is the exact inversion, which batches of markets can stand in for.
+        IsExact: bool
+        /// Makes one thread's function. From the loaded system, δ and whether that is a start, it leaves δ and its
+        /// slopes, and gives the sum of squared gaps in log shares. That is not finite if it fails.
+        Create: unit -> Func<DemandSystem, Panel, bool, Panel, float>
+    }
+
+module internal Inversion =
+    let exact: Inversion =
+        { Further = 0
+          IsExact = true
+          Create =
+            fun () ->
+                Func<_, _, _, _, _>(fun (system: DemandSystem) delta warm slopes ->
+                    if system.Invert(delta, warm) && system.MeanUtilityDerivatives slopes then 0.0 else nan) }
+
+/// Where the inversions start. It changes their result only by rounding.
+[<RequireQualifiedAccess; NoComparison; NoEquality>]
+type internal Start =
+    | Cold
+    | From of meanUtilities: float[]
+    /// A neighbour's δ, moved along its slopes: by the change in θ, and by this much in each further direction.
+    | Near of Solution * further: float
+
+/// Why there is no solution: the first of this rank's markets that failed, and whether that was in its costs.
+type internal Unsolved = { Market: (int * bool) option }
+
+[<Sealed>]
+type private Workspace
+    (problem: Problem, inversion: Inversion, tallies: Tally[], batched: bool, costs: DemandSystem -> CostSide option) =
+    let system = Systems.create problem
+    member _.System: DemandSystem = system
+    member val Batch: BatchedLogit option = if batched then Some(BatchedLogit problem.Tastes) else None
+    member val Costs: CostSide option = costs system
+    member val Invert = inversion.Create()
+    member val Adders = tallies |> Array.map (fun tally -> tally.Adder())
+    member val Delta = Panel()
+    member val Slopes = Panel()
+
+/// Solves every market, and adds up the tallies as it goes. `Solve` is a pure function: the threads' workspaces and the
+/// spare arrays carry nothing from one call to the next. They do keep two calls from running at once.
+[<Sealed>]
+type internal MarketSolver
+    (runtime: Runtime, problem: Problem, parameters: Parameters, inversion: Inversion, tallies: Tally[]) =
+    let markets, directions = problem.Markets, problem.Tastes.Count + inversion.Further
+
+    let batched =
+        inversion.IsExact
+        && problem.Supply.IsNone
+        && not (Array.exists _.NeedsSystem tallies)
+        && BatchedLogit.Suits problem
+
+    // Markets go to threads in runs of the widest batch, whatever the machine's width.
+    let run, costs = (if batched then 8 else 1), CostSide.factory problem
+
+    let loop =
+        MarketLoop(
+            runtime,
+            (markets.Length + run - 1) / run,
+            fun () -> Workspace(problem, inversion, tallies, batched, costs)
+        )
+
+    let owners =
+        if problem.Supply.IsSome then Array.map (CostSide.owners problem) markets else [||]
+
+    // The last total is of the squared gaps.
+    let shapes =
+        Array.append (tallies |> Array.map (fun tally -> tally.Shape directions)) [| 1, 1 |]
+
+    let spare = Stack<Solution>()
+
+    /// Every entry is written by the thread that solves its market.
+    let blank (values: float[]) : Solution =
+        if spare.Count > 0 then
+            { spare.Pop() with Values = values }
+        else
+            { Problem = problem
+              Parameters = parameters
+              Values = values
+              MeanUtilities = GC.AllocateUninitializedArray<float> problem.RowCount
+              Directions = directions
+              Slopes = Array.create markets.Length [||]
+              Costs = GC.AllocateUninitializedArray<float>(if problem.Supply.IsSome then problem.RowCount else 0)
+              CostSlopes = Array.create owners.Length [||]
+              Gap = 0.0 }
+
+    let store (rows: Panel) (byMarket: float[][]) (t: int) =
+        if byMarket[t].Length <> rows.Rows * rows.Columns then
+            byMarket[t] <- GC.AllocateUninitializedArray<float>(rows.Rows * rows.Columns)
+
+        for p in 0 .. rows.Rows - 1 do
+            rows.Row(p).CopyTo(byMarket[t].AsSpan(p * rows.Columns))
+
+    /// Writes a market's starting δ. `move` is from the neighbour, if there is one.
+    let predict (start: Start) (move: float[]) (t: int) (into: Panel) =
+        match start with
+        | Start.Cold -> ()
+        | Start.From given -> into.Fill(1, markets[t].Count, given, markets[t].First)
+        | Start.Near(near, _) ->
+            into.Fill(1, markets[t].Count, near.MeanUtilities, markets[t].First)
+            let delta = into.Row 0
+            let slopes = near.Slopes[t]
+
+            for p in 0 .. move.Length - 1 do
+                for j in 0 .. delta.Length - 1 do
+                    delta[j] <- delta[j] + move[p] * slopes[p * delta.Length + j]
+
+    /// δ and its slopes in the workspace, and the sum of squared gaps.
+    let solveDemand (space: Workspace) (start: Start) (move: float[]) (theta: float[]) (t: int) : float =
+        let fromBatch (batch: BatchedLogit) =
+            if t % batch.Width = 0 then
+                let count = min batch.Width (markets.Length - t)
+                batch.Load(markets, t, count, theta, not start.IsCold)
+
+                if not start.IsCold then
+                    for lane in 0 .. batch.Width - 1 do
+                        predict start move (t + min lane (count - 1)) space.Delta
+                        batch.Start(lane, space.Delta)
+
+                batch.Solve()
+
+            batch.TryTake(t % batch.Width, markets[t].Count, space.Delta, space.Slopes)
+
+        if batched && fromBatch space.Batch.Value then
+            0.0
+        else
+            space.System.Load(markets[t], theta)
+            predict start move t space.Delta
+            space.Invert.Invoke(space.System, space.Delta, not start.IsCold, space.Slopes)
+
+    let solveCosts (space: Workspace) (values: float[]) (t: int) : bool =
+        match space.Costs with
+        | Some side -> side.Solve(markets[t], owners[t], values) && side.Differentiate(markets[t], space.Slopes)
+        | None -> true
+
+    let record (space: Workspace) (t: int) (into: Solution) (totals: Panel[]) =
+        space.Delta.Row(0).CopyTo(into.MeanUtilities.AsSpan markets[t].First)
+        store space.Slopes into.Slopes t
+
+        match space.Costs with
+        | Some side ->
+            side.Outcome.Row(0).CopyTo(into.Costs.AsSpan markets[t].First)
+            store side.Derivatives into.CostSlopes t
+        | None -> ()
+
+        let solved =
+            { Index = t
+              Market = markets[t]
+              System = space.System
+              MeanUtilities = space.Delta
+              Slopes = space.Slopes
+              Costs = space.Costs }
+
+        for i in 0 .. tallies.Length - 1 do
+            space.Adders[i] solved totals[i]
+
+    /// The solution and each tally's total, over the markets of all the peers.
+    member _.Solve(values: float[], start: Start) : Result<Solution * Mat[], Unsolved> =
+        let theta, solution = parameters.Theta values, blank values
+
+        let move =
+            match start with
+            | Start.Near(near, further) ->
+                Array.append
+                    (Vectors.plusScaled theta -1.0 near.Theta)
+                    (Array.create (near.Directions - theta.Length) further)
+            | _ -> [||]
+
+        // Markets after a failed one are skipped, so the first failure is the one that is named.
+        let failure = ref (Int32.MaxValue, false)
+
+        let fail (t: int) (inCosts: bool) =
+            lock failure (fun () -> failure.Value <- min failure.Value (t, inCosts))
+
+        let addRun (space: Workspace) (index: int) (totals: Panel[]) =
+            for t in index * run .. min markets.Length (index * run + run) - 1 do
+                if t < fst failure.Value then
+                    let gaps = solveDemand space start move theta t
+
+                    if not (Double.IsFinite gaps) then
+                        fail t false
+                    elif not (solveCosts space values t) then
+                        fail t true
+                    else
+                        record space t solution totals
+                        totals[tallies.Length][0] <- totals[tallies.Length][0] + gaps
+
+        let own = loop.Sums(shapes, addRun)
+        let failed = if fst failure.Value < Int32.MaxValue then Some failure.Value else None
+
+        if failed.IsSome then
+            own[tallies.Length][0, 0] <- nan
+
+        let totals =
+            problem.Peers.SumAt(values, own |> Array.collect _.ToColumnMajorArray())
+
+        if Vectors.allFinite totals then
+            let sums, _ =
+                shapes
+                |> Array.mapFold
+                    (fun at (rows, columns) -> Mat.ofColumnMajor rows columns totals[at..], at + rows * columns)
+                    0
+
+            Ok({ solution with Gap = sqrt (Array.last totals / float problem.AllRows) }, Array.take tallies.Length sums)
+        else
+            spare.Push solution
+            Error { Market = failed }
+
+    /// Lends a solution's arrays to a later one. Only for one that came from here, and that nothing refers to any more.
+    member _.Discard(solution: Solution) : unit = spare.Push solution
+
+module internal Unsolved =
+    /// Refuses, with the market at fault.
+    let refuse (problem: Problem) (at: string) (unsolved: Unsolved) : 'T =
+        match unsolved.Market with
+        | Some(t, true) ->
+            Refuse.unsolved
+                $"The implied costs in market {Text.quote problem.Markets[t].Id} cannot be used {at}: demand does not respond to price, or a cost whose logarithm is needed is not positive. Start from a more negative price coefficient, or set supply.min_cost."
+        | Some(t, false) -> Systems.inversionFailed problem.Markets[t] at
+        | None ->
+            // If a peer holds the market, it names it, and the others learn of that as they wait here.
+            problem.Peers.Sum 0.0 |> ignore
+            Refuse.unsolved $"The moments are not finite {at}. Try other starting values."

@@ -1,0 +1,87 @@
+namespace Blp.Core
+
+/// The model solved at one value of the parameters. Nothing in it changes once it is made.
+[<NoComparison; NoEquality>]
+type internal Solution =
+    {
+        Problem: Problem
+        Parameters: Parameters
+        /// All the parameters. The markets were solved at the searched ones, and do not depend on the others.
+        Values: float[]
+        /// δ in every row.
+        MeanUtilities: float[]
+        /// The number of directions in which δ is differentiated: each of θ, and then any that the `Inversion` adds.
+        Directions: int
+        /// For each market, δ's slopes, with a row for each direction.
+        Slopes: float[][]
+        /// Cost or its logarithm in every row, if there is a supply side.
+        Costs: float[]
+        /// For each market, their slopes: a row for each direction, and then for each price coefficient.
+        CostSlopes: float[][]
+        /// The root mean square gap in log shares that δ leaves. It is zero if the shares were inverted.
+        Gap: float
+    }
+
+    member this.Theta: float[] = this.Parameters.Theta this.Values
+
+module internal Solution =
+    let private rowOf (problem: Problem) (byMarket: float[][]) (p: int) : float[] =
+        let column = Array.zeroCreate<float> problem.RowCount
+
+        problem.Markets
+        |> Array.iteri (fun t market -> Array.blit byMarket[t] (p * market.Count) column market.First market.Count)
+
+        column
+
+    /// δ's slope in one direction, in every row.
+    let slope (p: int) (solution: Solution) : float[] =
+        rowOf solution.Problem solution.Slopes p
+
+    /// The costs' slope in one direction or price coefficient, in every row.
+    let costSlope (p: int) (solution: Solution) : float[] =
+        rowOf solution.Problem solution.CostSlopes p
+
+    /// ξ = δ − Xβ, less the fixed effects.
+    let demandErrors (solution: Solution) : float[] =
+        let demand = solution.Problem.Demand
+        demand.Errors(solution.MeanUtilities, Array.take demand.Terms.Length solution.Values)
+
+    /// ω = c − Xγ, less the fixed effects.
+    let costErrors (solution: Solution) : float[] =
+        let supply = solution.Problem.Supply.Value
+
+        supply.Errors(
+            solution.Costs,
+            Array.sub solution.Values solution.Problem.Demand.Terms.Length supply.Terms.Length
+        )
+
+    /// ξ, and ω if there is a supply side.
+    let errors (solution: Solution) : float[][] =
+        [| demandErrors solution
+           if solution.Problem.Supply.IsSome then
+               costErrors solution |]
+
+    /// The solution moved to first order, with no market solved again. `k` counts the parameters, and then the further directions.
+    let nudged (k: int) (step: float) (solution: Solution) : Solution =
+        let problem, p = solution.Problem, k - solution.Parameters.Linear
+
+        let costRow =
+            if problem.Supply.IsNone then
+                None
+            elif p >= 0 then
+                Some p
+            else
+                Parameters.priceCoefficients problem
+                |> Array.tryFindIndex ((=) k)
+                |> Option.map ((+) solution.Directions)
+
+        { solution with
+            Values = solution.Values |> Array.mapi (fun i value -> if i = k then value + step else value)
+            MeanUtilities =
+                if p >= 0 then
+                    Vectors.plusScaled solution.MeanUtilities step (slope p solution)
+                else
+                    solution.MeanUtilities
+            Costs =
+                costRow
+                |> Option.fold (fun costs row -> Vectors.plusScaled costs step (costSlope row solution)) solution.Costs }
