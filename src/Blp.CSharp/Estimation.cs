@@ -46,7 +46,7 @@ internal static class Estimation
         Try(() => IdleSettings.Refuse(inputs.Settings, problem));
         Try(() => Method.Of(inputs.Settings).Check(problem));
         Try(() => RequireMerger(inputs.Settings, problem));
-        return new(Failures.NeedingMemory(() => CheckupModule.run(runtime, problem), () => MemoryNeeds.OfFit(inputs.Settings, problem)), problems);
+        return new(Failures.NeedingMemory(() => Interop.Guard(() => CheckupModule.run(runtime, problem)), () => MemoryNeeds.OfFit(inputs.Settings, problem)), problems);
     }
 
     public static Fit Run(Inputs inputs, Run run, double readSeconds)
