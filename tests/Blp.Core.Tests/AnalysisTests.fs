@@ -3,10 +3,8 @@ module Blp.Core.Tests.AnalysisTests
 open Blp.Core
 open Xunit
 
-/// The rich model, with a price coefficient that is negative for everyone.
-let private economyOf seed adjust =
-    let spec, data = richModel seed
-
+/// A model with a price coefficient that is negative for everyone.
+let private economyOf (spec, data) adjust =
     estimate asGiven (spec |> Spec.withBounds "beta[prices]" -1.5 -1.5 |> adjust) data
     |> Economy.ofFit
     |> Economy.withRuntime serial
@@ -17,21 +15,22 @@ let private outcome change economy =
 let private product id = Selection.Where("product_ids", [ id ])
 
 [<Law(MaxTest = 10)>]
-let ``costs, then prices from a distant start, give back the prices`` (seed: int) =
-    economyOf seed (Spec.withProfitWeight "1" "2" 0.4)
-    |> fun economy ->
-        economy
-        |> Economy.map (fun view market ->
-            let owners = Ownership.selling economy.Problem.Ownership.Value market
-            let costs = Vectors.plusScaled market.Prices -1.0 (view.Margins owners)
+let ``costs, then prices from a distant start, give back the prices`` () =
+    forAll Any.panel (fun case ->
+        economyOf (Cases.model case) (Spec.withProfitWeight "1" "2" 0.4)
+        |> fun economy ->
+            economy
+            |> Economy.map (fun view market ->
+                let owners = Ownership.selling economy.Problem.Ownership.Value market
+                let costs = Vectors.plusScaled market.Prices -1.0 (view.Margins owners)
 
-            let prices, status =
-                Bertrand(view, market, owners, costs, Array.init market.Count id)
-                    .Solve(Vectors.scaled 3.0 market.Prices, true)
+                let prices, status =
+                    Bertrand(view, market, owners, costs, Array.init market.Count id)
+                        .Solve(Vectors.scaled 3.0 market.Prices, true)
 
-            Assert.Equal(PriceStatus.Equilibrium, status)
-            close 1e-10 market.Prices prices)
-        |> ignore
+                Assert.Equal(PriceStatus.Equilibrium, status)
+                close 1e-10 market.Prices prices)
+            |> ignore)
 
 [<Fact>]
 let ``the true parameters imply the true costs`` () =
@@ -49,57 +48,61 @@ let ``the true parameters imply the true costs`` () =
     close 1e-10 (numbers "true_cost" world.Data) (Economy.ofFit fit |> Pricing.markups |> ok |> numbers "cost")
 
 [<Law(MaxTest = 10)>]
-let ``a merger of a firm with itself changes nothing, and one with a rival raises prices`` (seed: int) =
-    let economy = economyOf seed id
+let ``a merger of a firm with itself changes nothing, and one with a rival raises prices`` () =
+    forAll Any.panel (fun case ->
+        let economy = economyOf (Cases.model case) id
 
-    let rises firms =
-        (Counterfactual.merger firms economy |> ok).Products |> numbers "price_change_percent"
+        let rises firms =
+            (Counterfactual.merger firms economy |> ok).Products |> numbers "price_change_percent"
 
-    near 1e-9 0.0 (Vectors.maxAbs (rises [ "1"; "1" ]))
-    Assert.True(Array.min (rises [ "1"; "2" ]) > -0.05 && Array.max (rises [ "1"; "2" ]) > 0.1)
+        near 1e-9 0.0 (Vectors.maxAbs (rises [ "1"; "1" ]))
+        Assert.True(Array.min (rises [ "1"; "2" ]) > -0.05 && Array.max (rises [ "1"; "2" ]) > 0.1))
 
 [<Law(MaxTest = 10)>]
-let ``surplus falls when a product or a whole nest goes`` (seed: int) =
-    for selection in [ product "2"; Selection.Where("nest_ids", [ "1" ]) ] do
-        let changes =
-            (economyOf seed id |> outcome (Change.removing selection Change.none)).Markets
-            |> numbers "consumer_surplus_change"
+let ``surplus falls when a product or a whole nest goes`` () =
+    forAll Any.panel (fun case ->
+        for selection in [ product "2"; Selection.Where("nest_ids", [ "1" ]) ] do
+            let changes =
+                (economyOf (Cases.model case) id |> outcome (Change.removing selection Change.none)).Markets
+                |> numbers "consumer_surplus_change"
 
-        Assert.True(Array.max changes < 1e-12 && Array.min changes < -1e-4)
-
-[<Law(MaxTest = 6)>]
-let ``surplus and the aggregate elasticity obey the demand curve`` (seed: int) =
-    let economy = economyOf seed id
-
-    let after column step =
-        (outcome (Change.holdingPrices Selection.All (1.0 + step) Change.none) economy).Markets
-        |> numbers column
-
-    let revenue =
-        economy.Problem.Markets |> Array.map (fun market -> -Vectors.dot market.Prices market.Shares)
-
-    close 1e-7 revenue (difference (after "consumer_surplus_after"))
-
-    close
-        1e-7
-        (Pricing.markets economy |> ok |> numbers "aggregate_elasticity")
-        (difference (after "inside_share_after" >> Array.map log))
+            Assert.True(Array.max changes < 1e-12 && Array.min changes < -1e-4))
 
 [<Law(MaxTest = 6)>]
-let ``pass-through matches solving again with a small tax`` (seed: int) =
-    let economy = economyOf seed id |> Economy.inMarkets [ "2" ] |> ok
+let ``surplus and the aggregate elasticity obey the demand curve`` () =
+    forAll Any.panel (fun case ->
+        let economy = economyOf (Cases.model case) id
 
-    let expected =
-        difference (fun step ->
-            (outcome (Change.addingToCosts (product "1") step Change.none) economy).Products
-            |> numbers "price_after")
+        let after column step =
+            (outcome (Change.holdingPrices Selection.All (1.0 + step) Change.none) economy).Markets
+            |> numbers column
 
-    let matrix = Pricing.passThrough economy |> ok |> numbers "pass_through"
-    close 1e-5 expected (Array.init expected.Length (fun j -> matrix[j * expected.Length]))
+        let revenue =
+            economy.Problem.Markets |> Array.map (fun market -> -Vectors.dot market.Prices market.Shares)
+
+        close 1e-7 revenue (difference (after "consumer_surplus_after"))
+
+        close
+            1e-7
+            (Pricing.markets economy |> ok |> numbers "aggregate_elasticity")
+            (difference (after "inside_share_after" >> Array.map log)))
+
+[<Law(MaxTest = 6)>]
+let ``pass-through matches solving again with a small tax`` () =
+    forAll Any.panel (fun case ->
+        let economy = economyOf (Cases.model case) id |> Economy.inMarkets [ "1" ] |> ok
+
+        let expected =
+            difference (fun step ->
+                (outcome (Change.addingToCosts (product "1") step Change.none) economy).Products
+                |> numbers "price_after")
+
+        let matrix = Pricing.passThrough economy |> ok |> numbers "pass_through"
+        close 1e-5 expected (Array.init expected.Length (fun j -> matrix[j * expected.Length])))
 
 [<Fact>]
 let ``pricing pressure is diverted margin less savings`` () =
-    let economy = economyOf 2 id |> Economy.inMarkets [ "1" ] |> ok
+    let economy = economyOf (richModel 2) id |> Economy.inMarkets [ "1" ] |> ok
 
     let markups, diversion =
         Pricing.markups economy |> ok, Substitution.diversion economy |> ok |> numbers "diversion"
@@ -194,7 +197,7 @@ let ``changed data give the equilibrium that the simulator gives`` () =
 [<Fact>]
 let ``held prices stay while the others adjust`` () =
     let rises =
-        (economyOf 2 id
+        (economyOf (richModel 2) id
          |> Economy.inMarkets [ "1" ]
          |> ok
          |> outcome (Change.none |> Change.scalingCosts Selection.All 1.2 |> Change.holdingPrices (product "1") 1.0))

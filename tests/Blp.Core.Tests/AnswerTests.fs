@@ -11,37 +11,40 @@ let private withPrice (coefficient: float) =
     Spec.withBounds "beta[prices]" coefficient coefficient
 
 [<Law(MaxTest = 12)>]
-let ``the profit Hessian matches differences of the first-order conditions`` (seed: int) =
-    let spec, data = richModel seed
+let ``the profit Hessian matches differences of the first-order conditions`` () =
+    forAll Any.panel (fun case ->
+        let spec, data = Cases.model case
 
-    let economy =
-        economyOf ({ spec with Linear = "1 + prices + log(prices) + x1" } |> Spec.withProfitWeight "1" "2" 0.4) data
+        let economy =
+            economyOf
+                ({ spec with Linear = "1 + prices + log(prices) + x1" } |> Spec.withProfitWeight "1" "2" 0.4)
+                data
 
-    economy
-    |> Economy.map (fun view market ->
-        let owners, random =
-            Ownership.selling economy.Problem.Ownership.Value market, stream seed
+        economy
+        |> Economy.map (fun view market ->
+            let owners, random =
+                Ownership.selling economy.Problem.Ownership.Value market, stream market.First
 
-        let costs =
-            market.Prices |> Array.map (fun price -> price * random.Uniform(0.2, 0.9))
+            let costs =
+                market.Prices |> Array.map (fun price -> price * random.Uniform(0.2, 0.9))
 
-        for own in owners.Portfolios do
-            let direction, move = random.Normals own.Length, Array.zeroCreate market.Count
-            own |> Array.iteri (fun i j -> move[j] <- direction[i])
+            for own in owners.Portfolios do
+                let direction, move = random.Normals own.Length, Array.zeroCreate market.Count
+                own |> Array.iteri (fun i j -> move[j] <- direction[i])
 
-            let conditions step =
-                let prices, effects = Vectors.plusScaled market.Prices step move, Panel()
-                view.Reprice(market, prices)
-                view.System.MarginEffects(owners, Panel.ofVector (Vectors.plusScaled prices -1.0 costs), effects)
-                Vectors.take own (Vectors.plusScaled (view.System.Shares.RowArray 0) 1.0 (effects.RowArray 0))
+                let conditions step =
+                    let prices, effects = Vectors.plusScaled market.Prices step move, Panel()
+                    view.Reprice(market, prices)
+                    view.System.MarginEffects(owners, Panel.ofVector (Vectors.plusScaled prices -1.0 costs), effects)
+                    Vectors.take own (Vectors.plusScaled (view.System.Shares.RowArray 0) 1.0 (effects.RowArray 0))
 
-            let expected = difference conditions
+                let expected = difference conditions
 
-            let hessian =
-                Bertrand(view, market, owners, costs, Array.init market.Count id).Hessian market.Prices
+                let hessian =
+                    Bertrand(view, market, owners, costs, Array.init market.Count id).Hessian market.Prices
 
-            close 1e-8 expected (hessian.Among own direction))
-    |> ignore
+                close 1e-8 expected (hessian.Among own direction))
+        |> ignore)
 
 [<Law>]
 let ``products with vectors solve a system, and find one eigenvalue just below zero`` (seed: int) =

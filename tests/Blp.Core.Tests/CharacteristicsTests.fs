@@ -3,17 +3,12 @@ module Blp.Core.Tests.CharacteristicsTests
 open Blp.Core
 open Xunit
 
-let private tasteOf seed =
-    [ PriceTaste.Exponential; PriceTaste.Lognormal; PriceTaste.Uniform ].[abs (seed % 3)]
-
-/// One market in which every product sells, and the δ behind its shares.
-let private world seed products (sigma: float) =
-    let random = stream seed
+/// One market in which every product sells, and the δ behind its shares. Σ is diagonal, at the given scale.
+let private world (taste: PriceTaste, case: Cases.MarketCase) (sigma: float) =
+    let products, agents = case.Products.Length, case.Tastes.Agents.Length + 1
 
     let x, y, xi =
-        Array.init products (fun _ -> random.Uniform(0.0, 1.5)),
-        random.Normals products,
-        Array.init products (fun _ -> random.Uniform())
+        Array.unzip3 [| for product in case.Products -> product.X1, product.X2, product.Delta |]
 
     let delta = Array.init products (fun j -> 2.0 + x[j] + xi[j])
 
@@ -24,18 +19,18 @@ let private world seed products (sigma: float) =
               "y", y
               "prices", delta |> Array.map (fun d -> exp d / 2.0) ]
     // One agent has no tastes of its own, and buys a little of everything.
-    let nodes () =
-        Array.append [| 0.0 |] (random.Normals 29)
+    let nodes k =
+        Array.append [| 0.0 |] [| for agent in case.Tastes.Agents -> agent.Nodes[k] |]
 
     let spec =
         if sigma = 0.0 then
-            Spec.vertical (tasteOf seed) "1 + x"
+            Spec.vertical taste "1 + x"
         else
-            Spec.pureCharacteristics (tasteOf seed) "1 + x"
+            Spec.pureCharacteristics taste "1 + x"
             |> Spec.withRandom "0 + x + y"
             |> Spec.withSigma [ sigma; 0.3 * sigma ]
             |> Spec.withAgents (
-                table [ "weights", Array.create 30 (1.0 / 30.0); "nodes0", nodes (); "nodes1", nodes () ]
+                table [ "weights", Array.create agents (1.0 / float agents); "nodes0", nodes 0; "nodes1", nodes 1 ]
             )
 
     problemOf spec (put "shares" (Synthetic.shares serial spec data [| 2.0; 1.0 |] xi) data), delta
@@ -47,108 +42,111 @@ let private invert (problem: Problem) theta (start: float[] option) =
     system, delta.RowArray 0
 
 [<Law>]
-let ``inversion undoes shares in both models, from any start`` (seed: int) =
-    let random = stream seed
+let ``inversion undoes shares in both models, from any start`` () =
+    forAll (Any.pair (Any.ladder (1, 62)) (Any.vector 62 -300.0 300.0)) (fun (case, far) ->
+        for sigma in [ 0.0; 0.5; 2.0 ] do
+            let problem, delta = world case sigma
 
-    for sigma in [ 0.0; 0.5; 2.0 ] do
-        let problem, delta = world seed (3 + random.Below 60) sigma
-
-        for start in [ None; Some(Vectors.scaled 100.0 (random.Normals delta.Length)) ] do
-            close 1e-9 delta (snd (invert problem problem.Tastes.Start start))
+            for start in [ None; Some(Array.init delta.Length (fun j -> far[j % far.Length])) ] do
+                close 1e-9 delta (snd (invert problem problem.Tastes.Start start)))
 
 [<Law>]
-let ``with no other random taste, the pure characteristics model is the vertical one`` (seed: int) =
-    let vertical, delta = world seed 20 0.0
+let ``with no other random taste, the pure characteristics model is the vertical one`` () =
+    forAll (Any.ladder (10, 25)) (fun case ->
+        let vertical, delta = world case 0.0
 
-    let faint =
-        { fst (world seed 20 1e-13) with
-            Markets = [| { (fst (world seed 20 1e-13)).Markets[0] with Shares = vertical.Shares } |] }
+        let faint =
+            { fst (world case 1e-13) with
+                Markets = [| { (fst (world case 1e-13)).Markets[0] with Shares = vertical.Shares } |] }
 
-    let (general, iterated), (closed, _) =
-        invert faint faint.Tastes.Start (Some(Array.create 20 1.0)), invert vertical [||] None
+        let (general, iterated), (closed, _) =
+            invert faint faint.Tastes.Start (Some(Array.create delta.Length 1.0)), invert vertical [||] None
 
-    close 1e-9 delta iterated
-    let a, b = Panel.ofVector delta, Panel.ofVector delta
-    Assert.True(general.SolveShareJacobian a && closed.SolveShareJacobian b)
-    close 1e-6 (a.RowArray 0) (b.RowArray 0)
+        close 1e-9 delta iterated
+        let a, b = Panel.ofVector delta, Panel.ofVector delta
+        Assert.True(general.SolveShareJacobian a && closed.SolveShareJacobian b)
+        close 1e-6 (a.RowArray 0) (b.RowArray 0))
 
 [<Law(MaxTest = 6)>]
-let ``shares and surplus match a count of simulated choices`` (seed: int) =
-    let problem, delta = world seed 8 1.0
+let ``shares and surplus match a count of simulated choices`` () =
+    forAll (Any.ladder (6, 9)) (fun case ->
+        let problem, delta = world case 1.0
+        let products, agents = delta.Length, problem.Markets[0].Agents.Count
 
-    let random, market, counts, consumers =
-        stream (seed + 1), problem.Markets[0], Array.zeroCreate<float> 9, 300_000
+        let random, market, counts, consumers =
+            stream 1, problem.Markets[0], Array.zeroCreate<float>(products + 1), 300_000
 
-    let mutable surplus = 0.0
+        let mutable surplus = 0.0
 
-    for i in 1..consumers do
-        let r, u, taste = i % 30, random.Uniform(), tasteOf seed
+        for i in 1..consumers do
+            let r, u, taste = i % agents, random.Uniform(), fst case
 
-        let alpha =
-            if taste.IsExponential then -(log u)
-            elif taste.IsLognormal then exp (Gaussian.quantile u)
-            else u
+            let alpha =
+                if taste.IsExponential then -(log u)
+                elif taste.IsLognormal then exp (Gaussian.quantile u)
+                else u
 
-        let utility j =
-            if j = 8 then
-                0.0
-            else
-                delta[j]
-                + market.Characteristics[2 * j] * market.Agents.Draws[r]
-                + 0.3 * market.Characteristics[2 * j + 1] * market.Agents.Draws[30 + r]
-                - alpha * market.Prices[j]
+            let utility j =
+                if j = products then
+                    0.0
+                else
+                    delta[j]
+                    + market.Characteristics[2 * j] * market.Agents.Draws[r]
+                    + 0.3 * market.Characteristics[2 * j + 1] * market.Agents.Draws[agents + r]
+                    - alpha * market.Prices[j]
 
-        let choice = Array.maxBy utility [| 0..8 |]
-        counts[choice] <- counts[choice] + 1.0 / float consumers
+            let choice = Array.maxBy utility [| 0..products |]
+            counts[choice] <- counts[choice] + 1.0 / float consumers
 
-        surplus <-
-            surplus
-            + utility choice
-              / (if taste.IsLognormal then alpha
-                 elif taste.IsUniform then 0.5
-                 else 1.0)
-              / float consumers
+            surplus <-
+                surplus
+                + utility choice
+                  / (if taste.IsLognormal then alpha
+                     elif taste.IsUniform then 0.5
+                     else 1.0)
+                  / float consumers
 
-    Array.iter2
-        (fun share seen -> near (4.5 * sqrt (share / float consumers) + 1e-5) share seen)
-        market.Shares
-        counts[..7]
+        Array.iter2
+            (fun share seen -> near (4.5 * sqrt (share / float consumers) + 1e-5) share seen)
+            market.Shares
+            counts[.. products - 1]
 
-    near (0.04 * surplus) surplus ((fst (invert problem problem.Tastes.Start None)).Surplus())
+        near (0.04 * surplus) surplus ((fst (invert problem problem.Tastes.Start None)).Surplus()))
 
 [<Law(MaxTest = 12)>]
-let ``derivatives in tastes and prices match differences`` (seed: int) =
-    let problem, delta = world seed 12 1.0
-    let theta, market, slopes = problem.Tastes.Start, problem.Markets[0], Panel()
-    Assert.True((fst (invert problem theta None)).MeanUtilityDerivatives slopes)
-    // Small steps, so that no kink lies between them.
-    let slope f =
-        Vectors.scaled 1e3 (difference (fun h -> f (1e-3 * h)))
+let ``derivatives in tastes and prices match differences`` () =
+    forAll (Any.ladder (8, 14)) (fun case ->
+        let problem, delta = world case 1.0
+        let theta, market, slopes = problem.Tastes.Start, problem.Markets[0], Panel()
+        Assert.True((fst (invert problem theta None)).MeanUtilityDerivatives slopes)
+        // Small steps, so that no kink lies between them.
+        let slope f =
+            Vectors.scaled 1e3 (difference (fun h -> f (1e-3 * h)))
 
-    for p in 0..1 do
-        close 1e-4 (slope (fun h -> snd (invert problem (bumped theta p h) None))) (slopes.RowArray p)
+        for p in 0..1 do
+            close 1e-4 (slope (fun h -> snd (invert problem (bumped theta p h) None))) (slopes.RowArray p)
 
-    let view =
-        MarketView(
-            { Problem = problem
-              Beta = [| 2.0; 1.0 |]
-              Gamma = [||]
-              Theta = theta
-              MeanUtilities = Some delta },
-            Economy.priceTerms problem
-        )
+        let view =
+            MarketView(
+                { Problem = problem
+                  Beta = [| 2.0; 1.0 |]
+                  Gamma = [||]
+                  Theta = theta
+                  MeanUtilities = Some delta },
+                Economy.priceTerms problem
+            )
 
-    for k in 0..11 do
-        view.Observe market
-        let effects = Array.init 12 (fun j -> view.System.PriceEffect(j, k))
-        near 1e-12 0.0 (Array.sum effects + view.System.OutsideEffect k)
+        for k in 0 .. delta.Length - 1 do
+            view.Observe market
+            let effects = Array.init delta.Length (fun j -> view.System.PriceEffect(j, k))
+            near 1e-12 0.0 (Array.sum effects + view.System.OutsideEffect k)
 
-        close
-            1e-5
-            effects
-            (slope (fun h ->
-                view.Reprice(market, bumped market.Prices k h)
-                view.System.Shares.RowArray 0))
+            close
+                1e-5
+                effects
+                (slope (fun h ->
+                    view.Reprice(market, bumped market.Prices k h)
+                    view.System.Shares.RowArray 0)))
 
 [<Theory>]
 [<InlineData(0)>]
@@ -157,7 +155,10 @@ let ``derivatives in tastes and prices match differences`` (seed: int) =
 let ``the sampling variance is that of redrawing consumers in one market`` (model: int) =
     let problem =
         if model < 2 then
-            fst (world 1 6 (float model))
+            let cases =
+                FsCheck.FSharp.Gen.sampleWithSeed (FsCheck.Rnd 1UL) 1 1 (Any.ladder (6, 6)).Generator
+
+            fst (world (PriceTaste.Lognormal, snd cases[0]) (float model))
         else
             let spec, data = richModel 1
 

@@ -6,39 +6,41 @@ open Blp.Core
 open Xunit
 
 [<Law(MaxTest = 8)>]
-let ``the moments' Jacobian matches differences`` (seed: int) =
-    jacobianMatchesDifferences (richModel seed ||> problemOf)
+let ``the moments' Jacobian matches differences`` () =
+    forAll Any.panel (fun case -> jacobianMatchesDifferences (Cases.model case ||> problemOf))
 
 [<Law(MaxTest = 5)>]
-let ``the number of threads changes no bit`` (seed: int) =
-    let world = simulate (small seed |> Simulation.withMarkets 90)
+let ``the number of threads changes no bit`` () =
+    forAll (Any.world (70, 100)) (fun case ->
+        let world = Cases.world case
 
-    let run threads =
-        let runtime = Runtime.withThreads threads Runtime.standard
+        let run threads =
+            let runtime = Runtime.withThreads threads Runtime.standard
 
-        let fit =
-            Problem.createWith runtime (Spec.withAbsorbed [ "product_ids"; "market_ids" ] world.Model) world.Data
-            |> Result.bind (Gmm.estimateWith runtime GmmOptions.standard)
-            |> ok
+            let fit =
+                Problem.createWith runtime (Spec.withAbsorbed [ "product_ids"; "market_ids" ] world.Model) world.Data
+                |> Result.bind (Gmm.estimateWith runtime GmmOptions.standard)
+                |> ok
 
-        Array.concat [ [| fit.Objective |]; values fit; Array.concat fit.Findings.Covariance ]
+            Array.concat [ [| fit.Objective |]; values fit; Array.concat fit.Findings.Covariance ]
 
-    Assert.Equal<float>(run 1, run 3)
+        Assert.Equal<float>(run 1, run 3))
 
 [<Law(MaxTest = 5)>]
-let ``row order changes nothing`` (seed: int) =
-    let world = simulate (small seed)
+let ``row order changes nothing`` () =
+    forAll (Any.world (20, 30)) (fun case ->
+        let world = Cases.world case
 
-    let spec =
-        world.Model |> Spec.withRule Rule.Sobol |> Spec.withRuleSize 32 |> Spec.withSharedDraws false
+        let spec =
+            world.Model |> Spec.withRule Rule.Sobol |> Spec.withRuleSize 32 |> Spec.withSharedDraws false
 
-    let fit data = estimate GmmOptions.standard spec data
+        let fit data = estimate GmmOptions.standard spec data
 
-    let sorted, shuffled =
-        fit world.Data, fit (world.Data.Take((stream seed).Permutation world.Data.RowCount))
+        let sorted, shuffled =
+            fit world.Data, fit (world.Data.Take((stream case.Seed).Permutation world.Data.RowCount))
 
-    close 1e-7 (values sorted) (values shuffled)
-    close 1e-7 (errors sorted) (errors shuffled)
+        close 1e-7 (values sorted) (values shuffled)
+        close 1e-7 (errors sorted) (errors shuffled))
 
 [<Theory>]
 [<InlineData(false, false)>]

@@ -12,62 +12,58 @@ let private same tolerance (expected: Mat) (actual: Panel) =
     close tolerance (expected.ToRowMajorArray()) (Array.concat (Array.init actual.Rows actual.RowArray))
 
 [<Law>]
-let ``products agree with Math.NET at every shape`` (seed: int) =
-    let random, result = stream seed, Panel()
-    let m, k, n = 1 + random.Below 12, 1 + random.Below 300, 1 + random.Below 30
+let ``products agree with Math.NET at every shape`` () =
+    forAll (Any.pair (Any.matrix (1, 12) (1, 300)) (Any.oneOf [ 1..30 ])) (fun (rows, n) ->
+        let m, k, result, left = rows.Length, rows.Head.Length, Panel(), Panel()
+        let a, random = Mat.ofRows k [| for row in rows -> List.toArray row |], stream n
 
-    let (a, left), (b, right), (c, other), (w, weights) =
-        draw random m k, draw random k n, draw random n k, draw random 1 k
+        let (b, right), (c, other), (w, weights) =
+            draw random k n, draw random n k, draw random 1 k
 
-    Products.product left right result
-    same 1e-13 (a * b) result
-    Products.transposed right right result
-    same 1e-13 (b.Transpose() * b) result
-    Products.weighted left weights other result
-    same 1e-13 (matrix m k (fun i r -> a[i, r] * w[0, r]) * c.Transpose()) result
-
-[<Law>]
-let ``exp and log are good to a few units in the last place`` (seed: int) =
-    let random = stream seed
-
-    let xs =
-        Array.init 100 (fun i -> random.Uniform(-1.0, 1.0) * (if i < 50 then 290.0 else 1e-3))
-
-    let exps, logs = Panel.ofVector xs, Panel.ofVector (Array.map exp xs)
-    Elementwise.exponentiate exps
-    Elementwise.logarithm logs
-
-    for i in 0..99 do
-        near (5e-16 * exp xs[i]) (exp xs[i]) (exps.RowArray 0).[i]
-        near (7e-16 * abs xs[i]) (log (exp xs[i])) (logs.RowArray 0).[i]
+        left.Fill(m, k, a.ToRowMajorArray(), 0)
+        Products.product left right result
+        same 1e-13 (a * b) result
+        Products.transposed right right result
+        same 1e-13 (b.Transpose() * b) result
+        Products.weighted left weights other result
+        same 1e-13 (matrix m k (fun i r -> a[i, r] * w[0, r]) * c.Transpose()) result)
 
 [<Law>]
-let ``the normal law over a panel agrees with Math.NET far into the tail`` (seed: int) =
-    let random, density, cdf = stream seed, Panel(), Panel()
+let ``exp and log are good to a few units in the last place`` () =
+    forAll (Any.pair (Any.vector 50 -290.0 290.0) (Any.vector 50 -1e-3 1e-3)) (fun (large, tiny) ->
+        let xs = List.toArray (large @ tiny)
+        let exps, logs = Panel.ofVector xs, Panel.ofVector (Array.map exp xs)
+        Elementwise.exponentiate exps
+        Elementwise.logarithm logs
 
-    let zs =
-        Array.init 99 (fun i -> random.Uniform(-1.0, 1.0) * (if i < 30 then 24.0 else 3.0))
-
-    NormalTails.Evaluate(Panel.ofVector zs, 0.0, density, cdf)
-
-    for i, z in Array.indexed zs do
-        // Rounding z itself moves the tail by about z² units in the last place.
-        let precision = 2e-15 + 4e-16 * z * z
-        near (precision * Gaussian.cdf z) (Gaussian.cdf z) (cdf.RowArray 0).[i]
-        near (precision * Gaussian.density z) (Gaussian.density z) (density.RowArray 0).[i]
+        for i in 0 .. xs.Length - 1 do
+            near (5e-16 * exp xs[i]) (exp xs[i]) (exps.RowArray 0).[i]
+            near (7e-16 * abs xs[i]) (log (exp xs[i])) (logs.RowArray 0).[i])
 
 [<Law>]
-let ``the lognormal taste over a panel is its scalar law`` (seed: int) =
-    let taste, thresholds =
-        PriceTaste.Lognormal, (stream seed).Normals 50 |> Array.map (fun z -> exp (2.0 * z))
+let ``the normal law over a panel agrees with Math.NET far into the tail`` () =
+    forAll (Any.pair (Any.vector 30 -24.0 24.0) (Any.vector 69 -3.0 3.0)) (fun (far, central) ->
+        let zs, density, cdf = List.toArray (far @ central), Panel(), Panel()
+        NormalTails.Evaluate(Panel.ofVector zs, 0.0, density, cdf)
 
-    let law, below =
-        TasteAtThresholds taste, Array.map (PriceTastes.cdf taste) thresholds
+        for i, z in Array.indexed zs do
+            // Rounding z itself moves the tail by about z² units in the last place.
+            let precision = 2e-15 + 4e-16 * z * z
+            near (precision * Gaussian.cdf z) (Gaussian.cdf z) (cdf.RowArray 0).[i]
+            near (precision * Gaussian.density z) (Gaussian.density z) (density.RowArray 0).[i])
 
-    law.Evaluate(Panel.ofVector thresholds)
-    close 1e-14 below (law.Below.RowArray 0)
-    close 1e-14 (Array.map (PriceTastes.density taste) thresholds) (law.Density.RowArray 0)
-    close 1e-14 (Array.map2 (PriceTastes.gain taste) thresholds below) (law.Gain.RowArray 0)
+[<Law>]
+let ``the lognormal taste over a panel is its scalar law`` () =
+    forAll (Any.vector 50 -7.0 7.0) (fun logs ->
+        let taste, thresholds = PriceTaste.Lognormal, Array.map exp (List.toArray logs)
+
+        let law, below =
+            TasteAtThresholds taste, Array.map (PriceTastes.cdf taste) thresholds
+
+        law.Evaluate(Panel.ofVector thresholds)
+        close 1e-14 below (law.Below.RowArray 0)
+        close 1e-14 (Array.map (PriceTastes.density taste) thresholds) (law.Density.RowArray 0)
+        close 1e-14 (Array.map2 (PriceTastes.gain taste) thresholds below) (law.Gain.RowArray 0))
 
 [<Law>]
 let ``sparse inequalities multiply as their full matrix does`` (seed: int) =

@@ -109,38 +109,29 @@ let ``MPEC's iterates miss the constraints until the end`` () =
     Assert.Equal(0.0, steps.Point.Solution.Gap)
 
 [<Law(MaxTest = 6)>]
-let ``batches of markets give what single markets give, even from a hopeless start`` (seed: int) =
-    let spec, _ = richModel (2 * seed)
+let ``batches of markets give what single markets give, even from a hopeless start`` () =
+    let enough (case: Cases.PanelCase) = case.Markets.Length >= 128
 
-    let problem =
-        problemOf
-            spec
-            (simulate (
-                small seed
-                |> Simulation.withMarkets 131
-                |> Simulation.withProducts 1 13
-                |> Simulation.withNests 3 0.2
-            ))
-                .Data
+    forAll (Any.panelOf (128, 140) (1, 13) |> FsCheck.FSharp.Arb.filter enough) (fun case ->
+        let problem = Cases.model { case with Nests = None } ||> problemOf
+        Assert.True(BatchedLogit.Suits problem)
 
-    Assert.True(BatchedLogit.Suits problem)
+        let parameters, system, delta, slopes =
+            Parameters.ofProblem problem, Systems.create problem, Panel(), Panel()
 
-    let parameters, system, delta, slopes =
-        Parameters.ofProblem problem, Systems.create problem, Panel(), Panel()
+        let moments = systemOf problem
+        let mutable start = Start.Cold
 
-    let moments = systemOf problem
-    let mutable start = Start.Cold
+        for factor in [ 1.0; 1.1; 8.0 ] do
+            let theta = Vectors.scaled factor problem.Tastes.Start
 
-    for factor in [ 1.0; 1.1; 8.0 ] do
-        let theta = Vectors.scaled factor problem.Tastes.Start
+            let solution =
+                (Evaluation.solve moments start (Array.append (Array.zeroCreate parameters.Linear) theta)).Solution
 
-        let solution =
-            (Evaluation.solve moments start (Array.append (Array.zeroCreate parameters.Linear) theta)).Solution
+            start <- Start.Near(solution, 0.0)
 
-        start <- Start.Near(solution, 0.0)
-
-        for market in problem.Markets do
-            system.Load(market, theta)
-            Assert.True(system.Invert(delta, false) && system.MeanUtilityDerivatives slopes)
-            close 1e-9 (delta.RowArray 0) (Array.sub solution.MeanUtilities market.First market.Count)
-            close 1e-7 (slopes.RowArray 1) (Array.sub (Solution.slope 1 solution) market.First market.Count)
+            for market in problem.Markets do
+                system.Load(market, theta)
+                Assert.True(system.Invert(delta, false) && system.MeanUtilityDerivatives slopes)
+                close 1e-9 (delta.RowArray 0) (Array.sub solution.MeanUtilities market.First market.Count)
+                close 1e-7 (slopes.RowArray 1) (Array.sub (Solution.slope 1 solution) market.First market.Count))

@@ -129,27 +129,28 @@ let ``the moments are those of the instruments as the user gave them`` () =
     close 1e-9 point.Values (Moments.concentrate twoStage [ Moments.demand ] point |> ok).Values
 
 [<Law(MaxTest = 4)>]
-let ``the objective's gradient matches differences, with supply and blocks of the caller's`` (seed: int) =
-    let spec, data = richModel seed
-    let problem = problemOf (Spec.withCosts "1 + x1 + w" spec) data
+let ``the objective's gradient matches differences, with supply and blocks of the caller's`` () =
+    forAll Any.panel (fun case ->
+        let spec, data = Cases.model case
+        let problem = problemOf (Spec.withCosts "1 + x1 + w" spec) data
 
-    let blocks =
-        Moments.standard problem
-        @ [ Moments.orthogonal "covariance" [ "1" ] (fun at -> Array.map2 (*) at.DemandShocks at.CostShocks)
-            Moments.matching "level" [ -2.0 ] [| [| 0.01 |] |] (fun at ->
-                [| Array.average at.MeanUtilities * at["beta[prices]"] |]) ]
+        let blocks =
+            Moments.standard problem
+            @ [ Moments.orthogonal "covariance" [ "1" ] (fun at -> Array.map2 (*) at.DemandShocks at.CostShocks)
+                Moments.matching "level" [ -2.0 ] [| [| 0.01 |] |] (fun at ->
+                    [| Array.average at.MeanUtilities * at["beta[prices]"] |]) ]
 
-    let point, weights =
-        Evaluation.at problem problem.Tastes.Start |> ok, Weights.twoStage blocks problem |> ok
+        let point, weights =
+            Evaluation.at problem problem.Tastes.Start |> ok, Weights.twoStage blocks problem |> ok
 
-    let objective values =
-        Evaluation.withValues values point |> Result.bind (Moments.objective weights blocks) |> ok
+        let objective values =
+            Evaluation.withValues values point |> Result.bind (Moments.objective weights blocks) |> ok
 
-    close
-        1e-5
-        (Array.init point.Values.Length (fun k ->
-            (difference (fun h -> [| fst (objective (bumped point.Values k h)) |])).[0]))
-        (snd (objective point.Values))
+        close
+            1e-5
+            (Array.init point.Values.Length (fun k ->
+                (difference (fun h -> [| fst (objective (bumped point.Values k h)) |])).[0]))
+            (snd (objective point.Values)))
 
 [<Fact>]
 let ``a caller's block gives what the same instruments give, in every estimator`` () =

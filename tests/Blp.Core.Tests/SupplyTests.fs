@@ -4,46 +4,48 @@ open Blp.Core
 open Xunit
 
 [<Law(MaxTest = 16)>]
-let ``the supply derivatives match differences`` (seed: int) =
-    let spec, data = richModel seed
+let ``the supply derivatives match differences`` () =
+    forAll (Any.pair Any.panel (Any.oneOf [ false; true; true ])) (fun (case, logCosts) ->
+        let spec, data = Cases.model case
 
-    let problem =
-        { spec with Linear = "1 + prices + prices:x2 + x1" }
-        |> Spec.withCosts "1 + x1 + w"
-        |> Spec.withSupplyInstruments [ "I(x1 ** 2)" ]
-        |> Spec.withProfitWeight "1" "2" 0.3
-        |> (if seed % 3 = 0 then id else Spec.withLogCosts >> Spec.withMinCost 1.2)
-        |> problemOf
-        <| data
+        let problem =
+            { spec with Linear = "1 + prices + prices:x2 + x1" }
+            |> Spec.withCosts "1 + x1 + w"
+            |> Spec.withSupplyInstruments [ "I(x1 ** 2)" ]
+            |> Spec.withProfitWeight "1" "2" 0.3
+            |> (if logCosts then Spec.withLogCosts >> Spec.withMinCost 1.2 else id)
+            |> problemOf
+            <| data
 
-    jacobianMatchesDifferences problem
+        jacobianMatchesDifferences problem)
 
 [<Law(MaxTest = 10)>]
-let ``the costs' response to each mean utility matches differences, with firms interleaved`` (seed: int) =
-    let spec, data = richModel seed
-    let firms = Array.init data.RowCount (fun row -> float (1 + row % 3))
+let ``the costs' response to each mean utility matches differences, with firms interleaved`` () =
+    forAll Any.panel (fun case ->
+        let spec, data = Cases.model case
 
-    let problem =
-        problemOf (spec |> Spec.withCosts "1 + w" |> Spec.withProfitWeight "1" "2" 0.3) (put "firm_ids" firms data)
+        let problem =
+            problemOf (spec |> Spec.withCosts "1 + w" |> Spec.withProfitWeight "1" "2" 0.3) data
 
-    let system, market, response = Systems.create problem, problem.Markets[0], Panel()
+        let system, market, response = Systems.create problem, problem.Markets[0], Panel()
 
-    let side, delta =
-        (CostSide.factory problem system).Value, (stream seed).Normals market.Count
+        let side, delta =
+            (CostSide.factory problem system).Value,
+            [| for product in case.Markets.Head -> 2.0 * (product.Delta + product.Price) - 1.0 |]
 
-    system.Load(market, problem.Tastes.Start)
+        system.Load(market, problem.Tastes.Start)
 
-    let costsAt (meanUtilities: float[]) =
-        system.Evaluate(Panel.ofVector meanUtilities)
-        Assert.True(side.Solve(market, CostSide.owners problem market, Array.create 4 -1.0))
-        side.Outcome.RowArray 0
+        let costsAt (meanUtilities: float[]) =
+            system.Evaluate(Panel.ofVector meanUtilities)
+            Assert.True(side.Solve(market, CostSide.owners problem market, Array.create 4 -1.0))
+            side.Outcome.RowArray 0
 
-    costsAt delta |> ignore
-    side.Slopes.OfMeanUtilities response
-    Assert.True(side.ToOutcome response)
+        costsAt delta |> ignore
+        side.Slopes.OfMeanUtilities response
+        Assert.True(side.ToOutcome response)
 
-    for k in 0 .. market.Count - 1 do
-        close 1e-8 (difference (bumped delta k >> costsAt)) (response.RowArray k)
+        for k in 0 .. market.Count - 1 do
+            close 1e-8 (difference (bumped delta k >> costsAt)) (response.RowArray k))
 
 [<Theory>]
 [<InlineData(false)>]

@@ -5,9 +5,11 @@ open Blp.Core
 open FsCheck.Xunit
 open Xunit
 
-/// A seeded property. Most take one integer, and draw their case from a stream keyed by it.
+/// A seeded property. It ranges over cases from `Any`, or takes one integer that keys a random stream.
 type LawAttribute() =
     inherit PropertyAttribute(Replay = "(20,21)", MaxTest = 30, EndSize = 1_000_000, QuietOnSuccess = true)
+
+let forAll (cases: FsCheck.Arbitrary<'T>) (law: 'T -> unit) = FsCheck.FSharp.Prop.forAll cases law
 
 let stream seed =
     RandomStream(seed, Purpose.Simulation, 0)
