@@ -33,28 +33,13 @@ module Economy =
     /// Only the markets with these ids. An id made of several columns has its parts joined by hyphens.
     let inMarkets (ids: string seq) (economy: Economy) : Result<Economy, BlpError> =
         Refuse.catch (fun () ->
-            let all = economy.Problem.Markets |> Array.map _.Id
-
-            let index = dict [ for t, id in Array.indexed all -> id, t ]
-
-            let spelled =
-                match economy.Problem.Spec.Market with
-                | [ name ] -> economy.Problem.Table.TryColumn name |> Option.fold (fun _ -> Ids.resolve "market") id
-                | _ -> id
-
-            let find (id: string) =
-                match index.TryGetValue id with
-                | false, _ ->
-                    Refuse.market
-                        id
-                        $"There is no market {Text.quote id} in {economy.Problem.Table.Name}.{Text.suggest id all}"
-                | true, t -> t
+            let find = Problem.marketFinder economy.Problem
 
             if Seq.isEmpty ids then
                 Refuse.setting "market" "No market is named. Name at least one."
 
             { economy with
-                Selected = ids |> Seq.map (spelled >> find) |> Seq.distinct |> Seq.sort |> Seq.toArray })
+                Selected = ids |> Seq.map find |> Seq.distinct |> Seq.sort |> Seq.toArray })
 
     let internal priceTerms (problem: Problem) : PriceTerms =
         match PriceTerms.ofProblem problem with

@@ -2,11 +2,7 @@ namespace Blp.Core
 
 /// Builds the long tables that answers come in.
 module internal Tidy =
-    /// Without a product column, a product goes by its line in the file.
-    let product (problem: Problem) (row: int) : string =
-        match problem.Products with
-        | Some products -> products.Label row
-        | None -> problem.Table.Place [ row ]
+    let product (problem: Problem) (row: int) : string = problem.ProductLabel row
 
     let marketIds (markets: Market[]) (rowsOf: Market -> int) : Column =
         let ids =

@@ -22,7 +22,10 @@ type internal DemandSystem() =
     /// ∂s/∂θ at fixed δ, with a row for each parameter.
     abstract ShareDerivatives: into: Panel -> unit
 
-    /// Replaces each row b by H⁻¹b, where H = ∂s/∂δ, which is symmetric. False if H is singular.
+    /// H = ∂s/∂δ, which is symmetric. Price slopes must be set again after it.
+    abstract ShareJacobian: into: Panel -> unit
+
+    /// Replaces each row b by H⁻¹b. False if H is singular.
     abstract SolveShareJacobian: rows: Panel -> bool
 
     /// ∂δ/∂θ at fixed shares, with a row for each parameter.
@@ -64,6 +67,6 @@ type internal DemandSystem() =
         let solved = into.Rows = 0 || this.SolveShareJacobian into
 
         for p in 0 .. into.Rows - 1 do
-            Elementwise.addRow -2.0 into p into p
+            Elementwise.negateRow into p
 
         solved

@@ -42,6 +42,12 @@ type Problem =
     /// N: the rows of all the peers.
     member internal this.AllRows: int = this.Demand.AllRows
 
+    /// Without a product column, a product goes by its line in the file.
+    member internal this.ProductLabel(row: int) : string =
+        match this.Products with
+        | Some products -> products.Label row
+        | None -> this.Table.Place [ row ]
+
     /// The number of product-market rows.
     member this.RowCount: int = this.Table.RowCount
 
@@ -343,6 +349,25 @@ module Problem =
             Refuse.setting
                 "data.consumers"
                 "Laplace shares need to know how many consumers stand behind each market's shares. Set data.consumers."
+
+    /// Finds a market's position from its id, as a user would spell it.
+    let internal marketFinder (problem: Problem) : string -> int =
+        let all = problem.Markets |> Array.map _.Id
+
+        let index = dict [ for t, id in Array.indexed all -> id, t ]
+
+        let spelled =
+            match problem.Spec.Market with
+            | [ name ] -> problem.Table.TryColumn name |> Option.fold (fun _ -> Ids.resolve "market") id
+            | _ -> id
+
+        let find (id: string) =
+            match index.TryGetValue id with
+            | false, _ ->
+                Refuse.market id $"There is no market {Text.quote id} in {problem.Table.Name}.{Text.suggest id all}"
+            | true, t -> t
+
+        spelled >> find
 
     /// A table with no market column is one market, unless its rows cannot be.
     let private joinOneMarket (runtime: Runtime) (spec: Spec) (source: Table) : Problem =

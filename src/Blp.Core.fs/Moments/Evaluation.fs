@@ -48,14 +48,14 @@ type Evaluation internal (solution: Solution) =
 /// Solves a model at given parameters. Each function is pure, and may be called from any thread.
 [<RequireQualifiedAccess>]
 module Evaluation =
-    let private requireNumbers (what: string) (each: string) (count: int) (values: float[]) : unit =
+    let internal requireNumbers (what: string) (each: string) (count: int) (values: float[]) : unit =
         if values.Length <> count || not (Vectors.allFinite values) then
             Refuse.setting what $"""The {what} must be {Text.count count "finite number"}: {each}."""
 
     let internal requireRows (problem: Problem) (meanUtilities: float[]) : unit =
         requireNumbers "starting mean utilities" "one for each of the problem's rows" problem.RowCount meanUtilities
 
-    let private requireParameters (problem: Problem) (names: string[]) (values: float[]) : unit =
+    let internal requireParameters (problem: Problem) (names: string[]) (values: float[]) : unit =
         requireNumbers
             "parameters"
             (if names.Length = 0 then "the model has none" else Text.listUpTo 12 names)
@@ -145,3 +145,53 @@ module Evaluation =
     /// The model at a fit's estimates.
     let ofFit (fit: Fit) : Result<Evaluation, BlpError> =
         Refuse.catch (fun () -> ofCalibration Runtime.standard fit.Demand)
+
+    let private effectsOfDemand (at: Evaluation) : (string * float[]) list =
+        EffectValues.ofEquation at.Problem.Demand at.MeanUtilities (Array.take at.Problem.Demand.Terms.Length at.Values)
+
+    let private effectsOfCosts (at: Evaluation) : (string * float[]) list =
+        match at.Problem.Supply with
+        | Some supply ->
+            EffectValues.ofEquation
+                supply
+                at.Costs
+                (Array.sub at.Values at.Problem.Demand.Terms.Length supply.Terms.Length)
+        | None -> []
+
+    /// Each absorbed effect of demand in every row, so that δ = Xβ + effects + ξ. The first that the model lists carries
+    /// the intercept, and the others average zero. Whatever else the data leave open makes their sum of squares least.
+    let demandEffects (at: Evaluation) : Result<Map<string, float[]>, BlpError> =
+        Refuse.catch (fun () -> Map.ofList (effectsOfDemand at))
+
+    /// The same for the cost equation.
+    let costEffects (at: Evaluation) : Result<Map<string, float[]>, BlpError> =
+        Refuse.catch (fun () -> Map.ofList (effectsOfCosts at))
+
+    /// Each row's `market`, `product`, `line` in its file, `delta`, `xi` and `effect[NAME]`. A supply side adds
+    /// `cost`, `log_cost` if that is what its formula explains, `omega` and `cost_effect[NAME]`.
+    let toTable (at: Evaluation) : Result<Table, BlpError> =
+        Refuse.catch (fun () ->
+            let problem = at.Problem
+
+            let ids =
+                problem.Markets |> Array.collect (fun market -> Array.create market.Count market.Id)
+
+            Table.create
+                "the rows"
+                [ Column.labels "market" ids.Length (Array.get ids)
+                  Column.labels "product" ids.Length problem.ProductLabel
+                  Column.wrap "line" (Array.init ids.Length (problem.Table.Line >> float))
+                  Column.wrap "delta" at.MeanUtilities
+                  Column.wrap "xi" at.DemandShocks
+                  for name, values in effectsOfDemand at do
+                      Column.wrap $"effect[{name}]" values
+                  if problem.Supply.IsSome then
+                      if problem.Spec.LogCosts then
+                          Column.wrap "cost" (Array.map exp at.Costs)
+                          Column.wrap "log_cost" at.Costs
+                      else
+                          Column.wrap "cost" at.Costs
+
+                      Column.wrap "omega" at.CostShocks
+                  for name, values in effectsOfCosts at do
+                      Column.wrap $"cost_effect[{name}]" values ])

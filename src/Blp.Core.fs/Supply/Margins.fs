@@ -49,7 +49,7 @@ type internal Margins() =
             system.PriceEffects(block, matrix)
 
             for a in 0 .. block.Length - 1 do
-                Elementwise.addRow -2.0 matrix a matrix a
+                Elementwise.negateRow matrix a
 
                 for b in 0 .. (if owners.Stakes.Length = 0 then -1 else block.Length - 1) do
                     matrix[a, b] <- owners.Weight(block[a], block[b]) * matrix[a, b]

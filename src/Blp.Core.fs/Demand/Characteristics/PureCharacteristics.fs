@@ -170,6 +170,18 @@ type internal PureCharacteristics(tastes: Tastes, taste: PriceTaste) as this =
                 if j >= 0 then
                     into[p, j] <- into[p, j] - moved
 
+    override _.ShareJacobian(into) =
+        into.Zero(market.Count, market.Count)
+
+        for edge in edges do
+            let j, k = edge.Cheaper, edge.Dearer
+            into[k, k] <- into[k, k] + edge.Flow
+
+            if j >= 0 then
+                into[j, j] <- into[j, j] + edge.Flow
+                into[j, k] <- into[j, k] - edge.Flow
+                into[k, j] <- into[k, j] - edge.Flow
+
     override _.SolveShareJacobian(rows) =
         if isVertical then
             Vertical.solve taste market envelope.Order rows

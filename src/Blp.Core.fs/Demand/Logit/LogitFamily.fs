@@ -158,6 +158,11 @@ type internal LogitFamily(tastes: Tastes) as this =
 
             inversion.Solve(market, delta, this.FactorIsDear) || continuation delta
 
+    // These are the effects of prices that move δ one for one, and nothing else.
+    override _.ShareJacobian(into) =
+        this.SetPriceSlopes(Panel.ofVector (Array.create market.Count 1.0), Panel.zeros market.Count tastes.Terms)
+        this.PriceEffects(Array.init market.Count id, into)
+
     override _.SolveShareJacobian(rows) =
         if plain then
             PlainLogit.solve market rho this.Shares this.OutsideShare rows
@@ -210,7 +215,7 @@ type internal LogitFamily(tastes: Tastes) as this =
             Products.weighted block.Pulls ones block.Shares into
 
             for a in 0 .. products.Length - 1 do
-                Elementwise.addRow -2.0 into a into a
+                Elementwise.negateRow into a
                 into[a, a] <- into[a, a] + priceScales[products[a]]
 
     override _.MarginEffects(owners, margins, into) =

@@ -112,7 +112,7 @@ type internal MixedLogit(tastes: Tastes) =
 
         for i in 0 .. matrix.Rows - 1 do
             if byAgents then
-                Elementwise.addRow -2.0 matrix i matrix i
+                Elementwise.negateRow matrix i
 
             matrix[i, i] <- matrix[i, i] + (if byAgents then 1.0 else (1.0 + ridge) * shares[i])
 

@@ -214,6 +214,9 @@ let addRow (factor: float) (a: Panel) (i: int) (b: Panel) (j: int) : unit =
     else
         combine<Native, Vector<float>> a i b j b j (Native.fma (Vector factor))
 
+/// Negates row i of A. As x − 2x it is exact, leaves no negative zeros, and turns an infinity into NaN.
+let negateRow (a: Panel) (i: int) : unit = addRow -2.0 a i a i
+
 /// Row k of C = row i of A times row j of B, entry by entry.
 let multiplyRows (a: Panel) (i: int) (b: Panel) (j: int) (c: Panel) (k: int) : unit =
     requireAlike a i b j
