@@ -197,6 +197,20 @@ public sealed class DemandModel
     /// <exception cref="BlpException">The model or the data cannot be used by any estimator.</exception>
     public Checkup Check(Table products, Estimator? estimator = null) => Estimation.Check(Join(products, estimator), new Run(estimator?.Threads));
 
+    /// <summary>Solves the model at given taste parameters, with β and γ by two-stage least squares.</summary>
+    /// <param name="products">A row for each product in each market, in any order.</param>
+    /// <param name="tastes">θ: the free entries of Σ and Π, and then ρ.</param>
+    /// <param name="startingUtilities">A δ to start the inversions from, in the order of <see cref="Evaluation.Products"/>.</param>
+    public Evaluation Evaluate(Table products, IEnumerable<double> tastes, IEnumerable<double>? startingUtilities = null)
+    {
+        var problem = Join(products, null).ToProblem(new Run().ToCore());
+        return new((startingUtilities is null ? Core.EvaluationModule.at(problem, tastes) : Core.EvaluationModule.startingFrom(startingUtilities, problem, tastes)).OrThrow());
+    }
+
+    /// <summary>One market's demand at given taste parameters. No shares are inverted, so they may have zeros.</summary>
+    public MarketDemand InMarket(Table products, string id, IEnumerable<double> tastes) =>
+        new(Core.MarketDemandModule.create(Join(products, null).ToProblem(new Run().ToCore()), id, tastes).OrThrow());
+
     /// <summary>The model as a model file would give it.</summary>
     public override string ToString() => Toml.Write(Settings);
 
@@ -208,7 +222,7 @@ public sealed class DemandModel
             .With("data.products", onDisk ? products.Source : null)
             .With("data.agents", onDisk ? Agents?.Source : null)
             .With("data.decimal", products.DecimalMark);
-        return new(settings.Checked(), products, Agents);
+        return new(settings.Checked(), products, Agents) { Beyond = estimator?.BeyondSettings() };
     }
 
     private DemandModel With(string key, object? value) => new(Settings.With(key, value), Agents);

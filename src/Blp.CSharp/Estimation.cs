@@ -7,6 +7,9 @@ namespace Blp;
 /// <summary>Checked settings, with their tables.</summary>
 internal sealed record Inputs(Settings Settings, Table Products, Table? Agents)
 {
+    /// <summary>See <see cref="Estimator.BeyondSettings"/>.</summary>
+    public Func<GmmOptions, GmmOptions>? Beyond { get; init; }
+
     public static Inputs Read(Settings settings) =>
         new(settings, Table.LoadFor(settings, settings.Text("data.products"))!, Table.LoadFor(settings, settings.Text("data.agents")));
 
@@ -44,7 +47,7 @@ internal static class Estimation
         }
 
         Try(() => IdleSettings.Refuse(inputs.Settings, problem));
-        Try(() => Method.Of(inputs.Settings).Check(problem));
+        Try(() => Method.Of(inputs.Settings, inputs.Beyond).Check(problem));
         Try(() => RequireMerger(inputs.Settings, problem));
         return new(Failures.NeedingMemory(() => Interop.Guard(() => CheckupModule.run(runtime, problem)), () => MemoryNeeds.OfFit(inputs.Settings, problem)), problems);
     }
@@ -55,18 +58,20 @@ internal static class Estimation
         var problem = inputs.ToProblem(run.ToCore());
         IdleSettings.Refuse(inputs.Settings, problem);
         RequireMerger(inputs.Settings, problem);
-        return WithMerger(Estimate(inputs.Settings, problem, run, readSeconds, clock, null), run);
+        return WithMerger(Estimate(inputs.Settings, problem, run, readSeconds, clock, null, inputs.Beyond), run);
     }
 
     /// <summary>If the problem is one rank's markets, <paramref name="whole"/> describes all the ranks'.</summary>
-    public static Fit Estimate(Settings settings, Problem problem, Run run, double readSeconds, Stopwatch clock, Extent? whole) =>
-        Failures.NeedingMemory(() => Gather(settings, problem, run, readSeconds, clock, whole), () => MemoryNeeds.OfFit(settings, problem));
+    public static Fit Estimate(Settings settings, Problem problem, Run run, double readSeconds, Stopwatch clock, Extent? whole, Func<GmmOptions, GmmOptions>? beyond = null) =>
+        Failures.NeedingMemory(() => Gather(settings, problem, run, readSeconds, clock, whole, beyond), () => MemoryNeeds.OfFit(settings, problem));
 
-    private static Fit Gather(Settings settings, Problem problem, Run run, double readSeconds, Stopwatch clock, Extent? whole)
+    private static Fit Gather(Settings settings, Problem problem, Run run, double readSeconds, Stopwatch clock, Extent? whole, Func<GmmOptions, GmmOptions>? beyond)
     {
         var (runtime, hash) = (run.ToCore(), new Lazy<string>(() => whole?.DataHash ?? Extent.Hash(settings, problem)));
-        using var checkpoint = run.Checkpointing is { } where && settings.UsesMoments() ? new CheckpointFile(where.Path, where.Resume, where.Seconds, () => Stamp(settings, hash.Value)) : null;
-        var fit = Method.Of(settings).Estimate(Shard.withCheckpoints(problem, checkpoint is null ? null : new(checkpoint.ToCore()), runtime), problem).OrThrow();
+
+        // A stamp cannot tell one caller's function from another, so such fits keep no checkpoints.
+        using var checkpoint = run.Checkpointing is { } where && settings.UsesMoments() && beyond is null ? new CheckpointFile(where.Path, where.Resume, where.Seconds, () => Stamp(settings, hash.Value)) : null;
+        var fit = Method.Of(settings, beyond).Estimate(Shard.withCheckpoints(problem, checkpoint is null ? null : new(checkpoint.ToCore()), runtime), problem).OrThrow();
         Figure[] seconds = [new("read", readSeconds), new("estimate", clock.Elapsed.TotalSeconds)];
 
         var economy = EconomyModule.withRuntime(runtime, EconomyModule.ofFit(fit));

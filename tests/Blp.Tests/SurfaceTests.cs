@@ -43,8 +43,12 @@ public sealed class SurfaceTests
     internal static string[] Lines() =>
         [.. ForCSharp.Append(Core).SelectMany(Surface).Select(line => Regex.Replace(line, @"(\w+\.)+(?=\w)(?<!Blp\.(\w+\.)*)|`\d", "")).Order(StringComparer.Ordinal)];
 
-    private static IEnumerable<string> Surface(Assembly assembly) => assembly.GetExportedTypes().SelectMany(type => type.GetMembers(Declared)
-        .Where(member => member is not (Type or MethodInfo { Name: "Equals" or "GetHashCode" or "CompareTo" or "op_Equality" or "op_Inequality" or "<Clone>$" }))
+    /// <summary>False for what the compiler made and no program can name, such as the type of an anonymous record.</summary>
+    private static bool CanBeNamed(string name) => name.IndexOfAny(['<', '@', '$']) < 0;
+
+    private static IEnumerable<string> Surface(Assembly assembly) => assembly.GetExportedTypes().Where(type => CanBeNamed(type.FullName!)).SelectMany(type => type.GetMembers(Declared)
+        .Where(member => CanBeNamed(member.Name))
+        .Where(member => member is not (Type or MethodInfo { Name: "Equals" or "GetHashCode" or "CompareTo" or "op_Equality" or "op_Inequality" }))
         .Where(member => member is not MethodInfo { IsSpecialName: true, Name: ['g' or 's', 'e', 't', '_', ..] })
         .Select(member => $"{type}: {Describe(member)}")
         .Append($"{type} : {type.BaseType}"));

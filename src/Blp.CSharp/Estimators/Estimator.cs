@@ -25,6 +25,9 @@ public abstract record Estimator
     public int? Threads { get; init; }
 
     internal abstract Settings ToSettings();
+
+    /// <summary>Adds what no model file can say, such as blocks of moments. Null if there is nothing.</summary>
+    internal virtual Func<Core.GmmOptions, Core.GmmOptions>? BeyondSettings() => null;
 }
 
 /// <summary>The model file's word for an enum's value: <c>GaussHermite</c> is <c>gauss-hermite</c>.</summary>

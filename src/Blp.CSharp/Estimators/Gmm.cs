@@ -1,3 +1,4 @@
+using Blp.Core;
 using Blp.IO;
 
 namespace Blp;
@@ -35,6 +36,20 @@ public abstract record MomentEstimator : Estimator
 
     /// <summary>The seed of everything random in the estimator.</summary>
     public int Seed { get; init; }
+
+    /// <summary>The blocks of moments to match, in place of the model's own. To add one, list it after <see cref="MomentBlock.Demand"/> and any supply.</summary>
+    public IReadOnlyList<MomentBlock>? Blocks { get; init; }
+
+    /// <summary>The weights of the first step, in place of those of two-stage least squares.</summary>
+    public Weights? Weights { get; init; }
+
+    /// <summary>Starts the first inversions from this δ, which has a value for each row of <see cref="Evaluation.Products"/>.</summary>
+    public IReadOnlyList<double>? StartingUtilities { get; init; }
+
+    internal override Func<GmmOptions, GmmOptions>? BeyondSettings() => Blocks is null && Weights is null && StartingUtilities is null ? null : options => options
+        .Apply(Blocks?.Select(block => block.Inner), GmmOptionsModule.withBlocks)
+        .Apply(Weights?.Inner, GmmOptionsModule.withWeights)
+        .Apply(StartingUtilities?.AsEnumerable(), GmmOptionsModule.withStartingUtilities);
 
     internal override Settings ToSettings() => Settings.Empty
         .With("estimator.errors", Words.Of(Errors))

@@ -7,14 +7,16 @@ namespace Blp;
 /// <summary>The core's functions for the estimator that some settings name.</summary>
 internal sealed record Method(Action<Problem> Check, Func<Runtime, Problem, FSharpResult<Core.Fit, BlpError>> Estimate)
 {
-    public static Method Of(Settings s) => s.Method() switch
+    public static Method Of(Settings s, Func<GmmOptions, GmmOptions>? beyond = null) => s.Method() switch
     {
-        "mpec" => Using(s.ToGmm(), Core.Mpec.check, Core.Mpec.estimateWith),
-        "laplace" => Using(s.ToLaplace(), Core.Laplace.check, Core.Laplace.estimateWith),
+        "mpec" => Using(Extended(s.ToGmm(), beyond), Core.Mpec.check, Core.Mpec.estimateWith),
+        "laplace" => Using(LaplaceOptionsModule.withMoments(Extended(s.ToLaplace().Moments, beyond), s.ToLaplace()), Core.Laplace.check, Core.Laplace.estimateWith),
         "bounds" => Using(s.ToBounds(), Core.Bounds.check, Core.Bounds.estimateWith),
         "sieve" => Using(s.ToSieve(), SieveChecks.require, Core.Sieve.estimateWith),
-        _ => Using(s.ToGmm(), GmmChecks.require, Core.Gmm.estimateWith),
+        _ => Using(Extended(s.ToGmm(), beyond), GmmChecks.require, Core.Gmm.estimateWith),
     };
+
+    private static GmmOptions Extended(GmmOptions options, Func<GmmOptions, GmmOptions>? beyond) => beyond?.Invoke(options) ?? options;
 
     private static Method Using<T>(T options, Action<T, Problem> check, Func<Runtime, T, Problem, FSharpResult<Core.Fit, BlpError>> estimate) =>
         new(problem => check(options, problem), (runtime, problem) => estimate(runtime, options, problem));
