@@ -1,20 +1,23 @@
+using Blp.IO;
+
 namespace Blp;
 
 /// <summary>The markets before and after a change. Profits and surplus are for each potential consumer.</summary>
 public sealed class Outcome
 {
     private readonly Core.Outcome inner;
+    private readonly Voice voice;
 
-    internal Outcome(Core.Outcome inner) => this.inner = inner;
+    internal Outcome(Core.Outcome inner, Voice voice) => (this.inner, this.voice) = (inner, voice);
 
     /// <summary>Each product's price, share, cost and profit, before and after.</summary>
-    public Table Products => new(inner.Products);
+    public Table Products => new(inner.Products) { Voice = voice };
 
     /// <summary>Each market's <c>status</c>, mean price change, inside share, surplus, profit and HHI.</summary>
-    public Table Markets => new(inner.Markets);
+    public Table Markets => new(inner.Markets) { Voice = voice };
 
     /// <summary>One row of unweighted means. They are missing if any market has no equilibrium.</summary>
-    public Table Summary => new(inner.Summary);
+    public Table Summary => new(inner.Summary) { Voice = voice };
 
     /// <summary>The mean percent change in price over rows, or NaN if any market has no equilibrium.</summary>
     public double MeanPriceChangePercent => Summary.Numbers("mean_price_change_percent")[0];
@@ -29,7 +32,7 @@ public sealed class Outcome
     public IReadOnlyList<string> FailedMarkets => [.. inner.Failed];
 
     /// <summary>What to know before trusting the figures.</summary>
-    public IReadOnlyList<string> Warnings => [.. inner.Warnings];
+    public IReadOnlyList<string> Warnings => voice.Say(inner.Warnings);
 
     /// <summary>The means, and any warnings.</summary>
     public override string ToString() => Summary.ToString();
@@ -39,17 +42,18 @@ public sealed class Outcome
 public sealed class Intervals
 {
     private readonly Core.Intervals inner;
+    private readonly Voice voice;
 
-    internal Intervals(Core.Intervals inner) => this.inner = inner;
+    internal Intervals(Core.Intervals inner, Voice voice) => (this.inner, this.voice) = (inner, voice);
 
     /// <summary>The answer, with <c>_lower</c> and <c>_upper</c> columns after each figure that depends on the estimates.</summary>
-    public Table Table => new(inner.Table);
+    public Table Table => new(inner.Table) { Voice = voice };
 
     /// <summary>The draws that gave no answer, or only part of one. The intervals rest on the others.</summary>
     public int FailedDraws => inner.FailedDraws;
 
     /// <summary>What to know before trusting the intervals.</summary>
-    public IReadOnlyList<string> Warnings => [.. inner.Warnings];
+    public IReadOnlyList<string> Warnings => voice.Say(inner.Warnings);
 
     /// <summary>The table, and any warnings.</summary>
     public override string ToString() => Table.ToString();

@@ -9,6 +9,8 @@ public sealed class Checkup
 
     internal Checkup(Core.Checkup inner, IReadOnlyList<BlpException> problems) => (this.inner, Problems) = (inner, problems);
 
+    private Voice Voice { get; init; } = Voice.ModelFile;
+
     /// <summary>The data, as an <c>item</c> and its <c>value</c> in each row.</summary>
     public Table Facts => new(inner.Facts);
 
@@ -19,17 +21,29 @@ public sealed class Checkup
     public Corrections Corrections => inner.Corrections.Aggregate(Corrections.None, (all, each) => all | (each.IsSimulation ? Corrections.Simulation : Corrections.Sampling));
 
     /// <summary>Why, in plain words.</summary>
-    public IReadOnlyList<string> Reasons => [.. inner.Reasons];
+    public IReadOnlyList<string> Reasons => Voice.Say(inner.Reasons);
 
     /// <summary>What was noticed in the data.</summary>
-    public IReadOnlyList<string> Warnings => [.. inner.Warnings];
+    public IReadOnlyList<string> Warnings => Voice.Say(inner.Warnings);
 
     /// <summary>Why the estimator that was asked for would refuse these data. Empty if it would not.</summary>
     public IReadOnlyList<BlpException> Problems { get; }
 
     /// <summary>The facts and the recommendation.</summary>
-    public override string ToString() =>
-        $"{Facts}\nRecommended, under [estimator]:\n  method = \"{Method}\"\n"
-        + (inner.Corrections.IsEmpty ? "" : $"  corrections = [{string.Join(", ", inner.Corrections.Select(each => $"\"{Core.ErrorBudget.name(each)}\""))}]\n")
-        + "\n" + string.Concat(Reasons.Select(reason => $"- {Grid.Printable(reason)}\n"));
+    public override string ToString()
+    {
+        List<string> settings = [$"method = \"{Method}\""];
+        if (!inner.Corrections.IsEmpty)
+        {
+            settings.Add($"corrections = [{string.Join(", ", inner.Corrections.Select(each => $"\"{Core.ErrorBudget.name(each)}\""))}]");
+        }
+
+        var (heading, lines) = Voice.Wording.IsModelFile
+            ? ("Recommended, under [estimator]", settings)
+            : ("Recommended", (Voice with { Context = [Method] }).Say(settings.Select(setting => "estimator." + setting)));
+        return $"{Facts}\n{heading}:\n" + string.Concat(lines.Select(line => $"  {line}\n"))
+            + "\n" + string.Concat(Reasons.Select(reason => $"- {Grid.Printable(reason)}\n"));
+    }
+
+    internal Checkup In(Voice voice) => new(inner, [.. Problems.Select(voice.Reword)]) { Voice = voice };
 }

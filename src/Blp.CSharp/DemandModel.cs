@@ -191,11 +191,16 @@ public sealed class DemandModel
     /// <param name="cancellation">Stops the work with an <see cref="OperationCanceledException"/>.</param>
     /// <exception cref="BlpException">The model or the data cannot be used.</exception>
     public Fit Estimate(Table products, Estimator? estimator = null, IProgress<Progress>? progress = null, CancellationToken cancellation = default) =>
-        Estimation.Run(Join(products, estimator), new Run(estimator?.Threads, progress, cancellation), 0);
+        Speaking(products, estimator, voice =>
+        {
+            var fit = Estimation.Run(Join(products, estimator), new Run(estimator?.Threads, progress, cancellation), 0);
+            return new Fit(fit.Inner, fit.Results, estimator?.Threads) { Voice = voice };
+        });
 
     /// <summary>Validates the data without estimating, and recommends an estimator.</summary>
     /// <exception cref="BlpException">The model or the data cannot be used by any estimator.</exception>
-    public Checkup Check(Table products, Estimator? estimator = null) => Estimation.Check(Join(products, estimator), new Run(estimator?.Threads));
+    public Checkup Check(Table products, Estimator? estimator = null) =>
+        Speaking(products, estimator, voice => Estimation.Check(Join(products, estimator), new Run(estimator?.Threads)).In(voice));
 
     /// <summary>Solves the model at given taste parameters, with β and γ by two-stage least squares.</summary>
     /// <param name="products">A row for each product in each market, in any order.</param>
@@ -223,6 +228,13 @@ public sealed class DemandModel
             .With("data.agents", onDisk ? Agents?.Source : null)
             .With("data.decimal", products.DecimalMark);
         return new(settings.Checked(), products, Agents) { Beyond = estimator?.BeyondSettings() };
+    }
+
+    /// <summary>Does work on this model, with its failures in the words of C#.</summary>
+    internal T Speaking<T>(Table products, Estimator? estimator, Func<Voice, T> work)
+    {
+        var voice = Voice.CSharp(Settings.With(estimator?.ToSettings() ?? Settings.Empty), products.Inner, Agents?.Inner);
+        return voice.Run(() => work(voice));
     }
 
     private DemandModel With(string key, object? value) => new(Settings.With(key, value), Agents);

@@ -14,42 +14,44 @@ public class Economy
 
     internal Core.Economy Demand { get; }
 
+    internal Voice Voice { get; init; } = Voice.ModelFile;
+
     /// <summary>Only the markets with these ids. An id made of several columns has its parts joined by hyphens.</summary>
-    public Economy InMarkets(params string[] ids) => new(EconomyModule.inMarkets(ids, Demand).OrThrow());
+    public Economy InMarkets(params string[] ids) => new(EconomyModule.inMarkets(ids, Demand).OrThrow()) { Voice = Voice };
 
     /// <summary>The same demand, answering with these threads, progress reports and cancellation.</summary>
     public Economy Using(int? threads = null, IProgress<Progress>? progress = null, CancellationToken cancellation = default) =>
-        new(EconomyModule.withRuntime(new Run(threads, progress, cancellation).ToCore(), Demand));
+        new(EconomyModule.withRuntime(new Run(threads, progress, cancellation).ToCore(), Demand)) { Voice = Voice };
 
     /// <summary>Each product's <c>own_elasticity</c> and <c>outside_diversion</c>.</summary>
-    public Table OwnElasticities() => new(Substitution.own(Demand).OrThrow());
+    public Table OwnElasticities() => Answer(Substitution.own(Demand));
 
     /// <summary>The <c>elasticity</c> of each <c>product</c>'s share with respect to each <c>price_of</c>.</summary>
-    public Table Elasticities() => new(Substitution.elasticities(Demand).OrThrow());
+    public Table Elasticities() => Answer(Substitution.elasticities(Demand));
 
     /// <summary>The <c>diversion</c> <c>from</c> each product <c>to</c> each other one and to the outside good.</summary>
-    public Table Diversion() => new(Substitution.diversion(Demand).OrThrow());
+    public Table Diversion() => Answer(Substitution.diversion(Demand));
 
     /// <summary>Each product's marginal <c>cost</c>, <c>margin</c>, <c>markup</c> and <c>profit</c> under Bertrand pricing.</summary>
-    public Table Markups() => new(Pricing.markups(Demand).OrThrow());
+    public Table Markups() => Answer(Pricing.markups(Demand));
 
     /// <summary>Each market's <c>consumer_surplus</c>.</summary>
-    public Table Surplus() => new(Pricing.surplus(Demand).OrThrow());
+    public Table Surplus() => Answer(Pricing.surplus(Demand));
 
     /// <summary>Each market's <c>inside_share</c>, <c>aggregate_elasticity</c> and surplus, and with firms its <c>hhi</c> and <c>profit</c>.</summary>
-    public Table Markets() => new(Pricing.markets(Demand).OrThrow());
+    public Table Markets() => Answer(Pricing.markets(Demand));
 
     /// <summary>The <c>pass_through</c> to each <c>product</c>'s price of a small rise in each <c>cost_of</c>.</summary>
-    public Table PassThrough() => new(Pricing.passThrough(Demand).OrThrow());
+    public Table PassThrough() => Answer(Pricing.passThrough(Demand));
 
     /// <summary>The upward pricing pressure <c>upp</c> if the firms merged and saved a fraction of their costs, and the <c>guppi</c>.</summary>
-    public Table PricingPressure(IEnumerable<string> firms, double savings = 0) => new(Pricing.pressure(firms, savings, Demand).OrThrow());
+    public Table PricingPressure(IEnumerable<string> firms, double savings = 0) => Answer(Pricing.pressure(firms, savings, Demand));
 
     /// <summary>The equilibrium after these firms merge.</summary>
     public Outcome SimulateMerger(params string[] firms) => Simulate(Change.None.Merge(firms));
 
     /// <summary>The equilibrium after a change.</summary>
-    public Outcome Simulate(Change change) => new(Counterfactual.simulate(change.Inner, Demand).OrThrow());
+    public Outcome Simulate(Change change) => new(Voice.Run(() => Counterfactual.simulate(change.Inner, Demand).OrThrow()), Voice);
 
     /// <summary>Intervals for any answer, by asking again at draws of the parameters.</summary>
     /// <param name="question">For example, <c>e => e.SimulateMerger("A", "B").Summary</c>. It is called from several threads.</param>
@@ -62,7 +64,7 @@ public class Economy
         {
             try
             {
-                return FSharpResult<Core.Table, BlpError>.NewOk(question(new Economy(economy)).Inner);
+                return FSharpResult<Core.Table, BlpError>.NewOk(question(new Economy(economy) { Voice = Voice }).Inner);
             }
             catch (BlpException e) when (economy.IsDraw)
             {
@@ -70,6 +72,8 @@ public class Economy
             }
         }
 
-        return new(Core.Bootstrap.intervals(draws, level, seed, FuncConvert.FromFunc<Core.Economy, FSharpResult<Core.Table, BlpError>>(Ask), Demand).OrThrow());
+        return new(Voice.Run(() => Core.Bootstrap.intervals(draws, level, seed, FuncConvert.FromFunc<Core.Economy, FSharpResult<Core.Table, BlpError>>(Ask), Demand).OrThrow()), Voice);
     }
+
+    private Table Answer(FSharpResult<Core.Table, BlpError> result) => new(Voice.Run(() => result.OrThrow())) { Voice = Voice };
 }

@@ -58,7 +58,7 @@ public sealed class Fit : Economy
     public string Stop => Results.Findings.Stop;
 
     /// <summary>What to know before trusting the estimates, each with what to do.</summary>
-    public IReadOnlyList<string> Warnings => Array.AsReadOnly(Results.Findings.Warnings);
+    public IReadOnlyList<string> Warnings => Voice.Say(Results.Findings.Warnings);
 
     /// <summary>Means such as <c>mean_own_elasticity</c> and <c>mean_markup</c>. Those that the model cannot give are absent.</summary>
     public IReadOnlyDictionary<string, double> Summary => Results.Summary.Where(f => !double.IsNaN(f.Value)).ToDictionary(f => f.Name, f => f.Value);
@@ -85,7 +85,7 @@ public sealed class Fit : Economy
     /// <summary>Tests restrictions jointly, such as <c>beta[x1] = beta[x2]</c>. One that is not linear is tested by the delta method.</summary>
     public TestResult Wald(params string[] restrictions)
     {
-        var test = Core.Wald.test(restrictions, Inner).OrThrow();
+        var test = Voice.Run(() => Core.Wald.test(restrictions, Inner).OrThrow());
         return new(test.Statistic, test.DegreesOfFreedom, test.PValue);
     }
 
@@ -103,7 +103,7 @@ public sealed class Fit : Economy
     }
 
     /// <summary>The results table, with any warnings.</summary>
-    public override string ToString() => ResultsText.Render(Results, withWarnings: true);
+    public override string ToString() => ResultsText.Render(Results, withWarnings: true, Voice);
 
     /// <summary>A cluster's fit holds one rank's markets. This reads the data again, for questions about them all.</summary>
     internal Fit Rejoined(Run run) => Inner.Problem.Peers.IsAlone ? this : Reopened(Results, "this job", null, null, run);

@@ -34,6 +34,8 @@ public sealed class Table
     /// <summary>The file that the table was loaded from, unchanged.</summary>
     internal string? Source { get; private init; }
 
+    internal Voice Voice { get; init; } = Voice.ModelFile;
+
     internal string? DecimalMark { get; private init; }
 
     /// <summary>The number of rows.</summary>
@@ -43,7 +45,7 @@ public sealed class Table
     public IReadOnlyList<string> ColumnNames => [.. Inner.Columns.Select(column => column.Name)];
 
     /// <summary>For an answer from a fit, what to know before trusting it. Other tables have none.</summary>
-    public IReadOnlyList<string> Warnings => [.. Inner.Warnings];
+    public IReadOnlyList<string> Warnings => Voice.Say(Inner.Warnings);
 
     /// <summary>Reads a CSV, TSV, Stata, Parquet or Excel file. Its kind, encoding, separator and number format are told from its content.</summary>
     /// <param name="path">The file, or <c>WORKBOOK#SHEET</c>.</param>

@@ -5,6 +5,20 @@ public abstract class BlpException : Exception
 {
     private protected BlpException(string message, Exception? cause = null) : base(message, cause) { }
 
+    /// <summary>The cause and the remedy. Settings are named as the caller gave them: as C# members, or as a model file's keys.</summary>
+    public override string Message => Voice.Say(base.Message);
+
+    /// <summary>The model file's keys for the setting at fault and those that the message names, with any values that it gives them.</summary>
+    public IReadOnlyList<(string Key, string? Value)> Settings =>
+    [
+        .. Faults.OfType<ModelException>().Select(fault => fault.Key).Append(base.Message)
+            .SelectMany(text => Core.WordingModule.settingsIn(Voice.Own, text))
+            .Select(setting => (setting.Key, setting.Value?.Value))
+            .Distinct(),
+    ];
+
+    internal IO.Voice Voice { get; set; } = IO.Voice.ModelFile;
+
     /// <summary>Every fault found, where several were found together. The first gives this exception its type.</summary>
     public IReadOnlyList<BlpException> Faults
     {

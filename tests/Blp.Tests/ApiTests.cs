@@ -73,7 +73,7 @@ public sealed class ApiTests : InFolder
 
     [Fact]
     public void AMissingColumnSuggestsTheNearest() =>
-        Assert.Equal("price", Refused<DataException>(() => DemandModel.Logit("price").Estimate(World.Products), "Did you mean 'prices'?", "demand.linear").Column);
+        Assert.Equal("price", Refused<DataException>(() => DemandModel.Logit("price").Estimate(World.Products), "Did you mean 'prices'?", "DemandModel.Logit(linear)").Column);
 
     [Theory]
     [InlineData("", "1 missing value")]
@@ -95,8 +95,8 @@ public sealed class ApiTests : InFolder
     [Fact]
     public void CollinearTermsAreNamedWithTheirRole()
     {
-        Refused<IdentificationException>(() => DemandModel.Logit("prices + x1 + I(2 * x1 + 1)").Estimate(World.Products), "'I(2*x1+1)' in demand.linear", "the intercept and 'x1'");
-        Refused<IdentificationException>(() => Logit.WithRandomCoefficients("0 + x1 + I(-x1)").Estimate(World.Products), "'I(-x1)' in demand.random");
+        Refused<IdentificationException>(() => DemandModel.Logit("prices + x1 + I(2 * x1 + 1)").Estimate(World.Products), "'I(2*x1+1)' in DemandModel.Logit(linear)", "the intercept and 'x1'");
+        Refused<IdentificationException>(() => Logit.WithRandomCoefficients("0 + x1 + I(-x1)").Estimate(World.Products), "'I(-x1)' in DemandModel.WithRandomCoefficients");
     }
 
     [Fact]

@@ -42,7 +42,7 @@ public sealed class TroubleTests
     {
         Assert.Equal(2, DemandModel.Logit("1 + x1").Estimate(Without("prices")).Parameters.Count);
         Assert.Equal(2, Logit.WithEndogenous("x1").WithInstruments("w", "I(x1 ** 3)").Estimate(Data).Details["first_stage"].RowCount);
-        Says(Assert.ThrowsAny<BlpException>(Logit.Estimate(Without("firm_ids")).Markups).Message, "data.firm");
+        Says(Assert.ThrowsAny<BlpException>(Logit.Estimate(Without("firm_ids")).Markups).Message, "DemandModel.WithFirm");
     }
 
     [Fact]
@@ -101,7 +101,7 @@ public sealed class TroubleTests
 
     [Fact]
     public void FewerClustersThanMomentsStopTheSecondStep() =>
-        Says(Assert.ThrowsAny<BlpException>(() => World.Model.WithClusters("firm_ids").Estimate(Data, new Gmm { Errors = Errors.Clustered })).Message, "clusters", "moments", "steps = 1");
+        Says(Assert.ThrowsAny<BlpException>(() => World.Model.WithClusters("firm_ids").Estimate(Data, new Gmm { Errors = Errors.Clustered })).Message, "clusters", "moments", "Gmm.Steps = 1");
 
     [Fact]
     public void CheckReportsEveryProblemAtOnce() =>

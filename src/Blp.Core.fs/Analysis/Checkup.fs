@@ -108,7 +108,7 @@ module Checkup =
                   (if zeros = 0 then
                        "No share is zero, so GMM applies."
                    elif problem.ZeroFault.IsSome then
-                       "With random tastes, the pure characteristics model cannot invert a zero share. Use the vertical model, or a logit model with method = \"bounds\"."
+                       "With random tastes, the pure characteristics model cannot invert a zero share. Use the vertical model, or a logit model with estimator.method = \"bounds\"."
                    else
                        "Zero shares need no remedy in the vertical model.")
 
@@ -135,7 +135,7 @@ module Checkup =
                       && smallest >= 25
                       && not problem.Tastes.Nested
                   then
-                      $"Every market has at least {smallest} products, enough for method = \"sieve\" to check whether tastes are normal." ]
+                      $"Every market has at least {smallest} products, enough for estimator.method = \"sieve\" to check whether tastes are normal." ]
           Warnings = problem.Warnings }
 
     /// Describes the data and recommends an estimator. It solves the model once, at its starting values.

@@ -133,7 +133,7 @@ let create
                   + (if part.Source.IsSimulation then
                          "Use more draws."
                      else
-                         "Pool markets or products, or use method = \"bounds\".") ]
+                         "Pool markets or products, or use estimator.method = \"bounds\".") ]
 
     let neglected (part: Noise) =
         let missed = Array.map2 (/) (spread part.Rest.Value) total

@@ -293,6 +293,6 @@ module internal Agents =
 
             Refuse.setting
                 "integration.rule"
-                $"The [integration] settings would have no effect, because {reason}. Remove them."
+                $"The integration settings, such as integration.rule and integration.size, would have no effect, because {reason}. Remove them."
         else
             start

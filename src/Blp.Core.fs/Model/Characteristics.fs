@@ -13,7 +13,7 @@ let checkSpec (spec: Spec) : unit =
         refuseIf
             (spec.Model.IsVertical && spec.Random.IsSome)
             "demand.random"
-            "For tastes other than price, set model = \"pure-characteristics\"."
+            "For tastes other than price, use demand.model = \"pure-characteristics\"."
 
         refuseIf
             spec.Nest.IsSome
@@ -25,7 +25,7 @@ let checkSpec (spec: Spec) : unit =
         refuseIf
             (spec.Rule = Some Rule.SparseGrid)
             "integration.rule = \"sparse-grid\""
-            "Its inversion needs positive weights; use \"sobol\"."
+            "Its inversion needs positive weights; use integration.rule = \"sobol\"."
 
 /// Prices closer than this, relative to their size, are tied.
 [<Literal>]

@@ -155,7 +155,7 @@ module internal Parameters =
             let short = max (needed - moments) (linear - demand.Moments - further)
 
             let message =
-                $"""The model has {Text.count needed "parameter"} but only {Text.count moments "moment"}. Each of {Text.list wanting} needs an excluded instrument, and there {(if demand.Excluded.Length = 1 then "is" else "are")} {demand.Excluded.Length}. Add at least {short} more in demand.instruments or [demand.built_instruments], or remove parameters, or hold some in demand.fixed."""
+                $"""The model has {Text.count needed "parameter"} but only {Text.count moments "moment"}. Each of {Text.list wanting} needs an excluded instrument, and there {(if demand.Excluded.Length = 1 then "is" else "are")} {demand.Excluded.Length}. Add at least {short} more in demand.instruments or demand.built_instruments, or remove parameters, or hold some in demand.fixed."""
 
             Refuse.because (BlpError.NotIdentified(wanting, String.concat " " (message :: demand.Warnings)))
 

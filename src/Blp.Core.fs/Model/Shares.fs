@@ -46,7 +46,7 @@ let private overfull (spec: Spec) (table: Table) (ids: string[]) (sums: float[])
         elif sums |> Array.forall (fun sum -> abs (sum - 100.0) < 0.5) then
             "These are percentages of total sales. Give data.quantity and a larger data.market_size instead."
         elif Array.max sums > 1.5 && Array.max sums < 100.5 then
-            "If these are percentages, divide them by 100, or give the column as data.quantity with market_size = 100. Otherwise check data.market."
+            "If these are percentages, divide them by 100, or give the column as data.quantity with data.market_size = 100. Otherwise check data.market."
         else
             "Divide sales by a potential market size, not by total sales: give data.quantity and data.market_size."
 
@@ -115,7 +115,7 @@ let zeroFault (spec: Spec) (table: Table) (ids: string[]) (starts: int[]) (share
         Some(
             BlpError.BadMarket(
                 id,
-                $"""{table.Name} has {Text.count zeros.Length "zero share"} ({Text.percent (float zeros.Length / float shares.Length)} of rows), first in market {Text.quote id}, at {table.Place zeros}. A zero share has no mean utility, and dropping such rows biases elasticities towards zero. For logit-type models use method = "bounds", which keeps them; or accept the bias with data.zeros = "drop" or "laplace" in the model file."""
+                $"""{table.Name} has {Text.count zeros.Length "zero share"} ({Text.percent (float zeros.Length / float shares.Length)} of rows), first in market {Text.quote id}, at {table.Place zeros}. A zero share has no mean utility, and dropping such rows biases elasticities towards zero. For logit-type models use estimator.method = "bounds", which keeps them; or accept the bias with data.zeros = "drop" or data.zeros = "laplace"."""
             )
         )
     elif full.Length > 0 then

@@ -44,7 +44,7 @@ module internal Side =
         if given && spec.Costs.IsNone then
             Refuse.setting
                 "supply.costs"
-                "The [supply] settings have no effect without supply.costs. Give the cost formula, or remove them."
+                "The supply settings have no effect without supply.costs. Give the cost formula, or remove them."
 
         if spec.LogCosts && spec.MinCost |> Option.exists (fun floor -> floor <= 0.0) then
             Refuse.setting "supply.min_cost" "supply.min_cost must be positive, because the logarithm of cost is taken."

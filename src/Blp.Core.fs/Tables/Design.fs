@@ -102,7 +102,7 @@ module internal Design =
         let total = planned |> List.fold (fun sum term -> sum + width term) 0.0
 
         let remedy =
-            "Put a fixed effect in `absorb`, which has no such limit, and do not treat a continuous column as levels."
+            "Put a fixed effect in demand.absorb or supply.absorb, which has no such limit, and do not treat a continuous column as levels."
 
         if total > float Limits.Terms then
             let widest = List.maxBy width planned

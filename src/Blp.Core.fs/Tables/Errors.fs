@@ -35,6 +35,28 @@ type BlpError =
         | NotSolved message -> message
         | Several faults -> String.Join("\n", faults |> List.map (fun fault -> "- " + fault.Message))
 
+    /// The user's own names in the message, which are never taken for settings.
+    member private this.Names: string list =
+        match this with
+        | MissingColumn(name, _)
+        | BadValues(name, _, _)
+        | BadMarket(name, _) -> [ name ]
+        | NotIdentified(terms, _) -> terms
+        | Several faults -> faults |> List.collect (fun fault -> fault.Names)
+        | _ -> []
+
+    /// The setting at fault, if there is one, and then those that the message names, with any values that it gives them.
+    member this.Settings: NamedSetting list =
+        match this with
+        | Several faults -> faults |> List.collect (fun fault -> fault.Settings)
+        | BadSetting(key, message) -> Wording.settingsIn [] key @ Wording.settingsIn [] message
+        | _ -> Wording.settingsIn this.Names this.Message
+        |> List.distinct
+
+    /// The message, with its settings named in these words.
+    member this.MessageIn(wording: Wording) : string =
+        Wording.applyWith wording [] this.Names this.Message
+
 /// Carries an error out of nested loops and threads. It never leaves the core: `Refuse.catch` makes it a value.
 type internal Refusal(error: BlpError) =
     inherit Exception(error.Message)

@@ -61,7 +61,7 @@ internal static class IdleSettings
             yield return ("data.consumers", If(s.Text("data.zeros") != "laplace", "the sieve estimator takes the shares as exact"), "");
             foreach (var key in (string[])["demand.sigma", "ownership.weights", "merger.firms"])
             {
-                yield return (key, If(s.Text("estimator.density") == "none", "density = \"none\" estimates no distribution of tastes"), "");
+                yield return (key, If(s.Text("estimator.density") == "none", "estimator.density = \"none\" estimates no distribution of tastes"), "");
             }
         }
     }

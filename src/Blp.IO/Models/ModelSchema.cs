@@ -168,7 +168,7 @@ internal static class ModelSchema
         var subsampling = settings.Text("estimator.critical_values") == "subsampling";
         if (settings[subsampling ? "estimator.kappa_constant" : "estimator.subsample_size"] is { } unused)
         {
-            yield return unused.Fault($"would be ignored {(subsampling ? "by" : "without")} critical_values = \"subsampling\". Remove it.");
+            yield return unused.Fault($"would be ignored {(subsampling ? "by" : "without")} estimator.critical_values = \"subsampling\". Remove it.");
         }
 
         if (settings["demand.recover"] is { } recover && settings.Method() is not ("gmm" or "mpec"))
@@ -187,7 +187,7 @@ internal static class ModelSchema
         {
             if (settings["estimator." + word] is { } idle)
             {
-                yield return idle.Fault($"would be ignored with density = \"{density}\". Remove it.");
+                yield return idle.Fault($"would be ignored with estimator.density = \"{density}\". Remove it.");
             }
         }
 

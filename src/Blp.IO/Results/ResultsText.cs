@@ -82,7 +82,7 @@ internal static class ResultsText
         return facts;
     }
 
-    public static string Render(Results results, bool withWarnings) => Grid.Render(writer =>
+    public static string Render(Results results, bool withWarnings, Voice? voice = null) => Grid.Render(writer =>
     {
         writer.WriteLine(Grid.Printable(results.Findings.Description));
         writer.WriteLine(Grid.Printable(Describe(results.Sample)));
@@ -105,7 +105,7 @@ internal static class ResultsText
         if (withWarnings && results.Findings.Warnings.Length > 0)
         {
             writer.WriteLine();
-            Array.ForEach(results.Findings.Warnings, warning => writer.WriteLine("Warning: " + Grid.Printable(warning)));
+            Array.ForEach(results.Findings.Warnings, warning => writer.WriteLine("Warning: " + Grid.Printable(voice?.Say(warning) ?? warning)));
         }
     });
 }

@@ -32,7 +32,7 @@ let internal check (options: BoundsOptions) (problem: Problem) : unit =
         [ GmmChecks.refuseIf
               (not spec.Model.IsLogit)
               "demand.model"
-              "The bounds estimator is for models with a logit error. The vertical model takes zero shares under method = \"gmm\"."
+              "The bounds estimator is for models with a logit error. The vertical model takes zero shares under estimator.method = \"gmm\"."
           GmmChecks.refuseIf
               problem.Consumers.IsNone
               "data.consumers"
@@ -44,7 +44,7 @@ let internal check (options: BoundsOptions) (problem: Problem) : unit =
           GmmChecks.refuseIf
               spec.Costs.IsSome
               "supply.costs"
-              "The bounds estimator has no supply side. Remove [supply]."
+              "The bounds estimator has no supply side. Remove supply.costs and the other supply settings."
           GmmChecks.refuseIf
               (not spec.Zeros.IsRefuse)
               "data.zeros"

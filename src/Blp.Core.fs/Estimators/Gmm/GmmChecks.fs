@@ -48,7 +48,7 @@ let require (options: GmmOptions) (problem: Problem) : unit =
               if not options.Optimize && not (Vectors.allFinite problem.Tastes.Start) then
                   Refuse.setting
                       "estimator.optimize"
-                      "optimize = false keeps the given sigma, pi and rho, but some are not given. Give them in [demand]."
+                      "estimator.optimize = false keeps the given sigma, pi and rho, but some are not given. Give them in demand.sigma, demand.pi and demand.rho."
           fun () ->
               for p in 0 .. problem.Tastes.Count - 1 do
                   let all, value = parameters.Value, problem.Tastes.Start[p]

@@ -70,7 +70,7 @@ module Laplace =
         if sampled |> Array.forall (fun k -> lower[k] = parameters.Upper[k]) then
             Refuse.setting
                 "estimator.method"
-                "There is nothing to sample: with no taste parameters and flat priors, the quasi-posterior is the normal distribution of two-step GMM. Use method = \"gmm\"."
+                "There is nothing to sample: with no taste parameters and flat priors, the quasi-posterior is the normal distribution of two-step GMM. Use estimator.method = \"gmm\"."
 
         { sampling with Lower = lower }
 

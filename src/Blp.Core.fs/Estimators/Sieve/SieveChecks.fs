@@ -19,7 +19,7 @@ let require (options: SieveOptions) (problem: Problem) : unit =
         [ GmmChecks.refuseIf
               (not spec.Model.IsLogit)
               "demand.model"
-              "The sieve estimator is for models with a logit error. Remove demand.model."
+              "The sieve estimator is for models with a logit error. Use demand.model = \"logit\"."
           GmmChecks.refuseIf
               (dimensions = 0)
               "demand.random"
@@ -35,7 +35,7 @@ let require (options: SieveOptions) (problem: Problem) : unit =
                   $"The term {Text.quote term.Name} is in both demand.linear and demand.random. Under the sieve its mean belongs to the distribution: remove it from demand.linear."
           unused (not spec.Absorb.IsEmpty) "demand.absorb" "Write the effects in demand.linear, as C(COLUMN)."
           unused spec.Nest.IsSome "demand.nest" "Remove it."
-          unused spec.Costs.IsSome "supply.costs" "Remove [supply]."
+          unused spec.Costs.IsSome "supply.costs" "Remove it and the other supply settings."
           unused spec.Agents.IsSome "data.agents" "Remove it: the distribution is estimated."
           unused
               (spec.Rule.IsSome || spec.Size.IsSome)
@@ -54,7 +54,7 @@ let require (options: SieveOptions) (problem: Problem) : unit =
           GmmChecks.refuseIf
               (independent && (freeEntries problem).Length > dimensions)
               "demand.sigma"
-              "demand.sigma has correlations, but this density takes the coefficients as independent. Use \"normal\", \"copula\" or \"joint-quantile\"."
+              "demand.sigma has correlations, but this density takes the coefficients as independent. Use estimator.density = \"normal\", estimator.density = \"copula\" or estimator.density = \"joint-quantile\"."
           GmmChecks.refuseIf
               (not (options.Penalty >= 0.0 && options.Penalty < infinity))
               "estimator.density_penalty"
@@ -92,7 +92,7 @@ let dataWarnings (options: SieveOptions) (problem: Problem) (first: FirstStep) :
           let levels = term.Values |> Seq.distinct |> Seq.truncate 11 |> Seq.length
 
           if levels <= 10 then
-              $"The random term {Text.quote term.Name} takes only {levels} values. The method needs it to be continuous (Assumption 7), so the shape of its coefficient's distribution is not identified. Move it to demand.linear, or use density = \"normal\"."
+              $"The random term {Text.quote term.Name} takes only {levels} values. The method needs it to be continuous (Assumption 7), so the shape of its coefficient's distribution is not identified. Move it to demand.linear, or use estimator.density = \"normal\"."
 
       if not saturated.IsEmpty then
           $"""In {Text.count saturated.Length "market"} ({Text.quoted saturated}) there are as many instrument functions as products, so price is treated as exogenous there. Lower estimator.instrument_degree."""
