@@ -53,7 +53,7 @@ public sealed class TroubleTests
         Placed(Logit, Data.Map("product_ids", (id, row) => row == 1 ? 1 : id), "twice in market '1'", "rows 1 and 2");
         Placed(World.Model.WithAgents(agents), Data, "no agents for", "'2'");
         Placed(World.Model.WithRandomCoefficients("0 + x1 + x2").WithAgents(agents), Data, "'nodes1'");
-        Placed(World.Model.WithRandomCoefficients("0 + x1", 1, 1), Data, "demand.sigma", "1 term");
+        Placed(World.Model.WithRandomCoefficients("0 + x1", 1, 1), Data, "WithRandomCoefficients(sigma)", "1 term");
         Placed(DemandModel.Logit("1 + log(x1)"), Data.Map("x1", (x, row) => row == 4 ? 0 : 1 + (x * x)), "log(x1)", "row 5");
     }
 

@@ -24,10 +24,7 @@ public sealed class WordingTests : InFolder
     {
         var types = (csharp ? typeof(Fit) : typeof(Core.Fit)).Assembly.GetExportedTypes();
         var voice = new Voice(csharp ? Core.Wording.CSharp : Core.Wording.FSharp, [], []);
-        string[] Spellings(string key) =>
-        [
-            voice.Say(key), voice.Say(key + " = true"), voice.Say(key + " = false"),
-        ];
+        string[] Spellings(string key) => [voice.Say(key), voice.Say(key + " = true"), voice.Say(key + " = false")];
         var plain = Keys.SelectMany(key => ModelSchema.Keys.Wants(key) == Kind.Flag ? Spellings(key) : [voice.Say(key)]);
         var chosen = Keys.SelectMany(key => (ModelSchema.Keys.Wants(key)?.Choices ?? []).Select(word =>
             (voice with { Context = [word is "gmm1" or "gmm2" ? "sieve" : "bounds"] }).Say($"{key} = \"{word}\"")));
@@ -76,7 +73,7 @@ public sealed class WordingTests : InFolder
             () => model.Estimate(data, new Bounds { SubsampleSize = 5, KappaConstant = 1 }),
             () => model.Estimate(data, new Sieve { Density = SieveDensity.Normal, DensityTerms = 3 }),
             () => DemandModel.Vertical("1 + x1").WithRandomCoefficients("0 + x1").Estimate(data),
-            () => DemandModel.Logit("1 + x1").WithInstruments().Estimate(data.WithColumn("firm_ids", data.Numbers("firm_ids"))).InMarkets("1").Markups(),
+            () => DemandModel.Logit("1 + x1").WithInstruments().Estimate(data).InMarkets("1").Markups(),
         ];
         Assert.All(failures, work =>
         {

@@ -101,7 +101,7 @@ let rows () : (string * string * string) list =
       "Bounds.Criterion:BoundsCriterion|Sieve.Criterion:SieveCriterion",
       "BoundsOptions.withViolation:Violation|SieveOptions.withCriterion:SieveCriterion"
       "estimator.criterion = md",
-      "Sieve.Criterion = SieveCriterion.MinimumDistance",
+      "Sieve.Criterion = SieveCriterion.Md",
       "SieveOptions.withCriterion SieveCriterion.MinimumDistance"
       "estimator.resamples",
       "Bounds.Resamples|Sieve.Resamples",

@@ -68,7 +68,9 @@ let internal check (options: BoundsOptions) (problem: Problem) : unit =
           GmmChecks.between "estimator.resamples" 20 1_000_000 options.Resamples
           GmmChecks.between "estimator.cube_levels" 1 1000 (defaultArg options.CubeLevels 1)
           GmmChecks.between "estimator.subsample_size" 0 (max 0 (markets - 1)) (defaultArg options.Subsample 0)
-          fun () -> Target.select Runtime.standard problem (Parameters.ofProblem problem) options.Profile |> ignore ]
+          // The targets know no cost parameters.
+          if spec.Costs.IsNone then
+              fun () -> Target.select Runtime.standard problem (Parameters.ofProblem problem) options.Profile |> ignore ]
 
 /// The sample's machinery, and its least criterion.
 let internal prepare
