@@ -82,7 +82,7 @@ public sealed class WordingTests : InFolder
             Assert.All(failure.Faults.Append(failure), fault => Assert.DoesNotMatch(FileWords, fault.Message));
         });
 
-        var checkup = model.WithZerosDropped().Check(Zeros, new Bounds());
+        var checkup = model.Check(Zeros, new Bounds());
         Says(checkup.ToString(), "new Bounds()");
         Assert.NotEmpty(checkup.Problems);
         Assert.All([checkup.ToString(), .. checkup.Warnings, .. checkup.Problems.Select(problem => problem.Message)], text => Assert.DoesNotMatch(FileWords, text));
