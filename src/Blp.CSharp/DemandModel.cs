@@ -206,15 +206,15 @@ public sealed class DemandModel
     /// <param name="products">A row for each product in each market, in any order.</param>
     /// <param name="tastes">θ: the free entries of Σ and Π, and then ρ.</param>
     /// <param name="startingUtilities">A δ to start the inversions from, in the order of <see cref="Evaluation.Products"/>.</param>
-    public Evaluation Evaluate(Table products, IEnumerable<double> tastes, IEnumerable<double>? startingUtilities = null)
+    public Evaluation Evaluate(Table products, IEnumerable<double> tastes, IEnumerable<double>? startingUtilities = null) => Speaking(products, null, voice =>
     {
         var problem = Join(products, null).ToProblem(new Run().ToCore());
-        return new((startingUtilities is null ? Core.EvaluationModule.at(problem, tastes) : Core.EvaluationModule.startingFrom(startingUtilities, problem, tastes)).OrThrow());
-    }
+        return new Evaluation((startingUtilities is null ? Core.EvaluationModule.at(problem, tastes) : Core.EvaluationModule.startingFrom(startingUtilities, problem, tastes)).OrThrow(), voice);
+    });
 
     /// <summary>One market's demand at given taste parameters. No shares are inverted, so they may have zeros.</summary>
     public MarketDemand InMarket(Table products, string id, IEnumerable<double> tastes) =>
-        new(Core.MarketDemandModule.create(Join(products, null).ToProblem(new Run().ToCore()), id, tastes).OrThrow());
+        Speaking(products, null, _ => new MarketDemand(Core.MarketDemandModule.create(Join(products, null).ToProblem(new Run().ToCore()), id, tastes).OrThrow()));
 
     /// <summary>The model as a model file would give it.</summary>
     public override string ToString() => Toml.Write(Settings);

@@ -90,7 +90,7 @@ public sealed class Fit : Economy
     }
 
     /// <summary>The model at the estimates, with each row's δ, ξ, ω and fixed effects.</summary>
-    public Evaluation Evaluate() => new(Interop.Guard(() => EvaluationModule.ofCalibration(Demand.Runtime, Inner.Demand)));
+    public Evaluation Evaluate() => new(Voice.Run(() => Interop.Guard(() => EvaluationModule.ofCalibration(Demand.Runtime, Inner.Demand))), Voice);
 
     /// <summary>The covariance of two estimates, or NaN where the method gives none.</summary>
     public double Covariance(string first, string second) => Inner.Covariance(IndexOf(first), IndexOf(second));

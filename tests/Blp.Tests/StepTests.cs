@@ -39,6 +39,10 @@ public sealed class StepTests : InFolder
     }
 
     [Fact]
+    public void RefusalsNameTheCSharpMethod() =>
+        Refused<ModelException>(() => Model.Evaluate(Data, [1.0]).Moments([MomentBlock.Supply]), "WithSupply");
+
+    [Fact]
     public void OneMarketHasTheLogitsClosedForms()
     {
         var market = DemandModel.Logit("1 + x1").InMarket(Data, "3", []);

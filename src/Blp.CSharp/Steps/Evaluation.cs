@@ -1,5 +1,6 @@
 using Blp.Core;
 using Blp.IO;
+using Microsoft.FSharp.Core;
 
 namespace Blp;
 
@@ -10,8 +11,9 @@ namespace Blp;
 public sealed class Evaluation
 {
     private readonly Core.Evaluation inner;
+    private readonly Voice voice;
 
-    internal Evaluation(Core.Evaluation inner) => this.inner = inner;
+    internal Evaluation(Core.Evaluation inner, Voice voice) => (this.inner, this.voice) = (inner, voice);
 
     /// <summary>The rows that are used, sorted into markets.</summary>
     public Table Products => new(inner.Problem.Rows);
@@ -47,31 +49,31 @@ public sealed class Evaluation
     public double this[string name] => inner[name];
 
     /// <summary>Each absorbed effect of demand in every row. The first that the model lists carries the intercept, and the others average zero.</summary>
-    public IReadOnlyDictionary<string, double[]> DemandEffects() => EvaluationModule.demandEffects(inner).OrThrow().ToDictionary();
+    public IReadOnlyDictionary<string, double[]> DemandEffects() => Answer(EvaluationModule.demandEffects(inner)).ToDictionary();
 
     /// <summary>The same for the cost equation.</summary>
-    public IReadOnlyDictionary<string, double[]> CostEffects() => EvaluationModule.costEffects(inner).OrThrow().ToDictionary();
+    public IReadOnlyDictionary<string, double[]> CostEffects() => Answer(EvaluationModule.costEffects(inner)).ToDictionary();
 
     /// <summary>Each row's δ, ξ, cost, ω and fixed effects, as <c>blp details RESULTS rows</c> gives them.</summary>
-    public Table ToTable() => new(EvaluationModule.toTable(inner).OrThrow());
+    public Table ToTable() => new(Answer(EvaluationModule.toTable(inner)));
 
     /// <summary>The model at other taste parameters, with β and γ by two-stage least squares. It starts from this one, which is faster.</summary>
-    public Evaluation WithTastes(params IEnumerable<double> tastes) => new(EvaluationModule.near(inner, tastes).OrThrow());
+    public Evaluation WithTastes(params IEnumerable<double> tastes) => new(Answer(EvaluationModule.near(inner, tastes)), voice);
 
     /// <summary>The model at other values of all its parameters, in the order of <see cref="Names"/>.</summary>
-    public Evaluation WithValues(params IEnumerable<double> values) => new(EvaluationModule.withValues(values, inner).OrThrow());
+    public Evaluation WithValues(params IEnumerable<double> values) => new(Answer(EvaluationModule.withValues(values, inner)), voice);
 
     /// <summary>One market's demand at these tastes.</summary>
-    public MarketDemand InMarket(string id) => new(MarketDemandModule.ofEvaluation(id, inner).OrThrow());
+    public MarketDemand InMarket(string id) => new(Answer(MarketDemandModule.ofEvaluation(id, inner)));
 
     /// <summary>A name for each moment, such as <c>demand[x1]</c>, in the order of all the results about moments.</summary>
-    public string[] MomentNames(IEnumerable<MomentBlock>? blocks = null) => Core.Moments.names(ToCore(blocks), inner.Problem).OrThrow();
+    public string[] MomentNames(IEnumerable<MomentBlock>? blocks = null) => Answer(Core.Moments.names(ToCore(blocks), inner.Problem));
 
     /// <summary>The moments g.</summary>
-    public double[] Moments(IEnumerable<MomentBlock>? blocks = null) => Core.Moments.values(ToCore(blocks), inner).OrThrow();
+    public double[] Moments(IEnumerable<MomentBlock>? blocks = null) => Answer(Core.Moments.values(ToCore(blocks), inner));
 
     /// <summary>G = ∂g/∂(β, γ, θ), with a row for each moment.</summary>
-    public double[][] Jacobian(IEnumerable<MomentBlock>? blocks = null) => Core.Moments.jacobian(ToCore(blocks), inner).OrThrow();
+    public double[][] Jacobian(IEnumerable<MomentBlock>? blocks = null) => Answer(Core.Moments.jacobian(ToCore(blocks), inner));
 
     /// <summary>S: N times the variance of g, about its mean, as the efficient weights take it.</summary>
     public double[][] Variance(IEnumerable<MomentBlock>? blocks = null, Errors errors = Errors.Robust)
@@ -83,22 +85,24 @@ public sealed class Evaluation
             Errors.Unadjusted => Core.Errors.Unadjusted,
             _ => throw new ArgumentOutOfRangeException(nameof(errors)),
         };
-        return Core.Moments.variance(assumed, ToCore(blocks), inner).OrThrow();
+        return Answer(Core.Moments.variance(assumed, ToCore(blocks), inner));
     }
 
     /// <summary>(Z'Z / N)⁻¹ for demand and for supply, which gives two-stage least squares, and the identity for other blocks.</summary>
-    public Weights TwoStageWeights(IEnumerable<MomentBlock>? blocks = null) => new(WeightsModule.twoStage(ToCore(blocks), inner.Problem).OrThrow());
+    public Weights TwoStageWeights(IEnumerable<MomentBlock>? blocks = null) => new(Answer(WeightsModule.twoStage(ToCore(blocks), inner.Problem)));
 
     /// <summary>The objective N g'Wg, and its gradient in every parameter.</summary>
     public (double Value, double[] Gradient) Objective(Weights weights, IEnumerable<MomentBlock>? blocks = null) =>
-        Core.Moments.objective(weights.Inner, ToCore(blocks), inner).OrThrow().ToValueTuple();
+        Answer(Core.Moments.objective(weights.Inner, ToCore(blocks), inner)).ToValueTuple();
 
     /// <summary>
     /// The evaluation with its linear parameters at their best under these weights. Those that some block is not linear in stay
     /// as they are: price coefficients with a supply side, and all of them with a block of the caller's.
     /// </summary>
     public Evaluation Concentrate(Weights weights, IEnumerable<MomentBlock>? blocks = null) =>
-        new(Core.Moments.concentrate(weights.Inner, ToCore(blocks), inner).OrThrow());
+        new(Answer(Core.Moments.concentrate(weights.Inner, ToCore(blocks), inner)), voice);
+
+    private T Answer<T>(FSharpResult<T, BlpError> result) => voice.Run(() => result.OrThrow());
 
     private Core.MomentBlock[] ToCore(IEnumerable<MomentBlock>? blocks) => [.. (blocks ?? StandardBlocks).Select(block => block.Inner)];
 }

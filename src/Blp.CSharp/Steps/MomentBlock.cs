@@ -27,5 +27,5 @@ public sealed class MomentBlock
         new(Core.Moments.matching(name, observed, covariance, ToCore(fitted)));
 
     private static FSharpFunc<Core.Evaluation, double[]> ToCore(Func<Evaluation, double[]> function) =>
-        FuncConvert.FromFunc((Core.Evaluation at) => function(new(at)));
+        FuncConvert.FromFunc((Core.Evaluation at) => function(new(at, IO.Voice.ModelFile)));
 }
