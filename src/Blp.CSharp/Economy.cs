@@ -51,7 +51,7 @@ public class Economy
     public Outcome SimulateMerger(params string[] firms) => Simulate(Change.None.Merge(firms));
 
     /// <summary>The equilibrium after a change.</summary>
-    public Outcome Simulate(Change change) => new(Voice.Run(() => Counterfactual.simulate(change.Inner, Demand).OrThrow()), Voice);
+    public Outcome Simulate(Change change) => new(Counterfactual.simulate(change.Inner, Demand).OrThrow(Voice), Voice);
 
     /// <summary>Intervals for any answer, by asking again at draws of the parameters.</summary>
     /// <param name="question">For example, <c>e => e.SimulateMerger("A", "B").Summary</c>. It is called from several threads.</param>
@@ -72,8 +72,8 @@ public class Economy
             }
         }
 
-        return new(Voice.Run(() => Core.Bootstrap.intervals(draws, level, seed, FuncConvert.FromFunc<Core.Economy, FSharpResult<Core.Table, BlpError>>(Ask), Demand).OrThrow()), Voice);
+        return new(Core.Bootstrap.intervals(draws, level, seed, FuncConvert.FromFunc<Core.Economy, FSharpResult<Core.Table, BlpError>>(Ask), Demand).OrThrow(Voice), Voice);
     }
 
-    private Table Answer(FSharpResult<Core.Table, BlpError> result) => new(Voice.Run(() => result.OrThrow())) { Voice = Voice };
+    private Table Answer(FSharpResult<Core.Table, BlpError> result) => new(result.OrThrow(Voice)) { Voice = Voice };
 }

@@ -85,7 +85,7 @@ public sealed class Fit : Economy
     /// <summary>Tests restrictions jointly, such as <c>beta[x1] = beta[x2]</c>. One that is not linear is tested by the delta method.</summary>
     public TestResult Wald(params string[] restrictions)
     {
-        var test = Voice.Run(() => Core.Wald.test(restrictions, Inner).OrThrow());
+        var test = Core.Wald.test(restrictions, Inner).OrThrow(Voice);
         return new(test.Statistic, test.DegreesOfFreedom, test.PValue);
     }
 

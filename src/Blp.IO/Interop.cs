@@ -9,6 +9,9 @@ internal static class Interop
     public static T OrThrow<T>(this FSharpResult<T, BlpError> result) =>
         result.IsOk ? result.ResultValue : throw ToException(result.ErrorValue);
 
+    public static T OrThrow<T>(this FSharpResult<T, BlpError> result, Voice voice) =>
+        result.IsOk ? result.ResultValue : throw voice.Reword(ToException(result.ErrorValue));
+
     /// <summary>Calls an internal function of the core, which refuses by throwing.</summary>
     public static T Guard<T>(Func<T> work) => Refuse.@catch(FuncConvert.FromFunc(work)).OrThrow();
 

@@ -56,6 +56,9 @@ public sealed class WordingTests : InFolder
         Func<object>[] failures =
         [
             () => model.Estimate(Zeros),
+            () => model.Evaluate(Zeros, [1]),
+            () => model.WithNests("absent").InMarket(data, "1", [1, 0.5]),
+            () => model.Evaluate(data, [1]).WithTastes(2).Moments([MomentBlock.Supply]),
             () => model.Estimate(data.Map("shares", (share, _) => 100 * share)),
             () => model.Estimate(data.Map("prices", (price, row) => row == 0 ? double.NaN : price)),
             () => logit.WithInstruments().Estimate(data),
