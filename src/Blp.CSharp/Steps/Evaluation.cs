@@ -102,7 +102,7 @@ public sealed class Evaluation
     public Evaluation Concentrate(Weights weights, IEnumerable<MomentBlock>? blocks = null) =>
         new(Answer(Core.Moments.concentrate(weights.Inner, ToCore(blocks), inner)), voice);
 
-    private T Answer<T>(FSharpResult<T, BlpError> result) => voice.Run(() => result.OrThrow(voice));
+    private T Answer<T>(FSharpResult<T, BlpError> result) => result.OrThrow(voice);
 
     private Core.MomentBlock[] ToCore(IEnumerable<MomentBlock>? blocks) => [.. (blocks ?? StandardBlocks).Select(block => block.Inner)];
 }
