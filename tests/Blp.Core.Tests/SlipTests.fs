@@ -15,7 +15,7 @@ let private economy spec products =
 let private changed table = Change.withProducts table Change.none
 
 let private respelled name (source: Table) =
-    Table.put (Column.ofText name [ for value in numbers name source -> $"{value}.0" ]) source
+    Table.put (Column.ofText name [ for value in numbers name source -> $"0{value}" ]) source
 
 [<Fact>]
 let ``Prices that were only rounded are said to be held`` () =

@@ -212,8 +212,8 @@ module Laplace =
             inferred.Estimates
             |> Array.mapi (fun k estimate ->
                 { estimate with
-                    Lower = Some(Vectors.quantile 0.025 draws[k])
-                    Upper = Some(Vectors.quantile 0.975 draws[k])
+                    Lower = Some(Resampling.quantile 0.025 draws[k])
+                    Upper = Some(Resampling.quantile 0.975 draws[k])
                     PosteriorSd = Some(sqrt (Vectors.variance draws[k])) })
 
         let summary =
