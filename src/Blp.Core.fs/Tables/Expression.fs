@@ -24,6 +24,8 @@ type internal Binary =
     | Less
     | LessOrEqual
     | Equal
+    | And
+    | Or
 
 /// Arithmetic on a table's columns. Comparisons give one or zero.
 [<RequireQualifiedAccess>]
@@ -36,7 +38,7 @@ type internal Expression =
     | Combine of Binary * Expression * Expression
 
 module internal Expression =
-    let private unary (op: Unary) (x: float) =
+    let unary (op: Unary) (x: float) : float =
         match op with
         | Unary.Negate -> -x
         | Unary.Log -> log x
@@ -45,17 +47,53 @@ module internal Expression =
         | Unary.Abs -> abs x
         | Unary.Sign -> if x < 0.0 then -1.0 else 1.0
 
-    let private binary (op: Binary) (x: float) (y: float) =
+    let binary (op: Binary) (x: float) (y: float) : float =
         match op with
         | Binary.Add -> x + y
         | Binary.Subtract -> x - y
         | Binary.Multiply -> x * y
         | Binary.Divide -> x / y
         | Binary.Power -> if y = 2.0 then x * x else Math.Pow(x, y)
+        | Binary.And when x = 0.0 || y = 0.0 -> 0.0
         | _ when Double.IsNaN x || Double.IsNaN y -> nan
         | Binary.Less -> if x < y then 1.0 else 0.0
         | Binary.LessOrEqual -> if x <= y then 1.0 else 0.0
         | Binary.Equal -> if x = y then 1.0 else 0.0
+        | Binary.And -> 1.0
+        | Binary.Or -> if x <> 0.0 || y <> 0.0 then 1.0 else 0.0
+
+    /// One less a test.
+    let negated (test: Expression) : Expression =
+        Expression.Combine(Binary.Subtract, Expression.Number 1.0, test)
+
+    /// Whether the value is always zero or one.
+    let rec isTest (expression: Expression) : bool =
+        match expression with
+        | Expression.Level _
+        | Expression.Combine((Binary.Less | Binary.LessOrEqual | Binary.Equal | Binary.And | Binary.Or), _, _) -> true
+        | Expression.Combine(Binary.Subtract, Expression.Number 1.0, inner) -> isTest inner
+        | _ -> false
+
+    /// One where the value is not zero.
+    let truth (expression: Expression) : Expression =
+        if isTest expression then expression else negated (Expression.Combine(Binary.Equal, expression, Expression.Number 0.0))
+
+    /// Replaces the parts for which `change` gives something.
+    let rec substitute (change: Expression -> Expression option) (expression: Expression) : Expression =
+        match change expression, expression with
+        | Some other, _ -> other
+        | _, Expression.Apply(op, inner) -> Expression.Apply(op, substitute change inner)
+        | _, Expression.Combine(op, left, right) -> Expression.Combine(op, substitute change left, substitute change right)
+        | _ -> expression
+
+    /// The value, given that of each variable.
+    let rec scalar (variable: string -> float) (expression: Expression) : float =
+        match expression with
+        | Expression.Number value -> value
+        | Expression.Variable name -> variable name
+        | Expression.Level _ -> nan
+        | Expression.Apply(op, inner) -> unary op (scalar variable inner)
+        | Expression.Combine(op, left, right) -> binary op (scalar variable left) (scalar variable right)
 
     let times (a: Expression) (b: Expression) : Expression =
         match a, b with

@@ -32,9 +32,11 @@ type private Token =
 type private Lexeme = { Token: Token; Spelling: string; At: int }
 
 /// Recursive descent over R-style formulas, and over the arithmetic inside their functions.
-type private Parser(key: string, source: string) =
+type private Parser(key: string, source: string, ?whole: string) =
     let fail (at: int) (reason: string) : 'T =
-        Refuse.setting key $"The formula {Text.quote source} in {key} cannot be read at character {at + 1}: {reason}."
+        match whole with
+        | Some place -> Refuse.setting key $"{place} cannot be read in {Text.quote source}: {reason}."
+        | None -> Refuse.setting key $"The formula {Text.quote source} in {key} cannot be read at character {at + 1}: {reason}."
 
     let tokenise () =
         let found = ResizeArray<Lexeme>()
@@ -161,11 +163,38 @@ type private Parser(key: string, source: string) =
         | Token.Name name -> name <> "Q" && tokens[position + 1].Token.IsSymbol && tokens[position + 1].Spelling = "("
         | _ -> false
 
-    let rec comparison (depth: int) : Expression =
-        let left = sum (deeper depth)
+    /// `and`, `or` and `not` are words only where a column of that name could not stand.
+    let acceptWord (word: string) =
+        let found =
+            tokens[position].Token = Token.Name word
+            && match tokens[position + 1].Token with
+               | Token.End -> false
+               | Token.Symbol symbol -> symbol = "("
+               | _ -> true
 
-        let negated test =
-            Expression.Combine(Binary.Subtract, Expression.Number 1.0, test)
+        if found then
+            position <- position + 1
+
+        found
+
+    let chained (word: string) (op: Binary) (part: int -> Expression) (depth: int) =
+        let mutable all = part depth
+        let mutable level = depth
+
+        while acceptWord word do
+            level <- deeper level
+            all <- Expression.Combine(op, all, part level)
+
+        all
+
+    let rec condition (depth: int) : Expression =
+        chained "or" Binary.Or (chained "and" Binary.And negation) depth
+
+    and negation (depth: int) : Expression =
+        if acceptWord "not" then Expression.negated (Expression.truth (negation (deeper depth))) else comparison depth
+
+    and comparison (depth: int) : Expression =
+        let left = sum (deeper depth)
 
         let equality () =
             match left, tokens[position].Token with
@@ -179,7 +208,7 @@ type private Parser(key: string, source: string) =
         elif accept ">" then Expression.Combine(Binary.Less, sum depth, left)
         elif accept ">=" then Expression.Combine(Binary.LessOrEqual, sum depth, left)
         elif accept "==" then equality ()
-        elif accept "!=" then negated (equality ())
+        elif accept "!=" then Expression.negated (equality ())
         else left
 
     and chain (next: int -> Expression) (first: string, firstOp) (second: string, secondOp) depth left =
@@ -216,7 +245,7 @@ type private Parser(key: string, source: string) =
             Expression.Number value
         | Token.Name name when isCall () ->
             position <- position + 2
-            let argument = close (comparison depth)
+            let argument = close (condition depth)
 
             match name.Replace("np.", "") with
             | "I" -> argument
@@ -228,14 +257,20 @@ type private Parser(key: string, source: string) =
                 fail
                     here.At
                     $"{Text.quote name} is not a function here. Use I, log, exp, sqrt or abs, or C for a whole term"
-        | _ when accept "(" -> close (comparison depth)
+        | _ when accept "(" -> close (condition depth)
         | _ -> Expression.Variable(columnName ())
 
     let factor (depth: int) : Factor =
         let start = position
 
         let spelling () =
-            String.Concat(tokens[start .. position - 1] |> Array.map _.Spelling)
+            String.Concat(
+                tokens[start .. position - 1]
+                |> Array.mapi (fun i lexeme ->
+                    // Words side by side, as in `a and b`, keep a space between them.
+                    let isWord (at: int) = not tokens[start + at].Token.IsSymbol
+                    (if i > 0 && isWord i && isWord (i - 1) then " " else "") + lexeme.Spelling)
+            )
 
         if not (isCall ()) then
             let name = columnName ()
@@ -319,7 +354,7 @@ type private Parser(key: string, source: string) =
     member _.Terms(intercept: bool) : Factor list list =
         finished (terms 0 (if intercept then [ [] ] else []))
 
-    member _.Arithmetic() : Expression = finished (comparison 0)
+    member _.Arithmetic() : Expression = finished (condition 0)
 
 module internal Formula =
     let private bound (table: Table) (key: string) (terms: Factor list list) : Formula =
@@ -372,6 +407,9 @@ module internal Formula =
                 (bound table key (Parser(key, item).Terms false)).Terms
 
         { Key = key; Terms = List.collect expand items }
+
+    /// Reads arithmetic whose names belong to no one table. `place` says, in messages, what it is a part of.
+    let arithmetic (key: string) (place: string) (source: string) : Expression = Parser(key, source, place).Arithmetic()
 
     /// Reads a column's name, a number, or arithmetic on columns.
     let quantity (table: Table) (key: string) (source: string) : Expression =
