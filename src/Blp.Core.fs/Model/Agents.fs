@@ -28,6 +28,8 @@ type internal Sampling =
 type internal Population =
     {
         ByMarket: Agents[]
+        /// Each market's rows of the agents table. Its agents are divided equally among them, in order.
+        TableRows: int[][]
         /// Whether draw r is the same draw in every market.
         Shared: bool
         Sampling: Sampling
@@ -249,6 +251,7 @@ module internal Agents =
             |> Array.tryFindIndex (fun agents -> abs (Vectors.sum agents.Weights - 1.0) > 1e-6)
 
         { ByMarket = all
+          TableRows = rows
           Shared = oneSet || Array.forall repeats all
           Sampling =
             if demographics.Length = 0 && looksLikeQuadrature all[0] given then
@@ -276,6 +279,7 @@ module internal Agents =
             | Some table -> ofTable spec table tastes demographics markets
             | None ->
                 { ByMarket = Array.create markets.Length (representative ())
+                  TableRows = Array.create markets.Length [| 0 |]
                   Shared = true
                   Sampling = Sampling.Exact
                   Symmetric = true

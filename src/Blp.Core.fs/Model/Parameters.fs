@@ -50,7 +50,7 @@ module internal Parameters =
             Array.create names.Length -infinity, Array.create names.Length infinity
 
         // With random tastes or markups, the shares are undefined at ρ = 1. The plain model is linear, and needs no bounds.
-        if problem.Tastes.Nested && (problem.Tastes.Loadings.Length > 0 || problem.Supply.IsSome) then
+        if problem.Tastes.Nested && (problem.Tastes.Loadings.Length > 0 || problem.Supply.IsSome || not problem.Surveys.IsEmpty) then
             lower[names.Length - 1] <- 0.0
             upper[names.Length - 1] <- 0.99
 

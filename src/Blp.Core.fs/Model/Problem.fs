@@ -28,6 +28,7 @@ type Problem =
             Population: Population
             Demand: Equation
             Supply: Equation option
+            Surveys: SurveyPlan list
             /// Why the shares cannot be inverted, for the estimators that must invert them.
             ZeroFault: BlpError option
             Notes: string list
@@ -311,6 +312,7 @@ module Problem =
           Population = population
           Demand = demand.Value
           Supply = supply.Value
+          Surveys = spec.Surveys |> List.map (SurveyPlan.create spec table floored population.TableRows)
           ZeroFault =
             if spec.Model.IsVertical || not spec.Model.IsLogit && tastes.Count = 0 then
                 None

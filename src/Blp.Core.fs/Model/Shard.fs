@@ -99,6 +99,9 @@ let take (problem: Problem) (link: IRanks) (ranks: int) (rank: int) : Problem =
         Recovered = ownTerms problem.Recovered
         Random = ownTerms problem.Random
         Population = { problem.Population with ByMarket = markets |> Array.map _.Agents }
+        Surveys =
+            problem.Surveys
+            |> List.map (fun survey -> { survey with Places = survey.Places[bounds[rank] .. bounds[rank + 1] - 1] })
         Demand = equation problem.Demand
         Supply = Option.map equation problem.Supply }
 

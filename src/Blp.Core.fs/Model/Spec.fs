@@ -92,6 +92,7 @@ type Spec =
             Bounds: (string * float * float) list
             Fixed: (string * float) list
             Agents: Table option
+            Surveys: Survey list
             Rule: Rule option
             Size: int option
             SharedDraws: bool
@@ -139,6 +140,7 @@ module Spec =
           Bounds = []
           Fixed = []
           Agents = None
+          Surveys = []
           Rule = None
           Size = None
           SharedDraws = true
@@ -247,6 +249,10 @@ module Spec =
 
     /// A table of agents: `weights`, `nodes0`, `nodes1`, ... and demographics. With no market column, all markets share it.
     let withAgents (agents: Table) (spec: Spec) : Spec = { spec with Agents = Some agents }
+
+    /// Adds a survey, whose statistics the model is to match beside its other moments.
+    let withSurvey (survey: Survey) (spec: Spec) : Spec =
+        { spec with Surveys = spec.Surveys @ [ survey ] }
 
     /// The integration rule. The default is Gauss-Hermite up to three dimensions. It is Sobol beyond that, with an agents
     /// table, or with no logit error.

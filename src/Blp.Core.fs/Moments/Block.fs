@@ -20,8 +20,8 @@ type internal Tally =
     {
         /// The rows and columns of the total, for a number of directions.
         Shape: int -> int * int
-        /// Whether it reads `SolvedMarket.System`, which rules out solving markets in batches.
-        NeedsSystem: bool
+        /// Whether it reads `SolvedMarket.System` in a market, which a batch leaves unevaluated.
+        NeedsSystem: int -> bool
         /// Makes one thread's function that adds a market to a total.
         Adder: unit -> (SolvedMarket -> Panel -> unit)
     }
@@ -38,9 +38,16 @@ type internal Spread =
     /// A sample of its own, independent of all else. This is N times the covariance of its moments.
     | Apart of (Runtime -> Solution -> Mat)
 
-/// How N g moves with δ, or with costs, in each row: a row for each, and a column for each of the block's moments.
+/// How errors in the shares reach a block.
 [<NoComparison; NoEquality>]
-type internal Exposure = { ToCosts: bool; Weights: Panel }
+type internal Exposure =
+    {
+        ToCosts: bool
+        /// How N g moves with δ, or with costs: a row for each of the problem's, and a column for each moment.
+        Weights: Panel
+        /// For each market, what each agent adds to N g at fixed δ, with a row for each moment. Empty where they add nothing.
+        ByAgent: Mat[]
+    }
 
 /// A block of moments for one problem. Estimators take a list of these, and know no kind of block by name.
 /// Its moments are g = level − Cross × (β, γ), where the level depends on the searched parameters alone.
@@ -58,7 +65,7 @@ type internal Block =
         Level: Solution -> Mat -> float[] * Mat
         Spread: Spread
         /// For the simulation and sampling corrections. None if the block cannot say.
-        Exposures: (Solution -> Exposure list) option
+        Exposures: (Runtime -> Solution -> Exposure list) option
         /// Whether the identity is a sound first weight. If any block says no, the weights are estimated at the start.
         Standardised: bool
         /// The moments as users know them are this matrix times the block's own.

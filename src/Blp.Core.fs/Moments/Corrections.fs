@@ -46,7 +46,7 @@ module internal Corrections =
         | _ :: _ as sources when blocks |> List.forall _.Exposures.IsSome ->
             let inRows, exposures =
                 [ for block, first in Block.placed blocks do
-                      for exposure in block.Exposures.Value solution -> block.Spread.IsByRow, (first, exposure) ]
+                      for exposure in block.Exposures.Value runtime solution -> block.Spread.IsByRow, (first, exposure) ]
                 |> fun all -> all |> List.filter fst |> List.map snd, List.map snd all
 
             let simulation, sampling =
@@ -63,7 +63,7 @@ module internal Corrections =
                 space.Load problem.Markets[t]
 
                 if simulation then
-                    let draws = space.MomentsByDraw()
+                    let draws = space.MomentsByDraw t
                     view.View(total, 0, top)
 
                     if shared then
@@ -83,7 +83,7 @@ module internal Corrections =
             let part (first: int) (count: int) =
                 Mat.init count size (fun i m -> sums.At(first + i, m))
 
-            let clustered = clustersHoldMarkets problem kind
+            let clustered = inRows.Length = exposures.Length && clustersHoldMarkets problem kind
 
             let noise (source: Correction) (sum: Mat) (independent: bool) =
                 let whole = sum / float problem.AllRows

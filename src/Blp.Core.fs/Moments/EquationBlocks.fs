@@ -53,7 +53,7 @@ let private ofEquation (problem: Problem) (isSupply: bool) : Block =
       Tally =
         Some
             { Shape = fun directions -> 1 + directions + priced.Length, equation.Moments
-              NeedsSystem = false
+              NeedsSystem = fun _ -> false
               Adder =
                 if isSupply then
                     adder equation _.Costs.Value.Outcome _.Costs.Value.Derivatives
@@ -61,7 +61,7 @@ let private ofEquation (problem: Problem) (isSupply: bool) : Block =
                     adder equation _.MeanUtilities _.Slopes }
       Level = level
       Spread = Spread.ByRow(fun solution -> { Instruments = equation.Instruments; Errors = errors solution })
-      Exposures = Some(fun _ -> [ { ToCosts = isSupply; Weights = equation.Instruments } ])
+      Exposures = Some(fun _ _ -> [ { ToCosts = isSupply; Weights = equation.Instruments; ByAgent = [||] } ])
       Standardised = true
       Basis = equation.Basis }
 

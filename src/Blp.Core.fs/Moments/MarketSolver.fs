@@ -58,7 +58,6 @@ type internal MarketSolver
     let batched =
         inversion.IsExact
         && problem.Supply.IsNone
-        && not (Array.exists _.NeedsSystem tallies)
         && BatchedLogit.Suits problem
 
     // Markets go to threads in runs of the widest batch, whatever the machine's width.
@@ -133,6 +132,10 @@ type internal MarketSolver
             batch.TryTake(t % batch.Width, markets[t].Count, space.Delta, space.Slopes)
 
         if batched && fromBatch space.Batch.Value then
+            if tallies |> Array.exists (fun tally -> tally.NeedsSystem t) then
+                space.System.Load(markets[t], theta)
+                space.System.Evaluate space.Delta
+
             0.0
         else
             space.System.Load(markets[t], theta)

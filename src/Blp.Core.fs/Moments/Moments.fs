@@ -13,7 +13,9 @@ let supply: MomentBlock = MomentBlock("supply", EquationBlocks.supply)
 let standard (problem: Problem) : MomentBlock list =
     [ demand
       if problem.Supply.IsSome then
-          supply ]
+          supply
+      for index, survey in List.indexed problem.Surveys do
+          MomentBlock(survey.Name, fun own -> SurveyBlock.create own.Surveys[index] own) ]
 
 /// Z'e / N: the caller's errors e, one for each row, are orthogonal to the instruments, which are columns or terms.
 /// Derivatives are taken along δ's own, so `errors` need only be smooth.

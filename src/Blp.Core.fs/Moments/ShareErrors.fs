@@ -102,7 +102,7 @@ type internal ShareErrors(solution: Solution, size: int, exposures: (int * Expos
         loadInfluence ()
 
     /// h_r = w_r a (p_r − s) for each draw: what the moments would lose if its weight doubled. A row for each draw.
-    member _.MomentsByDraw() : Panel =
+    member _.MomentsByDraw(t: int) : Panel =
         let agents, part = market.Agents, parts market.Agents
         Products.product influence (system.AgentShares()) work
         other.Shape(agents.Count, size)
@@ -124,6 +124,16 @@ type internal ShareErrors(solution: Solution, size: int, exposures: (int * Expos
                     for r in 0 .. agents.Count - 1 do
                         for m in 0 .. work.Columns - 1 do
                             other[r, first + m] <- other[r, first + m] - work[r, m]
+
+        for first, exposure in exposures do
+            if exposure.ByAgent.Length > 0 then
+                let direct = exposure.ByAgent[t]
+
+                for m in 0 .. direct.RowCount - 1 do
+                    let total = Vectors.sum (Mat.row m direct)
+
+                    for r in 0 .. agents.Count - 1 do
+                        other[r, first + m] <- other[r, first + m] - (direct.At(m, r) - part[r] * total)
 
         byDraw other
 

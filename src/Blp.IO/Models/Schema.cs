@@ -42,11 +42,12 @@ internal sealed class Schema(Dictionary<string, Kind> keys)
     {
         foreach (var entry in settings.Entries)
         {
-            var kind = Wants(entry.Key)
-                ?? keys.Keys.Where(key => key[^1] == '*' && entry.Key.StartsWith(key[..^1], StringComparison.Ordinal)).Select(key => keys[key]).FirstOrDefault();
+            var plain = SurveySettings.Unnumbered(entry.Key);
+            var kind = Wants(plain)
+                ?? keys.Keys.Where(key => key[^1] == '*' && plain.StartsWith(key[..^1], StringComparison.Ordinal)).Select(key => keys[key]).FirstOrDefault();
             if (kind is null)
             {
-                yield return entry.Fault("is not a known key." + Nearest(entry.Key));
+                yield return entry.Fault("is not a known key." + Nearest(plain));
             }
             else if (!kind.Accepts(entry.Value))
             {

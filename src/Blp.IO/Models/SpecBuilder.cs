@@ -62,6 +62,7 @@ internal static class SpecBuilder
         }
 
         spec = s.Under("demand.fixed.").Aggregate(spec, (all, entry) => SpecModule.withFixed(entry.Key["demand.fixed.".Length..], (double)entry.Value, all));
+        spec = s.ToSurveys().Aggregate(spec, (all, survey) => SpecModule.withSurvey(survey, all));
         foreach (var row in s.Rows("ownership.weights") ?? [])
         {
             spec = SpecModule.withProfitWeight(Settings.AsText(row[0]), Settings.AsText(row[1]), (double)row[2], spec);

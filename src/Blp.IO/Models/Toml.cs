@@ -36,14 +36,21 @@ internal static partial class Toml
         }
 
         document.KeyValues.ToList().ForEach(pair => Add("", pair));
+        var surveys = 0;
         foreach (var table in document.Tables)
         {
-            if (table is TableArraySyntax)
+            var (section, line) = (Name(table.Name!), $"Line {table.Span.Start.Line + 1} of {name}");
+            if (table is TableArraySyntax && section != "survey")
             {
-                throw new FileException(path, $"Line {table.Span.Start.Line + 1} of {name} starts a section with [[ ]]. Use single brackets.");
+                throw new FileException(path, $"{line} starts a section with [[ ]]. Use single brackets; only [[survey]] takes two.");
             }
 
-            table.Items.ToList().ForEach(pair => Add(Name(table.Name!) + ".", pair));
+            // Each survey's keys go under its number: survey.1.name.
+            surveys += section == "survey" ? 1 : 0;
+            section = section.Split('.')[0] != "survey" ? section
+                : surveys > 0 ? $"survey.{surveys}{section["survey".Length..]}"
+                : throw new FileException(path, $"{line} belongs to no survey. Put [[survey]] before it.");
+            table.Items.ToList().ForEach(pair => Add(section + ".", pair));
         }
 
         return new Settings(entries);

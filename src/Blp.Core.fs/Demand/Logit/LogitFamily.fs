@@ -14,6 +14,7 @@ type internal LogitFamily(tastes: Tastes) as this =
     let priceSlopes, pulls, priceScales, ones, extremes =
         Panel(), Panel(), Panel(), Panel(), Panel()
 
+    let bySource, means = Panel(), Panel()
     let inversion = LogitInversion this
     let overall, withinNests, block = FirmSums(), FirmSums(), FirmRows()
     let plain = tastes.Loadings.Length = 0
@@ -91,6 +92,7 @@ type internal LogitFamily(tastes: Tastes) as this =
 
     member _.Tastes: Tastes = tastes
     member _.Market: Market = market
+    member _.Theta: float[] = theta
     member _.Rho: float = rho
     member _.Weights: Panel = weights
     member _.Draws: Panel = draws
@@ -126,6 +128,32 @@ type internal LogitFamily(tastes: Tastes) as this =
 
     /// Agent r's expected greatest utility.
     abstract InclusiveValue: agent: int -> float
+
+    /// Given the derivatives of a function of each agent's choices in their probabilities, gives those in their utilities, in place.
+    abstract PullBack: slopes: Panel -> unit
+
+    /// Given such derivatives in the utilities, adds the derivatives in θ of the weighted total over agents to a row.
+    abstract AddTasteGradient: ofUtilities: Panel * into: Panel * row: int -> unit
+
+    default _.PullBack(slopes) =
+        let p = this.AgentShares()
+        means.Zero(1, p.Columns)
+
+        for j in 0 .. p.Rows - 1 do
+            Panel.forLanes p (fun r -> means.SetLane(0, r, means.Lane(0, r) + p.Lane(j, r) * slopes.Lane(j, r)))
+
+        for j in 0 .. p.Rows - 1 do
+            Panel.forLanes p (fun r -> slopes.SetLane(j, r, p.Lane(j, r) * (slopes.Lane(j, r) - means.Lane(0, r))))
+
+    default _.AddTasteGradient(ofUtilities, into, row) =
+        if not plain then
+            Products.weighted ofUtilities weights draws bySource
+
+            for p in 0 .. tastes.Loadings.Length - 1 do
+                let term, source = tastes.Loadings[p].Term, tastes.Loadings[p].Source
+
+                for j in 0 .. market.Count - 1 do
+                    into[row, p] <- into[row, p] + characteristics[j, term] * bySource[j, source]
 
     /// Evaluates at a δ that need not reproduce the shares, as `LogitInversion.Linearise` does.
     member _.Linearise(delta: Panel, warm: bool, normal: Panel) : float =

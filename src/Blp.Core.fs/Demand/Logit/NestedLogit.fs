@@ -162,6 +162,22 @@ type internal NestedLogit(tastes: Tastes) =
                 movedWithin.SetLane(j, r, inNest)
                 moved.SetLane(j, r, inNest + nestMean - means.Lane(nestCount, r)))
 
+    // The probabilities' Jacobian in the utilities is symmetric.
+    override this.PullBack(slopes) =
+        this.Respond(slopes, withinChange)
+
+        for j in 0 .. slopes.Rows - 1 do
+            Elementwise.multiplyRows slopes j probabilities j slopes j
+
+    override this.AddTasteGradient(ofUtilities, into, row) =
+        base.AddTasteGradient(ofUtilities, into, row)
+        let p = tastes.Loadings.Length
+        change.Reserve(1, ofUtilities.Columns)
+
+        for j in 0 .. ofUtilities.Rows - 1 do
+            Elementwise.multiplyRows ofUtilities j logWithin j change 0
+            into[row, p] <- into[row, p] + Elementwise.rowDot this.Weights 0 change 0
+
     override this.ShareDerivatives(into) =
         into.Shape(tastes.Count, shares.Columns)
 

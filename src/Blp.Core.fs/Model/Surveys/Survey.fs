@@ -1,0 +1,38 @@
+namespace Blp.Core
+
+/// A sample of consumers and what they chose, with the statistics of it that the model is to match. Start from `Survey.create`.
+[<NoComparison; NoEquality>]
+type Survey =
+    internal
+        { Name: string
+          Respondents: float
+          Markets: string list option
+          Weight: string option
+          Removed: string option
+          Statistics: (string * float) list }
+
+/// Builds a `Survey`. Each function returns a changed copy, and mirrors a key of the model file's `[[survey]]`.
+[<RequireQualifiedAccess>]
+module Survey =
+    /// A survey of this many respondents, drawn from all markets alike.
+    let create (name: string) (respondents: float) : Survey =
+        { Name = name
+          Respondents = respondents
+          Markets = None
+          Weight = None
+          Removed = None
+          Statistics = [] }
+
+    /// The markets that the respondents come from.
+    let inMarkets (ids: string seq) (survey: Survey) : Survey =
+        { survey with Markets = Some(List.ofSeq ids) }
+
+    /// A respondent's relative chance of being sampled, such as `inside` for a survey of buyers.
+    let withWeight (weight: string) (survey: Survey) : Survey = { survey with Weight = Some weight }
+
+    /// Second choices are made without all the products that share this column with the first. The default is the product alone.
+    let removing (column: string) (survey: Survey) : Survey = { survey with Removed = Some column }
+
+    /// A statistic, such as `E[age | minivan]` or `P[second.outside]`, and its value in the survey.
+    let withStatistic (statistic: string) (observed: float) (survey: Survey) : Survey =
+        { survey with Statistics = survey.Statistics @ [ statistic, observed ] }

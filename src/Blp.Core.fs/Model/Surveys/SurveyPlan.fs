@@ -1,0 +1,91 @@
+namespace Blp.Core
+
+open System.Collections.Generic
+
+/// A survey joined to the data. Each statistic is a smooth function of sums, over respondents, of the weight times a response.
+[<NoComparison; NoEquality>]
+type internal SurveyPlan =
+    {
+        Name: string
+        Respondents: float
+        Statistics: Statistic[]
+        Observed: float[]
+        /// Each statistic as arithmetic on the sums, which are the variables `0`, `1`, ...
+        Functions: Expression[]
+        Weight: Response
+        /// The first is one, so its sum is the survey's whole weight.
+        Responses: Response[]
+        /// For each of the problem's markets, its place if the survey covers it.
+        Places: Place option[]
+        /// Each row's group, which leaves together when second choices are made. None if each product leaves alone.
+        Removed: int[] option
+        /// The columns that it reads, of the products and of the agents.
+        Used: Use list * Use list
+    }
+
+module internal SurveyPlan =
+    let describe (survey: string) (statistic: string) : string =
+        $"The statistic {Text.quote statistic} of the survey {Text.quote survey}"
+
+    let private covered (spec: Spec) (table: Table) (markets: Market[]) (survey: Survey) : Market -> bool =
+        match survey.Markets with
+        | None -> fun _ -> true
+        | Some named ->
+            let ids = markets |> Array.map _.Id
+
+            let spelled =
+                match spec.Market with
+                | [ name ] -> Ids.resolve "survey.markets" (Table.require "data.market" name table)
+                | _ -> id
+
+            let wanted, known = HashSet(List.map spelled named), HashSet ids
+
+            for id in wanted do
+                if not (known.Contains id) then
+                    Refuse.market id $"The survey {Text.quote survey.Name} names the market {Text.quote id}, which {table.Name} does not have.{Text.suggest id ids}"
+
+            fun market -> wanted.Contains market.Id
+
+    /// `agentRows` gives each market's rows of the agents table, among which its agents are divided equally.
+    let create (spec: Spec) (table: Table) (markets: Market[]) (agentRows: int[][]) (survey: Survey) : SurveyPlan =
+        let columns, key = SurveyColumns(spec.Market, table, spec.Agents), "survey.statistics"
+        let responses, known = ResizeArray [ Response.constant 1.0 ], Dictionary<Expression list, int>(dict [ [], 0 ])
+
+        let statistics =
+            [| for text, _ in survey.Statistics -> Statistic.parse key (describe survey.Name text) text |]
+
+        let sum (place: string) (factors: Expression list) =
+            if known.TryAdd(factors, responses.Count) then
+                responses.Add(factors |> List.map (fun part -> columns.Response(key, place, part)) |> List.reduce Response.times)
+
+            Expression.Variable(string known[factors])
+
+        let functions =
+            statistics |> Array.map (fun statistic -> Statistic.overSums (sum (describe survey.Name statistic.Text)) statistic)
+
+        let weight =
+            let place = $"The weight of the survey {Text.quote survey.Name}"
+            columns.Response("survey.weight", place, Formula.arithmetic "survey.weight" place (defaultArg survey.Weight "1"))
+
+        let removed = Validation.ids "survey.removed" (Option.toList survey.Removed)
+        Refuse.unlessAll (Validation.checks table (Some "Fill them in.") removed)
+        let covers, spread = covered spec table markets survey, Dictionary<int[], int[]>(HashIdentity.Reference)
+
+        let place (t: int) (market: Market) =
+            let rows, count = agentRows[t], market.Agents.Count
+
+            if not (spread.ContainsKey rows) then
+                spread[rows] <- Array.init count (fun r -> rows[r / (count / rows.Length)])
+
+            { Index = t; First = market.First; Count = market.Count; AgentRows = spread[rows] }
+
+        { Name = survey.Name
+          Respondents = survey.Respondents
+          Statistics = statistics
+          Observed = survey.Statistics |> List.map snd |> Array.ofList
+          Functions = functions
+          Weight = weight
+          Responses = responses.ToArray()
+          Places = markets |> Array.mapi (fun t market -> if covers market then Some(place t market) else None)
+          Removed = survey.Removed |> Option.map (fun name -> (Table.require "survey.removed" name table).Categories.Codes)
+          Used = columns.Used true @ removed, columns.Used false }
