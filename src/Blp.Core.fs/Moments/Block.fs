@@ -1,11 +1,11 @@
 namespace Blp.Core
 
-/// A market just after it has been solved. The panels and the system are one thread's workspace, good until its next market.
+/// A market just after it has been solved. It is one thread's workspace, good until its next market.
 [<NoComparison; NoEquality>]
 type internal SolvedMarket =
     {
-        Index: int
-        Market: Market
+        mutable Index: int
+        mutable Market: Market
         /// Evaluated at the market's δ, for the tallies that ask for it.
         System: DemandSystem
         MeanUtilities: Panel

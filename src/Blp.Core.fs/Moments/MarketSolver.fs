@@ -39,14 +39,23 @@ type internal Unsolved = { Market: (int * bool) option }
 [<Sealed>]
 type private Workspace
     (problem: Problem, inversion: Inversion, tallies: Tally[], batched: bool, costs: DemandSystem -> CostSide option) =
-    let system = Systems.create problem
+    let system, delta, slopes = Systems.create problem, Panel(), Panel()
+    let side = costs system
     member _.System: DemandSystem = system
+    member _.Costs: CostSide option = side
+    member _.Delta: Panel = delta
+    member _.Slopes: Panel = slopes
     member val Batch: BatchedLogit option = if batched then Some(BatchedLogit problem.Tastes) else None
-    member val Costs: CostSide option = costs system
     member val Invert = inversion.Create()
     member val Adders = tallies |> Array.map (fun tally -> tally.Adder())
-    member val Delta = Panel()
-    member val Slopes = Panel()
+
+    member val Solved: SolvedMarket =
+        { Index = 0
+          Market = problem.Markets[0]
+          System = system
+          MeanUtilities = delta
+          Slopes = slopes
+          Costs = side }
 
 /// Solves every market, and adds up the tallies as it goes. `Solve` is a pure function: the threads' workspaces and the
 /// spare arrays carry nothing from one call to the next. They do keep two calls from running at once.
@@ -77,7 +86,12 @@ type internal MarketSolver
     let shapes =
         Array.append (tallies |> Array.map (fun tally -> tally.Shape directions)) [| 1, 1 |]
 
-    let spare = Stack<Solution>()
+    let spare, needsSystem = Stack<Solution>(), Array.zeroCreate<bool> markets.Length
+
+    do
+        for tally in tallies do
+            for t in 0 .. markets.Length - 1 do
+                needsSystem[t] <- needsSystem[t] || tally.NeedsSystem t
 
     /// Every entry is written by the thread that solves its market.
     let blank (values: float[]) : Solution =
@@ -132,7 +146,7 @@ type internal MarketSolver
             batch.TryTake(t % batch.Width, markets[t].Count, space.Delta, space.Slopes)
 
         if batched && fromBatch space.Batch.Value then
-            if tallies |> Array.exists (fun tally -> tally.NeedsSystem t) then
+            if needsSystem[t] then
                 space.System.Load(markets[t], theta)
                 space.System.Evaluate space.Delta
 
@@ -157,16 +171,11 @@ type internal MarketSolver
             store side.Derivatives into.CostSlopes t
         | None -> ()
 
-        let solved =
-            { Index = t
-              Market = markets[t]
-              System = space.System
-              MeanUtilities = space.Delta
-              Slopes = space.Slopes
-              Costs = space.Costs }
+        space.Solved.Index <- t
+        space.Solved.Market <- markets[t]
 
         for i in 0 .. tallies.Length - 1 do
-            space.Adders[i] solved totals[i]
+            space.Adders[i] space.Solved totals[i]
 
     /// The solution and each tally's total, over the markets of all the peers.
     member _.Solve(values: float[], start: Start) : Result<Solution * Mat[], Unsolved> =

@@ -122,15 +122,17 @@ module internal Workers =
 type internal MarketLoop<'Workspace>(runtime: Runtime, markets: int, createWorkspace: unit -> 'Workspace) =
     let blocks = min markets 64
 
-    let workspaces: ('Workspace * ResizeArray<Panel>) option[] =
+    let workspaces: ('Workspace * Panel[]) option[] =
         Array.create (min runtime.Threads blocks) None
 
     let firstOf (block: int) =
         int (int64 block * int64 markets / int64 blocks)
 
-    let workspaceOf (worker: int) =
-        if workspaces[worker].IsNone then
-            workspaces[worker] <- Some(createWorkspace (), ResizeArray())
+    let workspaceOf (worker: int) (totals: int) =
+        match workspaces[worker] with
+        | Some(_, panels) when panels.Length >= totals -> ()
+        | Some(workspace, _) -> workspaces[worker] <- Some(workspace, Array.init totals (fun _ -> Panel()))
+        | None -> workspaces[worker] <- Some(createWorkspace (), Array.init totals (fun _ -> Panel()))
 
         workspaces[worker].Value
 
@@ -138,7 +140,7 @@ type internal MarketLoop<'Workspace>(runtime: Runtime, markets: int, createWorks
         let results = Array.zeroCreate<'T> markets
 
         Workers.run runtime blocks (fun worker block ->
-            let workspace, _ = workspaceOf worker
+            let workspace, _ = workspaceOf worker 0
 
             for market in firstOf block .. firstOf (block + 1) - 1 do
                 results[market] <- work workspace market)
@@ -147,34 +149,36 @@ type internal MarketLoop<'Workspace>(runtime: Runtime, markets: int, createWorks
 
     /// `add workspace market totals` adds the market's part to each total, whose rows and columns `shapes` gives.
     member _.Sums(shapes: (int * int)[], add: 'Workspace -> int -> Panel[] -> unit) : Mat[] =
-        let parts = Array.zeroCreate<float[][]> blocks
+        // The totals lie end to end, each with its rows padded as a panel's are.
+        let starts = Array.zeroCreate<int>(shapes.Length + 1)
+
+        for i in 0 .. shapes.Length - 1 do
+            starts[i + 1] <- starts[i] + fst shapes[i] * Panel.strideOf (snd shapes[i])
+
+        let parts = Array.zeroCreate<float[]> blocks
 
         Workers.run runtime blocks (fun worker block ->
-            let workspace, panels = workspaceOf worker
+            let workspace, totals = workspaceOf worker shapes.Length
 
-            while panels.Count < shapes.Length do
-                panels.Add(Panel())
-
-            let totals = panels.ToArray()
-            shapes |> Array.iteri (fun i (rows, columns) -> totals[i].Zero(rows, columns))
+            for i in 0 .. shapes.Length - 1 do
+                totals[i].Zero(fst shapes[i], snd shapes[i])
 
             for market in firstOf block .. firstOf (block + 1) - 1 do
                 add workspace market totals
 
-            parts[block] <-
-                shapes
-                |> Array.mapi (fun i (rows, _) ->
-                    ReadOnlySpan(totals[i].Data, totals[i].Origin, rows * totals[i].Stride).ToArray()))
+            parts[block] <- Array.zeroCreate starts[shapes.Length]
 
-        shapes
-        |> Array.mapi (fun index (rows, columns) ->
-            let sum = parts[0][index]
+            for i in 0 .. shapes.Length - 1 do
+                Array.Copy(totals[i].Data, totals[i].Origin, parts[block], starts[i], starts[i + 1] - starts[i]))
 
-            for block in 1 .. blocks - 1 do
-                Vectors.addScaled 1.0 (parts[block][index]) sum
+        let sum = parts[0]
 
-            let stride = sum.Length / max rows 1
-            Mat.init rows columns (fun i j -> sum[i * stride + j]))
+        for block in 1 .. blocks - 1 do
+            Vectors.addScaled 1.0 parts[block] sum
+
+        Array.init shapes.Length (fun index ->
+            let rows, columns = shapes[index]
+            Mat.init rows columns (fun i j -> sum[starts[index] + i * Panel.strideOf columns + j]))
 
     /// `Sums`, for one total.
     member this.Sum(rows: int, columns: int, add: 'Workspace -> int -> Panel -> unit) : Mat =

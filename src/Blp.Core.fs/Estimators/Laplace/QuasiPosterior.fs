@@ -52,13 +52,14 @@ type internal QuasiPosterior(weighted: Criterion, priors: (int * Prior) list, mo
         let criterion = Criterion(system, root)
 
         // fsharplint:disable-next-line EnsureTailCallDiagnosticsInRecursiveFunctions
-        let rec visit (start: Start) (position: float[]) : Visit option =
+        let rec visit (near: MomentPoint option) (position: float[]) : Visit option =
             let searched = Array.copy mode.Point
             free |> Array.iteri (fun i at -> searched[at] <- position[i])
 
-            system.At(criterion.Spread searched, start)
+            system.At(criterion.Spread searched, near |> Option.fold (fun _ point -> Start.Near(point.Solution, 1.0)) Start.Cold)
             |> Result.toOption
             |> Option.map (fun point ->
+                Option.iter system.Discard near
                 let residuals = (criterion.Judge point).Residuals
 
                 let logPriors, priorSlopes =
@@ -71,7 +72,7 @@ type internal QuasiPosterior(weighted: Criterion, priors: (int * Prior) list, mo
                 { Log = -0.5 * residuals.Objective + Vectors.sum logPriors
                   Slope = Vectors.plusScaled priorSlopes -1.0 (Vectors.take free residuals.Slope)
                   Found = (criterion.Complete point).Values
-                  Onward = visit (Start.Near(point.Solution, 1.0)) })
+                  Onward = visit (Some point) })
 
         let report (stream: RandomStream) (best: float[]) =
             let values = Array.copy best
@@ -82,7 +83,7 @@ type internal QuasiPosterior(weighted: Criterion, priors: (int * Prior) list, mo
 
             values
 
-        { Evaluate = visit Start.Cold
+        { Evaluate = visit None
           Report = report
           Lower = Vectors.take indices parameters.Lower
           Upper = Vectors.take indices parameters.Upper }

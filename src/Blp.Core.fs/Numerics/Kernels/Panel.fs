@@ -118,6 +118,9 @@ type internal Panel =
     member this.RowArray(row: int) : float[] = this.Row(row).ToArray()
 
 module internal Panel =
+    /// The length of a row of so many columns, with its padding.
+    let inline strideOf (columns: int) : int = (columns + 7) &&& ~~~7
+
     let zeros (rows: int) (columns: int) : Panel =
         let panel = Panel()
         panel.Zero(rows, columns)

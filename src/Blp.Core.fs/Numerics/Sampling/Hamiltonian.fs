@@ -23,7 +23,7 @@ type internal Visit =
         Log: float
         Slope: float[]
         Found: float[]
-        /// The same density, ready to start from what it computed here.
+        /// The same density, ready to start from what it computed here. It takes the place of the function that gave it.
         Onward: float[] -> Visit option
     }
 
@@ -65,7 +65,8 @@ module internal Hamiltonian =
                 Gradient = visit.Slope
                 Notes = visit.Found },
             { system with Target = visit.Onward }
-        | _ -> nowhere, system
+        | Some visit -> nowhere, { system with Target = visit.Onward }
+        | None -> nowhere, system
 
     /// Moves in a straight line, bouncing off the walls (Neal 2011, section 5.1). A change of variables would
     /// remove the walls, but gives a density that has mass near one a long tail, which slows the chain severalfold.
