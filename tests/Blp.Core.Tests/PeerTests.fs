@@ -129,6 +129,15 @@ let ``Ranks agree on MPEC from several starts`` () =
     agreeBy Mpec.estimateWith { oneStep with Starts = 3 } model (panel 70)
 
 [<Fact>]
+let ``Ranks agree on a survey that some of them have no market of`` () =
+    let world, spec = SurveyEstimatorTests.surveyedWorld 70 true false
+
+    agree
+        (GmmOptions.withCorrections [ Correction.Simulation ] GmmOptions.standard)
+        (spec |> Spec.withRule Rule.MonteCarlo |> Spec.withRuleSize 30)
+        world.Data
+
+[<Fact>]
 let ``Ranks agree on a block of the caller's`` () =
     let own = Moments.orthogonal "cubes" [ "I(x1 ** 3)" ] _.DemandShocks
     agree (GmmOptions.withBlocks [ Moments.demand; own ] oneStep) model (panel 70)

@@ -186,8 +186,9 @@ module internal Variance =
         ofSpreads runtime kind [ for block in blocks -> block.Count, block.Spread ] solution centred
 
     /// R with R'R = S⁻¹, or a refusal that says why S is singular.
-    let weightRoot (problem: Problem) (kind: Errors) (variance: Mat) : Mat =
-        let size = variance.RowCount
+    let weightRoot (problem: Problem) (kind: Errors) (blocks: Block list) (variance: Mat) : Mat =
+        // Only moments that come from rows take their variance from the clusters.
+        let size = blocks |> List.filter _.Spread.IsByRow |> Block.count
 
         match
             Mat.inverseRoot variance,

@@ -14,7 +14,7 @@ let internal efficientWeights (setup: GmmSetup) (point: MomentPoint) : Criterion
             options.Corrections
             (Corrections.compute setup.Runtime options.Errors blocks point.Solution options.Corrections)
 
-    Criterion(setup.System, Variance.weightRoot setup.Problem options.Errors variance), warnings
+    Criterion(setup.System, Variance.weightRoot setup.Problem options.Errors blocks variance), warnings
 
 /// The caller's weights, or else those of two-stage least squares.
 let private firstWeights (setup: GmmSetup) : Criterion =

@@ -1,5 +1,8 @@
-/// Sums of any response, under any model with a logit error. Second choices come from solving the market again without each group.
+/// Sums of any response, under any model with a logit error.
 module internal Blp.Core.AnyChoices
+
+open System.Numerics
+open MathNet.Numerics.Integration
 
 /// Low enough that nobody chooses the product.
 [<Literal>]
@@ -13,16 +16,18 @@ let private fill (response: Response) (place: Place) (given: int option) (into: 
     match response.Terms with
     | Some terms ->
         for term in terms do
-            let scale = term.Scale * (if given.IsSome then Response.choicePart term.First place first else 1.0)
+            let scale =
+                term.Scale * (if given.IsSome then Response.choicePart term.First place first else 1.0)
 
             if scale <> 0.0 then
-                let own = Vectors.init agents (Response.agentPart term.Agent place)
+                let own = Panel.ofVector (Vectors.init agents (Response.agentPart term.Agent place))
 
                 for j in 0 .. place.Count do
-                    let factor = scale * Response.choicePart (if given.IsSome then term.Second else term.First) place j
+                    let factor =
+                        scale * Response.choicePart (if given.IsSome then term.Second else term.First) place j
 
-                    for r in 0 .. agents - 1 do
-                        into[j, r] <- into[j, r] + factor * own[r]
+                    if factor <> 0.0 then
+                        Elementwise.addRow factor own 0 into j
     | None ->
         let at = response.At place
 
@@ -31,11 +36,20 @@ let private fill (response: Response) (place: Place) (given: int option) (into: 
                 into[j, r] <- if given.IsSome then at.Invoke(r, first, j) else at.Invoke(r, j, j)
 
 /// Adds a sum whose value for each first choice is in `values`.
-let private addFirst (system: LogitFamily) (chances: Panel) (derivatives: bool) (into: MarketSums) (view: Panel) (sum: int) (values: Panel) =
+let private addFirst
+    (system: LogitFamily)
+    (chances: Panel)
+    (derivatives: bool)
+    (into: MarketSums)
+    (view: Panel)
+    (sum: int)
+    (values: Panel)
+    =
     let weights, parts = system.Weights, into.ByAgent
 
     for j in 0 .. chances.Rows - 1 do
-        Panel.forLanes chances (fun r -> parts.SetLane(sum, r, parts.Lane(sum, r) + weights.Lane(0, r) * chances.Lane(j, r) * values.Lane(j, r)))
+        Panel.forLanes chances (fun r ->
+            parts.SetLane(sum, r, parts.Lane(sum, r) + weights.Lane(0, r) * chances.Lane(j, r) * values.Lane(j, r)))
 
     if derivatives then
         into.AddThrough(system, sum, values, view)
@@ -50,71 +64,212 @@ let ofFirst (responses: (int * Response)[]) : SumKernel =
             fill response place None values
             addFirst system chances derivatives into view sum values
 
-/// The chances of each second choice for one group of first choices, and the system that gave them.
+/// One over each agent's total of some rows.
+let private inverseTotal (chances: Panel) (rows: int[]) (into: Panel) (at: int) =
+    into.Row(at).Clear()
+
+    for j in rows do
+        Elementwise.addRow 1.0 chances j into at
+
+    Panel.forLanes into (fun r -> into.SetLane(at, r, Vector<float>.One / Vector.Max(into.Lane(at, r), Vector 1e-200)))
+
+/// Sums over first choices in one group, and second choices outside it. A respondent keeps their logit errors between
+/// the two, so with nests the first choice says something of the second, beyond what it says of the agent.
 [<Sealed>]
-type internal Remaining(tastes: Tastes) =
-    let system, delta, chances = Systems.logit tastes, Panel(), Panel()
-    member _.System: LogitFamily = system
+type private GroupSums(tastes: Tastes, responses: (int * Response)[]) =
+    let moved, rule = Systems.logit tastes, GaussLegendreRule(0.0, 1.0, 8)
 
-    /// With the outside good's last. Those of the group are zero.
-    member _.Chances: Panel = chances
+    let delta, chances, next, gains, inverse =
+        Panel(), Panel(), Panel(), Panel(), Panel()
 
-    /// The outside good leaves when all else is far better than it.
-    member _.Load(whole: LogitFamily, meanUtilities: Panel, leaves: int -> bool) : unit =
-        let count = whole.Market.Count
-        delta.CopyFrom meanUtilities
+    let values, slopes, total, inNests, view =
+        Panel(), Panel(), Panel(), Panel(), Panel()
 
-        let lift =
-            if leaves count then
-                // At most as much as the agent who likes the products least needs.
-                40.0 - min 0.0 (log (max 1e-16 (1.0 - Array.max (whole.OutsideProbabilities().RowArray 0))))
-                + (if Array.max (whole.OutsideProbabilities().RowArray 0) >= 1.0 then 1000.0 else 0.0)
-            else
-                0.0
+    /// The choices with the group's δ shifted.
+    let shift (whole: Panel) (members: int[]) (by: float) =
+        delta.CopyFrom whole
 
-        for j in 0 .. count - 1 do
-            delta[j] <- if leaves j then Absent else delta[j] + lift
+        for j in members do
+            delta[j] <- delta[j] + by
 
-        system.Load(whole.Market, whole.Theta)
-        system.Evaluate delta
-        Chances.all system chances
+        moved.Evaluate delta
+        Chances.all moved next
 
-        for k in 0..count do
-            if leaves k then
-                chances.Row(k).Clear()
-
-let ofSecond (tastes: Tastes) (removed: int[] option) (responses: (int * Response)[]) : SumKernel =
-    let remaining, chances, values, slopes, view = Remaining tastes, Panel(), Panel(), Panel(), Panel()
-    // For each sum, its mean over second choices, after each first choice.
-    let means = responses |> Array.map (fun _ -> Panel())
-
-    let addGroup (place: Place) (members: int[]) (derivatives: bool) (into: MarketSums) (index: int) =
-        let (sum, response), mean, next = responses[index], means[index], remaining.Chances
+    /// Σ first_j second_k v(j, k) goes to `total`, and its derivatives in each factor to `slopes`. `each` sees every pair.
+    let bilinear
+        (place: Place)
+        (members: int[], others: int[])
+        (first: Panel)
+        (second: Panel)
+        (response: Response)
+        (each: int -> int -> unit)
+        =
         slopes.Zero(chances.Rows, chances.Columns)
+        total.Zero(1, chances.Columns)
 
         for j in members do
             fill response place (Some j) values
 
-            for k in members do
-                values.Row(k).Clear()
-
-            for k in 0 .. place.Count do
+            for k in others do
                 Panel.forLanes values (fun r ->
-                    mean.SetLane(j, r, mean.Lane(j, r) + next.Lane(k, r) * values.Lane(k, r))
-                    slopes.SetLane(k, r, slopes.Lane(k, r) + chances.Lane(j, r) * values.Lane(k, r)))
+                    slopes.SetLane(j, r, slopes.Lane(j, r) + second.Lane(k, r) * values.Lane(k, r))
+                    slopes.SetLane(k, r, slopes.Lane(k, r) + first.Lane(j, r) * values.Lane(k, r)))
 
-        if derivatives then
-            into.AddThrough(remaining.System, sum, slopes, view)
+                each j k
+
+        for j in members do
+            Panel.forLanes total (fun r -> total.SetLane(0, r, total.Lane(0, r) + first.Lane(j, r) * slopes.Lane(j, r)))
+
+    /// Divides `total` by the chance of some rows, which `inverse` holds, with the quotient rule for `slopes`.
+    let divide (rows: int[]) =
+        Elementwise.multiplyRows total 0 inverse 0 total 0
+
+        for j in rows do
+            Elementwise.addRow -1.0 total 0 slopes j
+
+        for j in 0 .. slopes.Rows - 1 do
+            Elementwise.multiplyRows slopes j inverse 0 slopes j
+
+    let addTotal (system: LogitFamily) (into: MarketSums) (sum: int) =
+        Elementwise.multiplyRows total 0 system.Weights 0 total 0
+        Elementwise.addRow 1.0 total 0 into.ByAgent sum
+
+    /// Without nests, and after the outside good, the others gain in proportion to what they had.
+    let proportional place (system: LogitFamily) (members, others) derivatives (into: MarketSums) =
+        inverseTotal chances others inverse 0
+
+        for sum, response in responses do
+            bilinear place (members, others) chances chances response (fun _ _ -> ())
+            divide others
+            addTotal system into sum
+
+            if derivatives then
+                into.AddThrough(system, sum, slopes, view)
+
+    /// What k gains when the group leaves comes from the group's buyers. In one nest, its members share that as they share sales.
+    let withinNest place (system: LogitFamily) (whole: Panel) (members, others: int[]) derivatives (into: MarketSums) =
+        shift whole members Absent
+        inverseTotal chances members inverse 0
+        gains.CopyFrom next
+
+        for k in others do
+            Elementwise.addRow -1.0 chances k gains k
+
+        for sum, response in responses do
+            bilinear place (members, others) chances gains response (fun _ _ -> ())
+            divide members
+            addTotal system into sum
+
+            if derivatives then
+                values.Zero(chances.Rows, chances.Columns)
+
+                for k in others do
+                    Elementwise.addRow 1.0 slopes k values k
+                    Elementwise.negateRow slopes k
+
+                into.AddThrough(moved, sum, values, view)
+                into.AddThrough(system, sum, slopes, view)
+
+    /// Adds `weight` times the flow −∂p_k/∂δ_j = p_j p_k (1 + ρ / (1 − ρ) / p_nest), whose last term is for j and k in one nest.
+    let flow place (byNest: int[][]) (members, others) (weight: float) derivatives (into: MarketSums) =
+        let nests, rho = moved.Market.Nests, moved.Rho
+        let closeness = Vector(rho / (1.0 - rho))
+        byNest |> Array.iteri (fun h rows -> inverseTotal next rows inverse h)
+
+        for sum, response in responses do
+            inNests.Zero(byNest.Length, chances.Columns)
+            gains.Zero(chances.Rows, chances.Columns)
+
+            bilinear place (members, others) next next response (fun j k ->
+                if k < nests.Length && nests[j] = nests[k] then
+                    Panel.forLanes values (fun r ->
+                        let value = values.Lane(k, r) * inverse.Lane(nests[j], r)
+                        gains.SetLane(j, r, gains.Lane(j, r) + next.Lane(k, r) * value)
+                        gains.SetLane(k, r, gains.Lane(k, r) + next.Lane(j, r) * value)
+
+                        inNests.SetLane(
+                            nests[j],
+                            r,
+                            inNests.Lane(nests[j], r) + next.Lane(j, r) * value * next.Lane(k, r)
+                        )))
+
+            for h in 0 .. byNest.Length - 1 do
+                Elementwise.addRow closeness[0] inNests h total 0
+
+            Panel.forLanes total (fun r -> total.SetLane(0, r, Vector weight * total.Lane(0, r)))
+            addTotal moved into sum
+
+            if derivatives then
+                for j in 0 .. nests.Length - 1 do
+                    Panel.forLanes slopes (fun r ->
+                        let nested =
+                            gains.Lane(j, r) - inNests.Lane(nests[j], r) * inverse.Lane(nests[j], r)
+
+                        slopes.SetLane(j, r, slopes.Lane(j, r) + closeness * nested))
+
+                values.Zero(chances.Rows, chances.Columns)
+
+                for j in 0 .. slopes.Rows - 1 do
+                    Elementwise.addRow weight slopes j values j
+
+                into.AddThrough(moved, sum, values, view)
+
+                for h in 0 .. byNest.Length - 1 do
+                    let p = tastes.Loadings.Length
+
+                    into.OfTastes[sum, p] <-
+                        into.OfTastes[sum, p]
+                        + weight * Elementwise.rowDot moved.Weights 0 inNests h / pown (1.0 - rho) 2
+
+    /// A group in several nests has no closed form. Lower its δ until nobody buys it, and integrate the flow from j to k.
+    let acrossNests place (whole: Panel) (members: int[], others) derivatives (into: MarketSums) =
+        let nests = moved.Market.Nests
+
+        let byNest =
+            Array.init (Array.max nests + 1) (fun h ->
+                [| 0 .. nests.Length - 1 |] |> Array.filter (fun j -> nests[j] = h))
+
+        let share (panel: Panel) (r: int) =
+            members |> Array.sumBy (fun j -> panel[j, r])
+
+        let before = Vectors.init chances.Columns (share chances >> max 1e-200)
+        let mutable fallen, left = 0.0, 1.0
+        inverse.Zero(byNest.Length, chances.Columns)
+
+        while left > 1e-12 do
+            // The flow bends on the scale of 1 − ρ. Steps lengthen as less of the group's demand is left to place.
+            let width = 3.0 * min 1.0 (1.0 - moved.Rho) * (1.0 - 0.2 * log (min 1.0 left))
+
+            for node in 0 .. rule.Order - 1 do
+                shift whole members -(fallen + width * rule.GetAbscissa node)
+                flow place byNest (members, others) (width * rule.GetWeight node) derivatives into
+
+            fallen <- fallen + width
+            shift whole members -fallen
+            left <- before |> Array.mapi (fun r was -> share next r / was) |> Array.max
+
+    member _.Add
+        (place: Place, system: LogitFamily, whole: Panel, group: int[], derivatives: bool, into: MarketSums)
+        : unit =
+        let all, nests = [| 0 .. place.Count |], system.Market.Nests
+        Chances.all system chances
+
+        if tastes.Nested then
+            moved.Load(system.Market, system.Theta)
+
+        for own, members in Array.groupBy (Array.get group) all do
+            let split = members, all |> Array.filter (fun k -> group[k] <> own)
+            inverse.Zero(1, chances.Columns)
+
+            if not tastes.Nested || members[0] = place.Count then
+                proportional place system split derivatives into
+            elif members |> Array.forall (fun j -> nests[j] = nests[members[0]]) then
+                withinNest place system whole split derivatives into
+            else
+                acrossNests place whole split derivatives into
+
+let ofSecond (tastes: Tastes) (removed: int[] option) (responses: (int * Response)[]) : SumKernel =
+    let sums = GroupSums(tastes, responses)
 
     fun place system delta derivatives into ->
-        let group, _ = Chances.groups removed place
-        Chances.all system chances
-        means |> Array.iter (fun mean -> mean.Zero(chances.Rows, chances.Columns))
-
-        for own, members in Array.groupBy (Array.get group) [| 0 .. place.Count |] do
-            remaining.Load(system, delta, fun j -> group[j] = own)
-
-            for index in 0 .. responses.Length - 1 do
-                addGroup place members derivatives into index
-
-        responses |> Array.iteri (fun index (sum, _) -> addFirst system chances derivatives into view sum means[index])
+        sums.Add(place, system, delta, fst (Chances.groups removed place), derivatives, into)
