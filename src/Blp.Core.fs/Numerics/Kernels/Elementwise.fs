@@ -212,7 +212,7 @@ let addRow (factor: float) (a: Panel) (i: int) (b: Panel) (j: int) : unit =
         combine<Wide, Vector512<float>> a i b j b j (fun x y ->
             Vector512.MultiplyAddEstimate(Vector512.Create factor, x, y))
     else
-        combine<Native, Vector<float>> a i b j b j (Native.fma (Vector factor))
+        combine<Native, Vector<float>> a i b j b j (fun x y -> Native.fma (Vector factor) x y)
 
 /// Negates row i of A. As x − 2x it is exact, leaves no negative zeros, and turns an infinity into NaN.
 let negateRow (a: Panel) (i: int) : unit = addRow -2.0 a i a i
