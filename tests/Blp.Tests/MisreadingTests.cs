@@ -49,6 +49,18 @@ public sealed class MisreadingTests : InFolder
     }
 
     [Fact]
+    public void TotalsNeedOneSizeForEachMarket()
+    {
+        Succeeds("estimate", SavedWorld(), "--out", At("fit.json"));
+        string[] question = ["counterfactual", At("fit.json"), "--scale-costs", "1.1", "--by", "market", "--size"];
+        Succeeds([.. question, "market_ids", "--out", At("totals.csv")]);
+        var totals = Table.Load(At("totals.csv"));
+        var expected = totals.Numbers("market").Zip(totals.Numbers("consumer_surplus_change"), (size, change) => size * change);
+        Assert.All(expected.Zip(totals.Numbers("total_consumer_surplus_change")), pair => Assert.Equal(pair.First, pair.Second, 1e-10));
+        Says(Cli([.. question, "prices"]).Error, "'prices'", "one positive number");
+    }
+
+    [Fact]
     public void MovedDataAreNotOverwrittenAndServeWald()
     {
         Succeeds("estimate", SavedWorld(), "--out", At("fit.json"));
