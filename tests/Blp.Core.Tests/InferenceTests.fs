@@ -104,3 +104,26 @@ let ``a recovered coefficient's error is its spread, whatever the clusters`` (cl
             (numbers "estimate" found).[1], (numbers "se" found).[1])
 
     near 0.2 1.0 (Array.averageBy snd runs / sqrt (Vectors.variance (Array.map fst runs)))
+
+[<Fact>]
+let ``a search that crossed zero keeps the lower of the minima on its two sides`` () =
+    let world = simulate (small 2)
+
+    let problem =
+        problemOf (world.Model |> Spec.withRule Rule.MonteCarlo |> Spec.withRuleSize 30) world.Data
+
+    let setup = GmmSearch.setUp (Formulation.nested ()) serial oneStep id problem
+
+    let criterion, at =
+        Criterion.twoStage setup.System, fun sigma -> Array.append (Array.zeroCreate 4) [| sigma |]
+
+    let from sigma =
+        GmmSearch.at setup "here" (at sigma) |> GmmSearch.minimise setup criterion "test"
+
+    let objective (found: SearchResult<Candidate>) = found.Best.Residuals.Objective
+    let left, right = objective (from -1.5), objective (from 1.5)
+    Assert.True(abs (left - right) > 1e-3 * left)
+
+    for sigma in [ -1.5; 1.5 ] do
+        near 1e-8 (min left right) (objective (Mirrors.revisit setup criterion "test" (at -sigma) (from sigma)))
+        near 1e-8 (objective (from sigma)) (objective (Mirrors.revisit setup criterion "test" (at sigma) (from sigma)))

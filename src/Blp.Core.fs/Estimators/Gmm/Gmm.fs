@@ -35,7 +35,9 @@ let private search (setup: GmmSetup) (stage: string) (sofar: GmmSteps) : GmmStep
 
             best, [ distinct ]
 
-    let result = GmmSearch.minimise setup sofar.Criterion stage start
+    let result =
+        GmmSearch.minimise setup sofar.Criterion stage start
+        |> Mirrors.revisit setup sofar.Criterion stage start.Values
 
     { sofar with
         Point = result.Best.At

@@ -1,0 +1,56 @@
+/// Turning a column of Σ over leaves the distribution of tastes as it was, so with given draws the objective often has a
+/// minimum on each side of zero. A long step can carry a search across to the worse one.
+module internal Blp.Core.Mirrors
+
+/// The parameters of each column of Σ, its diagonal entry first.
+let private columns (setup: GmmSetup) : int[] list =
+    let tastes = setup.Problem.Tastes
+
+    [ for node in 0 .. tastes.Nodes - 1 ->
+          [| for p in 0 .. tastes.Loadings.Length - 1 do
+                 if tastes.Loadings[p].Source = node then
+                     setup.Parameters.Linear + p |] ]
+
+/// Whether a Gauss-Newton step from the mirror image would stay on its side of zero, and end below the objective to beat.
+let private promises (setup: GmmSetup) (diagonal: int) (toBeat: float) (image: Residuals) : bool =
+    let qr, place =
+        Orthogonal.ofMatrix 1e-10 image.Jacobian, System.Array.IndexOf(setup.Parameters.Searched, diagonal)
+
+    let rest, value = Orthogonal.residual qr image.Values, image.Point[place]
+    value * (value - (Orthogonal.solve qr image.Values).[place]) > 0.0 && Vectors.dot rest rest < toBeat
+
+/// Looks again on the starting side of each σ that the search carried across zero, and keeps whichever minimum is lower.
+let revisit
+    (setup: GmmSetup)
+    (criterion: Criterion)
+    (stage: string)
+    (start: float[])
+    (found: SearchResult<Candidate>)
+    : SearchResult<Candidate> =
+    let look (best: SearchResult<Candidate>) (column: int[]) =
+        let values, objective = best.Best.At.Values, best.Best.Residuals.Objective
+
+        let image =
+            values |> Array.mapi (fun k value -> if Array.contains k column then -value else value)
+
+        let crossed =
+            best.Stop.IsSuccess
+            && start[column[0]] * values[column[0]] < 0.0
+            && setup.Parameters.Clamp image = image
+
+        match (if crossed then Result.toOption (GmmSearch.tryAt setup image) else None) with
+        | Some point when promises setup column[0] objective (criterion.Judge point).Residuals ->
+            let other =
+                GmmSearch.minimise setup criterion $"{stage}, {setup.Parameters.Names[column[0]]} turned over" point
+
+            let lower =
+                other.Stop.IsSuccess && other.Best.Residuals.Objective < (1.0 - 1e-6) * objective
+
+            { (if lower then other else best) with
+                Iterations = best.Iterations + other.Iterations }
+        | _ -> best
+
+    if setup.Problem.Population.Symmetric || setup.Problem.Population.Sampling.IsExact then
+        found
+    else
+        List.fold look found (columns setup)
