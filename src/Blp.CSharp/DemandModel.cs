@@ -184,6 +184,9 @@ public sealed class DemandModel
     public DemandModel WithProfitWeight(string holder, string held, double weight) =>
         With("ownership.weights", (Settings.Rows("ownership.weights") ?? []).Append([holder, held, weight]));
 
+    /// <summary>Adds a survey, whose statistics the model is to match beside its other moments.</summary>
+    public DemandModel WithSurvey(Survey survey) => new(Settings.WithSurvey(survey.Settings), Agents);
+
     /// <summary>Estimates the model. A search that stops early still gives a fit, with <see cref="Fit.Converged"/> false.</summary>
     /// <param name="products">A row for each product in each market, in any order.</param>
     /// <param name="estimator">The method and its settings. The default is two-step <see cref="Gmm"/>.</param>

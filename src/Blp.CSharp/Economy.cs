@@ -47,6 +47,13 @@ public class Economy
     /// <summary>The upward pricing pressure <c>upp</c> if the firms merged and saved a fraction of their costs, and the <c>guppi</c>.</summary>
     public Table PricingPressure(IEnumerable<string> firms, double savings = 0) => Answer(Pricing.pressure(firms, savings, Demand));
 
+    /// <summary>The <c>fitted</c> value of each <c>statistic</c> among respondents from these markets. The fit need not have matched it.</summary>
+    /// <param name="statistics">Such as <c>E[income | inside]</c>.</param>
+    /// <param name="weight">As in <see cref="Survey.WithWeight"/>.</param>
+    /// <param name="removed">As in <see cref="Survey.Removing"/>.</param>
+    public Table SurveyStatistics(IEnumerable<string> statistics, string? weight = null, string? removed = null) =>
+        Answer(Respondents.statistics(statistics, weight is null ? null : FSharpOption<string>.Some(weight), removed is null ? null : FSharpOption<string>.Some(removed), Demand));
+
     /// <summary>The equilibrium after these firms merge.</summary>
     public Outcome SimulateMerger(params string[] firms) => Simulate(Change.None.Merge(firms));
 

@@ -69,6 +69,16 @@ public sealed class Fit : Economy
     /// <summary>The method's own tables, such as <c>first_stage</c>.</summary>
     public IReadOnlyDictionary<string, Table> Details => Results.Findings.Details.ToDictionary(pair => pair.Item1, pair => new Table(pair.Item2));
 
+    /// <summary>Each statistic that the fit matched, observed beside fitted. <see cref="Details"/> has their <c>sensitivity</c>.</summary>
+    public IReadOnlyList<SurveyStatistic> Surveys => Results.Detail("surveys")?.Columns is { } c
+        ? [.. Enumerable.Range(0, c[0].Length).Select(row => new SurveyStatistic(c[0].Label(row)!, c[1].Label(row)!, c[2].Number(row), c[3].Number(row), c[4].Number(row)))]
+        : [];
+
+    /// <summary>The test of whether the surveys and the market data agree, or null if there is none to make.</summary>
+    public TestResult? SurveyAgreement => Results.Statistic("survey_agreement") is var statistic && !double.IsNaN(statistic)
+        ? new(statistic, (int)Results.Statistic("survey_agreement_df"), Results.Statistic("survey_agreement_p"))
+        : null;
+
     /// <summary>The parameter of this name, such as <c>beta[prices]</c>.</summary>
     public Parameter this[string name] => new(Results.Findings.Estimates[IndexOf(name)]);
 

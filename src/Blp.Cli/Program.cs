@@ -14,6 +14,7 @@ var root = new RootCommand("Estimates demand for differentiated products, and an
     MergerCommand.Create(),
     CounterfactualCommand.Create(),
     WaldCommand.Create(),
+    StatisticCommand.Create(),
     DetailsCommand.Create(),
     CompareCommand.Create(),
     SimulateCommand.Create(),

@@ -30,12 +30,16 @@ let private repeat (keep: string -> bool) (fit: Fit) =
 /// The fit's warnings about its standard errors, which bear only on intervals.
 let ofErrors (fit: Fit) : string list = repeat (mentions aboutErrors) fit
 
+/// The fit's warnings that bear on any answer.
+let ofFit (economy: Economy) : string list =
+    if economy.IsDraw then [] else repeat (mentions (aboutErrors @ aboutTheRun) >> not) economy.Fit
+
 /// The warnings that bear on an answer. A bootstrap draw has none.
 let ofAnswer (topic: Topic) (economy: Economy) : string list =
     if economy.IsDraw then
         []
     else
-        repeat (mentions (aboutErrors @ aboutTheRun) >> not) economy.Fit @ Summary.warningsOn topic economy
+        ofFit economy @ Summary.warningsOn topic economy
 
 /// Makes an answer, and gives it its warnings.
 let answer (topic: Topic) (economy: Economy) (make: unit -> Table) : Result<Table, BlpError> =

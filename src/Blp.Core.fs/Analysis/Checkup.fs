@@ -19,6 +19,19 @@ type Checkup =
 /// Examines a problem without estimating it.
 [<RequireQualifiedAccess>]
 module Checkup =
+    let private describe (survey: SurveyPlan) : string =
+        Text.count survey.Observed.Length "statistic"
+        + (if survey.Responses |> Array.exists _.UsesSecond then " with second choices" else "")
+        + $", from {Text.whole survey.Respondents} respondents in "
+        + Text.count (Array.choose id survey.Places).Length "market"
+
+    /// Statistics that repeat each other show only once the model is solved.
+    let private requireDistinct (runtime: Runtime) (problem: Problem) : unit =
+        if not problem.Surveys.IsEmpty then
+            for start in Result.toList (Refuse.catch (fun () -> Starts.theta problem) |> Result.bind (Evaluation.at problem)) do
+                for survey in problem.Surveys do
+                    Variance.ofBlocks runtime Errors.Robust [ SurveyBlock.create survey problem ] start.Solution false |> ignore
+
     let private facts (problem: Problem) (zeros: int) : Table =
         let range (show: float -> string) (values: float[]) =
             let low, high = Array.min values, Array.max values
@@ -27,6 +40,8 @@ module Checkup =
                 show low
             else
                 $"{show low} to {show high}, median {show (Vectors.quantile 0.5 values)}"
+
+        let statistics = problem.Surveys |> List.sumBy _.Observed.Length
 
         let items =
             [| "rows", Text.whole problem.RowCount
@@ -45,7 +60,9 @@ module Checkup =
                for name, effect in problem.Demand.Effects.Effects do
                    "absorbed effect", name + ", " + Text.count effect.Count "level"
                "excluded instruments", Text.whole problem.Demand.Excluded.Length
-               "moments", Text.whole (float (problem.Equations |> Array.sumBy _.Moments))
+               for survey in problem.Surveys do
+                   "survey " + survey.Name, describe survey
+               "moments", Text.whole (float (Array.sumBy (fun (equation: Equation) -> equation.Moments) problem.Equations + statistics))
                "parameters", Text.whole (Parameters.ofProblem problem).Count |]
 
         Table.create
@@ -76,6 +93,8 @@ module Checkup =
             | _ -> nan
 
     let internal run (runtime: Runtime) (problem: Problem) : Checkup =
+        requireDistinct runtime problem
+
         let zeros, sources =
             (problem.Shares |> Array.filter ((=) 0.0)).Length, Corrections.present problem
 
@@ -133,6 +152,7 @@ module Checkup =
                       problem.Spec.Model.IsLogit
                       && problem.Random.Length > 0
                       && smallest >= 25
+                      && problem.Surveys.IsEmpty
                       && not problem.Tastes.Nested
                   then
                       $"Every market has at least {smallest} products, enough for estimator.method = \"sieve\" to check whether tastes are normal." ]

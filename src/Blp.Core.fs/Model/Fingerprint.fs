@@ -62,6 +62,8 @@ let ofProblem (problem: Problem) (clustered: bool) : string =
         else
             []
 
+    let ofProducts, ofAgents = problem.Surveys |> List.map _.Used |> List.unzip
+
     let agents =
         match spec.Agents with
         | None -> 0UL
@@ -71,7 +73,7 @@ let ofProblem (problem: Problem) (clustered: bool) : string =
                 |> Option.toList
                 |> List.collect (Formula.parse table "demand.demographics" >> Formula.columns)
 
-            ofTable table (Agents.uses spec table problem.Tastes @ Validation.uses "demand.demographics" demographics)
+            ofTable table (Agents.uses spec table problem.Tastes @ Validation.uses "demand.demographics" demographics @ List.concat ofAgents)
 
-    let products = ofTable problem.Table (problem.Used @ usual)
+    let products = ofTable problem.Table (problem.Used @ usual @ List.concat ofProducts)
     RandomStream.Mix(products + RandomStream.Mix agents + ofComparisons problem).ToString "x16"

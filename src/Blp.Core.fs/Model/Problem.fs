@@ -188,6 +188,7 @@ module Problem =
         if spec.Market.IsEmpty || spec.Clusters.Length > 2 then
             Refuse.setting "data.market" "data.market needs at least one column, and data.cluster at most two."
 
+        SurveyChecks.settings spec
         let used = ModelColumns.check spec source
         let spec = ModelColumns.withIdsOf source spec
 
@@ -289,6 +290,11 @@ module Problem =
 
         let floored, floorNotes = Characteristics.floorOutside spec consumers.Value markets
 
+        let surveys =
+            spec.Surveys |> List.map (fun survey -> lazy (SurveyPlan.create spec table floored population.TableRows survey))
+
+        Refuse.unlessAll [ for survey in surveys -> fun () -> SurveyChecks.data spec table survey.Value ]
+
         { Spec = spec
           Source = source
           Table = table
@@ -312,7 +318,7 @@ module Problem =
           Population = population
           Demand = demand.Value
           Supply = supply.Value
-          Surveys = spec.Surveys |> List.map (SurveyPlan.create spec table floored population.TableRows)
+          Surveys = surveys |> List.map _.Value
           ZeroFault =
             if spec.Model.IsVertical || not spec.Model.IsLogit && tastes.Count = 0 then
                 None

@@ -9,7 +9,14 @@ internal static class Overrides
     {
         foreach (var change in changes)
         {
-            if (change.Split('=', 2, StringSplitOptions.TrimEntries) is not [var word, var text])
+            // A statistic may hold an equals sign, and its value cannot.
+            var parts = change.Split('=', 2, StringSplitOptions.TrimEntries);
+            if (parts is [var start, _] && start.Contains(".statistics.", StringComparison.Ordinal))
+            {
+                parts = [change[..change.LastIndexOf('=')].Trim(), change[(change.LastIndexOf('=') + 1)..].Trim()];
+            }
+
+            if (parts is not [var word, var text])
             {
                 throw new ModelException(change, $"--set needs key=value, such as estimator.steps=1, not {Text.quote(change)}.");
             }
@@ -21,7 +28,15 @@ internal static class Overrides
                 [var only] => only,
                 var several => throw new ModelException(word, $"--set {word} could mean {Text.quoted(several)}. Give its section."),
             };
-            if (text.Length == 0 && settings[key] is null && !schema.Keys.Contains(key))
+            key = key.StartsWith("survey.", StringComparison.Ordinal) && settings[key] is null ? settings.Numbered(key) : key;
+            if (text.Length == 0 && (key + ".").StartsWith("survey.", StringComparison.Ordinal) && settings.Under(key + ".").ToList() is [_, ..] whole)
+            {
+                settings = new(settings.Entries.Except(whole));
+                continue;
+            }
+
+            var plain = SurveySettings.Unnumbered(key);
+            if (text.Length == 0 && settings[key] is null && !schema.Keys.Contains(plain))
             {
                 throw new ModelException(key, $"--set cannot remove {key}, which is not a known key.{Text.suggest(key, schema.Keys)}");
             }
@@ -29,7 +44,7 @@ internal static class Overrides
             var value = text.Length == 0 ? null : Toml.ParseValue(text);
 
             // A formula such as 1 reads as a number.
-            settings = settings.With(key, value is double && schema.Wants(key) == Kind.Text ? text : value, "from --set");
+            settings = settings.With(key, value is double && schema.Wants(plain) == Kind.Text ? text : value, "from --set");
         }
 
         return settings;

@@ -49,6 +49,10 @@ internal sealed class Schema(Dictionary<string, Kind> keys)
             {
                 yield return entry.Fault("is not a known key." + Nearest(plain));
             }
+            else if (plain == entry.Key && plain.StartsWith("survey.", StringComparison.Ordinal))
+            {
+                yield return entry.Fault("belongs to no survey. Write it under [[survey]].");
+            }
             else if (!kind.Accepts(entry.Value))
             {
                 yield return entry.Fault($"must be {kind.Description}.");

@@ -1,3 +1,4 @@
+using System.Globalization;
 using Blp.Core;
 
 namespace Blp.IO;
@@ -10,7 +11,36 @@ internal static class SurveySettings
 
     /// <summary>Each survey's prefix, such as <c>survey.1.</c>, in order.</summary>
     public static IEnumerable<string> Surveys(this Settings s) =>
-        s.Under("survey.").Where(entry => Unnumbered(entry.Key) != entry.Key).Select(entry => entry.Key[..(entry.Key.IndexOf('.', "survey.".Length) + 1)]).Distinct();
+        s.Under("survey.").Where(entry => Unnumbered(entry.Key) != entry.Key).Select(entry => entry.Key[..(entry.Key.IndexOf('.', "survey.".Length) + 1)]).Distinct()
+            .OrderBy(own => own.Length).ThenBy(own => own, StringComparer.Ordinal);
+
+    /// <summary>Adds a survey, whose keys have no prefix, after the others.</summary>
+    public static Settings WithSurvey(this Settings s, Settings survey)
+    {
+        var next = 1 + s.Surveys().Select(own => int.Parse(own.Split('.')[1], CultureInfo.InvariantCulture)).DefaultIfEmpty(0).Max();
+        return s.With(new Settings(survey.Entries.Select(entry => entry with { Key = $"survey.{next}.{entry.Key}" })));
+    }
+
+    /// <summary>The stored key for one from <c>--set</c>, which gives a survey by its name or number, or not at all if there is only one.</summary>
+    public static string Numbered(this Settings s, string key)
+    {
+        var (all, rest) = (s.Surveys().ToList(), key["survey.".Length..]);
+        string Name(string own) => s.Text(own + "name") ?? own.Split('.')[1];
+        foreach (var (own, word) in all.Select(own => (own, Name(own))).Concat(all.Select(own => (own, own.Split('.')[1]))))
+        {
+            if ((rest + ".").StartsWith(word + ".", StringComparison.Ordinal))
+            {
+                return own[..^1] + rest[word.Length..];
+            }
+        }
+
+        return all switch
+        {
+            [var only] when Unnumbered(key) == key => only + rest,
+            [] => throw new ModelException(key, $"--set {key} needs a survey, and the model has none. Add one under [[survey]]."),
+            _ => throw new ModelException(key, $"--set {key} must say which survey it means, as in survey.{Name(all[0])}.respondents. The model has {Text.quoted(all.Select(Name))}."),
+        };
+    }
 
     public static IEnumerable<Core.Survey> ToSurveys(this Settings s) => s.Surveys().Select(own => s.Under(own + "statistics.").Aggregate(
         SurveyModule.create(s.Text(own + "name") ?? own.TrimEnd('.').Replace('.', ' '), s.Number(own + "respondents") ?? double.NaN)

@@ -45,6 +45,13 @@ internal static partial class Toml
                 throw new FileException(path, $"{line} starts a section with [[ ]]. Use single brackets; only [[survey]] takes two.");
             }
 
+            if (section == "survey" && (table is not TableArraySyntax || !table.Items.Any()))
+            {
+                throw new FileException(path, table is TableArraySyntax
+                    ? $"{line} starts a survey with no keys. Give its name and respondents."
+                    : $"{line} has [survey]. Write [[survey]], with double brackets, since a model may have several.");
+            }
+
             // Each survey's keys go under its number: survey.1.name.
             surveys += section == "survey" ? 1 : 0;
             section = section.Split('.')[0] != "survey" ? section
@@ -68,14 +75,25 @@ internal static partial class Toml
     public static string Write(Settings settings)
     {
         var text = new StringBuilder();
-        foreach (var section in settings.Entries.GroupBy(entry => Split(entry.Key).Section))
+        void Section(string header, IEnumerable<(string Key, object Value)> entries)
         {
-            text.Append(text.Length == 0 ? "[" : "\n[").Append(section.Key).Append("]\n");
-            foreach (var entry in section)
+            text.Append(text.Length == 0 ? "[" : "\n[").Append(header).Append("]\n");
+            foreach (var (key, value) in entries)
             {
-                var key = Split(entry.Key).Key;
-                text.Append(key.All(c => char.IsAsciiLetterOrDigit(c) || c == '_') ? key : Format(key)).Append(" = ").Append(Format(entry.Value)).Append('\n');
+                text.Append(key.All(c => char.IsAsciiLetterOrDigit(c) || c == '_') ? key : Format(key)).Append(" = ").Append(Format(value)).Append('\n');
             }
+        }
+
+        foreach (var section in settings.Entries.Where(entry => SurveySettings.Unnumbered(entry.Key) == entry.Key).GroupBy(entry => Split(entry.Key).Section))
+        {
+            Section(section.Key, section.Select(entry => (Split(entry.Key).Key, entry.Value)));
+        }
+
+        foreach (var own in settings.Surveys())
+        {
+            var statistics = settings.Under(own + "statistics.").ToList();
+            Section("[survey]", settings.Under(own).Except(statistics).Select(entry => (entry.Key[own.Length..], entry.Value)));
+            Section("survey.statistics", statistics.Select(entry => (entry.Key[(own + "statistics.").Length..], entry.Value)));
         }
 
         return text.ToString();

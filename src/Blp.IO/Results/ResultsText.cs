@@ -9,6 +9,8 @@ internal static class ResultsText
     /// <summary>The details that are short enough to print, with their titles.</summary>
     public static (string Name, string Title)[] ShownDetails { get; } =
     [
+        ("surveys", "Surveys: each statistic, with the sampling error of its observed value"),
+        ("survey_influence", "What each statistic moves, in standard errors for a rise of one in it (blp details RESULTS sensitivity gives all)"),
         ("first_stage", "First stage: F of the excluded instruments (Sanderson-Windmeijer)"),
         ("posterior", "The quasi-posterior"),
         ("confidence_sets", "Confidence sets (blp details RESULTS profile gives the curves)"),
@@ -68,6 +70,11 @@ internal static class ResultsText
         if (results.Statistic("hansen_j") is var j && !double.IsNaN(j))
         {
             facts.Add(["Hansen's J", $"{Grid.Round(j)} on {Text.count((int)results.Statistic("hansen_df"), "degree")} of freedom, p = {Grid.Round(results.Statistic("hansen_p"), 3)}"]);
+        }
+
+        if (results.Statistic("survey_agreement") is var gap && !double.IsNaN(gap))
+        {
+            facts.Add(["Surveys against market data", $"{Grid.Round(gap)} on {Text.count((int)results.Statistic("survey_agreement_df"), "degree")} of freedom, p = {Grid.Round(results.Statistic("survey_agreement_p"), 3)}"]);
         }
 
         if (results.Statistic("hessian_least_eigenvalue") is var least && !double.IsNaN(least))

@@ -45,6 +45,13 @@ internal sealed class ResultsWriter(Utf8JsonWriter json)
                 Object(rows.Key!, rows, row => Field(names.Label(row)!, values[row])));
         }
 
+        if (results.Detail("surveys") is { } surveys)
+        {
+            Object("surveys", Enumerable.Range(0, surveys.RowCount).GroupBy(surveys.Columns[0].Label), rows =>
+                Object(rows.Key!, rows, row =>
+                    Object(surveys.Columns[1].Label(row)!, surveys.Columns.Skip(2), column => Field(column.Name, column.Number(row)))));
+        }
+
         Field("warnings", found.Warnings);
         Figures("seconds", results.Seconds);
         Object("statistics", found.Statistics, pair => Field(pair.Item1, pair.Item2));

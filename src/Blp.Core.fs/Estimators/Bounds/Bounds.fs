@@ -29,7 +29,8 @@ let internal check (options: BoundsOptions) (problem: Problem) : unit =
     let spec, markets = problem.Spec, problem.MarketCount
 
     Refuse.unlessAll
-        [ GmmChecks.refuseIf
+        [ GmmChecks.refuseSurveys "bounds" problem
+          GmmChecks.refuseIf
               (not spec.Model.IsLogit)
               "demand.model"
               "The bounds estimator is for models with a logit error. The vertical model takes zero shares under estimator.method = \"gmm\"."

@@ -86,6 +86,9 @@ let describe (options: GmmOptions) (problem: Problem) : string =
               "corrected for " + Text.list (List.map ErrorBudget.name options.Corrections)
           if problem.Supply.IsSome then
               "with Bertrand supply"
+          if options.Blocks.IsNone && not problem.Surveys.IsEmpty then
+              (if problem.Surveys.Length = 1 then "matching the survey " else "matching the surveys ")
+              + Text.quoted (problem.Surveys |> List.map _.Name)
           for blocks in Option.toList options.Blocks do
               "matching the moments " + Text.quoted (blocks |> List.map _.Name)
           if options.Weights.IsSome then
@@ -119,3 +122,10 @@ let warnings (options: GmmOptions) (solution: Solution) : string list =
 let refuseIf (wrong: bool) (key: string) (message: string) () : unit =
     if wrong then
         Refuse.setting key message
+
+/// The check of an estimator that cannot match surveys.
+let refuseSurveys (estimator: string) (problem: Problem) : unit -> unit =
+    refuseIf
+        (not problem.Surveys.IsEmpty)
+        "estimator.method"
+        $"The {estimator} estimator cannot match surveys. Remove {Text.quoted (problem.Surveys |> List.map _.Name)}, or use estimator.method = \"gmm\"."

@@ -42,6 +42,9 @@ module internal GmmFindings =
                 optimum
                 (if options.Steps > 1 then Some best.Residuals.Objective else None)
 
+        let surveys =
+            SurveyFindings.at parameters setup.System.Blocks optimum inferred.Estimates optimum.Searched
+
         let findings =
             { Method = setup.Formulation.Method
               Description =
@@ -65,10 +68,12 @@ module internal GmmFindings =
                    "evaluations", float setup.System.Evaluations
                    "failed_evaluations", float setup.System.Failures
                    yield! curvature
-                   yield! hansen |]
+                   yield! hansen
+                   yield! surveys.Statistics |]
               Details =
                 [| yield! firstStage
                    yield! inferred.Details
+                   yield! surveys.Details
                    if not steps.Optima.IsEmpty then
                        "optima", Multistart.table parameters steps.Optima
                    if problem.Spec.Recover.IsSome then
@@ -84,6 +89,7 @@ module internal GmmFindings =
                    yield! GmmChecks.warnings options optimum.Solution
                    yield! weak
                    yield! rejected
+                   yield! surveys.Warnings
                    yield! inferred.Warnings |]
                 |> Array.distinct }
 

@@ -203,6 +203,7 @@ module Laplace =
                 false
 
         let inferred = Inference.infer problem parameters optimum
+        let surveys = SurveyFindings.at parameters setup.System.Blocks optimum inferred.Estimates mixed
         let firstStage, weak = FirstStage.diagnose runtime problem parameters gmm.Errors
 
         let over (name: string) (value: int -> float) =
@@ -243,11 +244,12 @@ module Laplace =
                 (if mixed then "the chains mixed in " else "the chains did not mix in ")
                 + Text.count chains[0].Draws.Length "draw"
                 + " each"
-              Statistics = [| "moments", float optimum.Moments.Length; yield! statistics |]
+              Statistics = [| "moments", float optimum.Moments.Length; yield! statistics; yield! surveys.Statistics |]
               Details =
                 [| "posterior", summary
                    yield! firstStage
                    yield! inferred.Details
+                   yield! surveys.Details
                    "draws", drawsTable parameters.Names chains |]
               Warnings =
                 [| yield! chainWarnings
@@ -259,6 +261,7 @@ module Laplace =
                        @ steps.Warnings
                        @ GmmChecks.warnings gmm optimum.Solution
                        @ weak
+                       @ surveys.Warnings
                        @ List.distinct (inferred.Warnings @ weightWarnings) |] }
 
         Fit(findings, Parameters.calibrate problem parameters values (Some optimum.Solution.MeanUtilities))

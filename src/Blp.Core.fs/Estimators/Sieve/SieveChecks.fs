@@ -16,7 +16,8 @@ let require (options: SieveOptions) (problem: Problem) : unit =
         |> Option.exists (fun density -> density.IsQuantile || density.IsGrid || density.IsLegendre)
 
     Refuse.unlessAll
-        [ GmmChecks.refuseIf
+        [ GmmChecks.refuseSurveys "sieve" problem
+          GmmChecks.refuseIf
               (not spec.Model.IsLogit)
               "demand.model"
               "The sieve estimator is for models with a logit error. Use demand.model = \"logit\"."

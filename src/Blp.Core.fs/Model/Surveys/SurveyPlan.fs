@@ -24,8 +24,12 @@ type internal SurveyPlan =
     }
 
 module internal SurveyPlan =
+    /// Statistics that are only evaluated belong to a survey with no name.
+    let within (survey: string) : string =
+        if survey = "" then "" else " of the survey " + Text.quote survey
+
     let describe (survey: string) (statistic: string) : string =
-        $"The statistic {Text.quote statistic} of the survey {Text.quote survey}"
+        $"The statistic {Text.quote statistic}{within survey}"
 
     let private covered (spec: Spec) (table: Table) (markets: Market[]) (survey: Survey) : Market -> bool =
         match survey.Markets with
@@ -64,8 +68,17 @@ module internal SurveyPlan =
             statistics |> Array.map (fun statistic -> Statistic.overSums (sum (describe survey.Name statistic.Text)) statistic)
 
         let weight =
-            let place = $"The weight of the survey {Text.quote survey.Name}"
+            let place = "The weight" + within survey.Name
             columns.Response("survey.weight", place, Formula.arithmetic "survey.weight" place (defaultArg survey.Weight "1"))
+
+        for name in Option.toList survey.Removed do
+            if (table.TryColumn name).IsNone then
+                Refuse.because (
+                    BlpError.MissingColumn(
+                        name,
+                        $"The second choices{within survey.Name} remove by {Text.quote name}, which is no column of {table.Name}.{Text.suggest name (table.Columns |> Seq.map _.Name)}"
+                    )
+                )
 
         let removed = Validation.ids "survey.removed" (Option.toList survey.Removed)
         Refuse.unlessAll (Validation.checks table (Some "Fill them in.") removed)
