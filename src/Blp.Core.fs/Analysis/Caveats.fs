@@ -32,14 +32,14 @@ let ofErrors (fit: Fit) : string list = repeat (mentions aboutErrors) fit
 
 /// The fit's warnings that bear on any answer.
 let ofFit (economy: Economy) : string list =
-    if economy.IsDraw then [] else repeat (mentions (aboutErrors @ aboutTheRun) >> not) economy.Fit
-
-/// The warnings that bear on an answer. A bootstrap draw has none.
-let ofAnswer (topic: Topic) (economy: Economy) : string list =
     if economy.IsDraw then
         []
     else
-        ofFit economy @ Summary.warningsOn topic economy
+        repeat (mentions (aboutErrors @ aboutTheRun) >> not) economy.Fit
+
+/// The warnings that bear on an answer. A bootstrap draw has none.
+let ofAnswer (topic: Topic) (economy: Economy) : string list =
+    if economy.IsDraw then [] else ofFit economy @ Summary.warningsOn topic economy
 
 /// Makes an answer, and gives it its warnings.
 let answer (topic: Topic) (economy: Economy) (make: unit -> Table) : Result<Table, BlpError> =

@@ -28,9 +28,11 @@ module Checkup =
     /// Statistics that repeat each other show only once the model is solved.
     let private requireDistinct (runtime: Runtime) (problem: Problem) : unit =
         if not problem.Surveys.IsEmpty then
-            for start in Result.toList (Refuse.catch (fun () -> Starts.theta problem) |> Result.bind (Evaluation.at problem)) do
+            for start in
+                Result.toList (Refuse.catch (fun () -> Starts.theta problem) |> Result.bind (Evaluation.at problem)) do
                 for survey in problem.Surveys do
-                    Variance.ofBlocks runtime Errors.Robust [ SurveyBlock.create survey problem ] start.Solution false |> ignore
+                    Variance.ofBlocks runtime Errors.Robust [ SurveyBlock.create survey problem ] start.Solution false
+                    |> ignore
 
     let private facts (problem: Problem) (zeros: int) : Table =
         let range (show: float -> string) (values: float[]) =
@@ -62,7 +64,10 @@ module Checkup =
                "excluded instruments", Text.whole problem.Demand.Excluded.Length
                for survey in problem.Surveys do
                    "survey " + survey.Name, describe survey
-               "moments", Text.whole (float (Array.sumBy (fun (equation: Equation) -> equation.Moments) problem.Equations + statistics))
+               "moments",
+               Text.whole (
+                   float (Array.sumBy (fun (equation: Equation) -> equation.Moments) problem.Equations + statistics)
+               )
                "parameters", Text.whole (Parameters.ofProblem problem).Count |]
 
         Table.create

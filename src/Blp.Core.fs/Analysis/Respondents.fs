@@ -34,35 +34,52 @@ let private solved (economy: Economy) : Solution =
 
 /// The `fitted` value of each `statistic`, such as `E[income | inside]`, among respondents from the economy's markets.
 /// The fit need not have matched them. `weight` and `removed` are as in a `Survey`.
-let statistics (texts: string seq) (weight: string option) (removed: string option) (economy: Economy) : Result<Table, BlpError> =
+let statistics
+    (texts: string seq)
+    (weight: string option)
+    (removed: string option)
+    (economy: Economy)
+    : Result<Table, BlpError> =
     Refuse.catch (fun () ->
         let problem, texts = economy.Problem, Seq.toArray texts
 
         if not problem.Spec.Model.IsLogit then
-            Refuse.setting "demand.model" "A survey's statistics need a logit error, which the vertical and the pure characteristics model do not have."
+            Refuse.setting
+                "demand.model"
+                "A survey's statistics need a logit error, which the vertical and the pure characteristics model do not have."
 
         if not economy.Demand.IsComplete then
-            Refuse.setting "estimator.density" "Step 1 of the sieve estimates no taste distribution, so the fit has no respondents. Set estimator.density."
+            Refuse.setting
+                "estimator.density"
+                "Step 1 of the sieve estimates no taste distribution, so the fit has no respondents. Set estimator.density."
 
         if texts.Length = 0 then
             Refuse.setting "statistic" "No statistic is named. Name one, such as E[prices | inside]."
 
         let everywhere =
-            { Survey.create "" 1.0 with Weight = weight; Removed = removed; Statistics = [ for text in texts -> text, nan ] }
+            { Survey.create "" 1.0 with
+                Weight = weight
+                Removed = removed
+                Statistics = [ for text in texts -> text, nan ] }
             |> SurveyPlan.create problem.Spec problem.Table problem.Markets problem.Population.TableRows
 
         let selected = Set.ofArray economy.Selected
 
         let plan =
-            { everywhere with Places = everywhere.Places |> Array.mapi (fun t place -> if selected.Contains t then place else None) }
+            { everywhere with
+                Places = everywhere.Places |> Array.mapi (fun t place -> if selected.Contains t then place else None) }
 
         if not economy.IsDraw then
             SurveyChecks.data problem.Spec problem.Table plan
 
-        let values, _ = SurveyBlock.statistics plan (SurveySums.totals economy.Runtime (solved economy) plan plan.Responses)
+        let values, _ =
+            SurveyBlock.statistics plan (SurveySums.totals economy.Runtime (solved economy) plan plan.Responses)
 
         for text, value in Array.zip texts values do
             if not (System.Double.IsFinite value) then
-                Refuse.setting "statistic" $"""{SurveyPlan.describe "" text} has no finite value at these parameters. Look for a division by zero, or the log of it."""
+                Refuse.setting
+                    "statistic"
+                    $"""{SurveyPlan.describe "" text} has no finite value at these parameters. Look for a division by zero, or the log of it."""
 
-        (Table.create "the answer" [ Column.ofLabels "statistic" texts; Column.wrap "fitted" values ]).Warned(Caveats.ofFit economy))
+        (Table.create "the answer" [ Column.ofLabels "statistic" texts; Column.wrap "fitted" values ])
+            .Warned(Caveats.ofFit economy))

@@ -29,34 +29,67 @@ module internal SurveyFindings =
 
     /// Hansen's J of all the moments less that of the market's alone, and its degrees of freedom. Each is the least
     /// value of the model linearised at the estimate, so the market's moments need not identify it: they count by their rank.
-    let private agreement (problem: Problem) (parameters: Parameters) (optimum: Optimum) (rows: Matched[]) : (float * int) option =
-        let variance, all = fst optimum.CorrectedVariance, Array.init optimum.Moments.Length id
+    let private agreement
+        (problem: Problem)
+        (parameters: Parameters)
+        (optimum: Optimum)
+        (rows: Matched[])
+        : (float * int) option =
+        let variance, all =
+            fst optimum.CorrectedVariance, Array.init optimum.Moments.Length id
 
         let least (moments: int[]) =
             Mat.inverseRoot (Mat.pick moments moments variance)
             |> Option.map (fun root ->
-                let qr = Orthogonal.ofMatrix 1e-10 (Mat.times root (Mat.pick moments parameters.Free optimum.Jacobian))
-                let rest = Orthogonal.residual qr (Mat.apply root (Vectors.take moments optimum.Moments))
-                float problem.AllRows * Vectors.dot rest rest, max 0 (moments.Length - parameters.Free.Length + qr.Dependent.Length))
+                let qr =
+                    Orthogonal.ofMatrix 1e-10 (Mat.times root (Mat.pick moments parameters.Free optimum.Jacobian))
+
+                let rest =
+                    Orthogonal.residual qr (Mat.apply root (Vectors.take moments optimum.Moments))
+
+                float problem.AllRows * Vectors.dot rest rest,
+                max 0 (moments.Length - parameters.Free.Length + qr.Dependent.Length))
 
         match all |> Array.except (rows |> Array.map _.Moment) with
         | [||] -> None
         | market ->
-            Option.map2 (fun (whole: float, many: int) (part, few) -> max 0.0 (whole - part), many - few) (least all) (least market)
+            Option.map2
+                (fun (whole: float, many: int) (part, few) -> max 0.0 (whole - part), many - few)
+                (least all)
+                (least market)
             |> Option.filter (fun (_, freedom) -> freedom > 0)
 
     /// Andrews, Gentzkow and Shapiro's (2017) Λ for the statistics, in full and in brief.
-    let private sensitivity (problem: Problem) (parameters: Parameters) (optimum: Optimum) (estimates: Estimate[]) (rows: Matched[]) (error: Matched -> float) : (string * Table) list =
-        let response, signs = fst (Inference.sensitivity problem parameters optimum), Parameters.signs problem parameters optimum.Values
-        let known = parameters.Free |> Array.filter (fun k -> estimates[k].StandardError |> Option.exists (fun se -> se > 0.0))
+    let private sensitivity
+        (problem: Problem)
+        (parameters: Parameters)
+        (optimum: Optimum)
+        (estimates: Estimate[])
+        (rows: Matched[])
+        (error: Matched -> float)
+        : (string * Table) list =
+        let response, signs =
+            fst (Inference.sensitivity problem parameters optimum), Parameters.signs problem parameters optimum.Values
 
-        let slope (row: Matched, k: int) = -signs[k] * response.At(k, row.Moment) * sqrt (float problem.AllRows)
-        let shift (row: Matched, k: int) = slope (row, k) * error row / estimates[k].StandardError.Value
-        let names (pairs: (Matched * int)[]) = pairs |> Array.map (fun (_, k) -> parameters.Names[k])
+        let known =
+            parameters.Free
+            |> Array.filter (fun k -> estimates[k].StandardError |> Option.exists (fun se -> se > 0.0))
+
+        let slope (row: Matched, k: int) =
+            -signs[k] * response.At(k, row.Moment) * sqrt (float problem.AllRows)
+
+        let shift (row: Matched, k: int) =
+            slope (row, k) * error row / estimates[k].StandardError.Value
+
+        let names (pairs: (Matched * int)[]) =
+            pairs |> Array.map (fun (_, k) -> parameters.Names[k])
+
         let pairs = Array.allPairs rows known
 
         let ranked (rank: int) =
-            rows |> Array.map (fun row -> row, known |> Array.sortByDescending (fun k -> abs (shift (row, k))) |> Array.item rank)
+            rows
+            |> Array.map (fun row ->
+                row, known |> Array.sortByDescending (fun k -> abs (shift (row, k))) |> Array.item rank)
 
         [ if known.Length > 0 then
               "sensitivity",
@@ -78,17 +111,27 @@ module internal SurveyFindings =
                         Column.wrap "then_by" (Array.map shift (ranked 1)) ] ]
 
     /// The test is made only if the point is `settled`, as an estimate and not a guess.
-    let at (parameters: Parameters) (blocks: Block list) (optimum: Optimum) (estimates: Estimate[]) (settled: bool) : SurveyFindings =
+    let at
+        (parameters: Parameters)
+        (blocks: Block list)
+        (optimum: Optimum)
+        (estimates: Estimate[])
+        (settled: bool)
+        : SurveyFindings =
         let problem = optimum.Solution.Problem
 
         match matched problem blocks with
         | [||] -> { Statistics = []; Details = []; Warnings = [] }
         | rows ->
-            let error (row: Matched) = sqrt (optimum.Variance.At(row.Moment, row.Moment) / float problem.AllRows)
-            let worst = rows |> Array.maxBy (fun row -> abs optimum.Moments[row.Moment] / error row)
+            let error (row: Matched) =
+                sqrt (optimum.Variance.At(row.Moment, row.Moment) / float problem.AllRows)
+
+            let worst =
+                rows |> Array.maxBy (fun row -> abs optimum.Moments[row.Moment] / error row)
 
             let tests =
-                [ for statistic, freedom in Option.toList (if settled then agreement problem parameters optimum rows else None) ->
+                [ for statistic, freedom in
+                      Option.toList (if settled then agreement problem parameters optimum rows else None) ->
                       statistic, freedom, SpecialFunctions.GammaUpperRegularized(float freedom / 2.0, statistic / 2.0) ]
 
             let table =
@@ -101,7 +144,10 @@ module internal SurveyFindings =
 
             { Statistics =
                 [ for statistic, freedom, p in tests do
-                      yield! [ "survey_agreement", statistic; "survey_agreement_df", float freedom; "survey_agreement_p", p ] ]
+                      yield!
+                          [ "survey_agreement", statistic
+                            "survey_agreement_df", float freedom
+                            "survey_agreement_p", p ] ]
               Details = ("surveys", table) :: sensitivity problem parameters optimum estimates rows error
               Warnings =
                 [ for statistic, freedom, p in tests do

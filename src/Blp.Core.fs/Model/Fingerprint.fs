@@ -73,7 +73,11 @@ let ofProblem (problem: Problem) (clustered: bool) : string =
                 |> Option.toList
                 |> List.collect (Formula.parse table "demand.demographics" >> Formula.columns)
 
-            ofTable table (Agents.uses spec table problem.Tastes @ Validation.uses "demand.demographics" demographics @ List.concat ofAgents)
+            ofTable
+                table
+                (Agents.uses spec table problem.Tastes
+                 @ Validation.uses "demand.demographics" demographics
+                 @ List.concat ofAgents)
 
     let products = ofTable problem.Table (problem.Used @ usual @ List.concat ofProducts)
     RandomStream.Mix(products + RandomStream.Mix agents + ofComparisons problem).ToString "x16"

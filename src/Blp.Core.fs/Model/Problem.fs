@@ -291,7 +291,8 @@ module Problem =
         let floored, floorNotes = Characteristics.floorOutside spec consumers.Value markets
 
         let surveys =
-            spec.Surveys |> List.map (fun survey -> lazy (SurveyPlan.create spec table floored population.TableRows survey))
+            spec.Surveys
+            |> List.map (fun survey -> lazy (SurveyPlan.create spec table floored population.TableRows survey))
 
         Refuse.unlessAll [ for survey in surveys -> fun () -> SurveyChecks.data spec table survey.Value ]
 

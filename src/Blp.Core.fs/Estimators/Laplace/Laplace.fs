@@ -203,7 +203,10 @@ module Laplace =
                 false
 
         let inferred = Inference.infer problem parameters optimum
-        let surveys = SurveyFindings.at parameters setup.System.Blocks optimum inferred.Estimates mixed
+
+        let surveys =
+            SurveyFindings.at parameters setup.System.Blocks optimum inferred.Estimates mixed
+
         let firstStage, weak = FirstStage.diagnose runtime problem parameters gmm.Errors
 
         let over (name: string) (value: int -> float) =

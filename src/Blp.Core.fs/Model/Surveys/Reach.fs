@@ -10,14 +10,20 @@ open System
 type Range = float * float
 
 let private nothing () : Range = infinity, -infinity
-let private join (a: Range) (b: Range) : Range = min (fst a) (fst b), max (snd a) (snd b)
+
+let private join (a: Range) (b: Range) : Range =
+    min (fst a) (fst b), max (snd a) (snd b)
+
 let private plus (a: Range) (b: Range) : Range = fst a + fst b, snd a + snd b
 
 let private times ((a, b): Range) ((c, d): Range) : Range =
-    let ends = [| Response.masked a c; Response.masked a d; Response.masked b c; Response.masked b d |]
+    let ends =
+        [| Response.masked a c; Response.masked a d; Response.masked b c; Response.masked b d |]
+
     Array.reduce min ends, Array.reduce max ends
 
-let isFinite (range: Range) : bool = Double.IsFinite(fst range) && Double.IsFinite(snd range)
+let isFinite (range: Range) : bool =
+    Double.IsFinite(fst range) && Double.IsFinite(snd range)
 
 /// The agents, first choices and second choices outside which `mask` is zero.
 let private support (mask: Response) (place: Place) : int[] * int[] * int[] =
@@ -36,7 +42,8 @@ let private support (mask: Response) (place: Place) : int[] * int[] * int[] =
 /// Whether some respondent for whom `mask` is not zero has a value that passes the test.
 let exists (survey: SurveyPlan) (mask: Response) (value: Response) (test: float -> bool) : bool =
     let inMarket (place: Place) =
-        let (agents, firsts, seconds), counts, at = support mask place, mask.At place, value.At place
+        let (agents, firsts, seconds), counts, at =
+            support mask place, mask.At place, value.At place
 
         let remains (j: int) (k: int) =
             match survey.Removed with
@@ -93,7 +100,8 @@ let around (survey: SurveyPlan) (mask: Response) (value: Response) : Range =
             terms |> List.map ofTerm |> List.fold plus (0.0, 0.0)
 
     value.Terms
-    |> Option.map (fun terms -> survey.Places |> Seq.choose id |> Seq.map (inMarket terms) |> Seq.fold join (nothing ()))
+    |> Option.map (fun terms ->
+        survey.Places |> Seq.choose id |> Seq.map (inMarket terms) |> Seq.fold join (nothing ()))
     |> Option.filter isFinite
     |> Option.defaultWith (fun () -> exactly survey mask value)
 

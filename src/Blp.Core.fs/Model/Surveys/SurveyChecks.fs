@@ -13,7 +13,11 @@ let settings (spec: Spec) : unit =
 
     Refuse.unlessAll
         [ for name, count in spec.Surveys |> List.countBy _.Name do
-              refuseIf (count > 1) "survey.name" $"{count} surveys are named {Text.quote name}. Give each its own survey.name."
+              refuseIf
+                  (count > 1)
+                  "survey.name"
+                  $"{count} surveys are named {Text.quote name}. Give each its own survey.name."
+
               refuseIf (String.IsNullOrWhiteSpace name) "survey.name" "A survey's name is blank. Set survey.name."
           for survey in spec.Surveys do
               let it = "The survey " + Text.quote survey.Name
@@ -28,7 +32,10 @@ let settings (spec: Spec) : unit =
                   "survey.respondents"
                   $"{it} needs a positive number of respondents, which sets how much its statistics count. Give it in survey.respondents."
 
-              refuseIf survey.Statistics.IsEmpty key $"{it} has no statistics. Give at least one in {key}, or remove the survey."
+              refuseIf
+                  survey.Statistics.IsEmpty
+                  key
+                  $"{it} has no statistics. Give at least one in {key}, or remove the survey."
 
               refuseIf
                   (survey.Markets |> Option.exists List.isEmpty)
@@ -46,7 +53,9 @@ let private requireWeight (plan: SurveyPlan) : unit =
     let range = Reach.around plan one plan.Weight
 
     let refuse (fault: string) =
-        Refuse.setting "survey.weight" $"{it} is {fault}. It is a respondent's relative chance of being sampled, such as inside for buyers. The outside good's columns are zero."
+        Refuse.setting
+            "survey.weight"
+            $"{it} is {fault}. It is a respondent's relative chance of being sampled, such as inside for buyers. The outside good's columns are zero."
 
     if not (Reach.isFinite range) then
         refuse "not finite for some respondents"
@@ -73,7 +82,9 @@ let private reach (columns: SurveyColumns) (plan: SurveyPlan) (statistic: Statis
             notFinite ()
 
         if not (Reach.exists plan mask (Response.constant 1.0) (fun _ -> true)) then
-            Refuse.setting key $"{it} has a condition that nobody meets. Check it against the data, and against the markets, the weight and what is removed."
+            Refuse.setting
+                key
+                $"{it} has a condition that nobody meets. Check it against the data, and against the markets, the weight and what is removed."
 
         let ranges =
             [ for argument in bracket.Arguments do
@@ -84,11 +95,14 @@ let private reach (columns: SurveyColumns) (plan: SurveyPlan) (statistic: Statis
 
                   yield (if Expression.isTest argument then (max low 0.0, min high 1.0) else (low, high)) ]
 
-        let most = ranges |> List.fold (fun product (low, high) -> product * (high - low) / 2.0) 1.0
+        let most =
+            ranges |> List.fold (fun product (low, high) -> product * (high - low) / 2.0) 1.0
 
         match bracket.Kind with
         | "Corr" when most = 0.0 ->
-            Refuse.setting key $"{it} is a correlation with something that is the same for all its respondents. Remove it, or widen its condition."
+            Refuse.setting
+                key
+                $"{it} is a correlation with something that is the same for all its respondents. Remove it, or widen its condition."
         | "Corr" -> -1.0, 1.0
         | "Cov" -> (if bracket.Arguments[0] = bracket.Arguments[1] then 0.0 else -most), most
         | _ -> ranges.Head
@@ -108,13 +122,16 @@ let data (spec: Spec) (table: Table) (plan: SurveyPlan) : unit =
     requireWeight plan
 
     let check (statistic: Statistic) (observed: float) () =
-        let it, (low, high) = SurveyPlan.describe plan.Name statistic.Text, reach columns plan statistic
+        let it, (low, high) =
+            SurveyPlan.describe plan.Name statistic.Text, reach columns plan statistic
 
         // Room for columns that were stored in single precision.
         let slack = 1e-6 * abs observed
 
         if low = high && not (Double.IsNaN observed) then
-            Refuse.setting key $"{it} is {Text.number (low + 0.0)} whatever the parameters are, so it says nothing of them. Remove it."
+            Refuse.setting
+                key
+                $"{it} is {Text.number (low + 0.0)} whatever the parameters are, so it says nothing of them. Remove it."
         elif observed < low - slack || observed > high + slack then
             Refuse.setting
                 key
@@ -125,20 +142,31 @@ let data (spec: Spec) (table: Table) (plan: SurveyPlan) : unit =
 /// Gives back the statistics' covariance, unless some of them repeat others, which makes it singular.
 let distinct (plan: SurveyPlan) (covariance: Mat) : Mat =
     let scale = Mat.diagonal covariance |> Array.map sqrt
-    let correlation = Mat.init scale.Length scale.Length (fun a b -> covariance.At(a, b) / scale[a] / scale[b])
+
+    let correlation =
+        Mat.init scale.Length scale.Length (fun a b -> covariance.At(a, b) / scale[a] / scale[b])
 
     for s in 0 .. scale.Length - 1 do
-        let it, before = SurveyPlan.describe plan.Name plan.Statistics[s].Text, Array.init s id
+        let it, before =
+            SurveyPlan.describe plan.Name plan.Statistics[s].Text, Array.init s id
 
         if not (scale[s] > 0.0 && Double.IsFinite scale[s]) then
-            Refuse.setting key $"{it} has no sampling error at these parameters, so it cannot be weighted. Remove it if all its respondents must answer alike, or else start elsewhere."
+            Refuse.setting
+                key
+                $"{it} has no sampling error at these parameters, so it cannot be weighted. Remove it if all its respondents must answer alike, or else start elsewhere."
 
         for inverse in Option.toList (if s = 0 then None else Mat.invertDefinite (Mat.pick before before correlation)) do
             let shared = before |> Array.map (fun b -> correlation.At(s, b))
             let slopes = Mat.apply inverse shared
 
             if 1.0 - Vectors.dot slopes shared < 1e-10 then
-                let others = [ for b in before do if abs slopes[b] > 1e-4 then plan.Statistics[b].Text ]
-                Refuse.setting key $"{it} repeats what is in {Text.quoted others}. Remove one of them; of shares that add up to one, leave one out."
+                let others =
+                    [ for b in before do
+                          if abs slopes[b] > 1e-4 then
+                              plan.Statistics[b].Text ]
+
+                Refuse.setting
+                    key
+                    $"{it} repeats what is in {Text.quoted others}. Remove one of them; of shares that add up to one, leave one out."
 
     covariance
