@@ -69,6 +69,9 @@ public sealed class DemandModel
 
     internal Table? Agents { get; }
 
+    /// <summary>Surveys' rows, by the key of their path.</summary>
+    internal (string Key, Table Rows)[] Responses { get; init; } = [];
+
     /// <summary>
     /// Logit demand with this formula for mean utility. Columns have the usual names unless others are given:
     /// <c>market_ids</c>, <c>shares</c>, <c>prices</c>, <c>firm_ids</c>, <c>product_ids</c> and <c>demand_instruments*</c>.
@@ -137,7 +140,25 @@ public sealed class DemandModel
     public DemandModel WithCorrelatedCoefficients(string formula, params double[][] sigma) => With("demand.random", formula).With("demand.sigma", sigma);
 
     /// <summary>A table of agents: <c>weights</c>, <c>nodes0</c>, ... and demographics. With no market column, all markets share it.</summary>
-    public DemandModel WithAgents(Table agents) => new(Settings, agents);
+    public DemandModel WithAgents(Table agents) => new(Settings, agents) { Responses = Responses };
+
+    /// <summary>Gives the survey of this name its respondents' rows, and statistics to compute from them. A new name adds a survey.</summary>
+    /// <param name="survey">The survey's name.</param>
+    /// <param name="rows">Each respondent's market, product, any <c>second.</c> product, and demographics.</param>
+    /// <param name="statistics">Such as <c>E[income | inside]</c>.</param>
+    /// <param name="optimal">Adds a second round that matches the scores of the respondents' likelihood.</param>
+    public DemandModel WithRespondents(string survey, Table rows, IEnumerable<string> statistics, bool optimal = false)
+    {
+        var own = SurveyNamed(survey) ?? $"survey.{Settings.Surveys().Count() + 1}.";
+        return new(Settings.With(own + "name", survey).With(own + "statistics", statistics).With(own + "optimal", optimal ? true : null), Agents)
+        {
+            Responses = [.. Responses.Where(given => given.Key != own + "data"), (own + "data", rows)],
+        };
+    }
+
+    /// <summary>The sampling covariance of a survey's observed statistics, in place of the model's.</summary>
+    public DemandModel WithSurveyCovariance(string survey, double[][] covariance) =>
+        With((SurveyNamed(survey) ?? throw new ModelException("survey.covariance", $"The model has no survey {Core.Text.quote(survey)}. Add it first.")) + "covariance", covariance);
 
     /// <summary>Demographics that shift tastes.</summary>
     /// <param name="formula">Terms in the agents' columns.</param>
@@ -225,12 +246,13 @@ public sealed class DemandModel
     internal Inputs Join(Table products, Estimator? estimator)
     {
         // A saved fit can find its data again only if all of them came from files.
-        var onDisk = products.Source is not null && Agents is null or { Source: not null };
+        var onDisk = products.Source is not null && Agents is null or { Source: not null } && Responses.All(given => given.Rows.Source is not null);
         var settings = Settings.With(estimator?.ToSettings() ?? Settings.Empty)
             .With("data.products", onDisk ? products.Source : null)
             .With("data.agents", onDisk ? Agents?.Source : null)
             .With("data.decimal", products.DecimalMark);
-        return new(settings.Checked(), products, Agents) { Beyond = estimator?.BeyondSettings() };
+        settings = Responses.Aggregate(settings, (all, given) => all.With(given.Key, given.Rows.Source));
+        return new(settings.Checked(), products, Agents) { Responses = Responses, Beyond = estimator?.BeyondSettings() };
     }
 
     /// <summary>Does work on this model, with its failures in the words of C#.</summary>
@@ -240,5 +262,7 @@ public sealed class DemandModel
         return voice.Run(() => work(voice));
     }
 
-    private DemandModel With(string key, object? value) => new(Settings.With(key, value), Agents);
+    private string? SurveyNamed(string name) => Settings.Surveys().FirstOrDefault(own => Settings.Text(own + "name") == name);
+
+    private DemandModel With(string key, object? value) => new(Settings.With(key, value), Agents) { Responses = Responses };
 }

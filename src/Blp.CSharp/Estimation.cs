@@ -10,11 +10,14 @@ internal sealed record Inputs(Settings Settings, Table Products, Table? Agents)
     /// <summary>See <see cref="Estimator.BeyondSettings"/>.</summary>
     public Func<GmmOptions, GmmOptions>? Beyond { get; init; }
 
+    /// <summary>Surveys' rows that are in memory. The others are read from their paths.</summary>
+    public (string Key, Table Rows)[] Responses { get; init; } = [];
+
     public static Inputs Read(Settings settings) =>
         new(settings, Table.LoadFor(settings, settings.Text("data.products"))!, Table.LoadFor(settings, settings.Text("data.agents")));
 
     public Problem ToProblem(Runtime runtime, int format = ResultsWriter.FormatVersion) => Failures.NeedingMemory(
-        () => ProblemModule.createWith(runtime, Settings.ToSpec(Agents?.Inner).ApplyIf(format == 1, SpecModule.asFirstFormat), Products.Inner).OrThrow(),
+        () => ProblemModule.createWith(runtime, Settings.ToSpec(Agents?.Inner, key => (Array.Find(Responses, given => given.Key == key).Rows ?? Table.LoadFor(Settings, Settings.Text(key)))?.Inner).ApplyIf(format == 1, SpecModule.asFirstFormat), Products.Inner).OrThrow(),
         () => MemoryNeeds.OfModel(Settings, Products));
 }
 
@@ -98,7 +101,7 @@ internal static class Estimation
 
     /// <summary>Text that differs if the version, the model or the data do, but not if the files have only moved.</summary>
     public static string Stamp(Settings settings, string dataHash) =>
-        $"{typeof(Fit).Assembly.GetName().Version} {dataHash}\n" + Toml.Write(ModelSchema.PathKeys.Aggregate(settings, (all, key) => all.With(key, null)));
+        $"{typeof(Fit).Assembly.GetName().Version} {dataHash}\n" + Toml.Write(settings.PathKeys().Aggregate(settings, (all, key) => all.With(key, null)));
 
     public static void RequireMerger(Settings settings, Problem problem)
     {

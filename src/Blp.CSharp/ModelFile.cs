@@ -37,7 +37,7 @@ public sealed class ModelFile
     /// <summary>Reads and validates the data without estimating, and recommends an estimator.</summary>
     public Checkup Check(CancellationToken cancellation = default) => Estimation.Check(Inputs.Read(Settings), new Run(Cancellation: cancellation));
 
-    private static Settings Anchor(Settings settings, string folder) => ModelSchema.PathKeys.Aggregate(settings, (all, key) =>
+    private static Settings Anchor(Settings settings, string folder) => settings.PathKeys().Aggregate(settings, (all, key) =>
         all[key] is { Value: string path } entry && path.Length > 0 && !path.Contains('\0')
             ? all.With(key, Path.GetFullPath(path.Replace('\\', '/'), folder), entry.Place)
             : all);

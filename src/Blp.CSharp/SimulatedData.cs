@@ -6,8 +6,21 @@ namespace Blp;
 /// <summary>Simulated data, with the model that estimates them and the values that it should find.</summary>
 public sealed class SimulatedData
 {
-    internal SimulatedData(Simulated inner) =>
+    internal SimulatedData(Simulated inner)
+    {
         (Products, Model, Truth) = (new(inner.Data), new(SpecBuilder.OfSimulated(inner.Model)), inner.Truth.ToDictionary());
+        foreach (var survey in inner.Model.Surveys)
+        {
+            (Agents, Respondents) = (new(inner.Model.Agents!.Value), new(survey.Data!.Value));
+            Model = Model.WithAgents(Agents).WithRespondents(survey.Name, Respondents, survey.Statistics.Select(statistic => statistic.Item1));
+        }
+    }
+
+    /// <summary>Each market's incomes, if the design has a survey.</summary>
+    public Table? Agents { get; }
+
+    /// <summary>The survey's rows, if the design has one.</summary>
+    public Table? Respondents { get; }
 
     /// <summary>The data, with the usual column names, and <c>true_cost</c> and <c>true_xi</c>.</summary>
     public Table Products { get; }
@@ -18,13 +31,16 @@ public sealed class SimulatedData
     /// <summary>The true value of each parameter, by name.</summary>
     public IReadOnlyDictionary<string, double> Truth { get; }
 
-    internal string ModelText => Toml.Write(Settings.Empty.With("data.products", "products.csv").With(Model.Settings));
+    internal string ModelText => Toml.Write(Settings.Empty.With("data.products", "products.csv").With("data.agents", Agents is null ? null : "agents.csv")
+        .With(Model.Settings).With("survey.1.data", Respondents is null ? null : "responses.csv"));
 
-    /// <summary>Writes <c>products.csv</c>, <c>model.toml</c> and <c>truth.csv</c> into a folder.</summary>
+    /// <summary>Writes <c>products.csv</c>, <c>model.toml</c> and <c>truth.csv</c> into a folder, and with a survey <c>agents.csv</c> and <c>responses.csv</c>.</summary>
     public void Save(string folder)
     {
         Files.CreateDirectory(folder);
         Products.Save(Path.Combine(folder, "products.csv"));
+        Agents?.Save(Path.Combine(folder, "agents.csv"));
+        Respondents?.Save(Path.Combine(folder, "responses.csv"));
         Table.FromColumns(("parameter", Truth.Keys), ("truth", Truth.Values)).Save(Path.Combine(folder, "truth.csv"));
         Files.WriteText(Path.Combine(folder, "model.toml"), writer => writer.Write(ModelText));
     }

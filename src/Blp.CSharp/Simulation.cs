@@ -83,6 +83,9 @@ public sealed class Simulation
     /// <summary>Puts the products in nests.</summary>
     public Simulation WithNests(int count, double rho) => new(SimulationModule.withNests(count, rho, inner));
 
+    /// <summary>Gives consumers an <c>income</c>, which shifts their taste for <c>x1</c> by <paramref name="pi"/>, and surveys this many of them.</summary>
+    public Simulation WithSurvey(int respondents, double pi = 0.5, bool secondChoices = true) => new(SimulationModule.withSurvey(respondents, pi, secondChoices, inner));
+
     /// <summary>Marginal cost, or its logarithm: an intercept, a slope on each characteristic, and a slope on the cost shifter.</summary>
     public Simulation WithCosts(double intercept, double slope, double shifter, CostForm form = CostForm.Linear) =>
         new(SimulationModule.withCosts(intercept, slope, shifter, SimulationModule.withLinearCosts(inner)).ApplyIf(form == CostForm.Log, SimulationModule.withLogCosts));

@@ -72,7 +72,7 @@ internal static class EstimateCommand
         var model = ModelFile.Load(source, parsed.GetValue(Flags.Set) ?? []);
         WarmUp.Expect(model.Settings.Text("data.products"));
         Shell.OnInterrupt = CheckpointNews(parsed, model.Settings);
-        List<string?> taken = [source, .. ModelSchema.PathKeys.Select(model.Settings.Text)];
+        List<string?> taken = [source, .. model.Settings.PathKeys().Select(model.Settings.Text)];
         Outputs.RequireApart(CheckpointPath(parsed), taken);
         taken.Add(CheckpointPath(parsed));
         (Option<string>, Action<string>)[] outputs = [(Out, FileKinds.RequireResults), (Draws, path => FileKinds.OfTable(path)), (Report, FileKinds.RequirePage)];

@@ -32,16 +32,21 @@ internal static class Outputs
     }
 
     /// <summary>A results file, and the data that it names.</summary>
-    public static IEnumerable<string?> FilesOf(string path, Results results) => ModelSchema.PathKeys.Select(results.Model.Text).Prepend(path);
+    public static IEnumerable<string?> FilesOf(string path, Results results) => results.Model.PathKeys().Select(results.Model.Text).Prepend(path);
 
     /// <summary>Refuses to put simulated data over files that the simulator did not write.</summary>
     public static void RequireSimulationFolder(string folder, string? design = null)
     {
-        Array.ForEach(["products.csv", "model.toml", "truth.csv"], name => RequireApart(Path.Combine(folder, name), [design]));
+        Array.ForEach(["products.csv", "model.toml", "truth.csv", "agents.csv", "responses.csv"], name => RequireApart(Path.Combine(folder, name), [design]));
         bool Has(string name) => File.Exists(Path.Combine(folder, name));
         if ((Has("products.csv") || Has("model.toml")) && !Has("truth.csv"))
         {
             throw new FileException(folder, $"{folder} already has a products.csv or model.toml, which would be overwritten. Choose another folder.");
+        }
+
+        if ((Has("agents.csv") || Has("responses.csv")) && !Has("truth.csv"))
+        {
+            throw new FileException(folder, $"{folder} already has an agents.csv or responses.csv, which a simulated survey would overwrite. Choose another folder.");
         }
 
         Files.CreateDirectory(folder);

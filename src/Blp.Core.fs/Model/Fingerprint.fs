@@ -80,4 +80,8 @@ let ofProblem (problem: Problem) (clustered: bool) : string =
                  @ List.concat ofAgents)
 
     let products = ofTable problem.Table (problem.Used @ usual @ List.concat ofProducts)
-    RandomStream.Mix(products + RandomStream.Mix agents + ofComparisons problem).ToString "x16"
+
+    let respondents =
+        problem.Surveys |> List.choose _.Rows |> List.fold (fun sofar rows -> RandomStream.Mix(sofar + rows.Hash)) 0UL
+
+    RandomStream.Mix(products + respondents + RandomStream.Mix agents + ofComparisons problem).ToString "x16"

@@ -15,6 +15,7 @@ type Simulation =
           Characteristics: Taste list
           TasteCorrelation: float
           Nests: (int * float) option
+          Survey: SurveyDesign option
           CostIntercept: float
           CostSlope: float
           CostShifter: float
@@ -35,6 +36,9 @@ type Simulated =
         Truth: Map<string, float>
     }
 
+    /// The rows of the simulated survey, if there is one.
+    member this.Respondents: Table option = this.Model.Surveys |> List.tryPick _.Data
+
 /// Simulates Bertrand equilibrium data from known parameters. Characteristics `x1`, `x2`, ... are uniform on (0, 2),
 /// and so is the cost shifter `w`.
 [<RequireQualifiedAccess>]
@@ -52,6 +56,7 @@ module Simulation =
           Characteristics = [ Taste.normal 1.0 1.5; Taste.constant 0.5 ]
           TasteCorrelation = 0.0
           Nests = None
+          Survey = None
           CostIntercept = 1.0
           CostSlope = 0.3
           CostShifter = 0.7
@@ -108,6 +113,10 @@ module Simulation =
     let withNests (count: int) (rho: float) (design: Simulation) : Simulation =
         { design with Nests = Some(count, rho) }
 
+    /// Gives consumers an `income`, which shifts their taste for `x1` by `pi`, and surveys this many of them.
+    let withSurvey (respondents: int) (pi: float) (secondChoices: bool) (design: Simulation) : Simulation =
+        { design with Survey = Some { Size = respondents; Pi = pi; SecondChoices = secondChoices } }
+
     /// Marginal cost: an intercept, a slope on each characteristic, and a slope on the cost shifter.
     let withCosts (intercept: float) (slope: float) (shifter: float) (design: Simulation) : Simulation =
         { design with
@@ -144,6 +153,12 @@ module Simulation =
 
         require (design.Nests |> Option.forall (fun (count, _) -> count >= 1)) "demand.nests" "at least 1"
         require (abs design.ShockCorrelation <= 1.0) "shocks.correlation" "from -1 to 1"
+
+        for survey in Option.toList design.Survey do
+            require (survey.Size >= 10 && survey.Size <= 1_000_000) "survey.respondents" "from 10 to 1,000,000"
+            require (System.Double.IsFinite survey.Pi && survey.Pi <> 0.0) "survey.pi" "a number other than zero"
+            require design.Model.IsLogit "demand.model" "\"logit\" for a survey"
+            require (List.tryHead design.Characteristics |> Option.exists (fun taste -> not taste.IsFixed)) "demand.characteristics" "random in its first taste, for a survey"
 
         let costsOf (design: Simulation) =
             design.CostIntercept,
@@ -262,13 +277,18 @@ module Simulation =
                 | Some(_, rho) -> Spec.withNest "nest_ids" >> Spec.withRho rho
                 | None -> id)
 
-        let truth =
+        let incomes = lazy (SimulatedSurvey.agents design.Seed design.Markets)
+
+        let tastesOnly =
             if random.Length = 0 then
                 form
             else
                 form
                 |> Spec.withAgents (Taste.agents design.Model.IsLogit (Array.map snd random) root)
                 |> Spec.withSigma (Array.create random.Length 1.0)
+
+        let truth =
+            design.Survey |> Option.fold (fun spec survey -> SimulatedSurvey.withIncomes survey incomes.Value (Array.map fst random) spec) tastesOnly
 
         let values (name: string) =
             (Table.require "simulated" name products).Values
@@ -287,7 +307,7 @@ module Simulation =
             if design.TasteCorrelation = 0.0 || random.Length < 2 then
                 root
             else
-                Taste.correlationRoot truth.Agents.Value random.Length
+                Taste.correlationRoot tastesOnly.Agents.Value random.Length
 
         let sigma =
             random
@@ -304,6 +324,18 @@ module Simulation =
                 Spec.withQuantity "units" (consumers.ToString "F0")
             | None -> Column.wrap "shares" shares, id
 
+        let surveyed (spec: Spec) (survey: SurveyDesign) =
+            let rows =
+                Synthetic.calibrate runtime truth (Table.put (Column.wrap "prices" prices) products) beta (values "true_xi")
+                |> SimulatedSurvey.respondents survey design.Seed
+
+            { spec with
+                Agents = Some incomes.Value
+                Demographics = truth.Demographics
+                Pi = truth.Pi |> Option.map (Array.map (Vectors.scaled 0.5))
+                Rule = Some(Integration.defaultRule random.Length)
+                Surveys = [ SimulatedSurvey.survey survey.SecondChoices rows ] }
+
         // The within-nest share needs an instrument that knows the nests.
         let nestSizes =
             [ if design.Nests.IsSome then
@@ -316,7 +348,7 @@ module Simulation =
 
         { Data = products |> List.foldBack Table.put (nestSizes @ [ Column.wrap "prices" prices; sales ])
           Model =
-            { withSales form with
+            { Option.fold surveyed (withSales form) design.Survey with
                 Rho = None
                 Sigma =
                     if design.TasteCorrelation = 0.0 || random.Length < 2 then
@@ -338,6 +370,8 @@ module Simulation =
                       for l in 0..k do
                           if sigma[k][l] <> 0.0 then
                               Tastes.sigmaName (fst random[k]) (fst random[l]), sigma[k][l]
+                  for survey in Option.toList design.Survey do
+                      "pi[x1,income]", survey.Pi
                   for _, rho in Option.toList design.Nests do
                       "rho", rho
                   if design.Model.IsLogit then

@@ -2,7 +2,7 @@
 module internal Blp.Core.Synthetic
 
 /// Demand at the table's prices. The spec's starting values are the true θ.
-let private calibrate (runtime: Runtime) (spec: Spec) (products: Table) (beta: float[]) (xi: float[]) : Calibration =
+let calibrate (runtime: Runtime) (spec: Spec) (products: Table) (beta: float[]) (xi: float[]) : Calibration =
     // A problem wants shares, though nothing here reads them.
     let placeholder =
         Column.wrap "shares" (Array.create products.RowCount (0.5 / float products.RowCount))

@@ -125,5 +125,8 @@ let rows () : (string * string * string) list =
       "estimator.density = none", "Sieve.Density = SieveDensity.None", "SieveOptions.firstStepOnly"
       "estimator.density_terms", "Sieve.DensityTerms", "SieveOptions.withDensityTerms"
       "estimator.density_penalty", "Sieve.DensityPenalty", "SieveOptions.withPenalty"
+      "survey.data", "DemandModel.WithRespondents", "Survey.ofRespondents"
+      "survey.optimal", "DemandModel.WithRespondents(optimal)", "Survey.withOptimal"
+      "survey.covariance", "DemandModel.WithSurveyCovariance", "Survey.withCovariance"
       "merger.firms", "Change.Merge", "Change.merging"
       "merger.savings", "Change.WithSavings", "Change.withSavings" ]

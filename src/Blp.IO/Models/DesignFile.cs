@@ -28,6 +28,9 @@ internal static partial class DesignFile
         ["supply.slope"] = Kind.Number,
         ["supply.shifter"] = Kind.Number,
         ["supply.form"] = Kind.OneOf("linear", "log"),
+        ["survey.respondents"] = Kind.Integer,
+        ["survey.pi"] = Kind.Number,
+        ["survey.second_choices"] = Kind.Flag,
         ["shocks.demand"] = Kind.Number,
         ["shocks.cost"] = Kind.Number,
         ["shocks.correlation"] = Kind.Number,
@@ -35,10 +38,15 @@ internal static partial class DesignFile
 
     public static Simulation Load(string path, IEnumerable<string> overrides)
     {
-        var s = Overrides.Apply(Toml.Load(path), Keys, overrides);
+        var s = Overrides.Apply(new(Toml.Load(path).Entries.Select(entry => entry with { Key = entry.Key.Replace("survey.1.", "survey.", StringComparison.Ordinal) })), Keys, overrides);
         if (Keys.Faults(s).ToList() is [_, ..] faults)
         {
             throw Interop.Combine(faults);
+        }
+
+        if (s.Under("survey.").FirstOrDefault(entry => SurveySettings.Unnumbered(entry.Key) != entry.Key) is { } further)
+        {
+            throw further.Fault("belongs to a second survey, and a design has only one. Remove it.");
         }
 
         if (s["demand.rho"] is { } rho && s["demand.nests"] is null)
@@ -67,6 +75,7 @@ internal static partial class DesignFile
             .Apply(Tastes("demand.characteristics"), SimulationModule.withCharacteristics)
             .Apply(s.Number("demand.correlation"), SimulationModule.withTasteCorrelation)
             .Apply(s.Integer("demand.nests"), (count, all) => SimulationModule.withNests(count, s.Number("demand.rho") ?? 0.5, all))
+            .ApplyIf(s.Under("survey.").Any(), all => SimulationModule.withSurvey(s.Integer("survey.respondents") ?? 2000, s.Number("survey.pi") ?? 0.5, s.Flag("survey.second_choices") ?? true, all))
             .ApplyIf(s.Text("supply.form") == "log", SimulationModule.withLogCosts);
         design = SimulationModule.withCosts(
             s.Number("supply.intercept") ?? usual.CostIntercept, s.Number("supply.slope") ?? usual.CostSlope, s.Number("supply.shifter") ?? usual.CostShifter, design);

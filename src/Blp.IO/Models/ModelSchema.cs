@@ -14,7 +14,7 @@ internal static class ModelSchema
     };
 
     /// <summary>The keys that name files.</summary>
-    public static string[] PathKeys { get; } = ["data.products", "data.agents"];
+    public static string[] PathKeys(this Settings settings) => ["data.products", "data.agents", .. settings.Surveys().Select(own => own + "data")];
 
     public static Kind Models { get; } = Kind.OneOf("logit", "vertical", "pure-characteristics");
 
@@ -86,6 +86,10 @@ internal static class ModelSchema
         ["survey.markets"] = new("a list of markets", value => Array.TrueForAll(Settings.AsArray(value), Kind.Amount.Accepts)),
         ["survey.weight"] = Kind.Amount,
         ["survey.removed"] = Kind.Text,
+        ["survey.data"] = Kind.Text,
+        ["survey.optimal"] = Kind.Flag,
+        ["survey.covariance"] = Kind.Matrix,
+        ["survey.statistics"] = Kind.Texts,
         ["survey.statistics.*"] = Kind.Number,
         ["integration.rule"] = Kind.OneOf([.. Rules.Keys]),
         ["integration.size"] = Kind.Integer,

@@ -7,7 +7,7 @@ internal static class SpecBuilder
 {
     private static readonly (string Word, Built Kind)[] Recipes = [("sums", Built.Sums), ("quadratic", Built.Quadratic), ("local", Built.Local)];
 
-    public static Spec ToSpec(this Settings s, Core.Table? agents)
+    public static Spec ToSpec(this Settings s, Core.Table? agents, Func<string, Core.Table?> respondents)
     {
         var spec = (s.Text("demand.model") switch
         {
@@ -62,7 +62,7 @@ internal static class SpecBuilder
         }
 
         spec = s.Under("demand.fixed.").Aggregate(spec, (all, entry) => SpecModule.withFixed(entry.Key["demand.fixed.".Length..], (double)entry.Value, all));
-        spec = s.ToSurveys().Aggregate(spec, (all, survey) => SpecModule.withSurvey(survey, all));
+        spec = s.ToSurveys(respondents).Aggregate(spec, (all, survey) => SpecModule.withSurvey(survey, all));
         foreach (var row in s.Rows("ownership.weights") ?? [])
         {
             spec = SpecModule.withProfitWeight(Settings.AsText(row[0]), Settings.AsText(row[1]), (double)row[2], spec);
@@ -90,6 +90,9 @@ internal static class SpecBuilder
             .With("demand.linear", spec.Linear)
             .With("demand.random", spec.Random?.Value)
             .With("demand.sigma", spec.Sigma?.Value)
+            .With("demand.demographics", spec.Demographics?.Value)
+            .With("demand.pi", spec.Pi?.Value)
+            .With("integration.rule", ModelSchema.Rules.FirstOrDefault(rule => Equals(rule.Value, spec.Rule?.Value)).Key)
             .With("demand.nest", spec.Nest?.Value)
             .With("demand.instruments", spec.Instruments?.Value);
         return spec.Built.Aggregate(settings, (all, recipe) => all.With(BuiltInstruments.key("demand", recipe.Item1), recipe.Item2));

@@ -42,10 +42,16 @@ internal static class SurveySettings
         };
     }
 
-    public static IEnumerable<Core.Survey> ToSurveys(this Settings s) => s.Surveys().Select(own => s.Under(own + "statistics.").Aggregate(
-        SurveyModule.create(s.Text(own + "name") ?? own.TrimEnd('.').Replace('.', ' '), s.Number(own + "respondents") ?? double.NaN)
+    public static IEnumerable<Core.Survey> ToSurveys(this Settings s, Func<string, Core.Table?> respondents) => s.Surveys().Select(own => s.Under(own + "statistics.").Aggregate(
+        Begin(s.Text(own + "name") ?? own.TrimEnd('.').Replace('.', ' '), respondents(own + "data"))
+            .Apply(s.Number(own + "respondents"), SurveyModule.withRespondents)
+            .ApplyIf(s.Flag(own + "optimal") == true, SurveyModule.withOptimal)
+            .Apply(s.Rows(own + "covariance"), (rows, survey) => SurveyModule.withCovariance(Array.ConvertAll(rows, Settings.AsNumbers), survey))
+            .Apply(s.Texts(own + "statistics"), (texts, survey) => texts.Aggregate(survey, (all, text) => SurveyModule.withComputed(text, all)))
             .Apply(s.Texts(own + "markets"), SurveyModule.inMarkets)
             .Apply(s.Text(own + "weight"), SurveyModule.withWeight)
             .Apply(s.Text(own + "removed"), SurveyModule.removing),
         (survey, entry) => SurveyModule.withStatistic(entry.Key[(own + "statistics.").Length..], (double)entry.Value, survey)));
+
+    private static Core.Survey Begin(string name, Core.Table? data) => data is null ? SurveyModule.create(name, double.NaN) : SurveyModule.ofRespondents(name, data);
 }

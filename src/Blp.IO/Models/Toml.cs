@@ -136,6 +136,6 @@ internal static partial class Toml
     private static string KeepBackslashes(string text) =>
         PathValue().Replace(text, match => match.Groups[1].Value + match.Groups[2].Value.Replace(@"\\", "/").Replace('\\', '/'));
 
-    [GeneratedRegex("""(\b(?:products|agents)\s*=\s*")([^"\r\n]*)""")]
+    [GeneratedRegex("""(\b(?:products|agents|data)\s*=\s*")([^"\r\n]*)""")]
     private static partial Regex PathValue();
 }

@@ -63,7 +63,7 @@ internal sealed class ResultsWriter(Utf8JsonWriter json)
         json.WriteEndObject();
 
         // Both paths are kept, so that the data are found whether or not they move with the results.
-        var paths = results.Model.Entries.Where(entry => ModelSchema.PathKeys.Contains(entry.Key)).ToList();
+        var paths = results.Model.Entries.Where(entry => results.Model.PathKeys().Contains(entry.Key)).ToList();
         Object("model", results.Model.Entries, entry =>
             Field(entry.Key, paths.Contains(entry) ? Path.GetRelativePath(folder, (string)entry.Value).Replace('\\', '/') : entry.Value));
         Object("data_paths", paths, entry => Field(entry.Key, entry.Value));

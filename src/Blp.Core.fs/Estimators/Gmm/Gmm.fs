@@ -79,18 +79,35 @@ let internal takeSteps (setup: GmmSetup) (name: string) (theta: float[]) : GmmSt
           Warnings = warnings }
         [ 1 .. options.Steps ]
 
-/// Forms optimal instruments where the steps ended, and takes the steps again with them.
+/// Forms optimal instruments and surveys' scores where the steps ended, and takes the steps again with them.
 let private again (setup: GmmSetup) (steps: GmmSteps) : GmmSetup * GmmSteps =
     let solution = (steps.Criterion.Complete steps.Point).Solution
-    let problem = OptimalInstruments.apply setup.Runtime solution
+    let theta = Starts.awayFromZero setup.Problem setup.Parameters solution.Values
+
+    // At σ = 0 its score vanishes, so the scores are taken where the next search starts.
+    let surveys, notes =
+        if setup.Problem.Surveys |> List.exists _.Optimal then
+            let values = Array.append (Array.take setup.Parameters.Linear solution.Values) theta
+            let exact = GmmSearch.setUp (Formulation.nested ()) setup.Runtime setup.Options id setup.Problem
+            Scores.apply setup.Runtime (GmmSearch.at exact "at the first estimate" values).Solution
+        else
+            setup.Problem.Surveys, []
+
+    let name, instrumented =
+        if setup.Options.OptimalInstruments then
+            "Optimal instruments,", OptimalInstruments.apply setup.Runtime solution
+        else
+            "Scores,", setup.Problem
+
+    let problem = { instrumented with Surveys = surveys }
     let options = { setup.Options with Starts = 1; UpdateFirst = false; Weights = None }
     GmmChecks.require options problem
     let second = GmmSearch.setUp setup.Formulation setup.Runtime options id problem
 
     let final =
-        takeSteps second "Optimal instruments," (Starts.awayFromZero setup.Problem setup.Parameters solution.Values)
+        takeSteps second name theta
 
-    second, { final with Optima = steps.Optima; Warnings = steps.Warnings @ final.Warnings }
+    second, { final with Optima = steps.Optima; Warnings = steps.Warnings @ notes @ final.Warnings }
 
 // 4. Errors
 
@@ -110,7 +127,7 @@ let internal runUnder (formulation: Formulation) (runtime: Runtime) (options: Gm
     GmmChecks.require options problem
     let setup = GmmSearch.setUp formulation runtime options id problem
     let steps = takeSteps setup "GMM" (Starts.theta problem)
-    conclude (if options.OptimalInstruments then again setup steps else setup, steps)
+    conclude (if options.OptimalInstruments || problem.Surveys |> List.exists _.Optimal then again setup steps else setup, steps)
 
 let internal run (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Fit =
     runUnder (Formulation.nested ()) runtime options problem

@@ -95,6 +95,8 @@ let describe (options: GmmOptions) (problem: Problem) : string =
               "from given weights"
           if options.OptimalInstruments then
               "optimal instruments"
+          if problem.Surveys |> List.exists _.Optimal then
+              "surveys' scores"
           if not options.Optimize then
               "tastes held as given" ]
 

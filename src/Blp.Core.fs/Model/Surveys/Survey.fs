@@ -9,6 +9,9 @@ type Survey =
           Markets: string list option
           Weight: string option
           Removed: string option
+          Data: Table option
+          Optimal: bool
+          Covariance: float[][] option
           Statistics: (string * float) list }
 
 /// Builds a `Survey`. Each function returns a changed copy, and mirrors a key of the model file's `[[survey]]`.
@@ -21,6 +24,9 @@ module Survey =
           Markets = None
           Weight = None
           Removed = None
+          Data = None
+          Optimal = false
+          Covariance = None
           Statistics = [] }
 
     /// The markets that the respondents come from.
@@ -36,3 +42,20 @@ module Survey =
     /// A statistic, such as `E[age | minivan]` or `P[second.outside]`, and its value in the survey.
     let withStatistic (statistic: string) (observed: float) (survey: Survey) : Survey =
         { survey with Statistics = survey.Statistics @ [ statistic, observed ] }
+
+    /// A survey with a row for each respondent: their market, their product, any `second.` product, and their demographics.
+    let ofRespondents (name: string) (data: Table) : Survey =
+        { create name (float data.RowCount) with Data = Some data }
+
+    /// The number of respondents that the survey is worth, if that is not the number of its rows.
+    let withRespondents (respondents: float) (survey: Survey) : Survey = { survey with Respondents = respondents }
+
+    /// A statistic whose value is computed from the respondents' rows.
+    let withComputed (statistic: string) (survey: Survey) : Survey = withStatistic statistic nan survey
+
+    /// The sampling covariance of the observed statistics, in their order, in place of the model's. Its diagonal holds their squared standard errors.
+    let withCovariance (rows: float[][]) (survey: Survey) : Survey =
+        { survey with Covariance = Some(Array.map Array.copy rows) }
+
+    /// Adds a second round that matches the scores of the respondents' likelihood, in place of the statistics.
+    let withOptimal (survey: Survey) : Survey = { survey with Optimal = true }

@@ -44,9 +44,9 @@ let settings (spec: Spec) : unit =
 
               for text, observed in survey.Statistics do
                   refuseIf
-                      (not (Double.IsFinite observed))
+                      (not (Double.IsFinite observed || Double.IsNaN observed && survey.Data.IsSome))
                       key
-                      $"{SurveyPlan.describe survey.Name text} has the value {Text.number observed}. Give a finite number." ]
+                      $"{SurveyPlan.describe survey.Name text} has no finite value. Give one, or give the respondents in survey.data." ]
 
 let private requireWeight (plan: SurveyPlan) : unit =
     let it, one = "The weight" + SurveyPlan.within plan.Name, Response.constant 1.0
@@ -114,7 +114,7 @@ let private reach (columns: SurveyColumns) (plan: SurveyPlan) (statistic: Statis
 let data (spec: Spec) (table: Table) (plan: SurveyPlan) : unit =
     let columns = SurveyColumns(spec.Market, table, spec.Agents)
 
-    if plan.Removed.IsSome && not (plan.Weight.UsesSecond || plan.Responses |> Array.exists _.UsesSecond) then
+    if plan.Removed.IsSome && not (plan.Optimal || plan.Weight.UsesSecond || plan.Responses |> Array.exists _.UsesSecond) then
         Refuse.setting
             "survey.removed"
             $"No statistic{SurveyPlan.within plan.Name} is about second choices, so what is removed would have no effect. Leave that out, or add a statistic such as P[second.outside]."

@@ -10,6 +10,10 @@ type internal SurveyPlan =
         Respondents: float
         Statistics: Statistic[]
         Observed: float[]
+        Rows: SurveyRows option
+        Optimal: bool
+        /// The user's covariance of the observed statistics.
+        Covariance: Mat option
         /// Each statistic as arithmetic on the sums, which are the variables `0`, `1`, ...
         Functions: Expression[]
         Weight: Response
@@ -92,10 +96,39 @@ module internal SurveyPlan =
 
             { Index = t; First = market.First; Count = market.Count; AgentRows = spread[rows] }
 
+        if survey.Optimal && (survey.Data.IsNone || survey.Covariance.IsSome) then
+            Refuse.setting "survey.optimal" $"survey.optimal needs the rows of the survey {Text.quote survey.Name} in survey.data, and no survey.covariance, since scores replace the statistics. Change those, or remove it."
+
+        let rows = survey.Data |> Option.map (SurveyRows.read spec table markets covers survey)
+
+        for own in Option.toList rows do
+            let weights =
+                let place = $"The weight of the survey {Text.quote survey.Name}"
+                let formula = Formula.arithmetic "survey.weight" place (defaultArg survey.Weight "1")
+                SurveyColumns(spec.Market, table, Some own.Demographics).Response("survey.weight", place, formula) |> SurveyRows.values markets own
+
+            SurveyRows.refuse survey.Name own.Demographics (fun i -> not (weights[i] > 0.0)) (fun _ ->
+                "has no chance of being sampled under survey.weight. Change the weight, or remove the row.")
+
+        let observed (statistic: Statistic) (text: string, value: float) =
+            match rows with
+            | _ when not (System.Double.IsNaN value) -> value
+            | Some own -> SurveyRows.statistic spec table markets survey.Name (describe survey.Name text) own statistic
+            | None -> value
+
+        let covariance (given: float[][]) =
+            Mat.trySymmetric statistics.Length given
+            |> Option.filter (fun matrix -> (Mat.cholesky 1e-12 matrix).IsSome)
+            |> Option.defaultWith (fun () ->
+                Refuse.setting "survey.covariance" $"survey.covariance of the survey {Text.quote survey.Name} must be symmetric and positive definite, with a row and a column for each statistic, of which there are {statistics.Length}.")
+
         { Name = survey.Name
           Respondents = survey.Respondents
           Statistics = statistics
-          Observed = survey.Statistics |> List.map snd |> Array.ofList
+          Observed = Array.map2 observed statistics (Array.ofList survey.Statistics)
+          Rows = rows
+          Optimal = survey.Optimal
+          Covariance = Option.map covariance survey.Covariance
           Functions = functions
           Weight = weight
           Responses = responses.ToArray()

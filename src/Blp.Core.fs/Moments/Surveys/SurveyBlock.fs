@@ -93,7 +93,10 @@ let create (survey: SurveyPlan) (problem: Problem) : Block =
       Cross = Mat.zeros count linear
       Tally = Some(tally problem survey)
       Level = level
-      Spread = Spread.Apart(fun runtime solution -> SurveyChecks.distinct survey (snd (fitted runtime solution survey)) * (float problem.AllRows / survey.Respondents))
+      Spread =
+        match survey.Covariance with
+        | Some given -> Spread.Apart(fun _ _ -> given * float problem.AllRows)
+        | None -> Spread.Apart(fun runtime solution -> SurveyChecks.distinct survey (snd (fitted runtime solution survey)) * (float problem.AllRows / survey.Respondents))
       Exposures = Some(fun runtime solution -> [ exposure runtime solution survey ])
       Standardised = false
       Basis = Mat.identity count }

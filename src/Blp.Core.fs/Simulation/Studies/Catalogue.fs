@@ -6,6 +6,7 @@ let private studies () : (string * (unit -> Cell list)) list =
       "berry-linton-pakes", BerryLintonPakesStudy.cells
       "gandhi-lu-shi", GandhiLuShiStudy.cells
       "lu-shi-tao", LuShiTaoStudy.cells
+      "surveys", SurveysStudy.cells
       "decisions", DecisionsStudy.cells ]
 
 let names () : string[] = [| for name, _ in studies () -> name |]

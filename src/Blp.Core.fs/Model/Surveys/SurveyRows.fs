@@ -1,0 +1,162 @@
+namespace Blp.Core
+
+open System
+
+/// A survey's own rows, joined to the markets. A choice counts from zero in its market, with the outside good last.
+[<NoComparison; NoEquality>]
+type internal SurveyRows =
+    {
+        /// Only the columns that the agents have too.
+        Demographics: Table
+        /// Each one's market, among all markets on every rank.
+        Market: int[]
+        /// The terms of `demand.demographics`, if the scores need them.
+        Terms: float[][]
+        First: int[]
+        Second: int[] option
+        /// The same for the same rows, in any order.
+        Hash: uint64
+    }
+
+module internal SurveyRows =
+    /// Refuses the rows that `isBad` picks. `fault` describes the first.
+    let refuse (survey: string) (data: Table) (isBad: int -> bool) (fault: int -> string) : unit =
+        Table.refuseRows data "survey.data" isBad (fun rows ->
+            $"In the survey {Text.quote survey}, the respondent at {data.Place [ rows[0] ]} of {data.Name} {fault rows[0]}"
+            + (if rows.Length > 1 then $" In all, {rows.Length} rows have this fault." else ""))
+
+    let private termsForScores (spec: Spec) (table: Table) (markets: Market[]) (survey: Survey) (given: Table) (second: bool) : float[][] =
+        let role = $"the scores of the survey {Text.quote survey.Name}"
+
+        for name in Option.toList survey.Removed do
+            let codes = (Table.require "survey.removed" name table).Categories.Codes
+
+            for market in markets do
+                let pairs = market.Nests |> Array.mapi (fun j nest -> codes[market.First + j], nest) |> Array.distinct
+
+                if second && (Array.distinctBy fst pairs).Length < pairs.Length then
+                    Refuse.setting "survey.optimal" $"survey.optimal cannot form {role}, because a group of survey.removed lies in several nests in the market {Text.quote market.Id}. Match its statistics instead."
+
+        match spec.Agents, spec.Demographics with
+        | Some agents, Some source ->
+            // The agents' own terms, so that a level has the same column in both tables.
+            [| for term in Design.build agents false (Formula.parse agents "demand.demographics" source) do
+                   let read = Expression.columns term.Value
+                   Refuse.unlessAll (Validation.checks given (Some "Fill them in.") (Validation.uses role read))
+                   let aligned = Ids.align [ for name, numeric in read do if not numeric then name, Table.require role name agents ] given
+                   Design.evaluate aligned role term.Name term.Value |]
+        | _ -> [||]
+
+    let read (spec: Spec) (table: Table) (markets: Market[]) (covers: Market -> bool) (survey: Survey) (given: Table) : SurveyRows =
+        let role, product = $"the survey {Text.quote survey.Name}", defaultArg spec.Product "product_ids"
+        let products, check = Table.require role product table, refuse survey.Name given
+
+        if given.RowCount = 0 then
+            Refuse.setting "survey.data" $"{given.Name} ({role}) has no rows. Give it one for each respondent."
+
+        let marketOf =
+            if markets.Length = 1 && spec.Market |> List.forall (fun name -> (given.TryColumn name).IsNone) then
+                Array.zeroCreate<int> given.RowCount
+            else
+                Refuse.unlessAll (Validation.checks given (Some "Fill them in.") (Validation.ids role spec.Market))
+                let aligned = Ids.align [ for name in spec.Market -> name, Table.require role name table ] given
+                let ids = Categories.ofColumns role spec.Market aligned
+                let index = dict [ for t, market in Array.indexed markets -> market.Id, t ]
+
+                check (fun i -> not (index.ContainsKey(ids.Label i))) (fun i ->
+                    $"is in the market {Text.quote (ids.Label i)}, which {table.Name} does not have. Correct the id, or remove the row.")
+
+                Array.init given.RowCount (fun i -> index[ids.Label i])
+
+        check (fun i -> not (covers markets[marketOf[i]])) (fun i ->
+            $"is in the market {Text.quote markets[marketOf[i]].Id}, which survey.markets leaves out. Add the market, or remove the row.")
+
+        let positions =
+            markets |> Array.map (fun m -> lazy (dict [ for j in 0 .. m.Count - 1 -> products.Categories.Label(m.First + j), j ]))
+
+        let choices (column: Column) =
+            let ids = (Ids.spelledLike role products column).Categories
+
+            let found =
+                Array.init given.RowCount (fun i ->
+                    let id = if ids.Codes[i] < 0 then None else Some(ids.Label i)
+
+                    match id with
+                    | Some name when positions[marketOf[i]].Value.ContainsKey name -> positions[marketOf[i]].Value[name]
+                    | Some name when not (name.Equals("outside", StringComparison.OrdinalIgnoreCase)) -> -1
+                    | _ -> markets[marketOf[i]].Count)
+
+            check (fun i -> found[i] < 0) (fun i ->
+                $"has {Text.quote (ids.Label i)} in the column {Text.quote column.Name}, which is no product of the market {Text.quote markets[marketOf[i]].Id}. Correct it, or write 'outside'.")
+
+            found
+
+        let first = choices (Table.require role product given)
+        let second = given.TryColumn("second." + product) |> Option.map choices
+        let groups = survey.Removed |> Option.map (fun name -> (Table.require "survey.removed" name table).Categories.Codes)
+
+        let group (i: int) (j: int) =
+            match markets[marketOf[i]], groups with
+            | market, _ when j = market.Count -> -1
+            | market, Some codes -> codes[market.First + j]
+            | _ -> j
+
+        for next in Option.toList second do
+            check (fun i -> group i first[i] = group i next[i]) (fun _ ->
+                "has a second choice that was removed with the first. A blank means the outside good; put those who were not asked in a survey of their own.")
+
+        let shared =
+            [| for column in given.Columns do
+                   if spec.Agents |> Option.exists (fun agents -> (agents.TryColumn column.Name).IsSome) then
+                       column |]
+
+        let hash (i: int) =
+            let choice (j: int) = if j = markets[marketOf[i]].Count then "" else products.Categories.Label(markets[marketOf[i]].First + j)
+
+            [ markets[marketOf[i]].Id
+              choice first[i]
+              for next in Option.toList second do
+                  choice next[i]
+              for column in shared |> Array.sortBy _.Name do
+                  if Double.IsNaN column.Values[i] then defaultArg (column.Text i) "" else string (BitConverter.DoubleToInt64Bits column.Values[i]) ]
+            |> String.concat "\n"
+            |> Seq.fold (fun sofar c -> RandomStream.Mix(sofar + uint64 c)) 1UL
+
+        { Demographics = given.WithColumns shared
+          Market = marketOf
+          Terms = (if survey.Optimal then termsForScores spec table markets survey given second.IsSome else [||])
+          First = first
+          Second = second
+          Hash = Seq.init given.RowCount hash |> Seq.fold (+) 0UL }
+
+    /// Each respondent's value of a response that was built on their own demographics.
+    let values (markets: Market[]) (rows: SurveyRows) (response: Response) : float[] =
+        let all, second = Array.init rows.First.Length id, defaultArg rows.Second rows.First
+        let at = markets |> Array.mapi (fun t m -> lazy (response.At { Index = t; First = m.First; Count = m.Count; AgentRows = all }))
+        all |> Array.map (fun i -> at[rows.Market[i]].Value.Invoke(i, rows.First[i], second[i]))
+
+    /// A statistic among the respondents. They were sampled by the survey's weight already, so each counts once.
+    let statistic (spec: Spec) (table: Table) (markets: Market[]) (survey: string) (place: string) (rows: SurveyRows) (wanted: Statistic) : float =
+        let columns = SurveyColumns(spec.Market, table, Some rows.Demographics)
+
+        let sum (factors: Expression list) =
+            let response =
+                factors |> List.fold (fun all part -> Response.times all (columns.Response("survey.statistics", place, part))) (Response.constant 1.0)
+
+            if response.UsesSecond && rows.Second.IsNone then
+                let column = Text.quote ("second." + defaultArg spec.Product "product_ids")
+                Refuse.setting "survey.data" $"{place} needs second choices. Give them in a column {column} of {rows.Demographics.Name}."
+
+            let each = values markets rows response
+
+            refuse survey rows.Demographics (fun i -> not (Double.IsFinite each[i])) (fun _ ->
+                $"gives {Text.quote wanted.Text} no finite value. Correct the row, or add a condition that leaves it out.")
+
+            Expression.Number(Vectors.sum each)
+
+        let value = Statistic.overSums sum wanted |> Expression.scalar (fun _ -> nan)
+
+        if not (Double.IsFinite value) then
+            Refuse.setting "survey.statistics" $"{place} has no value in {rows.Demographics.Name}: no respondent meets its condition, or it divides by zero. Change it, or remove it."
+
+        value
