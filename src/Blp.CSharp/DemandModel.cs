@@ -206,7 +206,7 @@ public sealed class DemandModel
         With("ownership.weights", (Settings.Rows("ownership.weights") ?? []).Append([holder, held, weight]));
 
     /// <summary>Adds a survey, whose statistics the model is to match beside its other moments.</summary>
-    public DemandModel WithSurvey(Survey survey) => new(Settings.WithSurvey(survey.Settings), Agents);
+    public DemandModel WithSurvey(Survey survey) => new(Settings.WithSurvey(survey.Settings), Agents) { Responses = Responses };
 
     /// <summary>Estimates the model. A search that stops early still gives a fit, with <see cref="Fit.Converged"/> false.</summary>
     /// <param name="products">A row for each product in each market, in any order.</param>

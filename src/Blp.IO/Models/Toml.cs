@@ -93,7 +93,10 @@ internal static partial class Toml
         {
             var statistics = settings.Under(own + "statistics.").ToList();
             Section("[survey]", settings.Under(own).Except(statistics).Select(entry => (entry.Key[own.Length..], entry.Value)));
-            Section("survey.statistics", statistics.Select(entry => (entry.Key[(own + "statistics.").Length..], entry.Value)));
+            if (statistics.Count > 0)
+            {
+                Section("survey.statistics", statistics.Select(entry => (entry.Key[(own + "statistics.").Length..], entry.Value)));
+            }
         }
 
         return text.ToString();
