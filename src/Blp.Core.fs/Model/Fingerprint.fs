@@ -82,6 +82,8 @@ let ofProblem (problem: Problem) (clustered: bool) : string =
     let products = ofTable problem.Table (problem.Used @ usual @ List.concat ofProducts)
 
     let respondents =
-        problem.Surveys |> List.choose _.Rows |> List.fold (fun sofar rows -> RandomStream.Mix(sofar + rows.Hash)) 0UL
+        problem.Surveys
+        |> List.choose _.Rows
+        |> List.fold (fun sofar rows -> RandomStream.Mix(sofar + rows.Hash)) 0UL
 
     RandomStream.Mix(products + respondents + RandomStream.Mix agents + ofComparisons problem).ToString "x16"

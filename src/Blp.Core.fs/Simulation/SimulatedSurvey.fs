@@ -22,7 +22,11 @@ module internal SimulatedSurvey =
     let withIncomes (design: SurveyDesign) (agents: Table) (random: string[]) (truth: Spec) : Spec =
         let tastes = truth.Agents.Value
         let each, count = tastes.RowCount, tastes.RowCount * agents.RowCount
-        Limits.requireCells (float count * float (random.Length + 3)) (fun () -> "The simulated consumers") "Lower markets.count."
+
+        Limits.requireCells
+            (float count * float (random.Length + 3))
+            (fun () -> "The simulated consumers")
+            "Lower markets.count."
 
         let crossed =
             [ for column in tastes.Columns do
@@ -52,11 +56,21 @@ module internal SimulatedSurvey =
                 let t = stream.Below problem.MarketCount
                 let market = problem.Markets[t]
                 let r, size = pick market.Agents.Weights, market.Count + 1
-                let draws = Vectors.init sources (fun s -> market.Agents.Draws[s * market.Agents.Count + r])
-                let alone = { market with Agents = { Weights = [| 1.0 |]; Draws = draws; PerDraw = 1 } }
+
+                let draws =
+                    Vectors.init sources (fun s -> market.Agents.Draws[s * market.Agents.Count + r])
+
+                let alone =
+                    { market with Agents = { Weights = [| 1.0 |]; Draws = draws; PerDraw = 1 } }
+
                 let delta = Array.sub demand.MeanUtilities.Value market.First market.Count
-                let pair = pick (Scores.chances system alone demand.Theta delta (Array.init size id) true 1).[0]
-                let label (j: int) = if j = market.Count then "outside" else string (j + 1)
+
+                let pair =
+                    pick (Scores.chances system alone demand.Theta delta (Array.init size id) true 1).[0]
+
+                let label (j: int) =
+                    if j = market.Count then "outside" else string (j + 1)
+
                 float (t + 1), label (pair / size), label (pair % size), Array.last draws)
 
         Table.create

@@ -115,7 +115,8 @@ module Simulation =
 
     /// Gives consumers an `income`, which shifts their taste for `x1` by `pi`, and surveys this many of them.
     let withSurvey (respondents: int) (pi: float) (secondChoices: bool) (design: Simulation) : Simulation =
-        { design with Survey = Some { Size = respondents; Pi = pi; SecondChoices = secondChoices } }
+        { design with
+            Survey = Some { Size = respondents; Pi = pi; SecondChoices = secondChoices } }
 
     /// Marginal cost: an intercept, a slope on each characteristic, and a slope on the cost shifter.
     let withCosts (intercept: float) (slope: float) (shifter: float) (design: Simulation) : Simulation =
@@ -158,7 +159,11 @@ module Simulation =
             require (survey.Size >= 10 && survey.Size <= 1_000_000) "survey.respondents" "from 10 to 1,000,000"
             require (System.Double.IsFinite survey.Pi && survey.Pi <> 0.0) "survey.pi" "a number other than zero"
             require design.Model.IsLogit "demand.model" "\"logit\" for a survey"
-            require (List.tryHead design.Characteristics |> Option.exists (fun taste -> not taste.IsFixed)) "demand.characteristics" "random in its first taste, for a survey"
+
+            require
+                (List.tryHead design.Characteristics |> Option.exists (fun taste -> not taste.IsFixed))
+                "demand.characteristics"
+                "random in its first taste, for a survey"
 
         let costsOf (design: Simulation) =
             design.CostIntercept,
@@ -288,7 +293,10 @@ module Simulation =
                 |> Spec.withSigma (Array.create random.Length 1.0)
 
         let truth =
-            design.Survey |> Option.fold (fun spec survey -> SimulatedSurvey.withIncomes survey incomes.Value (Array.map fst random) spec) tastesOnly
+            design.Survey
+            |> Option.fold
+                (fun spec survey -> SimulatedSurvey.withIncomes survey incomes.Value (Array.map fst random) spec)
+                tastesOnly
 
         let values (name: string) =
             (Table.require "simulated" name products).Values
@@ -326,7 +334,12 @@ module Simulation =
 
         let surveyed (spec: Spec) (survey: SurveyDesign) =
             let rows =
-                Synthetic.calibrate runtime truth (Table.put (Column.wrap "prices" prices) products) beta (values "true_xi")
+                Synthetic.calibrate
+                    runtime
+                    truth
+                    (Table.put (Column.wrap "prices" prices) products)
+                    beta
+                    (values "true_xi")
                 |> SimulatedSurvey.respondents survey design.Seed
 
             { spec with

@@ -88,7 +88,10 @@ let private again (setup: GmmSetup) (steps: GmmSteps) : GmmSetup * GmmSteps =
     let surveys, notes =
         if setup.Problem.Surveys |> List.exists _.Optimal then
             let values = Array.append (Array.take setup.Parameters.Linear solution.Values) theta
-            let exact = GmmSearch.setUp (Formulation.nested ()) setup.Runtime setup.Options id setup.Problem
+
+            let exact =
+                GmmSearch.setUp (Formulation.nested ()) setup.Runtime setup.Options id setup.Problem
+
             Scores.apply setup.Runtime (GmmSearch.at exact "at the first estimate" values).Solution
         else
             setup.Problem.Surveys, []
@@ -104,10 +107,12 @@ let private again (setup: GmmSetup) (steps: GmmSteps) : GmmSetup * GmmSteps =
     GmmChecks.require options problem
     let second = GmmSearch.setUp setup.Formulation setup.Runtime options id problem
 
-    let final =
-        takeSteps second name theta
+    let final = takeSteps second name theta
 
-    second, { final with Optima = steps.Optima; Warnings = steps.Warnings @ notes @ final.Warnings }
+    second,
+    { final with
+        Optima = steps.Optima
+        Warnings = steps.Warnings @ notes @ final.Warnings }
 
 // 4. Errors
 
@@ -127,7 +132,13 @@ let internal runUnder (formulation: Formulation) (runtime: Runtime) (options: Gm
     GmmChecks.require options problem
     let setup = GmmSearch.setUp formulation runtime options id problem
     let steps = takeSteps setup "GMM" (Starts.theta problem)
-    conclude (if options.OptimalInstruments || problem.Surveys |> List.exists _.Optimal then again setup steps else setup, steps)
+
+    conclude (
+        if options.OptimalInstruments || problem.Surveys |> List.exists _.Optimal then
+            again setup steps
+        else
+            setup, steps
+    )
 
 let internal run (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Fit =
     runUnder (Formulation.nested ()) runtime options problem

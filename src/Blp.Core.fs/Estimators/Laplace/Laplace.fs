@@ -81,7 +81,10 @@ module Laplace =
         Refuse.unlessAll
             [ fun () -> GmmChecks.require { options.Moments with Optimize = true } problem
               fun () -> constrain problem (priorsOf options parameters.Value.Names) parameters.Value |> ignore
-              GmmChecks.refuseIf (problem.Surveys |> List.exists _.Optimal) "survey.optimal" "The Laplace-type estimator has no second round for survey.optimal. Remove it, or use estimator.method = \"gmm\"."
+              GmmChecks.refuseIf
+                  (problem.Surveys |> List.exists _.Optimal)
+                  "survey.optimal"
+                  "The Laplace-type estimator has no second round for survey.optimal. Remove it, or use estimator.method = \"gmm\"."
               GmmChecks.between "estimator.chains" 1 1000 sampler.Chains
               GmmChecks.between "estimator.warmup" 0 1_000_000 sampler.Warmup
               GmmChecks.between "estimator.draws" 8 1_000_000 (defaultArg sampler.Draws 8)

@@ -48,7 +48,8 @@ module Survey =
         { create name (float data.RowCount) with Data = Some data }
 
     /// The number of respondents that the survey is worth, if that is not the number of its rows.
-    let withRespondents (respondents: float) (survey: Survey) : Survey = { survey with Respondents = respondents }
+    let withRespondents (respondents: float) (survey: Survey) : Survey =
+        { survey with Respondents = respondents }
 
     /// A statistic whose value is computed from the respondents' rows.
     let withComputed (statistic: string) (survey: Survey) : Survey = withStatistic statistic nan survey

@@ -114,7 +114,10 @@ let private reach (columns: SurveyColumns) (plan: SurveyPlan) (statistic: Statis
 let data (spec: Spec) (table: Table) (plan: SurveyPlan) : unit =
     let columns = SurveyColumns(spec.Market, table, spec.Agents)
 
-    if plan.Removed.IsSome && not (plan.Optimal || plan.Weight.UsesSecond || plan.Responses |> Array.exists _.UsesSecond) then
+    if
+        plan.Removed.IsSome
+        && not (plan.Optimal || plan.Weight.UsesSecond || plan.Responses |> Array.exists _.UsesSecond)
+    then
         Refuse.setting
             "survey.removed"
             $"No statistic{SurveyPlan.within plan.Name} is about second choices, so what is removed would have no effect. Leave that out, or add a statistic such as P[second.outside]."

@@ -50,30 +50,43 @@ module internal SurveyPlan =
 
             for id in wanted do
                 if not (known.Contains id) then
-                    Refuse.market id $"The survey {Text.quote survey.Name} names the market {Text.quote id}, which {table.Name} does not have.{Text.suggest id ids}"
+                    Refuse.market
+                        id
+                        $"The survey {Text.quote survey.Name} names the market {Text.quote id}, which {table.Name} does not have.{Text.suggest id ids}"
 
             fun market -> wanted.Contains market.Id
 
     /// `agentRows` gives each market's rows of the agents table, among which its agents are divided equally.
     let create (spec: Spec) (table: Table) (markets: Market[]) (agentRows: int[][]) (survey: Survey) : SurveyPlan =
-        let columns, key = SurveyColumns(spec.Market, table, spec.Agents), "survey.statistics"
-        let responses, known = ResizeArray [ Response.constant 1.0 ], Dictionary<Expression list, int>(dict [ [], 0 ])
+        let columns, key =
+            SurveyColumns(spec.Market, table, spec.Agents), "survey.statistics"
+
+        let responses, known =
+            ResizeArray [ Response.constant 1.0 ], Dictionary<Expression list, int>(dict [ [], 0 ])
 
         let statistics =
             [| for text, _ in survey.Statistics -> Statistic.parse key (describe survey.Name text) text |]
 
         let sum (place: string) (factors: Expression list) =
             if known.TryAdd(factors, responses.Count) then
-                responses.Add(factors |> List.map (fun part -> columns.Response(key, place, part)) |> List.reduce Response.times)
+                responses.Add(
+                    factors |> List.map (fun part -> columns.Response(key, place, part)) |> List.reduce Response.times
+                )
 
             Expression.Variable(string known[factors])
 
         let functions =
-            statistics |> Array.map (fun statistic -> Statistic.overSums (sum (describe survey.Name statistic.Text)) statistic)
+            statistics
+            |> Array.map (fun statistic -> Statistic.overSums (sum (describe survey.Name statistic.Text)) statistic)
 
         let weight =
             let place = "The weight" + within survey.Name
-            columns.Response("survey.weight", place, Formula.arithmetic "survey.weight" place (defaultArg survey.Weight "1"))
+
+            columns.Response(
+                "survey.weight",
+                place,
+                Formula.arithmetic "survey.weight" place (defaultArg survey.Weight "1")
+            )
 
         for name in Option.toList survey.Removed do
             if (table.TryColumn name).IsNone then
@@ -86,7 +99,9 @@ module internal SurveyPlan =
 
         let removed = Validation.ids "survey.removed" (Option.toList survey.Removed)
         Refuse.unlessAll (Validation.checks table (Some "Fill them in.") removed)
-        let covers, spread = covered spec table markets survey, Dictionary<int[], int[]>(HashIdentity.Reference)
+
+        let covers, spread =
+            covered spec table markets survey, Dictionary<int[], int[]>(HashIdentity.Reference)
 
         let place (t: int) (market: Market) =
             let rows, count = agentRows[t], market.Agents.Count
@@ -94,18 +109,28 @@ module internal SurveyPlan =
             if not (spread.ContainsKey rows) then
                 spread[rows] <- Array.init count (fun r -> rows[r / (count / rows.Length)])
 
-            { Index = t; First = market.First; Count = market.Count; AgentRows = spread[rows] }
+            { Index = t
+              First = market.First
+              Count = market.Count
+              AgentRows = spread[rows] }
 
         if survey.Optimal && (survey.Data.IsNone || survey.Covariance.IsSome) then
-            Refuse.setting "survey.optimal" $"survey.optimal needs the rows of the survey {Text.quote survey.Name} in survey.data, and no survey.covariance, since scores replace the statistics. Change those, or remove it."
+            Refuse.setting
+                "survey.optimal"
+                $"survey.optimal needs the rows of the survey {Text.quote survey.Name} in survey.data, and no survey.covariance, since scores replace the statistics. Change those, or remove it."
 
-        let rows = survey.Data |> Option.map (SurveyRows.read spec table markets covers survey)
+        let rows =
+            survey.Data |> Option.map (SurveyRows.read spec table markets covers survey)
 
         for own in Option.toList rows do
             let weights =
                 let place = $"The weight of the survey {Text.quote survey.Name}"
-                let formula = Formula.arithmetic "survey.weight" place (defaultArg survey.Weight "1")
-                SurveyColumns(spec.Market, table, Some own.Demographics).Response("survey.weight", place, formula) |> SurveyRows.values markets own
+
+                let formula =
+                    Formula.arithmetic "survey.weight" place (defaultArg survey.Weight "1")
+
+                SurveyColumns(spec.Market, table, Some own.Demographics).Response("survey.weight", place, formula)
+                |> SurveyRows.values markets own
 
             SurveyRows.refuse survey.Name own.Demographics (fun i -> not (weights[i] > 0.0)) (fun _ ->
                 "has no chance of being sampled under survey.weight. Change the weight, or remove the row.")
@@ -120,7 +145,9 @@ module internal SurveyPlan =
             Mat.trySymmetric statistics.Length given
             |> Option.filter (fun matrix -> (Mat.cholesky 1e-12 matrix).IsSome)
             |> Option.defaultWith (fun () ->
-                Refuse.setting "survey.covariance" $"survey.covariance of the survey {Text.quote survey.Name} must be symmetric and positive definite, with a row and a column for each statistic, of which there are {statistics.Length}.")
+                Refuse.setting
+                    "survey.covariance"
+                    $"survey.covariance of the survey {Text.quote survey.Name} must be symmetric and positive definite, with a row and a column for each statistic, of which there are {statistics.Length}.")
 
         { Name = survey.Name
           Respondents = survey.Respondents
@@ -133,5 +160,7 @@ module internal SurveyPlan =
           Weight = weight
           Responses = responses.ToArray()
           Places = markets |> Array.mapi (fun t market -> if covers market then Some(place t market) else None)
-          Removed = survey.Removed |> Option.map (fun name -> (Table.require "survey.removed" name table).Categories.Codes)
+          Removed =
+            survey.Removed
+            |> Option.map (fun name -> (Table.require "survey.removed" name table).Categories.Codes)
           Used = columns.Used true @ removed, columns.Used false }

@@ -25,17 +25,27 @@ module internal SurveyRows =
             $"In the survey {Text.quote survey}, the respondent at {data.Place [ rows[0] ]} of {data.Name} {fault rows[0]}"
             + (if rows.Length > 1 then $" In all, {rows.Length} rows have this fault." else ""))
 
-    let private termsForScores (spec: Spec) (table: Table) (markets: Market[]) (survey: Survey) (given: Table) (second: bool) : float[][] =
+    let private termsForScores
+        (spec: Spec)
+        (table: Table)
+        (markets: Market[])
+        (survey: Survey)
+        (given: Table)
+        (second: bool)
+        : float[][] =
         let role = $"the scores of the survey {Text.quote survey.Name}"
 
         for name in Option.toList survey.Removed do
             let codes = (Table.require "survey.removed" name table).Categories.Codes
 
             for market in markets do
-                let pairs = market.Nests |> Array.mapi (fun j nest -> codes[market.First + j], nest) |> Array.distinct
+                let pairs =
+                    market.Nests |> Array.mapi (fun j nest -> codes[market.First + j], nest) |> Array.distinct
 
                 if second && (Array.distinctBy fst pairs).Length < pairs.Length then
-                    Refuse.setting "survey.optimal" $"survey.optimal cannot form {role}, because a group of survey.removed lies in several nests in the market {Text.quote market.Id}. Match its statistics instead."
+                    Refuse.setting
+                        "survey.optimal"
+                        $"survey.optimal cannot form {role}, because a group of survey.removed lies in several nests in the market {Text.quote market.Id}. Match its statistics instead."
 
         match spec.Agents, spec.Demographics with
         | Some agents, Some source ->
@@ -43,12 +53,28 @@ module internal SurveyRows =
             [| for term in Design.build agents false (Formula.parse agents "demand.demographics" source) do
                    let read = Expression.columns term.Value
                    Refuse.unlessAll (Validation.checks given (Some "Fill them in.") (Validation.uses role read))
-                   let aligned = Ids.align [ for name, numeric in read do if not numeric then name, Table.require role name agents ] given
+
+                   let aligned =
+                       Ids.align
+                           [ for name, numeric in read do
+                                 if not numeric then
+                                     name, Table.require role name agents ]
+                           given
+
                    Design.evaluate aligned role term.Name term.Value |]
         | _ -> [||]
 
-    let read (spec: Spec) (table: Table) (markets: Market[]) (covers: Market -> bool) (survey: Survey) (given: Table) : SurveyRows =
-        let role, product = $"the survey {Text.quote survey.Name}", defaultArg spec.Product "product_ids"
+    let read
+        (spec: Spec)
+        (table: Table)
+        (markets: Market[])
+        (covers: Market -> bool)
+        (survey: Survey)
+        (given: Table)
+        : SurveyRows =
+        let role, product =
+            $"the survey {Text.quote survey.Name}", defaultArg spec.Product "product_ids"
+
         let products, check = Table.require role product table, refuse survey.Name given
 
         if given.RowCount = 0 then
@@ -59,7 +85,10 @@ module internal SurveyRows =
                 Array.zeroCreate<int> given.RowCount
             else
                 Refuse.unlessAll (Validation.checks given (Some "Fill them in.") (Validation.ids role spec.Market))
-                let aligned = Ids.align [ for name in spec.Market -> name, Table.require role name table ] given
+
+                let aligned =
+                    Ids.align [ for name in spec.Market -> name, Table.require role name table ] given
+
                 let ids = Categories.ofColumns role spec.Market aligned
                 let index = dict [ for t, market in Array.indexed markets -> market.Id, t ]
 
@@ -72,7 +101,9 @@ module internal SurveyRows =
             $"is in the market {Text.quote markets[marketOf[i]].Id}, which survey.markets leaves out. Add the market, or remove the row.")
 
         let positions =
-            markets |> Array.map (fun m -> lazy (dict [ for j in 0 .. m.Count - 1 -> products.Categories.Label(m.First + j), j ]))
+            markets
+            |> Array.map (fun m ->
+                lazy (dict [ for j in 0 .. m.Count - 1 -> products.Categories.Label(m.First + j), j ]))
 
         let choices (column: Column) =
             let ids = (Ids.spelledLike role products column).Categories
@@ -82,7 +113,8 @@ module internal SurveyRows =
                     let id = if ids.Codes[i] < 0 then None else Some(ids.Label i)
 
                     match id with
-                    | Some name when positions[marketOf[i]].Value.ContainsKey name -> positions[marketOf[i]].Value[name]
+                    | Some name when positions[marketOf[i]].Value.ContainsKey name ->
+                        positions[marketOf[i]].Value[name]
                     | Some name when not (name.Equals("outside", StringComparison.OrdinalIgnoreCase)) -> -1
                     | _ -> markets[marketOf[i]].Count)
 
@@ -93,7 +125,10 @@ module internal SurveyRows =
 
         let first = choices (Table.require role product given)
         let second = given.TryColumn("second." + product) |> Option.map choices
-        let groups = survey.Removed |> Option.map (fun name -> (Table.require "survey.removed" name table).Categories.Codes)
+
+        let groups =
+            survey.Removed
+            |> Option.map (fun name -> (Table.require "survey.removed" name table).Categories.Codes)
 
         let group (i: int) (j: int) =
             match markets[marketOf[i]], groups with
@@ -111,20 +146,31 @@ module internal SurveyRows =
                        column |]
 
         let hash (i: int) =
-            let choice (j: int) = if j = markets[marketOf[i]].Count then "" else products.Categories.Label(markets[marketOf[i]].First + j)
+            let choice (j: int) =
+                if j = markets[marketOf[i]].Count then
+                    ""
+                else
+                    products.Categories.Label(markets[marketOf[i]].First + j)
 
             [ markets[marketOf[i]].Id
               choice first[i]
               for next in Option.toList second do
                   choice next[i]
               for column in shared |> Array.sortBy _.Name do
-                  if Double.IsNaN column.Values[i] then defaultArg (column.Text i) "" else string (BitConverter.DoubleToInt64Bits column.Values[i]) ]
+                  if Double.IsNaN column.Values[i] then
+                      defaultArg (column.Text i) ""
+                  else
+                      string (BitConverter.DoubleToInt64Bits column.Values[i]) ]
             |> String.concat "\n"
             |> Seq.fold (fun sofar c -> RandomStream.Mix(sofar + uint64 c)) 1UL
 
         { Demographics = given.WithColumns shared
           Market = marketOf
-          Terms = (if survey.Optimal then termsForScores spec table markets survey given second.IsSome else [||])
+          Terms =
+            (if survey.Optimal then
+                 termsForScores spec table markets survey given second.IsSome
+             else
+                 [||])
           First = first
           Second = second
           Hash = Seq.init given.RowCount hash |> Seq.fold (+) 0UL }
@@ -132,20 +178,39 @@ module internal SurveyRows =
     /// Each respondent's value of a response that was built on their own demographics.
     let values (markets: Market[]) (rows: SurveyRows) (response: Response) : float[] =
         let all, second = Array.init rows.First.Length id, defaultArg rows.Second rows.First
-        let at = markets |> Array.mapi (fun t m -> lazy (response.At { Index = t; First = m.First; Count = m.Count; AgentRows = all }))
+
+        let at =
+            markets
+            |> Array.mapi (fun t m ->
+                lazy (response.At { Index = t; First = m.First; Count = m.Count; AgentRows = all }))
+
         all |> Array.map (fun i -> at[rows.Market[i]].Value.Invoke(i, rows.First[i], second[i]))
 
     /// A statistic among the respondents. They were sampled by the survey's weight already, so each counts once.
-    let statistic (spec: Spec) (table: Table) (markets: Market[]) (survey: string) (place: string) (rows: SurveyRows) (wanted: Statistic) : float =
+    let statistic
+        (spec: Spec)
+        (table: Table)
+        (markets: Market[])
+        (survey: string)
+        (place: string)
+        (rows: SurveyRows)
+        (wanted: Statistic)
+        : float =
         let columns = SurveyColumns(spec.Market, table, Some rows.Demographics)
 
         let sum (factors: Expression list) =
             let response =
-                factors |> List.fold (fun all part -> Response.times all (columns.Response("survey.statistics", place, part))) (Response.constant 1.0)
+                factors
+                |> List.fold
+                    (fun all part -> Response.times all (columns.Response("survey.statistics", place, part)))
+                    (Response.constant 1.0)
 
             if response.UsesSecond && rows.Second.IsNone then
                 let column = Text.quote ("second." + defaultArg spec.Product "product_ids")
-                Refuse.setting "survey.data" $"{place} needs second choices. Give them in a column {column} of {rows.Demographics.Name}."
+
+                Refuse.setting
+                    "survey.data"
+                    $"{place} needs second choices. Give them in a column {column} of {rows.Demographics.Name}."
 
             let each = values markets rows response
 
@@ -157,6 +222,8 @@ module internal SurveyRows =
         let value = Statistic.overSums sum wanted |> Expression.scalar (fun _ -> nan)
 
         if not (Double.IsFinite value) then
-            Refuse.setting "survey.statistics" $"{place} has no value in {rows.Demographics.Name}: no respondent meets its condition, or it divides by zero. Change it, or remove it."
+            Refuse.setting
+                "survey.statistics"
+                $"{place} has no value in {rows.Demographics.Name}: no respondent meets its condition, or it divides by zero. Change it, or remove it."
 
         value

@@ -3,7 +3,15 @@ module internal Blp.Core.Scores
 
 /// The chances of a market's choices, summed over each run of `each` agents. With `second`, the pair (j, k) is at j (J + 1) + k.
 /// With nests, each group that is removed must lie in one nest.
-let chances (system: LogitFamily) (market: Market) (theta: float[]) (delta: float[]) (group: int[]) (second: bool) (each: int) : float[][] =
+let chances
+    (system: LogitFamily)
+    (market: Market)
+    (theta: float[])
+    (delta: float[])
+    (group: int[])
+    (second: bool)
+    (each: int)
+    : float[][] =
     let size, weights, panel = market.Count + 1, market.Agents.Weights, Panel()
     system.Load(market, theta)
 
@@ -13,7 +21,9 @@ let chances (system: LogitFamily) (market: Market) (theta: float[]) (delta: floa
         Array.init size panel.RowArray
 
     let p = at delta
-    let totals = Array.init (weights.Length / each) (fun _ -> Array.zeroCreate<float>(if second then size * size else size))
+
+    let totals =
+        Array.init (weights.Length / each) (fun _ -> Array.zeroCreate<float>(if second then size * size else size))
 
     let add (cell: int) (a: float[]) (b: float[]) =
         for run in 0 .. totals.Length - 1 do
@@ -36,7 +46,9 @@ let chances (system: LogitFamily) (market: Market) (theta: float[]) (delta: floa
             // What the others gain when the group leaves comes from its buyers. Without nests they gain in proportion.
             let gains, whole =
                 if system.Tastes.Nested && members[0] < market.Count then
-                    let without = at (delta |> Array.mapi (fun j value -> if group[j] = own then -1e6 else value))
+                    let without =
+                        at (delta |> Array.mapi (fun j value -> if group[j] = own then -1e6 else value))
+
                     Array.map2 (fun after before -> Vectors.plusScaled after -1.0 before) without p, over members
                 else
                     p, over others
@@ -69,7 +81,11 @@ let private given (tastes: Tastes) (market: Market) (people: float[][]) : Agents
 
         let draw (at: int) =
             let source, r = at / count, at % count
-            if source < tastes.Nodes then nodes[source][r % each] else people[r / each][source - tastes.Nodes]
+
+            if source < tastes.Nodes then
+                nodes[source][r % each]
+            else
+                people[r / each][source - tastes.Nodes]
 
         { Weights = Vectors.init count (fun r -> weights[r % each])
           Draws = Vectors.init (tastes.Sources * count) draw
@@ -78,7 +94,9 @@ let private given (tastes: Tastes) (market: Market) (people: float[][]) : Agents
 
 /// One market's scores: each agent's kind, each parameter's score by kind and choice, and the respondents' totals.
 let private inMarket (solution: Solution) (survey: SurveyPlan) (rows: SurveyRows) (t: int) (place: Place) =
-    let tastes, market, second = solution.Problem.Tastes, solution.Problem.Markets[t], rows.Second.IsSome
+    let tastes, market, second =
+        solution.Problem.Tastes, solution.Problem.Markets[t], rows.Second.IsSome
+
     let system, agents, size = Systems.logit tastes, market.Agents, market.Count + 1
     let group, _ = Chances.groups survey.Removed place
 
@@ -92,45 +110,87 @@ let private inMarket (solution: Solution) (survey: SurveyPlan) (rows: SurveyRows
         let own, each = given tastes market people
 
         Array.init tastes.Count (fun p ->
-            let spread = if p < tastes.Loadings.Length then Vectors.maxAbs market.Characteristics * Vectors.maxAbs agents.Draws else 1.0
+            let spread =
+                if p < tastes.Loadings.Length then
+                    Vectors.maxAbs market.Characteristics * Vectors.maxAbs agents.Draws
+                else
+                    1.0
+
             let step = 1e-4 / max 1.0 spread
 
             let moved (by: float) =
-                let delta = Vectors.init market.Count (fun j -> solution.MeanUtilities[market.First + j] + by * solution.Slopes[t][p * market.Count + j])
-                chances system { market with Agents = own } (solution.Theta |> Array.mapi (fun q x -> if q = p then x + by else x)) delta group second each
+                let delta =
+                    Vectors.init market.Count (fun j ->
+                        solution.MeanUtilities[market.First + j] + by * solution.Slopes[t][p * market.Count + j])
+
+                chances
+                    system
+                    { market with Agents = own }
+                    (solution.Theta |> Array.mapi (fun q x -> if q = p then x + by else x))
+                    delta
+                    group
+                    second
+                    each
 
             (moved step, moved -step)
-            ||> Array.map2 (Array.map2 (fun up down -> if up > 1e-150 && down > 1e-150 then log (up / down) / (2.0 * step) else 0.0)))
+            ||> Array.map2 (
+                Array.map2 (fun up down ->
+                    if up > 1e-150 && down > 1e-150 then log (up / down) / (2.0 * step) else 0.0)
+            ))
 
     let people, kindOf =
-        kinds (Array.init agents.Count (fun r -> Vectors.init (tastes.Sources - tastes.Nodes) (fun d -> agents.Draws[(tastes.Nodes + d) * agents.Count + r])))
+        kinds (
+            Array.init agents.Count (fun r ->
+                Vectors.init (tastes.Sources - tastes.Nodes) (fun d ->
+                    agents.Draws[(tastes.Nodes + d) * agents.Count + r]))
+        )
 
     Limits.requireCells
-        (float people.Length * float tastes.Count * pown (float size) (if second then 2 else 1) * float solution.Problem.MarketCount)
+        (float people.Length
+         * float tastes.Count
+         * pown (float size) (if second then 2 else 1)
+         * float solution.Problem.MarketCount)
         (fun () -> $"The scores of the survey {Text.quote survey.Name}")
         "Use fewer agents, or remove survey.optimal."
 
     let totals = Array.zeroCreate<float> tastes.Count
 
-    for chunk in Array.init rows.Market.Length id |> Array.filter (fun i -> rows.Market[i] = place.Index) |> Array.chunkBySize 64 do
-        let distinct, kind = kinds (chunk |> Array.map (fun i -> rows.Terms |> Array.map (fun term -> term[i])))
+    for chunk in
+        Array.init rows.Market.Length id
+        |> Array.filter (fun i -> rows.Market[i] = place.Index)
+        |> Array.chunkBySize 64 do
+        let distinct, kind =
+            kinds (chunk |> Array.map (fun i -> rows.Terms |> Array.map (fun term -> term[i])))
 
         for p, table in Array.indexed (scores distinct) do
             for at, i in Array.indexed chunk do
-                totals[p] <- totals[p] + table[kind[at]][if second then rows.First[i] * size + rows.Second.Value[i] else rows.First[i]]
+                totals[p] <-
+                    totals[p]
+                    + table[kind[at]][if second then rows.First[i] * size + rows.Second.Value[i] else rows.First[i]]
 
     kindOf, scores people, totals
 
-let private ofSurvey (runtime: Runtime) (solution: Solution) (survey: SurveyPlan) (rows: SurveyRows) : SurveyPlan * string list =
-    let problem, parameters, second = solution.Problem, solution.Parameters, rows.Second.IsSome
+let private ofSurvey
+    (runtime: Runtime)
+    (solution: Solution)
+    (survey: SurveyPlan)
+    (rows: SurveyRows)
+    : SurveyPlan * string list =
+    let problem, parameters, second =
+        solution.Problem, solution.Parameters, rows.Second.IsSome
 
     let markets =
         MarketLoop(runtime, problem.MarketCount, ignore)
-            .Map(fun () t -> survey.Places[t] |> Option.map (fun place -> place.Index, inMarket solution survey rows t place))
+            .Map(fun () t ->
+                survey.Places[t] |> Option.map (fun place -> place.Index, inMarket solution survey rows t place))
         |> Array.choose id
 
     let byIndex = dict markets
-    let totals = problem.Peers.Sum(Vectors.init problem.Tastes.Count (fun p -> markets |> Array.sumBy (fun (_, (_, _, own)) -> own[p])))
+
+    let totals =
+        problem.Peers.Sum(
+            Vectors.init problem.Tastes.Count (fun p -> markets |> Array.sumBy (fun (_, (_, _, own)) -> own[p]))
+        )
 
     let response (p: int) : Response =
         { Response.constant 0.0 with
@@ -144,24 +204,40 @@ let private ofSurvey (runtime: Runtime) (solution: Solution) (survey: SurveyPlan
 
     let matching (kept: int[]) =
         { survey with
-            Statistics = kept |> Array.map (fun p -> { Text = "score of " + problem.TasteNames[p]; Outer = Expression.Number 0.0; Brackets = [] })
+            Statistics =
+                kept
+                |> Array.map (fun p ->
+                    { Text = "score of " + problem.TasteNames[p]
+                      Outer = Expression.Number 0.0
+                      Brackets = [] })
             Observed = kept |> Array.map (fun p -> totals[p] / float rows.First.Length)
-            Functions = kept |> Array.mapi (fun at _ -> Expression.Combine(Binary.Divide, Expression.Variable(string (at + 1)), Expression.Variable "0"))
+            Functions =
+                kept
+                |> Array.mapi (fun at _ ->
+                    Expression.Combine(Binary.Divide, Expression.Variable(string (at + 1)), Expression.Variable "0"))
             Responses = Array.append [| Response.constant 1.0 |] (Array.map response kept) }
 
     let free =
-        Array.init problem.Tastes.Count id |> Array.filter (fun p -> parameters.Lower[parameters.Linear + p] < parameters.Upper[parameters.Linear + p])
+        Array.init problem.Tastes.Count id
+        |> Array.filter (fun p -> parameters.Lower[parameters.Linear + p] < parameters.Upper[parameters.Linear + p])
 
     let _, covariance = SurveyBlock.fitted runtime solution (matching free)
 
     let add (kept: int[]) (at: int) =
         let more = Array.append kept [| at |]
-        if covariance.At(at, at) > 1e-13 && (Mat.cholesky 1e-7 (Mat.pick more more covariance)).IsSome then more else kept
 
-    let kept = Array.init free.Length id |> Array.fold add [||] |> Array.map (Array.get free)
+        if covariance.At(at, at) > 1e-13 && (Mat.cholesky 1e-7 (Mat.pick more more covariance)).IsSome then
+            more
+        else
+            kept
+
+    let kept =
+        Array.init free.Length id |> Array.fold add [||] |> Array.map (Array.get free)
 
     if kept.Length = 0 then
-        Refuse.setting "survey.optimal" $"The scores of the survey {Text.quote survey.Name} are all zero: its rows say nothing of the tastes beyond what the shares do. Add demographics or second choices, or remove survey.optimal."
+        Refuse.setting
+            "survey.optimal"
+            $"The scores of the survey {Text.quote survey.Name} are all zero: its rows say nothing of the tastes beyond what the shares do. Add demographics or second choices, or remove survey.optimal."
 
     matching kept,
     [ for p in Array.except kept free ->
@@ -171,7 +247,8 @@ let private ofSurvey (runtime: Runtime) (solution: Solution) (survey: SurveyPlan
 let apply (runtime: Runtime) (solution: Solution) : SurveyPlan list * string list =
     let surveys, notes =
         solution.Problem.Surveys
-        |> List.map (fun survey -> if survey.Optimal then ofSurvey runtime solution survey survey.Rows.Value else survey, [])
+        |> List.map (fun survey ->
+            if survey.Optimal then ofSurvey runtime solution survey survey.Rows.Value else survey, [])
         |> List.unzip
 
     surveys, List.concat notes

@@ -4,7 +4,8 @@ module internal Blp.Core.SurveyBlock
 /// The statistics at given sums, and their derivatives in those.
 let statistics (survey: SurveyPlan) : float[] -> float[] * Mat =
     let slopes =
-        survey.Functions |> Array.map (fun f -> Array.init survey.Responses.Length (fun i -> Expression.derivative (string i) f))
+        survey.Functions
+        |> Array.map (fun f -> Array.init survey.Responses.Length (fun i -> Expression.derivative (string i) f))
 
     fun sums ->
         let at = Expression.scalar (fun name -> sums[int name])
@@ -13,10 +14,17 @@ let statistics (survey: SurveyPlan) : float[] -> float[] * Mat =
 /// The model's statistics, and their covariance for one respondent, by the delta method.
 let fitted (runtime: Runtime) (solution: Solution) (survey: SurveyPlan) : float[] * Mat =
     let count = survey.Responses.Length
-    let pairs = [| for a in 0 .. count - 1 do for b in a .. count - 1 -> a, b |]
+
+    let pairs =
+        [| for a in 0 .. count - 1 do
+               for b in a .. count - 1 -> a, b |]
 
     let sums =
-        SurveySums.totals runtime solution survey (pairs |> Array.map (fun (a, b) -> Response.times survey.Responses[a] survey.Responses[b]))
+        SurveySums.totals
+            runtime
+            solution
+            survey
+            (pairs |> Array.map (fun (a, b) -> Response.times survey.Responses[a] survey.Responses[b]))
 
     let squares = Mat.zeros count count
 
@@ -33,13 +41,16 @@ let private tally (problem: Problem) (survey: SurveyPlan) : Tally =
     let count = survey.Responses.Length
 
     let adder () =
-        let space, ones, through = SurveySums(problem.Tastes, survey, survey.Responses), Panel(), Panel()
+        let space, ones, through =
+            SurveySums(problem.Tastes, survey, survey.Responses), Panel(), Panel()
 
         fun (solved: SolvedMarket) (total: Panel) ->
             match survey.Places[solved.Index] with
             | None -> ()
             | Some place ->
-                let sums, directions = space.Of(place, solved.System, solved.MeanUtilities, true), solved.Slopes.Rows
+                let sums, directions =
+                    space.Of(place, solved.System, solved.MeanUtilities, true), solved.Slopes.Rows
+
                 ones.Shape(1, place.Count)
                 ones.Row(0).Fill 1.0
 
@@ -60,8 +71,13 @@ let private tally (problem: Problem) (survey: SurveyPlan) : Tally =
 /// How N g moves with each δ, and with each agent's weight.
 let private exposure (runtime: Runtime) (solution: Solution) (survey: SurveyPlan) : Exposure =
     let problem, count = solution.Problem, survey.Observed.Length
-    let slopes = snd (statistics survey (SurveySums.totals runtime solution survey survey.Responses)) * -(float problem.AllRows)
-    let ofDelta, byAgent = Panel.zeros problem.RowCount count, Array.create problem.MarketCount (Mat.zeros 0 0)
+
+    let slopes =
+        snd (statistics survey (SurveySums.totals runtime solution survey survey.Responses))
+        * -(float problem.AllRows)
+
+    let ofDelta, byAgent =
+        Panel.zeros problem.RowCount count, Array.create problem.MarketCount (Mat.zeros 0 0)
 
     let through (sums: Panel) =
         Mat.times slopes (Mat.init sums.Rows sums.Columns (fun i j -> sums[i, j]))
@@ -78,14 +94,16 @@ let private exposure (runtime: Runtime) (solution: Solution) (survey: SurveyPlan
     { ToCosts = false; Weights = ofDelta; ByAgent = byAgent }
 
 let create (survey: SurveyPlan) (problem: Problem) : Block =
-    let count, linear, at = survey.Observed.Length, problem.Equations |> Array.sumBy _.Terms.Length, statistics survey
+    let count, linear, at =
+        survey.Observed.Length, problem.Equations |> Array.sumBy _.Terms.Length, statistics survey
 
     let level (solution: Solution) (sums: Mat) =
         let values, slopes = at (Mat.column 0 sums)
         let moves = Mat.times slopes sums
 
         Vectors.plusScaled survey.Observed -1.0 values,
-        Mat.init count (linear + solution.Directions) (fun s k -> if k < linear then 0.0 else -moves.At(s, 1 + k - linear))
+        Mat.init count (linear + solution.Directions) (fun s k ->
+            if k < linear then 0.0 else -moves.At(s, 1 + k - linear))
 
     { Name = survey.Name
       Labels = survey.Statistics |> Array.map (fun statistic -> survey.Name + ": " + statistic.Text)
@@ -96,7 +114,10 @@ let create (survey: SurveyPlan) (problem: Problem) : Block =
       Spread =
         match survey.Covariance with
         | Some given -> Spread.Apart(fun _ _ -> given * float problem.AllRows)
-        | None -> Spread.Apart(fun runtime solution -> SurveyChecks.distinct survey (snd (fitted runtime solution survey)) * (float problem.AllRows / survey.Respondents))
+        | None ->
+            Spread.Apart(fun runtime solution ->
+                SurveyChecks.distinct survey (snd (fitted runtime solution survey))
+                * (float problem.AllRows / survey.Respondents))
       Exposures = Some(fun runtime solution -> [ exposure runtime solution survey ])
       Standardised = false
       Basis = Mat.identity count }

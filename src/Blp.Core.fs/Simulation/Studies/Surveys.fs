@@ -1,7 +1,8 @@
 /// What a survey adds to market data: its demographics, its second choices, and then its scores.
 module internal Blp.Core.SurveysStudy
 
-let private truth () = [ "pi[x1,income]", 0.5; "sigma[x1]", 1.5 ]
+let private truth () =
+    [ "pi[x1,income]", 0.5; "sigma[x1]", 1.5 ]
 
 let private replicate (surveys: Table -> Survey list) (runtime: Runtime) (seed: int) : (string * float) list =
     let simulated =
@@ -14,7 +15,9 @@ let private replicate (surveys: Table -> Survey list) (runtime: Runtime) (seed: 
         |> Simulation.run runtime
 
     let spec = { simulated.Model with Surveys = surveys simulated.Respondents.Value }
-    let fit = Problem.build runtime spec simulated.Data |> Gmm.run runtime GmmOptions.standard |> Study.converged
+
+    let fit =
+        Problem.build runtime spec simulated.Data |> Gmm.run runtime GmmOptions.standard |> Study.converged
 
     [ for name, value in truth () do
           let estimate = (fit.TryFind name).Value
