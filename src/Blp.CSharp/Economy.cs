@@ -19,6 +19,10 @@ public class Economy
     /// <summary>Only the markets with these ids. An id made of several columns has its parts joined by hyphens.</summary>
     public Economy InMarkets(params string[] ids) => new(EconomyModule.inMarkets(ids, Demand).OrThrow()) { Voice = Voice };
 
+    /// <summary>Only those of its markets that meet a condition, which must hold for all of a market's rows or for none.</summary>
+    /// <param name="condition">Such as <c>year == 1998 and country == 'Germany'</c>.</param>
+    public Economy Where(string condition) => new(EconomyModule.where(condition, Demand).OrThrow()) { Voice = Voice };
+
     /// <summary>The same demand, answering with these threads, progress reports and cancellation.</summary>
     public Economy Using(int? threads = null, IProgress<Progress>? progress = null, CancellationToken cancellation = default) =>
         new(EconomyModule.withRuntime(new Run(threads, progress, cancellation).ToCore(), Demand)) { Voice = Voice };

@@ -109,7 +109,15 @@ internal static class Estimation
         {
             Counterfactual.check(merger, problem).OrThrow();
         }
+
+        if (settings.Text("merger.where") is { } condition)
+        {
+            Counterfactual.checkWhere(condition, problem).OrThrow();
+        }
     }
+
+    /// <summary>The markets that the model's merger concerns.</summary>
+    public static Economy MergerMarkets(Fit fit) => fit.Results.Model.Text("merger.where") is { } condition ? fit.Where(condition) : fit;
 
     /// <summary>Adds the effects of the model's merger, if it has one. One that cannot be simulated must not cost the user the estimates.</summary>
     public static Fit WithMerger(Fit fit, Run run)
@@ -124,7 +132,7 @@ internal static class Estimation
         try
         {
             fit = fit.Rejoined(run);
-            var economy = EconomyModule.withRuntime(run.ToCore(), EconomyModule.ofFit(fit.Inner));
+            var economy = EconomyModule.withRuntime(run.ToCore(), MergerMarkets(fit).Demand);
             var outcome = Failures.NeedingMemory(() => Counterfactual.besideFit(merger, economy).OrThrow(), () => ("find the new prices", "Use fewer threads"));
             Figure[] means = [.. outcome.Summary.Columns.Select(column => new Figure(column.Name, column.Number(0)))];
             return Adding(fit, [means[0], new("median_price_change_percent", outcome.MedianPriceChangePercent), .. means[1..]], outcome.Warnings.Select(note => "Merger: " + note));

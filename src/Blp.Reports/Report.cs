@@ -62,7 +62,7 @@ public static class Report
             charts.AddRange([() => Charts.Elasticities(fit, shown.Id), () => Charts.Diversion(fit, shown.Id)]);
         }
 
-        charts.AddRange(fit.Results.Model.ToMerger() is { } merger ? [() => Charts.PriceEffects(fit.Simulate(new Change(merger)))] : []);
+        charts.AddRange(fit.Results.Model.ToMerger() is { } merger ? [() => Charts.PriceEffects(Estimation.MergerMarkets(fit).Simulate(new Change(merger)))] : []);
         return charts;
     }
 

@@ -242,6 +242,10 @@ let internal check (merger: Change) (problem: Problem) : Result<unit, BlpError> 
             (List.map (Economy.firms problem) merger.Mergers)
             merger.Savings)
 
+/// Finds what is wrong with the condition that picks a merger's markets, before the model is estimated.
+let internal checkWhere (condition: string) (problem: Problem) : Result<int[], BlpError> =
+    Refuse.catch (fun () -> Economy.picked "merger.where" condition problem (Array.init problem.MarketCount id))
+
 /// The equilibrium after a change. Marginal costs are those that the observed prices imply, and do not vary with output.
 let simulate (change: Change) (economy: Economy) : Result<Outcome, BlpError> =
     Refuse.catch (fun () ->

@@ -41,6 +41,43 @@ module Economy =
             { economy with
                 Selected = ids |> Seq.map find |> Seq.distinct |> Seq.sort |> Seq.toArray })
 
+    /// The markets, among some, that meet a condition. Messages call it `key`.
+    let internal picked (key: string) (condition: string) (problem: Problem) (among: int[]) : int[] =
+        let table, markets = problem.Table, problem.Markets
+        let test = Formula.quantity table key condition
+        Refuse.unlessAll (Validation.checks table None (Validation.uses key (Expression.columns test)))
+
+        for name, text in Expression.levels test do
+            let levels = (Table.require key name table).Categories.Levels
+
+            if not (Array.contains text levels) then
+                Refuse.setting
+                    key
+                    $"{key} compares column {Text.quote name} with {Text.quote text}, which no row of {table.Name} has.{Text.suggest text levels}"
+
+        let values = Design.evaluate table key condition (Expression.truth test)
+
+        let isPicked (market: Market) =
+            for row in market.First + 1 .. market.First + market.Count - 1 do
+                if values[row] <> values[market.First] then
+                    Refuse.market
+                        market.Id
+                        $"{key} holds for only a part of market {Text.quote market.Id}: it differs at {table.Place [ market.First; row ]} of {table.Name}. A market's prices are set together, so use columns that are the same throughout each market."
+
+            values[market.First] <> 0.0
+
+        match among |> Array.filter (fun t -> isPicked markets[t]) with
+        | [||] -> Refuse.setting key $"{key} picks no market: none has {Text.quote condition}. Widen it."
+        | picked -> picked
+
+    let internal whereAs (key: string) (condition: string) (economy: Economy) : Result<Economy, BlpError> =
+        Refuse.catch (fun () -> { economy with Selected = picked key condition economy.Problem economy.Selected })
+
+    /// Only those of its markets that meet a condition, such as `year == 1998 and country == 'Germany'`. The condition
+    /// must hold for all of a market's rows, or for none.
+    let where (condition: string) (economy: Economy) : Result<Economy, BlpError> =
+        whereAs "The condition" condition economy
+
     let internal priceTerms (problem: Problem) : PriceTerms =
         match PriceTerms.ofProblem problem with
         | Some terms -> terms

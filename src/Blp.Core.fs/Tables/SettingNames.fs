@@ -129,4 +129,5 @@ let rows () : (string * string * string) list =
       "survey.optimal", "DemandModel.WithRespondents(optimal)", "Survey.withOptimal"
       "survey.covariance", "DemandModel.WithSurveyCovariance", "Survey.withCovariance"
       "merger.firms", "Change.Merge", "Change.merging"
+      "merger.where", "Economy.Where", "Economy.where"
       "merger.savings", "Change.WithSavings", "Change.withSavings" ]

@@ -128,6 +128,7 @@ internal static class ModelSchema
         ["estimator.density"] = Kind.OneOf("normal", "quantile", "grid", "legendre", "copula", "joint-quantile", "none"),
         ["estimator.density_terms"] = Kind.Integer,
         ["estimator.density_penalty"] = Kind.Number,
+        ["merger.where"] = Kind.Text,
         ["merger.savings"] = Kind.Number,
         ["merger.firms"] = Kind.ListOf("a list of groups of two or more firms, such as [[\"A\", \"B\"]]", row => row.Length > 1 && Array.TrueForAll(row, Kind.Amount.Accepts)),
     });
@@ -156,7 +157,7 @@ internal static class ModelSchema
             yield return new("demand.linear", "The model has no demand.linear. Give the formula for mean utility, such as linear = \"1 + prices\".");
         }
 
-        (string, string)[] needs = [("data.quantity", "data.market_size"), ("data.market_size", "data.quantity"), ("merger.savings", "merger.firms"), ("supply.form", "supply.costs")];
+        (string, string)[] needs = [("data.quantity", "data.market_size"), ("data.market_size", "data.quantity"), ("merger.savings", "merger.firms"), ("merger.where", "merger.firms"), ("supply.form", "supply.costs")];
         foreach (var (key, other) in needs)
         {
             if (settings[key] is { } given && settings[other] is null)
