@@ -22,6 +22,22 @@ public enum IntegrationRule
 
     /// <summary>Independent draws.</summary>
     MonteCarlo,
+
+    /// <summary>Independent draws that favour the consumers who buy at the starting values, weighted to make up for it.</summary>
+    Importance,
+}
+
+/// <summary>How a random term's coefficient follows from its index μ + Σν + Πd.</summary>
+public enum TasteShape
+{
+    /// <summary>The index itself, with no μ: the mean belongs in the linear formula.</summary>
+    Normal,
+
+    /// <summary>The exponential of the index, which is positive.</summary>
+    Lognormal,
+
+    /// <summary>The logistic function of the index, which is between 0 and 1.</summary>
+    LogitNormal,
 }
 
 /// <summary>Instruments built from characteristics, over the firm's other products and over rivals'.</summary>
@@ -69,7 +85,7 @@ public sealed class DemandModel
 
     internal Table? Agents { get; }
 
-    /// <summary>Surveys' rows, by the key of their path.</summary>
+    /// <summary>Surveys' rows and the pairs, by the key of their path.</summary>
     internal (string Key, Table Rows)[] Responses { get; init; } = [];
 
     /// <summary>
@@ -138,6 +154,15 @@ public sealed class DemandModel
 
     /// <summary>Correlated normal tastes, starting from the rows of the lower triangle Σ. A zero stays zero.</summary>
     public DemandModel WithCorrelatedCoefficients(string formula, params double[][] sigma) => With("demand.random", formula).With("demand.sigma", sigma);
+
+    /// <summary>The distribution of one random term's coefficient. The default is normal.</summary>
+    public DemandModel WithTasteShape(string term, TasteShape shape) => With("demand.tastes." + term, Words.Of(shape));
+
+    /// <summary>Starting values for μ: one for each random term that is not normal, in the order of the formula.</summary>
+    public DemandModel WithMu(params double[] mu) => With("demand.mu", mu);
+
+    /// <summary>A row for each market, <c>agent_ids</c> and product that is available. Its other columns are demographics.</summary>
+    public DemandModel WithPairs(Table pairs) => new(Settings, Agents) { Responses = [.. Responses.Where(given => given.Key != "data.pairs"), ("data.pairs", pairs)] };
 
     /// <summary>A table of agents: <c>weights</c>, <c>nodes0</c>, ... and demographics. With no market column, all markets share it.</summary>
     public DemandModel WithAgents(Table agents) => new(Settings, agents) { Responses = Responses };

@@ -10,7 +10,7 @@ internal sealed record Inputs(Settings Settings, Table Products, Table? Agents)
     /// <summary>See <see cref="Estimator.BeyondSettings"/>.</summary>
     public Func<GmmOptions, GmmOptions>? Beyond { get; init; }
 
-    /// <summary>Surveys' rows that are in memory. The others are read from their paths.</summary>
+    /// <summary>Surveys' rows and pairs that are in memory. The others are read from their paths.</summary>
     public (string Key, Table Rows)[] Responses { get; init; } = [];
 
     public static Inputs Read(Settings settings) =>

@@ -88,6 +88,9 @@ public sealed class Fit : Economy
     /// <param name="agents">The agents, likewise.</param>
     public static Fit Load(string path, Table? products = null, Table? agents = null) => Reopened(ResultsReader.Load(path), path, products, agents, new Run());
 
+    /// <summary>Reopens a results file whose pairs have moved, or were not in a file.</summary>
+    public static Fit Load(string path, Table? products, Table? agents, Table pairs) => Reopened(ResultsReader.Load(path), path, products, agents, new Run(), pairs);
+
     /// <summary>Fits side by side, as <c>blp compare</c> shows them.</summary>
     public static string Compare(TableFormat format, params (string Name, Fit Fit)[] fits) =>
         Grid.Render(writer => Table.Write(Comparison.Of([.. fits.Select(each => (each.Name, each.Fit.Results))], format == TableFormat.Csv), writer, format));
@@ -118,12 +121,12 @@ public sealed class Fit : Economy
     /// <summary>A cluster's fit holds one rank's markets. This reads the data again, for questions about them all.</summary>
     internal Fit Rejoined(Run run) => Inner.Problem.Peers.IsAlone ? this : Reopened(Results, "this job", null, null, run);
 
-    internal static Fit Reopened(Results results, string path, Table? products, Table? agents, Run run)
+    internal static Fit Reopened(Results results, string path, Table? products, Table? agents, Run run, Table? pairs = null)
     {
         Table? Saved(string key) => Table.LoadFor(results.Model, results.Model.Text(key));
         products ??= Saved("data.products") ?? throw new FileException(path, $"The fit in {path} was made from tables in memory. Give the same tables when opening it.");
         agents ??= Saved("data.agents");
-        var problem = new Inputs(results.Model, products, agents).ToProblem(run.ToCore(), results.Format);
+        var problem = new Inputs(results.Model, products, agents) { Responses = pairs is null ? [] : [("data.pairs", pairs)] }.ToProblem(run.ToCore(), results.Format);
         if (results.Format == 1 && Extent.Hash(results.Model, problem) != results.DataHash)
         {
             // A fit of format 1 may know Stata's dates and labels, and single-precision ids, by other spellings.
@@ -137,7 +140,7 @@ public sealed class Fit : Economy
         return Extent.Hash(results.Model, problem) == results.DataHash
             ? new(Interop.Guard(() => Reopen.fit(problem, results.Findings)), results, null)
             : throw new DataException(
-                $"The data have changed since the fit in {path} was made: a value that the model reads differs in {products.Inner.Name} or the agents, or an earlier Blp misread it. Restore them or estimate again; to simulate a change, use a counterfactual.");
+                $"The data have changed since the fit in {path} was made: a value that the model reads differs in {products.Inner.Name} or the agents{(problem.Spec.Pairs is null ? "" : " or the pairs")}, or an earlier Blp misread it. Restore them or estimate again; to simulate a change, use a counterfactual.");
     }
 
     private int IndexOf(string name) => Interop.Guard(() => Inner.IndexOf(name));

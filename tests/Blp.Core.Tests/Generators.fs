@@ -60,6 +60,8 @@ module Cases =
                 [| for k in 0 .. size - 1 do
                        for source in 0..k -> { Name = ""; Term = k; Source = source }
                    for k in 0 .. size - 1 -> { Name = ""; Term = k; Source = size } |]
+              Shapes = [||]
+              Given = None
               Nested = case.Nests.IsSome
               Start =
                 [| yield! List.concat case.Tastes.Sigma
@@ -88,7 +90,8 @@ module Cases =
                     [| for k in 0 .. size - 1 do
                            for agent in agents -> agent.Nodes[k]
                        for agent in agents -> 1.0 / agent.Income |]
-                  PerDraw = 1 } }
+                  PerDraw = 1
+                  Pairs = None } }
 
         let system, delta =
             Systems.logit tastes, [| for product in case.Products -> product.Delta |]

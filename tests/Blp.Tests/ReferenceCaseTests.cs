@@ -8,6 +8,8 @@ public sealed class ReferenceCaseTests : InFolder
     [InlineData("nevo-logit")]
     [InlineData("nevo-nested")]
     [InlineData("nevo")]
+    [InlineData("lognormal")]
+    [InlineData("distances")]
     [InlineData("second-choices")]
     [InlineData("minivans-fixed")]
     [InlineData("minivans")]

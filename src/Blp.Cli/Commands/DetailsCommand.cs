@@ -10,7 +10,7 @@ internal static class DetailsCommand
     public static Command Create()
     {
         var name = new Argument<string>("TABLE") { Description = "Such as draws, error_budget, optima, profile or density; or rows, for each row's delta, xi, omega and fixed effects." };
-        var command = new Command("details", "Prints one of a saved fit's tables.") { Question.Results, name, Question.Out, Question.Format, Question.Products, Question.Agents };
+        var command = new Command("details", "Prints one of a saved fit's tables.") { Question.Results, name, Question.Out, Question.Format, Question.Products, Question.Agents, Question.Pairs };
         command.SetAction(parsed =>
         {
             var (path, wanted) = (parsed.GetRequiredValue(Question.Results), parsed.GetRequiredValue(name));
@@ -20,7 +20,7 @@ internal static class DetailsCommand
                 return Shell.Done;
             }
 
-            if (new[] { Question.Products, Question.Agents }.FirstOrDefault(option => parsed.GetValue(option) is not null) is { } idle)
+            if (new[] { Question.Products, Question.Agents, Question.Pairs }.FirstOrDefault(option => parsed.GetValue(option) is not null) is { } idle)
             {
                 throw new ModelException(idle.Name, $"{idle.Name} would have no effect, because only the table '{Rows}' reads the data. Remove it.");
             }

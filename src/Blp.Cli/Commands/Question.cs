@@ -21,10 +21,12 @@ internal static class Question
 
     public static Option<string> Agents { get; } = new("--agents") { Description = "Where the agents file is, if it has moved.", HelpName = "FILE" };
 
+    public static Option<string> Pairs { get; } = new("--pairs") { Description = "Where the pairs file is, if it has moved.", HelpName = "FILE" };
+
     public static Command Create(string name, string description, Option[] own, Func<ParseResult, Fit, Economy, int> action)
     {
         var command = new Command(name, description) { Results };
-        Array.ForEach([.. own, Market, Out, Format, Draws, Seed, Products, Agents, Flags.Threads, Flags.Quiet], command.Add);
+        Array.ForEach([.. own, Market, Out, Format, Draws, Seed, Products, Agents, Pairs, Flags.Threads, Flags.Quiet], command.Add);
         command.SetAction(parsed =>
         {
             if (parsed.GetResult(Seed) is { Implicit: false } && parsed.GetValue(Draws) is null)
@@ -45,9 +47,9 @@ internal static class Question
     {
         var (source, products, agents) = (parsed.GetRequiredValue(Results), parsed.GetValue(Products), parsed.GetValue(Agents));
         var results = IO.ResultsReader.Load(source);
-        RequireOut(parsed, [products, agents, .. Outputs.FilesOf(source, results)]);
+        RequireOut(parsed, [products, agents, parsed.GetValue(Pairs), .. Outputs.FilesOf(source, results)]);
         var run = new Run(parsed.GetValue(Flags.Threads), null, Shell.Cancellation);
-        var fit = Fit.Reopened(results, source, Table.LoadFor(results.Model, products), Table.LoadFor(results.Model, agents), run);
+        var fit = Fit.Reopened(results, source, Table.LoadFor(results.Model, products), Table.LoadFor(results.Model, agents), run, Table.LoadFor(results.Model, parsed.GetValue(Pairs)));
         Shell.Warn(fit.Converged ? [] : [$"The fit in {source} did not converge, and these figures rest on it."]);
         return fit;
     }

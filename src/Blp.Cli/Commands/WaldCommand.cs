@@ -7,7 +7,7 @@ internal static class WaldCommand
     public static Command Create()
     {
         var restrictions = new Argument<string[]>("RESTRICTION") { Description = "Such as \"beta[x1] = beta[x2]\". Several are tested jointly.", Arity = ArgumentArity.OneOrMore };
-        var command = new Command("wald", "Tests restrictions on a saved fit's parameters.") { Question.Results, restrictions, Question.Format, Question.Products, Question.Agents };
+        var command = new Command("wald", "Tests restrictions on a saved fit's parameters.") { Question.Results, restrictions, Question.Format, Question.Products, Question.Agents, Question.Pairs };
         command.SetAction(parsed =>
         {
             var test = Question.Open(parsed).Wald(parsed.GetRequiredValue(restrictions));

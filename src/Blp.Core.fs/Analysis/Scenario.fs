@@ -350,7 +350,7 @@ module internal Scenario =
                     price.Values
                     random
                     nests
-                    market.Agents)
+                    (Pairs.carry market scenario.Template[scenario.Starts[t] .. scenario.Starts[t + 1] - 1]))
 
         let ownership (firms: Categories) =
             let present (name: string) = Array.contains name firms.Levels

@@ -138,6 +138,10 @@ module Summary =
             else
                 "With no logit error, products that are close in price are near-perfect substitutes. Add such products together, or use a logit model."
 
+        let lognormal =
+            let price = problem.Price |> Option.fold (fun _ column -> column.Name) "prices"
+            $"A lognormal taste makes it negative for everyone: take {Text.quote price} out of demand.linear, write I(-{price}) for it in demand.random, and add demand.tastes = {{ \"I(-{price})\" = \"lognormal\" }}."
+
         [ match found.UpwardShare with
           | Some share when share > 0.5 ->
               "The price coefficient is positive for "
@@ -146,7 +150,8 @@ module Summary =
           | Some share when share > 0.001 ->
               "The price coefficient is positive for "
               + Text.percent share
-              + " of consumers. Surplus divides by it, and firms could gain without limit from them, so treat surplus and mergers with care. Let price vary with income instead of a normal taste."
+              + " of consumers. Surplus divides by it, and firms could gain without limit from them, so treat surplus and mergers with care. "
+              + lognormal
           | _ -> ()
           yield! Option.toList found.Ties
           for rows, worst in Option.toList (Extremes.ofProducts (fun e -> e < -100.0) found.Elasticity) do

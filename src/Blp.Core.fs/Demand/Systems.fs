@@ -1,7 +1,8 @@
 /// Picks the demand system that a problem calls for.
 module internal Blp.Core.Systems
 
-let logit (tastes: Tastes) : LogitFamily =
+let logit (given: Tastes) : LogitFamily =
+    let tastes = Tastes.linearised given
     if tastes.Nested then NestedLogit tastes else MixedLogit tastes
 
 let ofModel (model: Model) (tastes: Tastes) : DemandSystem =

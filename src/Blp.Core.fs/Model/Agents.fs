@@ -3,6 +3,22 @@ namespace Blp.Core
 open System
 open System.Collections.Generic
 
+/// The products that one market's agents can buy. Each array has an entry for each such pair.
+[<NoComparison; NoEquality>]
+type internal Pairs =
+    {
+        /// The market's rows of the agents table. Its agents are divided equally among them, in order.
+        People: int
+        Product: int[]
+        Person: int[]
+        /// The logarithm of availability.
+        Offsets: float[]
+        /// Each demographic that varies by product.
+        Values: float[][]
+        /// Of the cells that the model reads, for the fingerprint.
+        Hashes: uint64[]
+    }
+
 /// One market's consumer types.
 [<NoComparison; NoEquality>]
 type internal Agents =
@@ -12,6 +28,8 @@ type internal Agents =
         Draws: float[]
         /// This many neighbours share one row of the agents table, and so count as one random draw.
         PerDraw: int
+        /// None if every agent can buy every product, and no demographic varies by product.
+        Pairs: Pairs option
     }
 
     member this.Count: int = this.Weights.Length
@@ -41,7 +59,7 @@ type internal Population =
 
 module internal Agents =
     let representative () : Agents =
-        { Weights = [| 1.0 |]; Draws = [||]; PerDraw = 1 }
+        { Weights = [| 1.0 |]; Draws = [||]; PerDraw = 1; Pairs = None }
 
     let private nodeColumn (d: int) = "nodes" + string d
     let private hasNodes (agents: Table) = (agents.TryColumn(nodeColumn 0)).IsSome
@@ -74,7 +92,7 @@ module internal Agents =
                   Validation.uses $"node column {d + 1} of the {tastes.Nodes} that the random terms need" [ name, true ] ]
 
     /// Each market's rows of the agents table, and warnings. With no market column, one array serves all.
-    let private rowsByMarket (spec: Spec) (agents: Table) (markets: string[]) : int[][] * string list =
+    let rowsByMarket (spec: Spec) (agents: Table) (markets: string[]) : int[][] * string list =
         match marketColumns spec agents with
         | [] -> Array.create markets.Length (Array.init agents.RowCount id), []
         | names ->
@@ -116,7 +134,8 @@ module internal Agents =
                     nodes[source][node r]
                 else
                     rows.Draws[(source - dimensions) * rows.Count + r / each])
-          PerDraw = if demographics = 0 && not exact then 1 else each }
+          PerDraw = if demographics = 0 && not exact then 1 else each
+          Pairs = None }
 
     let private byRule (spec: Spec) (dimensions: int) (start: Population) : Population =
         let fromTable = spec.Agents.IsSome
@@ -167,6 +186,7 @@ module internal Agents =
             | Rule.Sobol -> "scrambled Sobol draws"
             | Rule.Mlhs -> "MLHS draws"
             | Rule.MonteCarlo -> "Monte Carlo draws"
+            | Rule.Importance -> "importance sampling"
 
         // Markets with their own demographics still share the nodes' error, which does not average out.
         let sharesNodes = fromTable && rule.IsMonteCarlo && spec.SharedDraws
@@ -174,13 +194,15 @@ module internal Agents =
 
         { start with
             ByMarket = if oneSet then Array.create rows.Length (build 0) else Array.init rows.Length build
-            Shared = if fromTable then start.Shared || sharesNodes && aligned else spec.SharedDraws || exact
+            Shared =
+                not rule.IsImportance
+                && (if fromTable then start.Shared || sharesNodes && aligned else spec.SharedDraws || exact)
             Warnings =
                 start.Warnings
                 @ [ if sharesNodes && not aligned then
                         "The markets share their random draws but have different numbers of agents, so the simulation error is taken as independent across them, which understates it. Set integration.shared = false." ]
             Sampling =
-                if fromTable || rule.IsMonteCarlo then Sampling.Random
+                if fromTable || rule.IsMonteCarlo || rule.IsImportance then Sampling.Random
                 elif exact then Sampling.Exact
                 else Sampling.QuasiRandom
             Symmetric = exact
@@ -233,7 +255,8 @@ module internal Agents =
               Draws =
                 Vectors.init (sources.Length * rows.Length) (fun at ->
                     sources[at / rows.Length][rows[at % rows.Length]])
-              PerDraw = 1 }
+              PerDraw = 1
+              Pairs = None }
 
         let oneSet = obj.ReferenceEquals(rows[0], Array.last rows)
 

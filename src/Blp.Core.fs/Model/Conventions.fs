@@ -61,10 +61,10 @@ let requireSupported (spec: Spec) (products: Table) : unit =
             $"{products.Name} has PyBLP's columns 'ownership0', ..., which Blp cannot use. Remove them, and write the weights between firms in ownership.weights."
 
     for agents in Option.toList spec.Agents do
-        if hasFamily agents "availability" then
+        if has agents "availability" then
             Refuse.setting
                 "data.agents"
-                $"{agents.Name} has PyBLP's columns 'availability0', ..., which Blp cannot use. Remove them to let every agent buy every product."
+                $"{agents.Name} has a column 'availability', which does not say of which product. Give the columns 'availability0', ..., one for each product of a market, or use data.pairs."
 
 /// A warning for each column that PyBLP would give a meaning to, and that the model does not use.
 let unused (spec: Spec) (products: Table) (used: Use list) : string list =

@@ -40,7 +40,7 @@ let private ofComparisons (problem: Problem) : uint64 =
 
     let inAgents =
         match problem.Spec.Agents, problem.Spec.Demographics with
-        | Some agents, Some source ->
+        | Some agents, Some source when not (Pairs.areUsed problem.Spec) ->
             (Formula.parse agents "demand.demographics" source).Terms
             |> List.concat
             |> Seq.map _.Value
@@ -51,6 +51,24 @@ let private ofComparisons (problem: Problem) : uint64 =
         1UL
     else
         0UL
+
+/// Each pair goes with its product's share and its agent's id, or else its agent's place.
+let private ofPairs (problem: Problem) : uint64 =
+    let mutable sum = 0UL
+
+    for t, market in Array.indexed problem.Markets do
+        for pairs in Option.toArray market.Agents.Pairs do
+            let ids = problem.Spec.Pairs |> Option.bind (fun _ -> problem.Spec.Agents.Value.TryColumn "agent_ids")
+
+            let people =
+                problem.Population.TableRows[t]
+                |> Array.mapi (fun i row -> ofText (market.Id + " " + (ids |> Option.fold (fun _ own -> own.Categories.Label row) (string i))))
+
+            for i in 0 .. pairs.Hashes.Length - 1 do
+                let share = BitConverter.DoubleToUInt64Bits market.Shares[pairs.Product[i]]
+                sum <- sum + RandomStream.Mix(RandomStream.Mix(people[pairs.Person[i]] + share) + pairs.Hashes[i])
+
+    sum
 
 /// `clustered` errors read the usual column of clusters if the model names none. Format 1 left that column out.
 let ofProblem (problem: Problem) (clustered: bool) : string =
@@ -70,6 +88,7 @@ let ofProblem (problem: Problem) (clustered: bool) : string =
         | Some table ->
             let demographics =
                 spec.Demographics
+                |> Option.filter (fun _ -> not (Pairs.areUsed spec))
                 |> Option.toList
                 |> List.collect (Formula.parse table "demand.demographics" >> Formula.columns)
 
@@ -77,6 +96,7 @@ let ofProblem (problem: Problem) (clustered: bool) : string =
                 table
                 (Agents.uses spec table problem.Tastes
                  @ Validation.uses "demand.demographics" demographics
+                 @ Validation.ids "data.pairs" [ if spec.Pairs.IsSome then "agent_ids" ]
                  @ List.concat ofAgents)
 
     let products = ofTable problem.Table (problem.Used @ usual @ List.concat ofProducts)
@@ -86,4 +106,4 @@ let ofProblem (problem: Problem) (clustered: bool) : string =
         |> List.choose _.Rows
         |> List.fold (fun sofar rows -> RandomStream.Mix(sofar + rows.Hash)) 0UL
 
-    RandomStream.Mix(products + respondents + RandomStream.Mix agents + ofComparisons problem).ToString "x16"
+    RandomStream.Mix(products + respondents + ofPairs problem + RandomStream.Mix agents + ofComparisons problem).ToString "x16"

@@ -62,6 +62,7 @@ let internal build (rule: Rule) (size: int) (dimensions: int) (stream: RandomStr
     | Rule.Halton -> normal (UniformDraws.halton stream dimensions size)
     | Rule.Sobol -> normal (UniformDraws.sobol stream dimensions size)
     | Rule.Mlhs -> normal (UniformDraws.latinHypercube stream dimensions size)
+    | Rule.Importance
     | Rule.MonteCarlo -> normal (UniformDraws.monteCarlo stream dimensions size)
 
 /// The rule as a table of agents, with columns `weights`, `nodes0`, `nodes1`, ...
@@ -69,6 +70,9 @@ let agents (rule: Rule) (size: int) (dimensions: int) (seed: int) : Result<Table
     Refuse.catch (fun () ->
         if dimensions < 1 then
             Refuse.setting "demand.random" "An integration rule needs at least one dimension."
+
+        if rule.IsImportance then
+            Refuse.setting "integration.rule" "Importance sampling depends on a model and its data. Choose another rule."
 
         count rule size dimensions |> ignore
 

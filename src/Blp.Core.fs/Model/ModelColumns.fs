@@ -123,6 +123,6 @@ let cautions (spec: Spec) (table: Table) (used: Use list) : string list =
 
     [ yield! about table [ for column in used -> column.Column, column.Numeric ]
       match spec.Agents, spec.Demographics with
-      | Some agents, Some source ->
+      | Some agents, Some source when not (Pairs.areUsed spec) ->
           yield! about agents (Formula.columns (Formula.parse agents "demand.demographics" source))
       | _ -> () ]

@@ -96,8 +96,8 @@ module Problem =
     let private heterogeneity
         (runtime: Runtime)
         (spec: Spec)
-        (table: Table)
-        (ids: string[])
+        (source: Table, table: Table)
+        (ids: string[], starts: int[])
         : Term[] * Tastes * Population =
         let check (agents: Table) (used: Use list) =
             Refuse.unlessAll (Validation.checks agents (Some "Fill them in, or remove those agents.") used)
@@ -112,16 +112,29 @@ module Problem =
             random
             (TallColumns.shorten runtime (random |> Array.map _.Values))
 
-        let demographics =
+        let pairs = Pairs.list spec source table ids starts
+
+        let all =
             match spec.Agents, spec.Demographics with
+            | _ when pairs.IsSome -> Pairs.demographics spec pairs.Value
             | Some agents, Some source ->
                 let formula = Formula.parse agents "demand.demographics" source
                 check agents (Validation.uses formula.Key (Formula.columns formula))
                 Design.build agents false formula
             | _ -> [||]
 
+        let varies (term: Term) =
+            pairs |> Option.exists (fun listing -> Pairs.varies listing term)
+
+        let ofPairs, demographics = Array.partition varies all
+
         let tastes =
-            Tastes.create spec (random |> Array.map _.Name) (demographics |> Array.map _.Name)
+            Tastes.createWith spec (random |> Array.map _.Name) (all |> Array.map _.Name) (Array.map varies all)
+
+        if pairs.IsSome && tastes.Loadings.Length = 0 then
+            Refuse.setting
+                "demand.sigma"
+                "Availability that varies over agents needs an entry of demand.sigma or demand.pi that is not zero. For tastes that do not vary, give one, and hold it at zero in demand.fixed."
 
         for agents in Option.toList spec.Agents do
             let used = Agents.uses spec agents tastes
@@ -136,9 +149,12 @@ module Problem =
                     table
                     ids
                     agents
-                    (used @ Validation.uses "demand.demographics" read)
+                    (used
+                     @ Validation.uses "demand.demographics" read
+                     @ Validation.ids "data.pairs" [ if pairs.IsSome then "agent_ids" ])
 
-        random, tastes, Agents.create spec tastes demographics ids
+        let population = Agents.create spec tastes demographics ids
+        random, tastes, pairs |> Option.fold (fun plain listing -> Pairs.attach spec listing ofPairs starts plain) population
 
     /// One market's slice of the columns.
     let internal market
@@ -228,7 +244,7 @@ module Problem =
 
         // Each part is checked even if another fails, so that one message can list them all.
         let observed = lazy (Shares.read spec table ids starts)
-        let tastes = lazy (heterogeneity runtime spec table ids)
+        let tastes = lazy (heterogeneity runtime spec (source, table) (ids, starts))
 
         let randomTerms () =
             Refuse.catch tastes.Force |> Result.map (fun (random, _, _) -> random) |> Result.defaultValue [||]
@@ -275,8 +291,10 @@ module Problem =
                         characteristics
                         nests
                         population.ByMarket[t])
+            |> Importance.apply runtime spec tastes population
 
         requireRoom markets
+        Array.iter (Pairs.requireReach table) markets
 
         if not spec.Model.IsLogit then
             Characteristics.checkData
@@ -316,7 +334,7 @@ module Problem =
             spec.Recover
             |> Option.fold (fun _ source -> Design.build table false (Formula.parse table "demand.recover" source)) [||]
           Tastes = tastes
-          Population = population
+          Population = { population with ByMarket = markets |> Array.map _.Agents }
           Demand = demand.Value
           Supply = supply.Value
           Surveys = surveys |> List.map _.Value

@@ -81,7 +81,7 @@ let take (problem: Problem) (link: IRanks) (ranks: int) (rank: int) : Problem =
         |> fun columns -> problem.Table.Part(Array.ofList columns, first, count)
 
     { problem with
-        Spec = { problem.Spec with Agents = None }
+        Spec = { problem.Spec with Agents = None; Pairs = None }
         Source = table
         Table = table
         Markets = markets |> Array.map (fun market -> { market with First = market.First - first })

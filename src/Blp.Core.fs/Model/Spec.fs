@@ -15,6 +15,19 @@ type Rule =
     | Mlhs
     /// Independent draws. The size is their number.
     | MonteCarlo
+    /// Independent draws that favour the consumers who buy at the starting values, weighted to make up for it
+    /// (Berry, Levinsohn and Pakes 1995). The size is their number, and each market has its own.
+    | Importance
+
+/// How a random term's coefficient follows from its index μ + Σν + Πd.
+[<RequireQualifiedAccess>]
+type TasteShape =
+    /// The index itself, with no μ: the mean belongs in the linear formula.
+    | Normal
+    /// The exponential of the index, which is positive.
+    | Lognormal
+    /// The logistic function of the index, which is between 0 and 1.
+    | LogitNormal
 
 /// Instruments built from characteristics. Each comes as a pair: over the firm's other products, and over rivals'.
 [<RequireQualifiedAccess>]
@@ -85,6 +98,8 @@ type Spec =
             SupplyBuilt: (Built * string) list
             Random: string option
             Sigma: float[][] option
+            Shapes: (string * TasteShape) list
+            Mu: float[] option
             Demographics: string option
             Pi: float[][] option
             Nest: string option
@@ -92,6 +107,7 @@ type Spec =
             Bounds: (string * float * float) list
             Fixed: (string * float) list
             Agents: Table option
+            Pairs: Table option
             Surveys: Survey list
             Rule: Rule option
             Size: int option
@@ -133,6 +149,8 @@ module Spec =
           SupplyBuilt = []
           Random = None
           Sigma = None
+          Shapes = []
+          Mu = None
           Demographics = None
           Pi = None
           Nest = None
@@ -140,6 +158,7 @@ module Spec =
           Bounds = []
           Fixed = []
           Agents = None
+          Pairs = None
           Surveys = []
           Rule = None
           Size = None
@@ -223,6 +242,14 @@ module Spec =
             (diagonal |> Seq.mapi (fun k value -> Array.append (Array.zeroCreate k) [| value |] :> float seq))
             spec
 
+    /// The distribution of one random term's coefficient. The default is normal.
+    let withTasteShape (term: string) (shape: TasteShape) (spec: Spec) : Spec =
+        { spec with Shapes = spec.Shapes @ [ term, shape ] }
+
+    /// Starting values for μ: one for each random term that is not normal, in the order of the formula.
+    let withMu (locations: float seq) (spec: Spec) : Spec =
+        { spec with Mu = Some(Seq.toArray locations) }
+
     /// The formula of the agents' demographics that shift tastes.
     let withDemographics (formula: string) (spec: Spec) : Spec =
         { spec with Demographics = Some formula }
@@ -249,6 +276,9 @@ module Spec =
 
     /// A table of agents: `weights`, `nodes0`, `nodes1`, ... and demographics. With no market column, all markets share it.
     let withAgents (agents: Table) (spec: Spec) : Spec = { spec with Agents = Some agents }
+
+    /// A row for each market, `agent_ids` and product that is available. Its other columns are demographics.
+    let withPairs (pairs: Table) (spec: Spec) : Spec = { spec with Pairs = Some pairs }
 
     /// Adds a survey, whose statistics the model is to match beside its other moments.
     let withSurvey (survey: Survey) (spec: Spec) : Spec =

@@ -3,6 +3,7 @@ namespace Blp.Core
 open System
 
 /// One free entry of Σ or Π. It adds `value × draws[Source]` to the taste for random term `Term`.
+/// The source `Tastes.Sources` is a constant, for μ, and those after it are the demographics that vary by product.
 type internal Loading = { Name: string; Term: int; Source: int }
 
 /// The nonlinear parameters θ: the free entries of Σ row by row, then of Π, then ρ.
@@ -17,12 +18,32 @@ type internal Tastes =
         NodeTerms: int[]
         Sources: int
         Loadings: Loading[]
+        /// Each random term's shape. Empty if all are normal.
+        Shapes: TasteShape[]
+        /// The tastes that `Tastes.linearised` made these from.
+        Given: Tastes option
         Nested: bool
         /// NaN where the estimator is to choose.
         Start: float[]
     }
 
     member this.Count: int = this.Start.Length
+
+    /// Whether utility is x'(Σν + Πd), with one d for all products.
+    member this.IsLinear: bool =
+        this.Loadings |> Array.forall (fun loading -> loading.Source < this.Sources)
+
+    member this.IsLocation(p: int) : bool =
+        p < this.Loadings.Length
+        && (defaultArg this.Given this).Loadings[p].Source = (defaultArg this.Given this).Sources
+
+    /// Whether the parameter makes consumers differ, as Σ and Π do.
+    member this.IsSpread(p: int) : bool =
+        p < this.Loadings.Length && not (this.IsLocation p)
+
+    /// Whether the parameter belongs to a taste that is not normal.
+    member this.IsCurved(p: int) : bool =
+        p < this.Loadings.Length && this.Shapes.Length > 0 && not this.Shapes[this.Loadings[p].Term].IsNormal
 
     member this.Names: string[] =
         [| yield! this.Loadings |> Array.map _.Name
@@ -83,6 +104,9 @@ module internal Tastes =
         needs spec.Pi.IsSome "demand.pi" spec.Demographics.IsSome "demand.demographics"
         needs spec.Rho.IsSome "demand.rho" spec.Nest.IsSome "demand.nest"
         needs spec.Agents.IsSome "data.agents" spec.Random.IsSome "demand.random"
+        needs spec.Pairs.IsSome "data.pairs" spec.Agents.IsSome "data.agents"
+        needs (not spec.Shapes.IsEmpty) "demand.tastes" spec.Random.IsSome "demand.random"
+        needs spec.Mu.IsSome "demand.mu" (not spec.Shapes.IsEmpty) "demand.tastes"
 
         for key, given in [ "demand.sigma", spec.Sigma; "demand.pi", spec.Pi ] do
             if given |> Option.exists (Array.forall Vectors.allFinite >> not) then
@@ -93,13 +117,40 @@ module internal Tastes =
                 "demand.rho"
                 $"demand.rho is {Text.number spec.Rho.Value}, but must be at least 0 and below 1."
 
-    let create (spec: Spec) (terms: string[]) (demographics: string[]) : Tastes =
+    /// The tastes as the logit kernels see them: ∂τ/∂θ for each loading is the row `Source` of `LogitFamily.Draws`.
+    /// After the given sources come a row of zeros, for the loadings on pairs, and a row for each curved loading.
+    let linearised (tastes: Tastes) : Tastes =
+        if tastes.IsLinear then
+            tastes
+        else
+            let curved = Array.init tastes.Loadings.Length id |> Array.filter tastes.IsCurved
+
+            let row (p: int) (loading: Loading) =
+                if tastes.IsCurved p then
+                    tastes.Sources + 1 + Array.IndexOf(curved, p)
+                else
+                    min loading.Source tastes.Sources
+
+            { tastes with
+                Sources = tastes.Sources + 1 + curved.Length
+                Loadings = tastes.Loadings |> Array.mapi (fun p loading -> { loading with Source = row p loading })
+                Given = Some tastes }
+
+    /// `varies` says which demographics vary by product.
+    let createWith (spec: Spec) (terms: string[]) (demographics: string[]) (varies: bool[]) : Tastes =
+        let shapes, locations = TasteShapes.ofSpec spec terms
         let sigma, pi = lowerTriangle terms spec.Sigma, shifts terms demographics spec.Pi
 
         let isActive (l: int) =
             sigma |> Array.exists (fun row -> l < row.Length && row[l] <> 0.0)
 
         let active = Array.init terms.Length id |> Array.filter isActive
+        let sources = active.Length + (varies |> Array.filter not).Length
+
+        let sourceOf (d: int) =
+            (if varies[d] then sources + 1 else active.Length)
+            + (Array.take d varies |> Array.filter ((=) varies[d])).Length
+
         let loadings, start = ResizeArray<Loading>(), ResizeArray<float>()
 
         let add (name: string) (term: int) (source: int) (value: float) =
@@ -113,7 +164,17 @@ module internal Tastes =
 
         for k in 0 .. terms.Length - 1 do
             for d in 0 .. demographics.Length - 1 do
-                add ("pi[" + terms[k] + "," + demographics[d] + "]") k (active.Length + d) (pi[k][d])
+                add ("pi[" + terms[k] + "," + demographics[d] + "]") k (sourceOf d) (pi[k][d])
+
+        for k, mu in locations do
+            for d in 0 .. demographics.Length - 1 do
+                if varies[d] && pi[k][d] <> 0.0 then
+                    Refuse.setting
+                        "demand.pi"
+                        $"The demographic {Text.quote demographics[d]} varies by product, and cannot shift the taste for {Text.quote terms[k]}, which demand.tastes makes other than normal. Set that entry of demand.pi to zero."
+
+            loadings.Add { Name = "mu[" + terms[k] + "]"; Term = k; Source = sources }
+            start.Add mu
 
         if spec.Nest.IsSome then
             start.Add(defaultArg spec.Rho nan)
@@ -122,8 +183,10 @@ module internal Tastes =
             { Terms = terms.Length
               Nodes = active.Length
               NodeTerms = active
-              Sources = active.Length + demographics.Length
+              Sources = sources
               Loadings = loadings.ToArray()
+              Shapes = shapes
+              Given = None
               Nested = spec.Nest.IsSome
               Start = [||] }
 
@@ -131,3 +194,6 @@ module internal Tastes =
             Text.findName name tastes.Names |> Option.iter (fun p -> start[p] <- value)
 
         { tastes with Start = start.ToArray() }
+
+    let create (spec: Spec) (terms: string[]) (demographics: string[]) : Tastes =
+        createWith spec terms demographics (Array.create demographics.Length false)

@@ -17,7 +17,7 @@ let private attempt
 
     let at (narrow: float, steep: float) =
         theta
-        |> Array.mapi (fun p value -> if p < problem.Tastes.Loadings.Length then narrow * value else value)
+        |> Array.mapi (fun p value -> if problem.Tastes.IsSpread p then narrow * value else value)
         |> Array.append (Vectors.scaled steep linear)
         |> system.Parameters.Clamp
         |> solve system

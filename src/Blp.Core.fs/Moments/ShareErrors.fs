@@ -47,7 +47,7 @@ type internal ShareErrors(solution: Solution, size: int, exposures: (int * Expos
     /// The part of the shares that each agent errs about. Importance weights are not rescaled to sum to one, so
     /// under them each draw errs about an equal part.
     let parts (agents: Agents) =
-        if abs (Vectors.sum agents.Weights - 1.0) < 1e-3 then
+        if abs (Vectors.sum agents.Weights - 1.0) < 1e-3 && solution.Problem.Spec.Rule <> Some Rule.Importance then
             agents.Weights
         else
             Array.create agents.Count (1.0 / float agents.Count)

@@ -23,14 +23,22 @@ let naturalScales (problem: Problem) : float[] =
             let loading = tastes.Loadings[p]
 
             let draws =
-                if loading.Source < tastes.Nodes then
+                if loading.Source < tastes.Nodes || tastes.IsLocation p then
                     1.0
+                elif loading.Source > tastes.Sources then
+                    problem.Markets
+                    |> Array.collect (fun market -> market.Agents.Pairs.Value.Values[loading.Source - tastes.Sources - 1])
+                    |> spread problem.Peers
                 else
                     Array.sub agents.Draws (loading.Source * agents.Count) agents.Count
                     |> problem.Peers.First
                     |> spread Peers.Alone
 
-            1.0 / (spread problem.Peers problem.Random[loading.Term].Values * draws))
+            // A curved taste's index has no units.
+            if tastes.IsCurved p then
+                0.5 / draws
+            else
+                1.0 / (spread problem.Peers problem.Random[loading.Term].Values * draws))
 
 /// The regressor whose coefficient is σ², π or ρ when log(s_j / s_0) is expanded about plain logit.
 let private artificialRegressor (problem: Problem) (p: int) : float[] =
@@ -46,7 +54,15 @@ let private artificialRegressor (problem: Problem) (p: int) : float[] =
             let x, total =
                 Array.sub problem.Random[loading.Term].Values market.First market.Count, Vectors.sum agents.Weights
 
-            if loading.Source < tastes.Nodes then
+            if tastes.IsLocation p then
+                x
+            elif tastes.IsCurved p then
+                Array.zeroCreate x.Length
+            elif loading.Source > tastes.Sources then
+                let values = agents.Pairs.Value.Values[loading.Source - tastes.Sources - 1]
+                let sums, reach = Pairs.totals market (Array.get values), Pairs.totals market (fun _ -> 1.0)
+                Vectors.init x.Length (fun j -> x[j] * sums[j] / reach[j])
+            elif loading.Source < tastes.Nodes then
                 let mean = Vectors.dot market.Shares x / total
                 Vectors.init x.Length (fun j -> x[j] * (0.5 * x[j] - mean))
             else
@@ -86,7 +102,10 @@ let theta (problem: Problem) : float[] =
             Array.init tastes.Count id |> Array.partition (fun p -> System.Double.IsNaN tastes.Start[p])
 
         for p in given do
-            if not (isVariance p) then
+            if tastes.IsLocation p then
+                let typical = TasteShapes.value tastes.Shapes[tastes.Loadings[p].Term] tastes.Start[p]
+                Vectors.addScaled -typical (artificialRegressor problem p) outcome
+            elif not (isVariance p) then
                 Vectors.addScaled -tastes.Start[p] (artificialRegressor problem p) outcome
 
         let linear = Array.init demand.Terms.Length (fun k -> Mat.column k demand.Cross)
@@ -115,6 +134,11 @@ let theta (problem: Problem) : float[] =
             start[p] <-
                 if p = tastes.Loadings.Length then
                     between 0.05 0.9 coefficient
+                elif tastes.IsLocation p then
+                    let term = tastes.Loadings[p].Term
+                    TasteShapes.locate tastes.Shapes[term] (0.1 / problem.Peers.MaxAbs problem.Random[term].Values) coefficient
+                elif tastes.IsCurved p then
+                    (if isVariance p then 0.6 * scales[p] else 0.0)
                 elif isVariance p then
                     between (0.2 * scales[p]) (4.0 * scales[p]) (sqrt (max 0.0 coefficient))
                 else
@@ -131,6 +155,8 @@ let scattered (problem: Problem) (first: float[]) (seed: int) (index: int) : flo
     |> Array.mapi (fun p value ->
         if p = problem.Tastes.Loadings.Length then
             stream.Uniform(0.05, 0.9)
+        elif problem.Tastes.IsLocation p then
+            value + 0.7 * stream.Normal()
         else
             value * exp (0.7 * stream.Normal()) + scales[p] * stream.Normal())
 

@@ -26,7 +26,8 @@ module OneMarket =
               Agents =
                 { Weights = Array.create agents (1.0 / float agents)
                   Draws = Array.copy tastes
-                  PerDraw = 1 } } }
+                  PerDraw = 1
+                  Pairs = None } } }
 
     let private load (market: OneMarket) (values: float[]) : DemandSystem =
         if values.Length <> market.Market.Count then

@@ -62,5 +62,11 @@ type internal MarginSlopes(system: LogitFamily) =
                 if slope <> 0.0 then
                     into[p, j] <- into[p, j] + slope * Elementwise.rowDot stakes j draws loadings[p].Source
 
+        for p in system.PairLoadings do
+            let change = system.PairChange(p, termSlopes)
+
+            for j in 0 .. stakes.Rows - 1 do
+                into[p, j] <- into[p, j] + Elementwise.rowDot stakes j change j
+
     /// ∂F_j/∂α when every agent's price coefficient for product j moves alike.
     member _.OfPriceCoefficient(j: int) : float = Elementwise.rowDot stakes j ones 0

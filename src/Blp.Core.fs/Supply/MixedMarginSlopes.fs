@@ -11,7 +11,7 @@ type internal MixedMarginSlopes(system: LogitFamily) =
         Panel(), Panel(), Panel(), Panel(), Panel()
 
     let block, profits, first, work = FirmRows(), Panel(), Panel(), Panel()
-    let loadings = system.Tastes.Loadings
+    let loadings, recaptured = system.Tastes.Loadings, FirmSums()
 
     /// Takes sums over products with a row for each direction's d and then for each x, and leaves a view of those for dV.
     let combine (parts: Panel) (directions: int) =
@@ -33,6 +33,27 @@ type internal MixedMarginSlopes(system: LogitFamily) =
             Elementwise.addRow -1.0 conditions j losses j
 
         losses
+
+    /// Adds the effects of the parameters whose dV is not of that form, since their demographics vary by product.
+    member private this.ThroughPairs(into: Panel) : unit =
+        let shares = system.AgentShares()
+
+        for p in system.PairLoadings do
+            let change = system.PairChange(p, system.Characteristics)
+            work.Zero(1, shares.Columns)
+
+            for j in 0 .. shares.Rows - 1 do
+                Panel.forLanes work (fun r -> work.SetLane(0, r, work.Lane(0, r) + shares.Lane(j, r) * change.Lane(j, r)))
+
+            for j in 0 .. shares.Rows - 1 do
+                Elementwise.addRow -1.0 work 0 change j
+                into[p, j] <- into[p, j] + Elementwise.rowDot this.AgentConditions j change j
+                Elementwise.multiplyRows change j shares j change j
+
+            recaptured.Compute(this.Owners, [||], this.Margins, change)
+
+            for j in 0 .. shares.Rows - 1 do
+                into[p, j] <- into[p, j] - Elementwise.rowDot system.Pulls j recaptured.Sums (recaptured.RowOf j)
 
     override _.RecaptureInNests(_) = ()
 
@@ -62,6 +83,8 @@ type internal MixedMarginSlopes(system: LogitFamily) =
 
             for p in 0 .. loadings.Length - 1 do
                 into[p, j] <- into[p, j] + x[j, loadings[p].Term] * sums[loadings[p].Source, j]
+
+        this.ThroughPairs into
 
         for products in owners.Blocks do
             block.Gather(products, system.AgentShares(), system.Pulls)

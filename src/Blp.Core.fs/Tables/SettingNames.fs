@@ -10,6 +10,7 @@ module internal Blp.Core.SettingNames
 let rows () : (string * string * string) list =
     [ "data.products", "", ""
       "data.agents", "DemandModel.WithAgents", "Spec.withAgents"
+      "data.pairs", "DemandModel.WithPairs", "Spec.withPairs"
       "data.market", "DemandModel.WithMarket", "Spec.withMarket"
       "data.share", "DemandModel.WithShare", "Spec.withShare"
       "data.quantity", "DemandModel.WithQuantity", "Spec.withQuantity"
@@ -42,6 +43,8 @@ let rows () : (string * string * string) list =
       "demand.endogenous", "DemandModel.WithEndogenous", "Spec.withEndogenous"
       "demand.random", "DemandModel.WithRandomCoefficients", "Spec.withRandom"
       "demand.sigma", "DemandModel.WithRandomCoefficients(sigma)", "Spec.withSigma"
+      "demand.tastes.*", "DemandModel.WithTasteShape", "Spec.withTasteShape"
+      "demand.mu", "DemandModel.WithMu", "Spec.withMu"
       "demand.demographics", "DemandModel.WithDemographics", "Spec.withDemographics"
       "demand.pi", "DemandModel.WithDemographics(pi)", "Spec.withPi"
       "demand.nest", "DemandModel.WithNests", "Spec.withNest"

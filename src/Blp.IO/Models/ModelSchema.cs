@@ -11,10 +11,11 @@ internal static class ModelSchema
         ["sobol"] = Core.Rule.Sobol,
         ["mlhs"] = Core.Rule.Mlhs,
         ["monte-carlo"] = Core.Rule.MonteCarlo,
+        ["importance"] = Core.Rule.Importance,
     };
 
     /// <summary>The keys that name files.</summary>
-    public static string[] PathKeys(this Settings settings) => ["data.products", "data.agents", .. settings.Surveys().Select(own => own + "data")];
+    public static string[] PathKeys(this Settings settings) => ["data.products", "data.agents", "data.pairs", .. settings.Surveys().Select(own => own + "data")];
 
     public static Kind Models { get; } = Kind.OneOf("logit", "vertical", "pure-characteristics");
 
@@ -42,6 +43,7 @@ internal static class ModelSchema
     {
         ["data.products"] = Kind.Text,
         ["data.agents"] = Kind.Text,
+        ["data.pairs"] = Kind.Text,
         ["data.market"] = Kind.Texts,
         ["data.share"] = Kind.Text,
         ["data.quantity"] = Kind.Text,
@@ -61,6 +63,8 @@ internal static class ModelSchema
         ["demand.instruments"] = Kind.Texts,
         ["demand.endogenous"] = Kind.Texts,
         ["demand.random"] = Kind.Text,
+        ["demand.tastes.*"] = Kind.OneOf("normal", "lognormal", "logit-normal"),
+        ["demand.mu"] = Kind.Numbers,
         ["demand.sigma"] = new("a list of numbers, or the rows of a lower triangle", value => Kind.Numbers.Accepts(value) || Kind.Matrix.Accepts(value)),
         ["demand.demographics"] = Kind.Text,
         ["demand.pi"] = Kind.Matrix,

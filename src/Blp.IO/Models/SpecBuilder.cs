@@ -43,6 +43,8 @@ internal static class SpecBuilder
             .Apply(s.Texts("supply.absorb"), SpecModule.withSupplyAbsorbed)
             .Apply(s.Texts("supply.instruments"), SpecModule.withSupplyInstruments)
             .Apply(agents, SpecModule.withAgents)
+            .Apply(respondents("data.pairs"), SpecModule.withPairs)
+            .Apply(s.Numbers("demand.mu"), SpecModule.withMu)
             .Apply(s.Text("integration.rule"), (rule, all) => SpecModule.withRule(ModelSchema.Rules[rule], all))
             .Apply(s.Integer("integration.size"), SpecModule.withRuleSize)
             .Apply(s.Flag("integration.shared"), SpecModule.withSharedDraws)
@@ -53,6 +55,12 @@ internal static class SpecBuilder
             spec = spec
                 .Apply(s.Text("demand.built_instruments." + word), (formula, all) => SpecModule.withBuiltInstruments(kind, formula, all))
                 .Apply(s.Text("supply.built_instruments." + word), (formula, all) => SpecModule.withBuiltSupplyInstruments(kind, formula, all));
+        }
+
+        foreach (var entry in s.Under("demand.tastes."))
+        {
+            var shape = entry.Value switch { "lognormal" => Core.TasteShape.Lognormal, "logit-normal" => Core.TasteShape.LogitNormal, _ => Core.TasteShape.Normal };
+            spec = SpecModule.withTasteShape(entry.Key["demand.tastes.".Length..], shape, spec);
         }
 
         foreach (var entry in s.Under("demand.bounds."))

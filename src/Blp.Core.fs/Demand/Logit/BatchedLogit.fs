@@ -86,6 +86,8 @@ type internal BatchedLogit(tastes: Tastes) =
         problem.Spec.Model.IsLogit
         && not problem.Tastes.Nested
         && problem.Tastes.Loadings.Length > 0
+        && problem.Tastes.IsLinear
+        && problem.Markets[0].Agents.Pairs.IsNone
         && problem.Peers.Sum(float problem.MarketCount) >= 128.0
         && problem.LargestMarket <= 32
         && problem.LargestMarket * problem.AgentCount <= 5000

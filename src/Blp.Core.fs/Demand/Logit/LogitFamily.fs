@@ -24,15 +24,56 @@ type internal LogitFamily(tastes: Tastes) as this =
     let mutable rho = 0.0
     let mutable cancellation = 1.0
 
+    let given = defaultArg tastes.Given tastes
+    let pairs, pairChange, slopeRow = PairPanels given, Panel(), Panel()
+
+    /// τ, and the rows of ∂τ/∂θ that `Tastes.linearised` describes.
+    let loadCurved () =
+        let count, constant = agents.Count, given.Sources
+        draws.Zero(tastes.Sources, count)
+        deviations.Zero(tastes.Terms, count)
+        slopeRow.Zero(1, count)
+
+        for source in 0 .. constant - 1 do
+            agents.Draws.AsSpan(source * count, count).CopyTo(draws.Row source)
+
+        draws.Row(constant).Fill 1.0
+
+        for p in 0 .. given.Loadings.Length - 1 do
+            if given.Loadings[p].Source <= constant then
+                Elementwise.addRow theta[p] draws given.Loadings[p].Source deviations given.Loadings[p].Term
+
+        for k in 0 .. given.Shapes.Length - 1 do
+            let shape = given.Shapes[k]
+
+            if not shape.IsNormal then
+                for r in 0 .. count - 1 do
+                    deviations[k, r] <- TasteShapes.value shape deviations[k, r]
+                    slopeRow[r] <- TasteShapes.slope shape deviations[k, r]
+
+                for p in 0 .. given.Loadings.Length - 1 do
+                    if given.Loadings[p].Term = k then
+                        Elementwise.multiplyRows draws given.Loadings[p].Source slopeRow 0 draws tastes.Loadings[p].Source
+
+        draws.Row(constant).Clear()
+
     let loadTastes () =
         weights.Fill(1, agents.Count, agents.Weights, 0)
-        draws.Fill(tastes.Sources, agents.Count, agents.Draws, 0)
-        coefficients.Zero(tastes.Terms, tastes.Sources)
 
-        for p in 0 .. tastes.Loadings.Length - 1 do
-            coefficients[tastes.Loadings[p].Term, tastes.Loadings[p].Source] <- theta[p]
+        if tastes.Given.IsSome then
+            loadCurved ()
+        else
+            draws.Fill(tastes.Sources, agents.Count, agents.Draws, 0)
+            coefficients.Zero(tastes.Terms, tastes.Sources)
 
-        Products.product coefficients draws deviations
+            for p in 0 .. tastes.Loadings.Length - 1 do
+                coefficients[tastes.Loadings[p].Term, tastes.Loadings[p].Source] <- theta[p]
+
+            Products.product coefficients draws deviations
+
+        if agents.Pairs.IsSome then
+            pairs.Load(market, agents.Pairs.Value)
+
         rho <- tastes.Rho theta
         let mutable total = 0.0
         let mutable size = 0.0
@@ -73,7 +114,7 @@ type internal LogitFamily(tastes: Tastes) as this =
                 (if next = 1.0 then
                      full
                  else
-                     full |> Array.mapi (fun p x -> if p < tastes.Loadings.Length then next * x else x))
+                     full |> Array.mapi (fun p x -> if tastes.IsSpread p then next * x else x))
             )
 
             delta.Fill(1, market.Count, Vectors.plusScaled solved (next - reached) trend, 0)
@@ -95,7 +136,27 @@ type internal LogitFamily(tastes: Tastes) as this =
     member _.Theta: float[] = theta
     member _.Rho: float = rho
     member _.Weights: Panel = weights
+
+    /// ∂τ/∂θ for each loading, in the row of its source. With normal tastes these are the agents' draws.
     member _.Draws: Panel = draws
+
+    /// The parameters whose demographics vary by product. Their row of `Draws` is zero, and `PairChange` has their effect.
+    member _.PairLoadings: int[] = pairs.Loadings
+
+    /// x_j d_jr for one of `PairLoadings`, given the random terms x or their slopes. The caller may spoil it.
+    member _.PairChange(parameter: int, x: Panel) : Panel =
+        pairChange.Zero(market.Count, agents.Count)
+        pairs.Add(parameter, 1.0, x, pairChange)
+        pairChange
+
+    /// Adds the part of V that comes from pairs: their demographics, and availability.
+    member _.AddPairUtilities(into: Panel) : unit =
+        if agents.Pairs.IsSome then
+            for p in pairs.Loadings do
+                pairs.Add(p, theta[p], characteristics, into)
+
+            for j in 0 .. market.Count - 1 do
+                Elementwise.addRow 1.0 pairs.Offsets j into j
 
     /// τ, with a row for each random term.
     member _.Deviations: Panel = deviations
@@ -155,6 +216,13 @@ type internal LogitFamily(tastes: Tastes) as this =
                 for j in 0 .. market.Count - 1 do
                     into[row, p] <- into[row, p] + characteristics[j, term] * bySource[j, source]
 
+            for p in pairs.Loadings do
+                let change = this.PairChange(p, characteristics)
+
+                for j in 0 .. market.Count - 1 do
+                    Elementwise.multiplyRows change j weights 0 change j
+                    into[row, p] <- into[row, p] + Elementwise.rowDot change j ofUtilities j
+
     /// Evaluates at a δ that need not reproduce the shares, as `LogitInversion.Linearise` does.
     member _.Linearise(delta: Panel, warm: bool, normal: Panel) : float =
         if not warm then
@@ -211,6 +279,10 @@ type internal LogitFamily(tastes: Tastes) as this =
     override _.SetPriceSlopes(ofMeanUtility, ofCharacteristics) =
         let p = this.AgentShares()
         Products.product ofCharacteristics deviations priceSlopes
+
+        for parameter in pairs.Loadings do
+            pairs.Add(parameter, theta[parameter], ofCharacteristics, priceSlopes)
+
         pulls.Reserve(market.Count, agents.Count)
         ones.Shape(1, agents.Count)
         ones.Row(0).Fill 1.0

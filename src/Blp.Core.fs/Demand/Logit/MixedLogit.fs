@@ -30,6 +30,7 @@ type internal MixedLogit(tastes: Tastes) =
     member private this.Anchor(delta: Panel) =
         anchor.CopyFrom delta
         Products.product this.Characteristics this.Deviations exponentials
+        this.AddPairUtilities exponentials
         Elementwise.centredExponentials anchor exponentials largest
         outsideExponentials.Zero(1, largest.Columns)
         Elementwise.addRow -1.0 largest 0 outsideExponentials 0
@@ -178,3 +179,10 @@ type internal MixedLogit(tastes: Tastes) =
 
             for j in 0 .. count - 1 do
                 into[i, j] <- moves[j] * (x[j, term] * sums[source, j] - sums[sources + i, j])
+
+        for p in this.PairLoadings do
+            let change = this.PairChange(p, x)
+            this.PullBack change
+
+            for j in 0 .. count - 1 do
+                into[p, j] <- Elementwise.rowDot this.Weights 0 change j

@@ -31,6 +31,8 @@ type internal NestedLogit(tastes: Tastes) =
                 if abs ownUtilities[j, r] > spread then
                     spread <- abs ownUtilities[j, r]
 
+        this.AddPairUtilities ownUtilities
+
     /// The choice within each nest, and the nests' inclusive values I = (1 − ρ) log Σ exp(V / (1 − ρ)).
     member private this.ChooseWithinNests(delta: Panel) =
         let nests, agents, sharpness =
@@ -135,6 +137,8 @@ type internal NestedLogit(tastes: Tastes) =
     member this.UtilityChange(parameter: int, into: Panel) : unit =
         if parameter = tastes.Loadings.Length then
             into.CopyFrom logWithin
+        elif Array.contains parameter this.PairLoadings then
+            into.CopyFrom(this.PairChange(parameter, this.Characteristics))
         else
             let loading = tastes.Loadings[parameter]
             into.Zero(this.Market.Count, this.Weights.Columns)

@@ -31,6 +31,14 @@ let internal check (options: BoundsOptions) (problem: Problem) : unit =
     Refuse.unlessAll
         [ GmmChecks.refuseSurveys "bounds" problem
           GmmChecks.refuseIf
+              (problem.Tastes.Shapes.Length > 0)
+              "demand.tastes"
+              "The bounds estimator takes only normal tastes. Remove demand.tastes."
+          GmmChecks.refuseIf
+              (Pairs.areUsed spec)
+              "data.pairs"
+              "The bounds estimator cannot use data.pairs, or numbered columns of the agents. Remove them."
+          GmmChecks.refuseIf
               (not spec.Model.IsLogit)
               "demand.model"
               "The bounds estimator is for models with a logit error. The vertical model takes zero shares under estimator.method = \"gmm\"."

@@ -37,6 +37,7 @@ let require (options: SieveOptions) (problem: Problem) : unit =
           unused (not spec.Absorb.IsEmpty) "demand.absorb" "Write the effects in demand.linear, as C(COLUMN)."
           unused spec.Nest.IsSome "demand.nest" "Remove it."
           unused spec.Costs.IsSome "supply.costs" "Remove it and the other supply settings."
+          unused (not spec.Shapes.IsEmpty) "demand.tastes" "Remove it: the distribution is estimated."
           unused spec.Agents.IsSome "data.agents" "Remove it: the distribution is estimated."
           unused
               (spec.Rule.IsSome || spec.Size.IsSome)

@@ -32,7 +32,8 @@ let calibrate (problem: Problem) (beta: float[]) (nodes: Table option) : Calibra
                 let agents =
                     { Weights = column "weights"
                       Draws = Array.concat (Array.init names.Length (fun d -> column ("nodes" + string d)))
-                      PerDraw = 1 }
+                      PerDraw = 1
+                      Pairs = None }
 
                 { problem with
                     Tastes = Tastes.create { problem.Spec with Sigma = None } names [||]

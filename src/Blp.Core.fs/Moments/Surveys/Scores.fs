@@ -89,7 +89,8 @@ let private given (tastes: Tastes) (market: Market) (people: float[][]) : Agents
 
         { Weights = Vectors.init count (fun r -> weights[r % each])
           Draws = Vectors.init (tastes.Sources * count) draw
-          PerDraw = each },
+          PerDraw = each
+          Pairs = None },
         each
 
 /// One market's scores: each agent's kind, each parameter's score by kind and choice, and the respondents' totals.

@@ -11,13 +11,15 @@ type internal SurveySums(tastes: Tastes, survey: SurveyPlan, responses: Response
             [| for sum, response in own do
                    for term in response.Terms.Value -> sum, term |]
 
+        let byPair = tastes.Loadings |> Array.exists (fun loading -> loading.Source > tastes.Sources)
+
         responses
         |> Array.mapi (fun sum response -> sum, Response.times survey.Weight response)
         |> Array.groupBy (fun (_, response) -> response.Terms.IsSome && not tastes.Nested, response.UsesSecond)
         |> Array.map (function
-            | (true, false), own -> FirstChoices.kernel (monomials own)
+            | (true, false), own when not byPair -> FirstChoices.kernel (monomials own)
             | (true, true), own -> SecondChoices.kernel survey.Removed (monomials own)
-            | (false, false), own -> AnyChoices.ofFirst own
+            | (_, false), own -> AnyChoices.ofFirst own
             | (false, true), own -> AnyChoices.ofSecond tastes survey.Removed own)
 
     /// A market's part, once the system is evaluated at its δ. It is good until the next call.
