@@ -52,7 +52,9 @@ let private redraw (tastes: Tastes) (stream: RandomStream) (people: int) (market
         (fun () -> $"The candidates for importance sampling in market {Text.quote market.Id}")
         "Lower integration.size."
 
-    let rule = if tastes.Nodes <= UniformDraws.SobolDimensions then Rule.Sobol else Rule.Halton
+    let rule =
+        if tastes.Nodes <= UniformDraws.SobolDimensions then Rule.Sobol else Rule.Halton
+
     let _, nodes = Integration.build rule count tastes.Nodes stream
     let draws = Panel.zeros (tastes.Sources + 1) count
 
@@ -64,7 +66,11 @@ let private redraw (tastes: Tastes) (stream: RandomStream) (people: int) (market
                 else 1.0
 
     let buying =
-        chances tastes market (Panel.ofVector (Vectors.init count (fun r -> agents.Weights[r / Pool] / float Pool))) draws
+        chances
+            tastes
+            market
+            (Panel.ofVector (Vectors.init count (fun r -> agents.Weights[r / Pool] / float Pool)))
+            draws
 
     let weights, picked = Array.copy agents.Weights, Array.copy agents.Draws
 
@@ -72,7 +78,9 @@ let private redraw (tastes: Tastes) (stream: RandomStream) (people: int) (market
         let own = Array.sub buying (person * each * Pool) (each * Pool)
         let mean = Array.average own
         // A tenth of the draws ignore the chance, which bounds the weights where the starting values are poor.
-        let odds = own |> Array.map (fun chance -> if mean > 0.0 then 0.1 + 0.9 * chance / mean else 1.0)
+        let odds =
+            own |> Array.map (fun chance -> if mean > 0.0 then 0.1 + 0.9 * chance / mean else 1.0)
+
         let ends = Array.scan (+) 0.0 odds
 
         for r in person * each .. person * each + each - 1 do
@@ -102,4 +110,8 @@ let apply (runtime: Runtime) (spec: Spec) (tastes: Tastes) (population: Populati
     else
         MarketLoop(runtime, markets.Length, ignore)
             .Map(fun () t ->
-                redraw tastes (RandomStream(spec.Seed, Purpose.Integration, t)) population.TableRows[t].Length markets[t])
+                redraw
+                    tastes
+                    (RandomStream(spec.Seed, Purpose.Integration, t))
+                    population.TableRows[t].Length
+                    markets[t])

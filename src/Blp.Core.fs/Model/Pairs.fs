@@ -62,7 +62,9 @@ let private ofNumbered (spec: Spec) (source: Table) (table: Table) (starts: int[
     let agents = spec.Agents.Value
     let stems = families spec agents
     let markets = Categories.ofColumns "data.market" spec.Market source
-    let counts, position = Array.zeroCreate<int> (markets.Count + 1), Dictionary<int, int>()
+
+    let counts, position =
+        Array.zeroCreate<int>(markets.Count + 1), Dictionary<int, int>()
 
     for row in 0 .. source.RowCount - 1 do
         position[source.Line row] <- counts[markets.Codes[row] + 1]
@@ -78,9 +80,11 @@ let private ofNumbered (spec: Spec) (source: Table) (table: Table) (starts: int[
         family[position[table.Line product]].Value[agent]
 
     let available =
-        columns |> List.tryFind (fun (stem, _) -> stem.Equals(Availability, StringComparison.OrdinalIgnoreCase))
+        columns
+        |> List.tryFind (fun (stem, _) -> stem.Equals(Availability, StringComparison.OrdinalIgnoreCase))
 
-    let places, rows, ends = ResizeArray<struct (int * int)>(), ResizeArray<int>(), ResizeArray [ 0 ]
+    let places, rows, ends =
+        ResizeArray<struct (int * int)>(), ResizeArray<int>(), ResizeArray [ 0 ]
 
     for t in 0 .. agentRows.Length - 1 do
         for product in starts[t] .. starts[t + 1] - 1 do
@@ -93,7 +97,9 @@ let private ofNumbered (spec: Spec) (source: Table) (table: Table) (starts: int[
 
     let own =
         [| for stem, family in columns ->
-               Column.wrap stem (Vectors.init rows.Count (fun i -> let struct (j, _) = places[i] in read family j rows[i])) |]
+               Column.wrap
+                   stem
+                   (Vectors.init rows.Count (fun i -> let struct (j, _) = places[i] in read family j rows[i])) |]
 
     let isNumbered (column: Column) =
         List.contains (column.Name.TrimEnd [| '0' .. '9' |]) stems
@@ -164,7 +170,8 @@ let private ofTable (spec: Spec) (source: Table) (table: Table) (ids: string[]) 
         ResizeArray<struct (int * int)>(), ResizeArray<int>(), ResizeArray<int>(), ResizeArray [ 0 ]
 
     for t in 0 .. ids.Length - 1 do
-        let productAt, agentAt, seen = Dictionary<string, int>(), Dictionary<string, int>(), HashSet<int64>()
+        let productAt, agentAt, seen =
+            Dictionary<string, int>(), Dictionary<string, int>(), HashSet<int64>()
 
         let refuse (fault: string) =
             Refuse.market ids[t] $"In market {Text.quote ids[t]}, {fault}"
@@ -214,7 +221,9 @@ let list (spec: Spec) (source: Table) (table: Table) (ids: string[]) (starts: in
     if areUsed spec then
         let refuseIf (given: bool) (key: string) (remedy: string) =
             if given then
-                Refuse.setting key $"{key} cannot be used with data.pairs, or with numbered columns of the agents. {remedy}"
+                Refuse.setting
+                    key
+                    $"{key} cannot be used with data.pairs, or with numbered columns of the agents. {remedy}"
 
         refuseIf (not spec.Model.IsLogit) "demand.model" "Use the logit model."
         refuseIf (spec.Surveys |> List.exists _.Data.IsSome) "survey.data" "Give the values of its statistics instead."
@@ -249,18 +258,26 @@ let demographics (spec: Spec) (listing: Listing) : Term[] =
                if varies listing term then
                    term
                else
-                   { term with Values = Design.evaluate spec.Agents.Value parsed.Key term.Name term.Value } |]
+                   { term with
+                       Values = Design.evaluate spec.Agents.Value parsed.Key term.Name term.Value } |]
 
 /// Gives each market's agents their pairs, with these demographics.
 let attach (spec: Spec) (listing: Listing) (terms: Term[]) (starts: int[]) (population: Population) : Population =
     let table = listing.Joined
 
-    let given = if isOwn listing Availability && has table Availability then [ Availability, true ] else []
+    let given =
+        if isOwn listing Availability && has table Availability then
+            [ Availability, true ]
+        else
+            []
 
     require table (Validation.uses "data.pairs" given)
 
     let availability =
-        if given.IsEmpty then Array.create table.RowCount 1.0 else (Table.require "data.pairs" Availability table).Values
+        if given.IsEmpty then
+            Array.create table.RowCount 1.0
+        else
+            (Table.require "data.pairs" Availability table).Values
 
     Table.refuseRows table Availability (fun row -> availability[row] < 0.0 || availability[row] > 1.0) (fun rows ->
         $"The availability in {table.Name} is not between 0 and 1 at {table.Place(Array.distinctBy table.Line rows)}. Correct it.")
@@ -280,11 +297,13 @@ let attach (spec: Spec) (listing: Listing) (terms: Term[]) (starts: int[]) (popu
                 if numeric then
                     RandomStream.Mix(hashes[row] + BitConverter.DoubleToUInt64Bits(column.Values[row] + 0.0) + 1UL)
                 else
-                    column.Categories.Label row |> Seq.fold (fun hash c -> RandomStream.Mix(hash + uint64 c)) hashes[row]
+                    column.Categories.Label row
+                    |> Seq.fold (fun hash c -> RandomStream.Mix(hash + uint64 c)) hashes[row]
 
     let inMarket (t: int) (agents: Agents) =
         let rows =
-            [| listing.Starts[t] .. listing.Starts[t + 1] - 1 |] |> Array.filter (fun row -> availability[row] > 0.0)
+            [| listing.Starts[t] .. listing.Starts[t + 1] - 1 |]
+            |> Array.filter (fun row -> availability[row] > 0.0)
 
         { agents with
             Pairs =
@@ -330,7 +349,8 @@ let carry (market: Market) (templates: int[]) : Agents =
                 market.Id
                 $"A new product in market {Text.quote market.Id} has no pairs, so who can buy it is unknown. In a column 'like', name a product of that market whose pairs it is to share."
 
-        let byProduct = Linq.Enumerable.ToLookup(Array.init pairs.Product.Length id, fun i -> pairs.Product[i])
+        let byProduct =
+            Linq.Enumerable.ToLookup(Array.init pairs.Product.Length id, fun i -> pairs.Product[i])
 
         let products, rows =
             Array.unzip

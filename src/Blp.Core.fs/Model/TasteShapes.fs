@@ -18,10 +18,7 @@ let slope (shape: TasteShape) (value: float) : float =
 let locate (shape: TasteShape) (least: float) (wanted: float) : float =
     let own = max least wanted
 
-    if shape.IsLogitNormal then
-        log (min 0.9 own / (1.0 - min 0.9 own))
-    else
-        log own
+    if shape.IsLogitNormal then log (min 0.9 own / (1.0 - min 0.9 own)) else log own
 
 /// Each random term's shape, and the starting μ of each that is not normal, with the term's place.
 let ofSpec (spec: Spec) (terms: string[]) : TasteShape[] * (int * float)[] =
@@ -35,7 +32,9 @@ let ofSpec (spec: Spec) (terms: string[]) : TasteShape[] * (int * float)[] =
                 "demand.tastes"
                 $"demand.tastes names {Text.quote name}, which is not a term of demand.random.{Text.suggest name terms}"
 
-    let curved = Array.init terms.Length id |> Array.filter (fun k -> not shapes[k].IsNormal)
+    let curved =
+        Array.init terms.Length id |> Array.filter (fun k -> not shapes[k].IsNormal)
+
     let mu = defaultArg spec.Mu (Array.create curved.Length nan)
 
     if mu.Length <> curved.Length || not (Option.forall Vectors.allFinite spec.Mu) then

@@ -7,7 +7,8 @@ type internal PairPanels(tastes: Tastes) =
     static let unavailable = -1e4
 
     let loadings =
-        Array.init tastes.Loadings.Length id |> Array.filter (fun p -> tastes.Loadings[p].Source > tastes.Sources)
+        Array.init tastes.Loadings.Length id
+        |> Array.filter (fun p -> tastes.Loadings[p].Source > tastes.Sources)
 
     let offsets, values = Panel(), ResizeArray<Panel>()
 
