@@ -193,6 +193,21 @@ public sealed class DemandModel
     /// <summary>Puts products in nests by a column, with an optional starting ρ.</summary>
     public DemandModel WithNests(string column, double? rho = null) => With("demand.nest", column).With("demand.rho", rho);
 
+    /// <summary>Two levels of nests: the inner column splits each of the outer column's nests. Each level has its own ρ.</summary>
+    public DemandModel WithTwoLevelNests(string outer, string inner) => With("demand.nest", new[] { outer, inner });
+
+    /// <summary>Gives each nest its own ρ.</summary>
+    public DemandModel WithRhoByNest() => Settings.Under("demand.rho.").Any() ? this : With("demand.rho", "by-nest");
+
+    /// <summary>The starting ρ of one nest, which gives each nest its own. With two levels, the name is the level's column.</summary>
+    public DemandModel WithRhoOf(string name, double rho) => With("demand.rho", null).With("demand.rho." + name, rho);
+
+    /// <summary>Builds each of demand's built instruments again within the nests, at each level.</summary>
+    public DemandModel WithInstrumentsWithinNests() => With("demand.built_instruments.within_nests", true);
+
+    /// <summary>Takes <c>price</c>, <c>nest</c> (the log within-nest shares) or both as their own instruments, as least squares does.</summary>
+    public DemandModel WithExogenous(params string[] words) => With("demand.exogenous", words);
+
     /// <summary>Keeps a parameter, such as <c>sigma[prices]</c>, or a group, such as <c>sigma</c>, between two values.</summary>
     public DemandModel WithBounds(string parameter, double lower, double upper) => With("demand.bounds." + parameter, new[] { lower, upper });
 

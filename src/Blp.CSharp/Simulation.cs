@@ -83,6 +83,12 @@ public sealed class Simulation
     /// <summary>Puts the products in nests.</summary>
     public Simulation WithNests(int count, double rho) => new(SimulationModule.withNests(count, rho, inner));
 
+    /// <summary>Puts the products in as many nests as there are values, each with its own ρ.</summary>
+    public Simulation WithRhoByNest(params double[] rhos) => new(SimulationModule.withRhoByNest(rhos, inner));
+
+    /// <summary>Splits each nest into this many inner nests, with their own ρ.</summary>
+    public Simulation WithSubnests(int count, double rho) => new(SimulationModule.withSubnests(count, rho, inner));
+
     /// <summary>Gives consumers an <c>income</c>, which shifts their taste for <c>x1</c> by <paramref name="pi"/>, and surveys this many of them.</summary>
     public Simulation WithSurvey(int respondents, double pi = 0.5, bool secondChoices = true) => new(SimulationModule.withSurvey(respondents, pi, secondChoices, inner));
 

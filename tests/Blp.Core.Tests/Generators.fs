@@ -62,7 +62,7 @@ module Cases =
                    for k in 0 .. size - 1 -> { Name = ""; Term = k; Source = size } |]
               Shapes = [||]
               Given = None
-              Nested = case.Nests.IsSome
+              RhoNames = [| for _ in Option.toList case.Nests -> "rho" |]
               Start =
                 [| yield! List.concat case.Tastes.Sigma
                    yield! case.Tastes.Pi
@@ -84,6 +84,8 @@ module Cases =
                     nests |> Array.map (fun nest -> Array.findIndex ((=) nest) used)
                 else
                     [||]
+              Subnests = [||]
+              NestRhos = [||]
               Agents =
                 { Weights = weights case.Tastes
                   Draws =

@@ -107,6 +107,7 @@ let ``built instruments equal their definitions over all pairs`` (seed: int) =
                 (table [ "x", x ])
                 "demand"
                 starts
+                []
                 (Some firms)
                 (Array.map (fun _ -> false))
                 [ kind, "0 + x" ]

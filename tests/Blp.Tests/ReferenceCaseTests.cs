@@ -7,6 +7,8 @@ public sealed class ReferenceCaseTests : InFolder
     [SharedTheory]
     [InlineData("nevo-logit")]
     [InlineData("nevo-nested")]
+    [InlineData("rho-by-nest")]
+    [InlineData("two-level-nests")]
     [InlineData("nevo")]
     [InlineData("lognormal")]
     [InlineData("distances")]

@@ -88,7 +88,7 @@ module Bootstrap =
                             Runtime = Runtime.inner economy.Runtime
                             IsDraw = true }
                 with
-                | Ok table when table.RowCount = answer.RowCount && problem.Tastes.Rho demand.Theta < 1.0 ->
+                | Ok table when table.RowCount = answer.RowCount && problem.Tastes.GreatestRho demand.Theta < 1.0 ->
                     Some(
                         figures |> Array.map (fun column -> (Table.require "in a draw" column.Name table).Values),
                         values <> sample draw

@@ -330,7 +330,7 @@ module internal Scenario =
             |> Array.map (fun term -> Design.evaluate table "after the change" term.Name term.Value)
 
         let nests, placeholders =
-            categories "demand.nest", Array.create table.RowCount (0.5 / float table.RowCount)
+            Nesting.read problem.Spec problem.Tastes table, Array.create table.RowCount (0.5 / float table.RowCount)
 
         let delta = carry scenario problem.Demand.Terms before.Beta meanUtilities
 

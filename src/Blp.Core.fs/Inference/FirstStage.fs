@@ -1,6 +1,10 @@
 /// How strongly the excluded instruments move each endogenous term.
 module internal Blp.Core.FirstStage
 
+/// An exogenous nest share is in the equation, so it is not excluded.
+let private excludedCount (demand: Equation) : int =
+    demand.Excluded |> Array.sumBy (fun term -> if term.Source = Nesting.OwnInstrument then 0 else 1)
+
 /// The conditional F of Sanderson and Windmeijer (2016), which is the usual F when one term is endogenous.
 /// It is given for independent errors of one variance, and for the fit's own kind of errors.
 let private statistics
@@ -13,7 +17,7 @@ let private statistics
     let demand, rows = problem.Demand, float problem.AllRows
 
     let excluded =
-        Array.init demand.Excluded.Length (fun i -> demand.Moments - demand.Excluded.Length + i)
+        Array.init (excludedCount demand) ((+) (demand.Moments - excludedCount demand))
 
     let others = Array.removeAt target regressors
 
@@ -62,18 +66,21 @@ let diagnose
     (parameters: Parameters)
     (kind: Errors)
     : (string * Table) list * string list =
-    let demand = problem.Demand
+    let demand, tastes = problem.Demand, problem.Tastes
 
     let names, regressors =
         Array.unzip
             [| for k in 0 .. demand.Terms.Length - 1 do
                    if demand.Endogenous[k] && not (parameters.IsFixed k) then
                        demand.Terms[k].Name, demand.Regressors[k]
-               if problem.Tastes.Nested && not (parameters.IsFixed(parameters.Count - 1)) then
-                   "log within-nest share",
-                   demand.Effects.Residual(Array.collect PlainLogit.logWithinShares problem.Markets) |]
+               for i in 0 .. tastes.RhoNames.Length - 1 do
+                   if
+                       not (Nesting.isExogenous problem.Spec || parameters.IsFixed(parameters.Linear + tastes.FirstRho + i))
+                   then
+                       Nesting.shareName tastes i,
+                       demand.Effects.Residual(problem.Markets |> Array.collect _.LogWithinShares(i)) |]
 
-    if names.Length = 0 || names.Length > demand.Excluded.Length then
+    if names.Length = 0 || names.Length > excludedCount demand then
         [], []
     else
         let results = Array.init names.Length (statistics runtime problem kind regressors)

@@ -26,8 +26,6 @@ module internal Inference =
         let atBound =
             names (fun k e -> e.Value <= parameters.Lower[k] || e.Value >= parameters.Upper[k])
 
-        let rho = problem.Tastes.Rho(estimates[parameters.Linear ..] |> Array.map _.Value)
-
         [ if not nearZero.IsEmpty then
               "The data do not rule out zero for "
               + Text.list nearZero
@@ -35,8 +33,7 @@ module internal Inference =
           if not atBound.IsEmpty then
               Text.list atBound
               + " stopped at a bound, where the usual interval does not hold. Widen the bound, or treat the value as an assumption."
-          if rho < 0.0 || rho >= 1.0 then
-              $"rho is {Text.number rho}, outside [0, 1), so the nests are not consistent with utility maximisation. Try other nests, or instruments for the within-nest share such as the number of products in the nest." ]
+          yield! NestFindings.warnings problem parameters (estimates |> Array.map _.Value) ]
 
     /// (G'WG)⁻¹G'W / √N, with NaN in the rows of parameters that have no standard error, and warnings about those.
     let sensitivity (problem: Problem) (parameters: Parameters) (optimum: Optimum) : Mat * string list =

@@ -51,10 +51,10 @@ let private pairwiseDeviation (starts: int[]) (values: float[]) : float =
 
     sqrt (squares / max pairs 1.0)
 
-/// The statistic over the firm's other products, and over rivals' products.
-let pair (kind: Built) (starts: int[]) (portfolios: int[][][]) (values: float[]) : float[] * float[] =
-    let closeness = if kind.IsLocal then pairwiseDeviation starts values else 0.0
+let private closenessOf (kind: Built) (starts: int[]) (values: float[]) : float =
+    if kind.IsLocal then pairwiseDeviation starts values else 0.0
 
+let private pairAt (kind: Built) (closeness: float) (starts: int[]) (portfolios: int[][][]) (values: float[]) =
     let own, rival =
         Array.zeroCreate<float> values.Length, Array.zeroCreate<float> values.Length
 
@@ -74,6 +74,29 @@ let pair (kind: Built) (starts: int[]) (portfolios: int[][][]) (values: float[])
 
     own, rival
 
+/// The statistic over the firm's other products, and over rivals' products.
+let pair (kind: Built) (starts: int[]) (portfolios: int[][][]) (values: float[]) : float[] * float[] =
+    pairAt kind (closenessOf kind starts values) starts portfolios values
+
+/// `pair` over the rows of each group. What counts as close is as in the whole market.
+let private pairsWithin (firms: Categories option) (groups: Categories) : Built -> float -> float[] -> float[] * float[] =
+    let order, starts = Categories.grouped groups
+
+    let portfolios =
+        Array.init groups.Count (fun g ->
+            match firms with
+            | Some firms ->
+                Array.init (starts[g + 1] - starts[g]) id
+                |> Array.groupBy (fun i -> firms.Codes[order[starts[g] + i]])
+                |> Array.map snd
+            | None -> [||])
+
+    let restored (sorted: float[]) = Array.permute (Array.get order) sorted
+
+    fun kind closeness values ->
+        let own, rival = pairAt kind closeness starts portfolios (Vectors.take order values)
+        restored own, restored rival
+
 let key (side: string) (kind: Built) : string =
     side
     + ".built_instruments."
@@ -87,6 +110,7 @@ let build
     (table: Table)
     (side: string)
     (starts: int[])
+    (nests: (string * Categories) list)
     (firms: Categories option)
     (endogenous: Term[] -> bool[])
     (recipes: (Built * string) list)
@@ -98,6 +122,8 @@ let build
                 | Some firms ->
                     (Ownership.inMarket (Ownership.create firms []) starts[t] (starts[t + 1] - starts[t])).Portfolios
                 | None -> [||]))
+
+    let withinNests = [ for name, groups in nests -> name, pairsWithin firms groups ]
 
     [| for kind, source in recipes do
            let key = key side kind
@@ -122,4 +148,12 @@ let build
                if firms.IsSome then
                    named "own" own
 
-               named "rivals" rival |]
+               named "rivals" rival
+
+               for name, within in withinNests do
+                   let own, rival = within kind (closenessOf kind starts term.Values) term.Values
+
+                   if firms.IsSome then
+                       named ("own in " + name) own
+
+                   named ("rivals in " + name) rival |]

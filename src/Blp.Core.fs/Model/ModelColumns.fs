@@ -71,7 +71,7 @@ let check (spec: Spec) (table: Table) : Use list =
 
               used.AddRange(Validation.ids "data.product" (role table spec.Product "product_ids"))
               used.AddRange(Validation.ids "data.cluster" spec.Clusters)
-              used.AddRange(Validation.ids "demand.nest" (Option.toList spec.Nest))
+              used.AddRange(Validation.ids "demand.nest" (Nesting.columns spec))
 
               match spec.Quantity with
               | Some(quantity, size) ->
@@ -90,6 +90,7 @@ let check (spec: Spec) (table: Table) : Use list =
           fun () -> Side.checkSupply spec
           fun () -> Characteristics.checkSpec spec
           fun () -> Tastes.check spec
+          fun () -> Nesting.check spec
           fun () -> Refuse.unlessAll (Validation.checks table remedy (List.ofSeq used)) ]
 
     List.ofSeq used

@@ -51,8 +51,11 @@ module internal Parameters =
 
         // With random tastes or markups, the shares are undefined at ρ = 1. The plain model is linear, and needs no bounds.
         if problem.Tastes.Nested && (problem.Tastes.Loadings.Length > 0 || problem.Supply.IsSome || not problem.Surveys.IsEmpty) then
-            lower[names.Length - 1] <- 0.0
-            upper[names.Length - 1] <- 0.99
+            for k in linear.Length + problem.Tastes.FirstRho .. names.Length - 1 do
+                lower[k] <- 0.0
+                upper[k] <- 0.99
+
+        let isRho (name: string) = name = "rho" || name.StartsWith("rho[", System.StringComparison.Ordinal)
 
         for key, low, high in problem.Spec.Bounds do
             let wanted = key.Replace(" ", "")
@@ -70,7 +73,7 @@ module internal Parameters =
                     "demand.bounds"
                     $"The bounds of {Text.quote key} are {Text.number low} and {Text.number high}. Give the lower one first."
 
-            if wanted = "rho" && high >= 1.0 && problem.Tastes.Loadings.Length > 0 then
+            if isRho wanted && high >= 1.0 && problem.Tastes.Loadings.Length > 0 then
                 Refuse.setting
                     "demand.bounds"
                     "The upper bound of rho must be below 1, where the shares of a nested model are undefined."
@@ -86,7 +89,7 @@ module internal Parameters =
                 Refuse.setting
                     "demand.fixed"
                     $"demand.fixed names {Text.quote name}, which is not a parameter of the model.{Text.suggest name names}"
-            | Some k when not (System.Double.IsFinite value) || names[k] = "rho" && not (value >= 0.0 && value < 1.0) ->
+            | Some k when not (System.Double.IsFinite value) || isRho names[k] && not (value >= 0.0 && value < 1.0) ->
                 Refuse.setting
                     "demand.fixed"
                     $"demand.fixed holds {names[k]} at {Text.number value}. Give a finite number, and for rho one that is at least 0 and below 1."
@@ -157,7 +160,13 @@ module internal Parameters =
             let message =
                 $"""The model has {Text.count needed "parameter"} but only {Text.count moments "moment"}. Each of {Text.list wanting} needs an excluded instrument, and there {(if demand.Excluded.Length = 1 then "is" else "are")} {demand.Excluded.Length}. Add at least {short} more in demand.instruments or demand.built_instruments, or remove parameters, or hold some in demand.fixed."""
 
-            Refuse.because (BlpError.NotIdentified(wanting, String.concat " " (message :: demand.Warnings)))
+            let advice =
+                if wanting |> List.exists (fun name -> Array.contains name problem.Tastes.RhoNames) then
+                    Option.toList (Nesting.advice problem.Spec problem.Markets demand)
+                else
+                    []
+
+            Refuse.because (BlpError.NotIdentified(wanting, String.concat " " (message :: advice @ demand.Warnings)))
 
         if problem.AllRows <= needed then
             let message =

@@ -130,6 +130,7 @@ module Problem =
 
         let tastes =
             Tastes.createWith spec (random |> Array.map _.Name) (all |> Array.map _.Name) (Array.map varies all)
+            |> Nesting.withRhos spec table
 
         if pairs.IsSome && tastes.Loadings.Length = 0 then
             Refuse.setting
@@ -164,7 +165,7 @@ module Problem =
         (shares: float[])
         (prices: float[])
         (random: float[][])
-        (nests: Categories option)
+        (nests: NestColumns option)
         (agents: Agents)
         : Market =
         let own = Array.sub shares first count
@@ -187,8 +188,11 @@ module Problem =
           Outside = Vectors.sum agents.Weights - Vectors.sum own
           Prices = if prices.Length = 0 then prices else Array.sub prices first count
           Characteristics = characteristics
-          Nests = nests |> Option.fold (fun _ nests -> fst (Categories.within nests first count)) [||]
+          Nests = [||]
+          Subnests = [||]
+          NestRhos = [||]
           Agents = agents }
+        |> Nesting.place nests
 
     let private requireRoom (markets: Market[]) =
         for market in markets do
@@ -249,8 +253,14 @@ module Problem =
         let randomTerms () =
             Refuse.catch tastes.Force |> Result.map (fun (random, _, _) -> random) |> Result.defaultValue [||]
 
+        let nestShares (side: Side) =
+            match Refuse.catch (fun () -> observed.Value, tastes.Value) with
+            | Ok((shares, _), (_, tastes, _)) when side.Name = "demand" && Nesting.isExogenous spec ->
+                Nesting.ownInstruments spec table starts tastes shares
+            | _ -> [||]
+
         let equation (side: Side) =
-            Side.equation runtime spec table price (randomTerms ()) starts firms side
+            Side.equation runtime spec table price (randomTerms ()) (nestShares side) starts firms side
 
         let demand, supply =
             lazy (equation (Side.demand spec)), lazy (Option.map equation (Side.supply spec))
@@ -273,8 +283,7 @@ module Problem =
         let (shares, shareNotes), (random, tastes, population) =
             observed.Value, tastes.Value
 
-        let nests =
-            spec.Nest |> Option.map (fun name -> Categories.ofColumns "demand.nest" [ name ] table)
+        let nests = Nesting.read spec tastes table
 
         let prices, characteristics =
             price |> Option.fold (fun _ column -> column.Values) [||], random |> Array.map _.Values

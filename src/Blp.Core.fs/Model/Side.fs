@@ -62,6 +62,10 @@ module internal Side =
             (side.Name + ".instruments")
             (defaultArg side.Instruments (if present then [ usual + "*" ] else []))
 
+    /// The price column, unless the model takes price as its own instrument.
+    let endogenousPrice (spec: Spec) (price: string option) : string option =
+        price |> Option.filter (fun _ -> not (List.contains "price" spec.Exogenous))
+
     let private checkTerms
         (spec: Spec)
         (table: Table)
@@ -93,6 +97,17 @@ module internal Side =
                     "supply.costs"
                     "A supply side needs demand that responds to price, and no demand term involves one. Name the column in data.price, and add it to a formula."
 
+            for word in spec.Exogenous do
+                if word <> "price" && word <> "nest" then
+                    Refuse.setting
+                        "demand.exogenous"
+                        $"demand.exogenous cannot have {Text.quote word}. It takes the words \"price\" and \"nest\", whatever their columns are called; other terms are exogenous already."
+
+                if word = "price" && price |> Option.forall (fun name -> (involving name all).IsNone) then
+                    Refuse.setting
+                        "demand.exogenous"
+                        "demand.exogenous has \"price\", but no term involves a price. Name the column in data.price, or remove that word."
+
             for entry in spec.Endogenous do
                 if not (Array.contains true (Equation.endogenousTerms table None [ entry ] all)) then
                     let advice = Text.suggest entry (terms |> Array.map _.Source |> Array.distinct)
@@ -111,7 +126,8 @@ module internal Side =
         (terms: Term[])
         (anyEndogenous: bool)
         : string list =
-        let outcomes = (Shares.column spec table).Name :: Option.toList price
+        let outcomes =
+            (Shares.column spec table).Name :: Option.toList (endogenousPrice spec price)
 
         let suspect =
             [ for term in listed do
@@ -140,6 +156,7 @@ module internal Side =
         (table: Table)
         (price: Column option)
         (random: Term[])
+        (nestShares: Term[])
         (starts: int[])
         (firms: Categories option)
         (side: Side)
@@ -154,7 +171,10 @@ module internal Side =
         checkTerms spec table priceName random side terms
 
         let endogenous =
-            Equation.endogenousTerms table priceName (if side.Name = "supply" then [] else spec.Endogenous)
+            if side.Name = "supply" then
+                Equation.endogenousTerms table priceName []
+            else
+                Equation.endogenousTerms table (endogenousPrice spec priceName) spec.Endogenous
 
         let isConstant (term: Term) =
             Expression.columns term.Value |> List.forall (snd >> not)
@@ -162,8 +182,15 @@ module internal Side =
         let listed =
             Design.build table (not effects.IsEmpty || Array.exists isConstant terms) (instruments table side)
 
+        let nests =
+            if spec.WithinNests && side.Name = "demand" then Nesting.groups spec table else []
+
+        // The first stage needs the exogenous nest shares to come first.
         let excluded =
-            Array.append listed (BuiltInstruments.build table side.Name starts firms endogenous side.Built)
+            Array.concat
+                [ nestShares
+                  listed
+                  BuiltInstruments.build table side.Name starts nests firms endogenous side.Built ]
 
         let made =
             Equation.create runtime side.Key effects terms (endogenous terms) excluded table.RowCount

@@ -104,6 +104,12 @@ type Spec =
             Pi: float[][] option
             Nest: string option
             Rho: float option
+            Subnest: string option
+            RhoByNest: bool
+            /// Starting values by nest or, with two levels, by column.
+            Rhos: (string * float) list
+            WithinNests: bool
+            Exogenous: string list
             Bounds: (string * float * float) list
             Fixed: (string * float) list
             Agents: Table option
@@ -155,6 +161,11 @@ module Spec =
           Pi = None
           Nest = None
           Rho = None
+          Subnest = None
+          RhoByNest = false
+          Rhos = []
+          WithinNests = false
+          Exogenous = []
           Bounds = []
           Fixed = []
           Agents = None
@@ -259,7 +270,26 @@ module Spec =
         { spec with Pi = Some(rows |> Seq.map Seq.toArray |> Seq.toArray) }
 
     /// The column that puts products in nests.
-    let withNest (column: string) (spec: Spec) : Spec = { spec with Nest = Some column }
+    let withNest (column: string) (spec: Spec) : Spec =
+        { spec with Nest = Some column; Subnest = None }
+
+    /// Two levels of nests: the inner column splits each of the outer column's nests. Each level has its own ρ.
+    let withTwoLevelNests (outer: string) (inner: string) (spec: Spec) : Spec =
+        { spec with Nest = Some outer; Subnest = Some inner }
+
+    /// Gives each nest its own ρ.
+    let withRhoByNest (spec: Spec) : Spec = { spec with RhoByNest = true }
+
+    /// The starting ρ of one nest, which gives each nest its own. With two levels, the name is the level's column.
+    let withRhoOf (name: string) (rho: float) (spec: Spec) : Spec =
+        { spec with Rhos = spec.Rhos @ [ name, rho ] }
+
+    /// Builds each of demand's built instruments again within the nests, at each level.
+    let withInstrumentsWithinNests (spec: Spec) : Spec = { spec with WithinNests = true }
+
+    /// Takes "price", "nest" (the log within-nest shares) or both as their own instruments, as least squares does.
+    let withExogenous (words: string seq) (spec: Spec) : Spec =
+        { spec with Exogenous = List.ofSeq words }
 
     /// The starting value of the nesting parameter ρ.
     let withRho (rho: float) (spec: Spec) : Spec = { spec with Rho = Some rho }

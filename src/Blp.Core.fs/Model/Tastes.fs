@@ -22,7 +22,8 @@ type internal Tastes =
         Shapes: TasteShape[]
         /// The tastes that `Tastes.linearised` made these from.
         Given: Tastes option
-        Nested: bool
+        /// None without nests; one; one for each nest; or the outer level's and the inner level's.
+        RhoNames: string[]
         /// NaN where the estimator is to choose.
         Start: float[]
     }
@@ -47,11 +48,19 @@ type internal Tastes =
 
     member this.Names: string[] =
         [| yield! this.Loadings |> Array.map _.Name
-           if this.Nested then
-               "rho" |]
+           yield! this.RhoNames |]
 
-    member this.Rho(theta: float[]) : float =
-        if this.Nested then theta[this.Loadings.Length] else 0.0
+    member this.Nested: bool = this.RhoNames.Length > 0
+
+    /// Where the ρs start in θ.
+    member this.FirstRho: int = this.Count - this.RhoNames.Length
+
+    /// The ρs, from θ or from any list of parameters that ends with θ.
+    member this.Rhos(theta: float[]) : float[] =
+        Array.sub theta (theta.Length - this.RhoNames.Length) this.RhoNames.Length
+
+    member this.GreatestRho(theta: float[]) : float =
+        if this.Nested then Array.max (this.Rhos theta) else 0.0
 
 module internal Tastes =
     /// The name of an entry of Σ.
@@ -187,7 +196,7 @@ module internal Tastes =
               Loadings = loadings.ToArray()
               Shapes = shapes
               Given = None
-              Nested = spec.Nest.IsSome
+              RhoNames = if spec.Nest.IsSome then [| "rho" |] else [||]
               Start = [||] }
 
         for name, value in spec.Fixed do

@@ -62,7 +62,7 @@ module Evaluation =
             names.Length
             values
 
-        if problem.Tastes.Nested && problem.Tastes.Loadings.Length > 0 && Array.last values >= 1.0 then
+        if problem.Tastes.Loadings.Length > 0 && problem.Tastes.GreatestRho values >= 1.0 then
             Refuse.setting "demand.rho" "rho must be below 1, where the shares of a nested model are undefined."
 
     /// Bounds are for estimators: an evaluation goes where it is asked to, except for the fixed linear parameters.

@@ -31,7 +31,7 @@ module MarketDemand =
             let theta = Seq.toArray tastes
             Evaluation.requireParameters problem problem.Tastes.Names theta
 
-            if problem.Tastes.Nested && Array.last theta >= 1.0 then
+            if problem.Tastes.GreatestRho theta >= 1.0 then
                 Refuse.setting "demand.rho" "rho must be below 1, where the shares of a nested model are undefined."
 
             MarketDemand(problem, problem.Markets[Problem.marketFinder problem market], theta))

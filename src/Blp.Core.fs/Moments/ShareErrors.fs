@@ -191,10 +191,8 @@ type internal ShareErrors(solution: Solution, size: int, exposures: (int * Expos
         if costs.IsSome || problem.Tastes.Loadings.Length > 0 then
             None
         elif problem.Spec.Model.IsLogit then
-            let rho, nests = problem.Tastes.Rho theta, PlainLogit.nestTotals market shares
-
-            Vectors.init market.Count (fun j ->
-                (pown (1.0 - rho) 2 / shares[j] + rho * (2.0 - rho) / nests[j] + 1.0 / market.Outside) / consumers)
+            PlainLogit.samplingVariances market (problem.Tastes.Rhos theta)
+            |> Array.map (fun variance -> variance / consumers)
             |> Some
         else
             // In the vertical model H⁻¹[j, k] is the lesser of A_j and A_k, where A is its row for the dearest product.

@@ -17,7 +17,7 @@ let naturalScales (problem: Problem) : float[] =
         else 1.0
 
     Vectors.init tastes.Count (fun p ->
-        if p = tastes.Loadings.Length then
+        if p >= tastes.FirstRho then
             1.0
         else
             let loading = tastes.Loadings[p]
@@ -46,8 +46,8 @@ let private artificialRegressor (problem: Problem) (p: int) : float[] =
 
     problem.Markets
     |> Array.collect (fun market ->
-        if p = tastes.Loadings.Length then
-            PlainLogit.logWithinShares market
+        if p >= tastes.FirstRho then
+            market.LogWithinShares(p - tastes.FirstRho)
         else
             let loading, agents = tastes.Loadings[p], market.Agents
 
@@ -88,7 +88,7 @@ let theta (problem: Problem) : float[] =
             elif tastes.Loadings[p].Source < tastes.Nodes then level * scales[p]
             else 0.0)
     elif tastes.Loadings.Length = 0 then
-        [| 0.5 |]
+        tastes.Start |> Array.map (fun given -> if System.Double.IsNaN given then 0.5 else given)
     else
         let outcome =
             problem.Markets
@@ -132,7 +132,7 @@ let theta (problem: Problem) : float[] =
             let coefficient = coefficients[linear.Length + i]
 
             start[p] <-
-                if p = tastes.Loadings.Length then
+                if p >= tastes.FirstRho then
                     between 0.05 0.9 coefficient
                 elif tastes.IsLocation p then
                     let term = tastes.Loadings[p].Term
@@ -153,7 +153,7 @@ let scattered (problem: Problem) (first: float[]) (seed: int) (index: int) : flo
 
     first
     |> Array.mapi (fun p value ->
-        if p = problem.Tastes.Loadings.Length then
+        if p >= problem.Tastes.FirstRho then
             stream.Uniform(0.05, 0.9)
         elif problem.Tastes.IsLocation p then
             value + 0.7 * stream.Normal()

@@ -15,6 +15,8 @@ type Simulation =
           Characteristics: Taste list
           TasteCorrelation: float
           Nests: (int * float) option
+          Subnests: (int * float) option
+          NestRhos: float list
           Survey: SurveyDesign option
           CostIntercept: float
           CostSlope: float
@@ -56,6 +58,8 @@ module Simulation =
           Characteristics = [ Taste.normal 1.0 1.5; Taste.constant 0.5 ]
           TasteCorrelation = 0.0
           Nests = None
+          Subnests = None
+          NestRhos = []
           Survey = None
           CostIntercept = 1.0
           CostSlope = 0.3
@@ -111,7 +115,21 @@ module Simulation =
 
     /// Puts the products in nests, with nesting parameter ρ.
     let withNests (count: int) (rho: float) (design: Simulation) : Simulation =
-        { design with Nests = Some(count, rho) }
+        { design with Nests = Some(count, rho); NestRhos = [] }
+
+    /// Puts the products in as many nests as there are values, each with its own ρ.
+    let withRhoByNest (rhos: float seq) (design: Simulation) : Simulation =
+        { design with Nests = Some(Seq.length rhos, 0.0); NestRhos = List.ofSeq rhos }
+
+    /// Splits each nest into this many inner nests, with their own ρ.
+    let withSubnests (count: int) (rho: float) (design: Simulation) : Simulation =
+        { design with Subnests = Some(count, rho) }
+
+    /// Each ρ, by the nest or the column that names it. Empty if there is only one.
+    let private namedRhos (design: Simulation) : (string * float) list =
+        match design.Nests, design.Subnests with
+        | Some(_, outer), Some(_, inner) -> [ "nest_ids", outer; "subnest_ids", inner ]
+        | _ -> design.NestRhos |> List.mapi (fun k rho -> string (k + 1), rho)
 
     /// Gives consumers an `income`, which shifts their taste for `x1` by `pi`, and surveys this many of them.
     let withSurvey (respondents: int) (pi: float) (secondChoices: bool) (design: Simulation) : Simulation =
@@ -153,6 +171,15 @@ module Simulation =
             "a whole number, at least 1"
 
         require (design.Nests |> Option.forall (fun (count, _) -> count >= 1)) "demand.nests" "at least 1"
+
+        for count, inner in Option.toList design.Subnests do
+            require (count >= 2 && design.Nests.IsSome) "demand.nests" "a number of nests, each with at least 2 inner ones"
+
+            require
+                (design.NestRhos.IsEmpty && snd design.Nests.Value <= inner)
+                "demand.rho"
+                "one number for each of the two levels, the outer no greater than the inner"
+
         require (abs design.ShockCorrelation <= 1.0) "shocks.correlation" "from -1 to 1"
 
         for survey in Option.toList design.Survey do
@@ -242,6 +269,8 @@ module Simulation =
               Column.wrap "firm_ids" (draw (fun _ j -> float (shuffled[j] % design.Firms + 1)))
               for count, _ in Option.toList design.Nests do
                   Column.wrap "nest_ids" (draw (fun t _ -> float (streams[t].Below count + 1)))
+              for count, _ in Option.toList design.Subnests do
+                  Column.wrap "subnest_ids" (draw (fun t _ -> float (streams[t].Below count + 1)))
               yield! xs |> List.mapi (fun k x -> Column.wrap ("x" + string (k + 1)) x)
               Column.wrap "w" shifter
               Column.wrap "true_cost" (Vectors.init first.Length cost)
@@ -279,6 +308,13 @@ module Simulation =
             { Spec.logit (formula (List.map fst terms)) with Model = design.Model }
             |> (if random.Length = 0 then id else Spec.withRandom (formula (Array.map fst random)))
             |> (match design.Nests with
+                | Some _ when not (namedRhos design).IsEmpty ->
+                    fun spec ->
+                        { spec with
+                            Nest = Some "nest_ids"
+                            Subnest = design.Subnests |> Option.map (fun _ -> "subnest_ids")
+                            RhoByNest = design.Subnests.IsNone
+                            Rhos = namedRhos design }
                 | Some(_, rho) -> Spec.withNest "nest_ids" >> Spec.withRho rho
                 | None -> id)
 
@@ -363,6 +399,8 @@ module Simulation =
           Model =
             { Option.fold surveyed (withSales form) design.Survey with
                 Rho = None
+                Rhos = []
+                WithinNests = not (namedRhos design).IsEmpty
                 Sigma =
                     if design.TasteCorrelation = 0.0 || random.Length < 2 then
                         None
@@ -371,7 +409,9 @@ module Simulation =
             |> Spec.withInstruments (
                 (if design.Model.IsLogit then [ "w"; "I(w ** 2)" ] else [])
                 @ [ for name, _ in xs -> "I(" + name + " ** 2)" ]
-                @ List.map (fun (c: Column) -> c.Name) nestSizes
+                @ (if not design.NestRhos.IsEmpty then [ "C(nest_ids):nest_size" ]
+                   elif design.Subnests.IsSome then []
+                   else List.map (fun (c: Column) -> c.Name) nestSizes)
             )
             |> Spec.withBuiltInstruments Built.Sums shifters
             |> Spec.withBuiltInstruments Built.Quadratic shifters
@@ -385,8 +425,9 @@ module Simulation =
                               Tastes.sigmaName (fst random[k]) (fst random[l]), sigma[k][l]
                   for survey in Option.toList design.Survey do
                       "pi[x1,income]", survey.Pi
-                  for _, rho in Option.toList design.Nests do
-                      "rho", rho
+                  match design.Nests, namedRhos design with
+                  | Some(_, rho), [] -> "rho", rho
+                  | _, named -> yield! [ for name, rho in named -> "rho[" + name + "]", rho ]
                   if design.Model.IsLogit then
                       "gamma[1]", design.CostIntercept
                       "gamma[w]", design.CostShifter

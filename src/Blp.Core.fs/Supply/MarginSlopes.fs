@@ -43,7 +43,7 @@ type internal MarginSlopes(system: LogitFamily) =
         this.RecaptureInNests stakes
 
         for j in 0 .. p.Rows - 1 do
-            Elementwise.addRow (margins[j] / (1.0 - system.Rho)) ones 0 stakes j
+            Elementwise.addRow (margins[j] / (1.0 - system.Tree.Rho j)) ones 0 stakes j
             Elementwise.addRow -1.0 overall.Sums (overall.RowOf j) stakes j
             Elementwise.multiplyRows weights 0 p j weighted 0
             Elementwise.multiplyRows weighted 0 stakes j stakes j

@@ -5,42 +5,52 @@ namespace Blp.Core
 type internal NestedMarginSlopes(system: NestedLogit) =
     inherit MarginSlopes(system)
 
-    let overall, withinNests, change, withinChange, nestingEffects =
-        FirmSums(), FirmSums(), Panel(), Panel(), Panel()
+    let overall, change, nestingEffects = FirmSums(), Panel(), Panel()
+    let withinNests, withinChanges = [| FirmSums(); FirmSums() |], [| Panel(); Panel() |]
 
     /// The effect of the utility change held in `change`.
     member private this.Respond(into: Panel, row: int) : unit =
-        let p, q, pulls, rho =
-            system.AgentShares(), system.WithinShares(), system.Pulls, system.Rho
-
-        system.Respond(change, withinChange)
+        let p, pulls, tree = system.AgentShares(), system.Pulls, system.Tree
+        system.Respond(change, withinChanges)
 
         for j in 0 .. p.Rows - 1 do
             into[row, j] <- Elementwise.rowDot this.AgentConditions j change j
             Elementwise.multiplyRows change j p j change j
-            Elementwise.multiplyRows withinChange j q j withinChange j
 
         overall.Compute(this.Owners, [||], this.Margins, change)
-        withinNests.Compute(this.Owners, system.Market.Nests, this.Margins, withinChange)
 
         for j in 0 .. p.Rows - 1 do
-            into[row, j] <-
-                into[row, j]
-                - Elementwise.rowDot pulls j overall.Sums (overall.RowOf j)
-                - rho / (1.0 - rho) * Elementwise.rowDot pulls j withinNests.Sums (withinNests.RowOf j)
+            into[row, j] <- into[row, j] - Elementwise.rowDot pulls j overall.Sums (overall.RowOf j)
+
+        for level in 0 .. tree.Levels - 1 do
+            let sums, moved, q = withinNests[level], withinChanges[level], system.WithinShares level
+
+            for j in 0 .. p.Rows - 1 do
+                Elementwise.multiplyRows moved j q j moved j
+
+            sums.Compute(this.Owners, system.Market.Groups level, this.Margins, moved)
+
+            for j in 0 .. p.Rows - 1 do
+                into[row, j] <-
+                    into[row, j] - tree.Closeness(level, j) * Elementwise.rowDot pulls j sums.Sums (sums.RowOf j)
 
     override this.RecaptureInNests(into) =
-        let pulls, rho = system.Pulls, system.Rho
-        withinNests.Compute(this.Owners, system.Market.Nests, this.Margins, system.WithinShares())
-        nestingEffects.Shape(1, into.Rows)
+        let pulls, tree, market = system.Pulls, system.Tree, system.Market
+        nestingEffects.Zero(system.Tastes.RhoNames.Length, into.Rows)
+
+        for level in 0 .. tree.Levels - 1 do
+            withinNests[level].Compute(this.Owners, market.Groups level, this.Margins, system.WithinShares level)
 
         for j in 0 .. into.Rows - 1 do
-            let recaptured = Elementwise.rowDot pulls j withinNests.Sums (withinNests.RowOf j)
-            Elementwise.addRow (-rho / (1.0 - rho)) withinNests.Sums (withinNests.RowOf j) into j
+            // A level's λ multiplies the firm's mean margin one level down, less that at the level.
+            let mutable below = this.Margins[j] * Elementwise.rowDot pulls j this.Ones 0
 
-            nestingEffects[j] <-
-                (this.Margins[j] * Elementwise.rowDot pulls j this.Ones 0 - recaptured)
-                / ((1.0 - rho) * (1.0 - rho))
+            for level in tree.Levels - 1 .. -1 .. 0 do
+                let sums, rho = withinNests[level], tree.RhoAt(level, j)
+                let recaptured = Elementwise.rowDot pulls j sums.Sums (sums.RowOf j)
+                Elementwise.addRow -(tree.Closeness(level, j)) sums.Sums (sums.RowOf j) into j
+                nestingEffects[market.RhoIndex(level, j), j] <- (below - recaptured) / ((1.0 - rho) * (1.0 - rho))
+                below <- recaptured
 
     override this.Through(slopes, into) =
         for p in 0 .. slopes.Rows - 1 do
@@ -54,7 +64,8 @@ type internal NestedMarginSlopes(system: NestedLogit) =
 
             this.Respond(into, p)
 
-        Elementwise.addRow 1.0 nestingEffects 0 into system.Tastes.Loadings.Length
+        for i in 0 .. nestingEffects.Rows - 1 do
+            Elementwise.addRow 1.0 nestingEffects i into (system.Tastes.FirstRho + i)
 
     override this.OfMeanUtilities(into) =
         let count = system.Market.Count

@@ -49,6 +49,12 @@ let rows () : (string * string * string) list =
       "demand.pi", "DemandModel.WithDemographics(pi)", "Spec.withPi"
       "demand.nest", "DemandModel.WithNests", "Spec.withNest"
       "demand.rho", "DemandModel.WithNests(rho)", "Spec.withRho"
+      "demand.rho = by-nest", "DemandModel.WithRhoByNest", "Spec.withRhoByNest"
+      "demand.rho.*", "DemandModel.WithRhoOf", "Spec.withRhoOf"
+      "demand.exogenous", "DemandModel.WithExogenous", "Spec.withExogenous"
+      "demand.built_instruments.within_nests",
+      "DemandModel.WithInstrumentsWithinNests",
+      "Spec.withInstrumentsWithinNests"
       "demand.bounds.*", "DemandModel.WithBounds", "Spec.withBounds"
       "demand.fixed.*", "DemandModel.WithFixedParameter", "Spec.withFixed"
       "demand.built_instruments.*", "DemandModel.WithBuiltInstruments", "Spec.withBuiltInstruments"

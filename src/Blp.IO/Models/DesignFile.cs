@@ -22,8 +22,8 @@ internal static partial class DesignFile
         ["demand.price"] = Coefficient,
         ["demand.characteristics"] = new("a list of numbers or distributions", value => Array.TrueForAll(Settings.AsArray(value), Coefficient.Accepts)),
         ["demand.correlation"] = Kind.Number,
-        ["demand.nests"] = Kind.Integer,
-        ["demand.rho"] = Kind.Number,
+        ["demand.nests"] = new("a whole number, or [nests, inner nests in each]", value => Settings.AsArray(value) is { Length: 1 or 2 } counts && Array.TrueForAll(counts, Kind.Integer.Accepts)),
+        ["demand.rho"] = Kind.Numbers,
         ["supply.intercept"] = Kind.Number,
         ["supply.slope"] = Kind.Number,
         ["supply.shifter"] = Kind.Number,
@@ -74,7 +74,7 @@ internal static partial class DesignFile
             .Apply(Tastes("demand.price")?[0], SimulationModule.withPriceCoefficient)
             .Apply(Tastes("demand.characteristics"), SimulationModule.withCharacteristics)
             .Apply(s.Number("demand.correlation"), SimulationModule.withTasteCorrelation)
-            .Apply(s.Integer("demand.nests"), (count, all) => SimulationModule.withNests(count, s.Number("demand.rho") ?? 0.5, all))
+            .Apply(s.Numbers("demand.nests"), (counts, all) => WithNests(s, counts, all))
             .ApplyIf(s.Under("survey.").Any(), all => SimulationModule.withSurvey(s.Integer("survey.respondents") ?? 2000, s.Number("survey.pi") ?? 0.5, s.Flag("survey.second_choices") ?? true, all))
             .ApplyIf(s.Text("supply.form") == "log", SimulationModule.withLogCosts);
         design = SimulationModule.withCosts(
@@ -82,6 +82,14 @@ internal static partial class DesignFile
         return SimulationModule.withShocks(
             s.Number("shocks.demand") ?? usual.DemandShock, s.Number("shocks.cost") ?? usual.CostShock, s.Number("shocks.correlation") ?? usual.ShockCorrelation, design);
     }
+
+    private static Simulation WithNests(Settings s, double[] counts, Simulation design) => (counts, s.Numbers("demand.rho") ?? (counts.Length == 1 ? [0.5] : [0.3, 0.6])) switch
+    {
+        ([var count], [var rho]) => SimulationModule.withNests((int)count, rho, design),
+        ([var count], var rhos) when rhos.Length == count => SimulationModule.withRhoByNest(rhos, design),
+        ([var count, var each], [var outer, var inner]) => SimulationModule.withSubnests((int)each, inner, SimulationModule.withNests((int)count, outer, design)),
+        _ => throw s["demand.rho"]!.Fault(counts.Length == 1 ? "must be one number, or a list with one for each nest." : "must be [outer, inner], since demand.nests has two levels."),
+    };
 
     /// <summary>Reads "normal(1, 0.5)", or a mixture such as "0.3 constant(0) + 0.7 uniform(1, 2)".</summary>
     private static Taste ToTaste(Setting entry, object value)

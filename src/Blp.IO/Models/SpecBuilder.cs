@@ -34,8 +34,10 @@ internal static class SpecBuilder
                 : SpecModule.withSigma(Settings.AsNumbers(sigma), all))
             .Apply(s.Text("demand.demographics"), SpecModule.withDemographics)
             .Apply(Matrix(s, "demand.pi"), SpecModule.withPi)
-            .Apply(s.Text("demand.nest"), SpecModule.withNest)
-            .Apply(s.Number("demand.rho"), SpecModule.withRho)
+            .Apply(s.Texts("demand.nest"), (columns, all) => columns is [var outer, var inner] ? SpecModule.withTwoLevelNests(outer, inner, all) : SpecModule.withNest(columns[0], all))
+            .Apply(s["demand.rho"]?.Value, (rho, all) => rho is double start ? SpecModule.withRho(start, all) : SpecModule.withRhoByNest(all))
+            .Apply(s.Texts("demand.exogenous"), SpecModule.withExogenous)
+            .ApplyIf(s.Flag("demand.built_instruments.within_nests") == true, SpecModule.withInstrumentsWithinNests)
             .Apply(s.Text("demand.recover"), SpecModule.withRecovered)
             .Apply(s.Text("supply.costs"), SpecModule.withCosts)
             .ApplyIf(s.Text("supply.form") == "log", SpecModule.withLogCosts)
@@ -69,6 +71,7 @@ internal static class SpecBuilder
             spec = SpecModule.withBounds(entry.Key["demand.bounds.".Length..], ends[0], ends[1], spec);
         }
 
+        spec = s.Under("demand.rho.").Aggregate(spec, (all, entry) => SpecModule.withRhoOf(entry.Key["demand.rho.".Length..], (double)entry.Value, all));
         spec = s.Under("demand.fixed.").Aggregate(spec, (all, entry) => SpecModule.withFixed(entry.Key["demand.fixed.".Length..], (double)entry.Value, all));
         spec = s.ToSurveys(respondents).Aggregate(spec, (all, survey) => SpecModule.withSurvey(survey, all));
         foreach (var row in s.Rows("ownership.weights") ?? [])
@@ -101,7 +104,9 @@ internal static class SpecBuilder
             .With("demand.demographics", spec.Demographics?.Value)
             .With("demand.pi", spec.Pi?.Value)
             .With("integration.rule", ModelSchema.Rules.FirstOrDefault(rule => Equals(rule.Value, spec.Rule?.Value)).Key)
-            .With("demand.nest", spec.Nest?.Value)
+            .With("demand.nest", spec.Subnest is null ? spec.Nest?.Value : Nesting.columns(spec))
+            .With("demand.rho", spec.RhoByNest ? "by-nest" : null)
+            .With("demand.built_instruments.within_nests", spec.WithinNests ? true : null)
             .With("demand.instruments", spec.Instruments?.Value);
         return spec.Built.Aggregate(settings, (all, recipe) => all.With(BuiltInstruments.key("demand", recipe.Item1), recipe.Item2));
     }

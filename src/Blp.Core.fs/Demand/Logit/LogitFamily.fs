@@ -16,12 +16,13 @@ type internal LogitFamily(tastes: Tastes) as this =
 
     let bySource, means = Panel(), Panel()
     let inversion = LogitInversion this
-    let overall, withinNests, block = FirmSums(), FirmSums(), FirmRows()
+    let overall, withinNests, block = FirmSums(), [| FirmSums(); FirmSums() |], FirmRows()
     let plain = tastes.Loadings.Length = 0
     let mutable market = Unchecked.defaultof<Market>
     let mutable agents = Unchecked.defaultof<Agents>
     let mutable theta: float[] = [||]
-    let mutable rho = 0.0
+    let mutable rhos: float[] = [||]
+    let mutable greatestRho = 0.0
     let mutable cancellation = 1.0
 
     let given = defaultArg tastes.Given tastes
@@ -74,7 +75,8 @@ type internal LogitFamily(tastes: Tastes) as this =
         if agents.Pairs.IsSome then
             pairs.Load(market, agents.Pairs.Value)
 
-        rho <- tastes.Rho theta
+        rhos <- tastes.Rhos theta
+        greatestRho <- tastes.GreatestRho theta
         let mutable total = 0.0
         let mutable size = 0.0
 
@@ -86,7 +88,7 @@ type internal LogitFamily(tastes: Tastes) as this =
 
     /// The plain logit solution, less the average agent's own utility.
     let coldStart (delta: Panel) =
-        PlainLogit.invert market rho delta
+        PlainLogit.invert market rhos delta
         let total = Vectors.sum agents.Weights
 
         for k in 0 .. tastes.Terms - 1 do
@@ -99,7 +101,7 @@ type internal LogitFamily(tastes: Tastes) as this =
     /// so wide that shares are nearly flat in δ, where no local method can find its way.
     let continuation (delta: Panel) =
         let full = theta
-        PlainLogit.invert market rho delta
+        PlainLogit.invert market rhos delta
         let mutable solved = delta.RowArray 0
         let mutable trend = Array.zeroCreate<float> market.Count
         let mutable reached = 0.0
@@ -134,7 +136,8 @@ type internal LogitFamily(tastes: Tastes) as this =
     member _.Tastes: Tastes = tastes
     member _.Market: Market = market
     member _.Theta: float[] = theta
-    member _.Rho: float = rho
+    member _.Tree: NestTree = NestTree(market, rhos)
+    member _.GreatestRho: float = greatestRho
     member _.Weights: Panel = weights
 
     /// ∂τ/∂θ for each loading, in the row of its source. With normal tastes these are the agents' draws.
@@ -182,8 +185,8 @@ type internal LogitFamily(tastes: Tastes) as this =
     /// The size of the utilities whose rounding shows in the shares, beyond δ's.
     abstract RoundedUtility: float
 
-    /// Each agent's probabilities within a product's nest.
-    abstract WithinShares: unit -> Panel
+    /// Each agent's probabilities within a product's group at a level of nests.
+    abstract WithinShares: level: int -> Panel
 
     abstract OutsideProbabilities: unit -> Panel
 
@@ -245,7 +248,7 @@ type internal LogitFamily(tastes: Tastes) as this =
 
     override _.Invert(delta, warm) =
         if plain then
-            PlainLogit.invert market rho delta
+            PlainLogit.invert market rhos delta
             this.Evaluate delta
             true
         else
@@ -261,7 +264,7 @@ type internal LogitFamily(tastes: Tastes) as this =
 
     override _.SolveShareJacobian(rows) =
         if plain then
-            PlainLogit.solve market rho this.Shares this.OutsideShare rows
+            PlainLogit.solve market rhos this.Shares this.OutsideShare rows
             true
         elif this.Factor 0.0 then
             this.SolveFactored rows
@@ -271,7 +274,8 @@ type internal LogitFamily(tastes: Tastes) as this =
 
     override _.MeanUtilityDerivatives(into) =
         if plain && tastes.Nested then
-            into.Fill(1, market.Count, Vectors.scaled -1.0 (PlainLogit.logWithinShares market), 0)
+            let within = Array.init rhos.Length market.LogWithinShares |> Array.concat
+            into.Fill(rhos.Length, market.Count, Vectors.scaled -1.0 within, 0)
             true
         else
             base.MeanUtilityDerivatives into
@@ -292,18 +296,22 @@ type internal LogitFamily(tastes: Tastes) as this =
             Elementwise.addRow ofMeanUtility[j] ones 0 priceSlopes j
             Elementwise.multiplyRows weights 0 p j pulls j
             Elementwise.multiplyRows pulls j priceSlopes j pulls j
-            priceScales[j] <- Elementwise.rowDot pulls j ones 0 / (1.0 - rho)
+            priceScales[j] <- Elementwise.rowDot pulls j ones 0 / (1.0 - this.Tree.Rho j)
 
     override _.PriceScale(product) = priceScales[product]
 
     override _.PriceEffect(share, price) =
         let own = if share = price then this.PriceScale price else 0.0
 
-        let nested =
-            if tastes.Nested && market.Nests[share] = market.Nests[price] then
-                rho / (1.0 - rho) * Elementwise.rowDot pulls price (this.WithinShares()) share
-            else
-                0.0
+        let tree = this.Tree
+        let mutable nested = 0.0
+
+        for level in 0 .. tree.Levels - 1 do
+            let groups = market.Groups level
+
+            if groups[share] = groups[price] then
+                nested <-
+                    nested + tree.Closeness(level, price) * Elementwise.rowDot pulls price (this.WithinShares level) share
 
         own - nested - Elementwise.rowDot pulls price (this.AgentShares()) share
 
@@ -325,12 +333,14 @@ type internal LogitFamily(tastes: Tastes) as this =
         for j in 0 .. market.Count - 1 do
             into[j] <- margins[j] * this.PriceScale j - Elementwise.rowDot pulls j overall.Sums (overall.RowOf j)
 
-        if tastes.Nested then
-            withinNests.Compute(owners, market.Nests, margins, this.WithinShares())
+        let tree = this.Tree
+
+        for level in 0 .. tree.Levels - 1 do
+            let sums = withinNests[level]
+            sums.Compute(owners, market.Groups level, margins, this.WithinShares level)
 
             for j in 0 .. market.Count - 1 do
-                into[j] <-
-                    into[j] - rho / (1.0 - rho) * Elementwise.rowDot pulls j withinNests.Sums (withinNests.RowOf j)
+                into[j] <- into[j] - tree.Closeness(level, j) * Elementwise.rowDot pulls j sums.Sums (sums.RowOf j)
 
     override _.OutsideEffect(price) =
         -Elementwise.rowDot pulls price (this.OutsideProbabilities()) 0
@@ -363,7 +373,7 @@ type internal LogitFamily(tastes: Tastes) as this =
         member _.OutsideShare = this.OutsideShare
         member _.Factor ridge = this.Factor ridge
         member _.Solve rows = this.SolveFactored rows
-        member _.Damping = 1.0 - rho
+        member _.Damping = 1.0 - greatestRho
 
         member _.Resolution size =
-            2.3e-16 * (2.0 * (size + this.RoundedUtility) / (1.0 - rho) + 16.0 * cancellation)
+            2.3e-16 * (2.0 * (size + this.RoundedUtility) / (1.0 - greatestRho) + 16.0 * cancellation)

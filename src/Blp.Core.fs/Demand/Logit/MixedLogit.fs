@@ -76,7 +76,7 @@ type internal MixedLogit(tastes: Tastes) =
 
     override _.RoundedUtility = 0.0
     override this.FactorIsDear = min this.Market.Count this.Weights.Columns > 40
-    override this.WithinShares() = this.AgentShares()
+    override this.WithinShares(_) = this.AgentShares()
 
     override _.AgentShares() =
         if not expanded then

@@ -2,7 +2,7 @@ namespace Blp.Core
 
 open System.Numerics
 
-/// Nested logit, with or without random coefficients (Brenkers and Verboven 2006).
+/// Nested logit, with or without random coefficients (Brenkers and Verboven 2006), and with one level of nests or two.
 [<Sealed>]
 type internal NestedLogit(tastes: Tastes) =
     inherit LogitFamily(tastes)
@@ -13,10 +13,16 @@ type internal NestedLogit(tastes: Tastes) =
     let nestLargest, nestTotals, nestLogs, nestShares, largest =
         Panel(), Panel(), Panel(), Panel(), Panel()
 
-    let outsideProbabilities, totals, zeros, change, withinChange =
-        Panel(), Panel(), Panel(), Panel(), Panel()
+    let outsideProbabilities, totals, zeros, change = Panel(), Panel(), Panel(), Panel()
 
-    let solver, means = SymmetricSolver(), Panel()
+    // `within` is for the smallest nests. With two levels, `withinOuter` is for the nests that hold them.
+    let subnests, withinOuter, withinChanges = SubnestChoice(), Panel(), [| Panel(); Panel() |]
+
+    /// A product in each of the smallest nests, and with two levels the outer nest of each.
+    let mutable samples: int[] = [||]
+    let mutable parents: int[] = [||]
+
+    let solver, means, outerMeans = SymmetricSolver(), Panel(), Panel()
     let mutable nestCount = 0
     let mutable spread = 0.0
     let mutable outside = 0.0
@@ -25,6 +31,14 @@ type internal NestedLogit(tastes: Tastes) =
         Products.product this.Characteristics this.Deviations ownUtilities
         nestCount <- Array.max this.Market.Nests + 1
         spread <- 0.0
+        let smallest = this.Market.Innermost
+        samples <- Array.zeroCreate (Array.max smallest + 1)
+
+        for j in 0 .. smallest.Length - 1 do
+            samples[smallest[j]] <- j
+
+        if this.Market.Levels = 2 then
+            parents <- Array.map (Array.get this.Market.Nests) samples
 
         for j in 0 .. ownUtilities.Rows - 1 do
             for r in 0 .. ownUtilities.Columns - 1 do
@@ -35,8 +49,8 @@ type internal NestedLogit(tastes: Tastes) =
 
     /// The choice within each nest, and the nests' inclusive values I = (1 − ρ) log Σ exp(V / (1 − ρ)).
     member private this.ChooseWithinNests(delta: Panel) =
-        let nests, agents, sharpness =
-            this.Market.Nests, ownUtilities.Columns, 1.0 / (1.0 - this.Rho)
+        let nests, nestCount = this.Market.Innermost, samples.Length
+        let agents, tree = ownUtilities.Columns, this.Tree
 
         logWithin.Reserve(nests.Length, agents)
         nestLargest.Reserve(nestCount, agents)
@@ -45,6 +59,8 @@ type internal NestedLogit(tastes: Tastes) =
             Panel.forLanes logWithin (fun r -> nestLargest.SetLane(g, r, Vector -infinity))
 
         for j in 0 .. nests.Length - 1 do
+            let sharpness = 1.0 / (1.0 - tree.Rho j)
+
             Panel.forLanes logWithin (fun r ->
                 let utility = (ownUtilities.Lane(j, r) + Vector delta[j]) * Vector sharpness
                 logWithin.SetLane(j, r, utility)
@@ -69,12 +85,23 @@ type internal NestedLogit(tastes: Tastes) =
             Panel.forLanes within (fun r -> within.SetLane(j, r, within.Lane(j, r) / nestTotals.Lane(nests[j], r)))
 
         for g in 0 .. nestCount - 1 do
+            let sharpness = 1.0 / (1.0 - tree.Rho samples[g])
+
             Panel.forLanes within (fun r ->
                 nestShares.SetLane(g, r, (nestLargest.Lane(g, r) + nestLogs.Lane(g, r)) / Vector sharpness))
 
     override this.Evaluate(delta) =
         let nests, agents = this.Market.Nests, ownUtilities.Columns
         this.ChooseWithinNests delta
+
+        if this.Market.Levels = 2 then
+            subnests.Choose(parents, nestCount, this.Tree.RhoAt(0, 0), nestShares)
+            withinOuter.Reserve(nests.Length, agents)
+
+            for j in 0 .. nests.Length - 1 do
+                Elementwise.multiplyRows within j subnests.Shares this.Market.Subnests[j] withinOuter j
+
+        let withinNest = this.WithinShares 0
         zeros.Zero(1, nestCount)
         Elementwise.centredExponentials zeros nestShares largest
         outsideProbabilities.Zero(1, agents)
@@ -95,7 +122,7 @@ type internal NestedLogit(tastes: Tastes) =
         shares.Shape(1, nests.Length)
 
         for j in 0 .. nests.Length - 1 do
-            Elementwise.multiplyRows within j nestShares nests[j] probabilities j
+            Elementwise.multiplyRows withinNest j nestShares nests[j] probabilities j
             shares[j] <- Elementwise.rowDot this.Weights 0 probabilities j
 
         outside <- Elementwise.rowDot this.Weights 0 outsideProbabilities 0
@@ -103,40 +130,62 @@ type internal NestedLogit(tastes: Tastes) =
     override _.Shares = shares
     override _.OutsideShare = outside
     override _.AgentShares() = probabilities
-    override _.WithinShares() = within
+
+    override this.WithinShares(level) =
+        if level = this.Market.Levels - 1 then within else withinOuter
+
     override _.OutsideProbabilities() = outsideProbabilities
     override _.InclusiveValue(agent) = largest[agent] + log totals[agent]
     override _.RoundedUtility = spread
     override _.FactorIsDear = false
     override _.SolveFactored(rows) = solver.Solve rows
 
-    /// H = diag(s) / (1 − ρ) − P W P', less ρ / (1 − ρ) P W Q' within each nest.
+    /// H = diag(s) / (1 − ρ) − P W P', less κ P W Q' within each group of each level.
     override this.Factor(ridge) =
-        let nests, rho, matrix = this.Market.Nests, this.Rho, solver.Matrix
+        let nests, tree, matrix = this.Market.Nests, this.Tree, solver.Matrix
+        let inner, withinNest = this.Market.Subnests, this.WithinShares 0
         Products.rowGram probabilities this.Weights matrix
         change.Reserve(1, probabilities.Columns)
 
         for j in 0 .. nests.Length - 1 do
             Elementwise.multiplyRows probabilities j this.Weights 0 change 0
 
+            let closeness = tree.Closeness(0, j)
+
             for k in j .. nests.Length - 1 do
                 let nested =
                     if nests[j] = nests[k] then
-                        rho / (1.0 - rho) * Elementwise.rowDot change 0 within k
+                        closeness * Elementwise.rowDot change 0 withinNest k
                     else
                         0.0
 
                 matrix[j, k] <- -matrix[j, k] - nested
 
-            matrix[j, j] <- matrix[j, j] + (1.0 + ridge) * shares[j] / (1.0 - rho)
+                if inner.Length > 0 && inner[j] = inner[k] then
+                    matrix[j, k] <- matrix[j, k] - tree.Closeness(1, j) * Elementwise.rowDot change 0 within k
+
+            matrix[j, j] <- matrix[j, j] + (1.0 + ridge) * shares[j] / (1.0 - tree.Rho j)
 
         solver.Factor()
+
+    /// The panel and the row of what a product's ρ at a level multiplies: each agent's log share within the group.
+    member private this.LogWithin(level: int, j: int) : struct (Panel * int) =
+        if level = this.Market.Levels - 1 then
+            struct (logWithin, j)
+        else
+            struct (subnests.LogShares, this.Market.Subnests[j])
 
     /// The change in V that has the same effect on choices as a unit change in a parameter. Raising ρ moves choices
     /// exactly as adding the log within-nest share to each utility would.
     member this.UtilityChange(parameter: int, into: Panel) : unit =
-        if parameter = tastes.Loadings.Length then
-            into.CopyFrom logWithin
+        if parameter >= tastes.FirstRho then
+            into.Zero(this.Market.Count, this.Weights.Columns)
+
+            for level in 0 .. this.Market.Levels - 1 do
+                for j in 0 .. into.Rows - 1 do
+                    if tastes.FirstRho + this.Market.RhoIndex(level, j) = parameter then
+                        let struct (logs, row) = this.LogWithin(level, j)
+                        Elementwise.addRow 1.0 logs row into j
         elif Array.contains parameter this.PairLoadings then
             into.CopyFrom(this.PairChange(parameter, this.Characteristics))
         else
@@ -146,48 +195,69 @@ type internal NestedLogit(tastes: Tastes) =
             for j in 0 .. into.Rows - 1 do
                 Elementwise.addRow this.Characteristics[j, loading.Term] this.Draws loading.Source into j
 
-    /// Turns a change in V into the change in log p, in place, and gives the change in the log within-nest shares.
-    member this.Respond(moved: Panel, movedWithin: Panel) : unit =
-        let nests, sharpness = this.Market.Nests, Vector(1.0 / (1.0 - this.Rho))
+    /// Turns a change in V into the change in log p, in place, and gives the change in each level's log `WithinShares`.
+    member this.Respond(moved: Panel, movedWithins: Panel[]) : unit =
+        let nests, tree, last = this.Market.Innermost, this.Tree, samples.Length
+        let movedWithin = movedWithins[tree.Levels - 1]
         // The last row is the mean over all products.
-        means.Zero(nestCount + 1, moved.Columns)
+        means.Zero(last + 1, moved.Columns)
         movedWithin.Reserve(moved.Rows, moved.Columns)
 
         for j in 0 .. moved.Rows - 1 do
             Panel.forLanes moved (fun r ->
                 let own = moved.Lane(j, r)
                 means.SetLane(nests[j], r, Native.fma (within.Lane(j, r)) own (means.Lane(nests[j], r)))
-                means.SetLane(nestCount, r, Native.fma (probabilities.Lane(j, r)) own (means.Lane(nestCount, r))))
+                means.SetLane(last, r, Native.fma (probabilities.Lane(j, r)) own (means.Lane(last, r))))
 
         for j in 0 .. moved.Rows - 1 do
+            let sharpness = Vector(1.0 / (1.0 - tree.Rho j))
+
             Panel.forLanes moved (fun r ->
                 let nestMean = means.Lane(nests[j], r)
                 let inNest = (moved.Lane(j, r) - nestMean) * sharpness
                 movedWithin.SetLane(j, r, inNest)
-                moved.SetLane(j, r, inNest + nestMean - means.Lane(nestCount, r)))
+                moved.SetLane(j, r, inNest + nestMean - means.Lane(last, r)))
+
+        if tree.Levels = 2 then
+            let movedOuter, closeness = movedWithins[0], Vector(tree.Closeness(0, 0))
+            outerMeans.Zero(nestCount, moved.Columns)
+            movedOuter.Reserve(moved.Rows, moved.Columns)
+
+            for h in 0 .. last - 1 do
+                Panel.forLanes moved (fun r ->
+                    let sofar = outerMeans.Lane(parents[h], r)
+                    outerMeans.SetLane(parents[h], r, sofar + subnests.Shares.Lane(h, r) * means.Lane(h, r)))
+
+            for j in 0 .. moved.Rows - 1 do
+                Panel.forLanes moved (fun r ->
+                    let lead = means.Lane(nests[j], r) - outerMeans.Lane(parents[nests[j]], r)
+                    movedOuter.SetLane(j, r, movedWithin.Lane(j, r) + lead + closeness * lead)
+                    moved.SetLane(j, r, moved.Lane(j, r) + closeness * lead))
 
     // The probabilities' Jacobian in the utilities is symmetric.
     override this.PullBack(slopes) =
-        this.Respond(slopes, withinChange)
+        this.Respond(slopes, withinChanges)
 
         for j in 0 .. slopes.Rows - 1 do
             Elementwise.multiplyRows slopes j probabilities j slopes j
 
     override this.AddTasteGradient(ofUtilities, into, row) =
         base.AddTasteGradient(ofUtilities, into, row)
-        let p = tastes.Loadings.Length
         change.Reserve(1, ofUtilities.Columns)
 
-        for j in 0 .. ofUtilities.Rows - 1 do
-            Elementwise.multiplyRows ofUtilities j logWithin j change 0
-            into[row, p] <- into[row, p] + Elementwise.rowDot this.Weights 0 change 0
+        for level in 0 .. this.Market.Levels - 1 do
+            for j in 0 .. ofUtilities.Rows - 1 do
+                let p = tastes.FirstRho + this.Market.RhoIndex(level, j)
+                let struct (logs, at) = this.LogWithin(level, j)
+                Elementwise.multiplyRows ofUtilities j logs at change 0
+                into[row, p] <- into[row, p] + Elementwise.rowDot this.Weights 0 change 0
 
     override this.ShareDerivatives(into) =
         into.Shape(tastes.Count, shares.Columns)
 
         for p in 0 .. tastes.Count - 1 do
             this.UtilityChange(p, change)
-            this.Respond(change, withinChange)
+            this.Respond(change, withinChanges)
 
             for j in 0 .. shares.Columns - 1 do
                 Elementwise.multiplyRows change j probabilities j change j

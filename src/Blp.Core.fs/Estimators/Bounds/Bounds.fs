@@ -39,6 +39,14 @@ let internal check (options: BoundsOptions) (problem: Problem) : unit =
               "data.pairs"
               "The bounds estimator cannot use data.pairs, or numbered columns of the agents. Remove them."
           GmmChecks.refuseIf
+              (spec.Subnest.IsSome || Nesting.isByNest spec)
+              "demand.nest"
+              "The bounds estimator takes one level of nests with one rho. Give demand.nest one column and demand.rho one number, or use estimator.method = \"gmm\"."
+          GmmChecks.refuseIf
+              (not spec.Exogenous.IsEmpty)
+              "demand.exogenous"
+              "The bounds estimator cannot take demand.exogenous. Remove it, and list the instruments in demand.instruments."
+          GmmChecks.refuseIf
               (not spec.Model.IsLogit)
               "demand.model"
               "The bounds estimator is for models with a logit error. The vertical model takes zero shares under estimator.method = \"gmm\"."

@@ -54,7 +54,7 @@ type internal UtilityBounds
         solver.Solve(Array.append (Array.zeroCreate parameters.Linear) theta, start)
         |> Result.map (fun (solution, _) ->
             let slopes, rho =
-                Array.init tastes.Count (fun p -> Solution.slope p solution), tastes.Rho theta
+                Array.init tastes.Count (fun p -> Solution.slope p solution), tastes.GreatestRho theta
 
             let rows = Panel.zeros smoothed.RowCount (2 + terms.Length + 2 * tastes.Count)
 

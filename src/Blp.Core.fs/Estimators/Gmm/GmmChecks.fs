@@ -30,6 +30,11 @@ let require (options: GmmOptions) (problem: Problem) : unit =
                   Refuse.setting
                       "data.consumers"
                       "The sampling correction needs to know how many consumers stand behind each market's shares. Set data.consumers."
+          fun () ->
+              if options.OptimalInstruments && Nesting.isExogenous problem.Spec then
+                  Refuse.setting
+                      "estimator.optimal_instruments"
+                      "estimator.optimal_instruments would replace the within-nest share, which demand.exogenous takes as its own instrument. Remove one of the two."
           between "estimator.starts" 1 10_000 options.Starts
           between "estimator.max_iterations" 0 1_000_000 options.MaxIterations
           fun () ->
@@ -84,6 +89,9 @@ let describe (options: GmmOptions) (problem: Problem) : string =
                         name + " (" + Text.count clusters.Count "cluster" + ")" ]
           if not options.Corrections.IsEmpty then
               "corrected for " + Text.list (List.map ErrorBudget.name options.Corrections)
+          if not problem.Spec.Exogenous.IsEmpty then
+              Text.list [ for word in List.distinct problem.Spec.Exogenous -> if word = "nest" then "nest shares" else word ]
+              + " taken as exogenous"
           if problem.Supply.IsSome then
               "with Bertrand supply"
           if options.Blocks.IsNone && not problem.Surveys.IsEmpty then

@@ -45,7 +45,9 @@ let private derivatives
                           random
                           None
                           observed.Agents with
-                        Nests = observed.Nests }
+                        Nests = observed.Nests
+                        Subnests = observed.Subnests
+                        NestRhos = observed.NestRhos }
 
                 delta.Fill(1, moved.Count, meanUtilities, moved.First)
                 system.Load(moved, theta)
@@ -89,6 +91,7 @@ let apply (runtime: Runtime) (solution: Solution) : Problem =
 
     let predicted =
         problem.Price
+        |> Option.filter (fun price -> (Side.endogenousPrice problem.Spec (Some price.Name)).IsSome)
         |> Option.fold
             (fun table price -> Table.put (Column.wrap price.Name (demand.Expected price.Values)) table)
             problem.Table

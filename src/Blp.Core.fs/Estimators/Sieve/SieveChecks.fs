@@ -36,6 +36,7 @@ let require (options: SieveOptions) (problem: Problem) : unit =
                   $"The term {Text.quote term.Name} is in both demand.linear and demand.random. Under the sieve its mean belongs to the distribution: remove it from demand.linear."
           unused (not spec.Absorb.IsEmpty) "demand.absorb" "Write the effects in demand.linear, as C(COLUMN)."
           unused spec.Nest.IsSome "demand.nest" "Remove it."
+          unused (not spec.Exogenous.IsEmpty) "demand.exogenous" "Remove it, and give instruments."
           unused spec.Costs.IsSome "supply.costs" "Remove it and the other supply settings."
           unused (not spec.Shapes.IsEmpty) "demand.tastes" "Remove it: the distribution is estimated."
           unused spec.Agents.IsSome "data.agents" "Remove it: the distribution is estimated."

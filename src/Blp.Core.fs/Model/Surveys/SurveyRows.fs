@@ -40,7 +40,7 @@ module internal SurveyRows =
 
             for market in markets do
                 let pairs =
-                    market.Nests |> Array.mapi (fun j nest -> codes[market.First + j], nest) |> Array.distinct
+                    market.Innermost |> Array.mapi (fun j nest -> codes[market.First + j], nest) |> Array.distinct
 
                 if second && (Array.distinctBy fst pairs).Length < pairs.Length then
                     Refuse.setting

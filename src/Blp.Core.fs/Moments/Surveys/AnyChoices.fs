@@ -170,42 +170,43 @@ type private GroupSums(tastes: Tastes, responses: (int * Response)[]) =
                 into.AddThrough(moved, sum, values, view)
                 into.AddThrough(system, sum, slopes, view)
 
-    /// Adds `weight` times the flow −∂p_k/∂δ_j = p_j p_k (1 + ρ / (1 − ρ) / p_nest), whose last term is for j and k in one nest.
-    let flow place (byNest: int[][]) (members, others) (weight: float) derivatives (into: MarketSums) =
-        let nests, rho = moved.Market.Nests, moved.Rho
-        let closeness = Vector(rho / (1.0 - rho))
-        byNest |> Array.iteri (fun h rows -> inverseTotal next rows inverse h)
+    /// Adds `weight` times the flow −∂p_k/∂δ_j = p_j p_k (1 + Σ κ / p_nest), with a term for each nest that holds both j and k.
+    /// `byNest` lists the nests of every level, and `holders` has each product's places in that list.
+    let flow place (byNest: (int * int[])[], holders: int[][]) (members, others) (weight: float) derivatives (into: MarketSums) =
+        let tree, market = moved.Tree, moved.Market
+        let closeness = byNest |> Array.map (fun (level, rows) -> tree.Closeness(level, rows[0]))
+        byNest |> Array.iteri (fun h (_, rows) -> inverseTotal next rows inverse h)
 
         for sum, response in responses do
             inNests.Zero(byNest.Length, chances.Columns)
             gains.Zero(chances.Rows, chances.Columns)
 
             bilinear place (members, others) next next response (fun j k ->
-                if k < nests.Length && nests[j] = nests[k] then
-                    Panel.forLanes values (fun r ->
-                        let value = values.Lane(k, r) * inverse.Lane(nests[j], r)
-                        gains.SetLane(j, r, gains.Lane(j, r) + next.Lane(k, r) * value)
-                        gains.SetLane(k, r, gains.Lane(k, r) + next.Lane(j, r) * value)
+                for level in 0 .. (if k < market.Count then tree.Levels - 1 else -1) do
+                    let h = holders[j][level]
 
-                        inNests.SetLane(
-                            nests[j],
-                            r,
-                            inNests.Lane(nests[j], r) + next.Lane(j, r) * value * next.Lane(k, r)
-                        )))
+                    if h = holders[k][level] then
+                        Panel.forLanes values (fun r ->
+                            let value = values.Lane(k, r) * inverse.Lane(h, r)
+                            let gain = Vector closeness[h] * value
+                            gains.SetLane(j, r, gains.Lane(j, r) + next.Lane(k, r) * gain)
+                            gains.SetLane(k, r, gains.Lane(k, r) + next.Lane(j, r) * gain)
+                            inNests.SetLane(h, r, inNests.Lane(h, r) + next.Lane(j, r) * value * next.Lane(k, r))))
 
             for h in 0 .. byNest.Length - 1 do
-                Elementwise.addRow closeness[0] inNests h total 0
+                Elementwise.addRow closeness[h] inNests h total 0
 
             Panel.forLanes total (fun r -> total.SetLane(0, r, Vector weight * total.Lane(0, r)))
             addTotal moved into sum
 
             if derivatives then
-                for j in 0 .. nests.Length - 1 do
-                    Panel.forLanes slopes (fun r ->
-                        let nested =
-                            gains.Lane(j, r) - inNests.Lane(nests[j], r) * inverse.Lane(nests[j], r)
+                for j in 0 .. market.Count - 1 do
+                    Elementwise.addRow 1.0 gains j slopes j
 
-                        slopes.SetLane(j, r, slopes.Lane(j, r) + closeness * nested))
+                    for h in holders[j] do
+                        Panel.forLanes slopes (fun r ->
+                            let loss = Vector closeness[h] * inNests.Lane(h, r) * inverse.Lane(h, r)
+                            slopes.SetLane(j, r, slopes.Lane(j, r) - loss))
 
                 values.Zero(chances.Rows, chances.Columns)
 
@@ -214,20 +215,30 @@ type private GroupSums(tastes: Tastes, responses: (int * Response)[]) =
 
                 into.AddThrough(moved, sum, values, view)
 
-                for h in 0 .. byNest.Length - 1 do
-                    let p = tastes.Loadings.Length
+                // κ rises with its own level's ρ, and falls with that of the level above.
+                for h, (level, rows) in Array.indexed byNest do
+                    let part = weight * Elementwise.rowDot moved.Weights 0 inNests h
 
-                    into.OfTastes[sum, p] <-
-                        into.OfTastes[sum, p]
-                        + weight * Elementwise.rowDot moved.Weights 0 inNests h / pown (1.0 - rho) 2
+                    for at in 0..level do
+                        let p, slope =
+                            tastes.FirstRho + market.RhoIndex(at, rows[0]), part / pown (1.0 - tree.RhoAt(at, rows[0])) 2
+
+                        into.OfTastes[sum, p] <- into.OfTastes[sum, p] + (if at = level then slope else -slope)
 
     /// A group in several nests has no closed form. Lower its δ until nobody buys it, and integrate the flow from j to k.
     let acrossNests place (whole: Panel) (members: int[], others) derivatives (into: MarketSums) =
-        let nests = moved.Market.Nests
+        let market = moved.Market
 
         let byNest =
-            Array.init (Array.max nests + 1) (fun h ->
-                [| 0 .. nests.Length - 1 |] |> Array.filter (fun j -> nests[j] = h))
+            [| for level in 0 .. market.Levels - 1 do
+                   for _, rows in Array.init market.Count id |> Array.groupBy (Array.get (market.Groups level)) ->
+                       level, rows |]
+
+        let holders = Array.init market.Count (fun _ -> Array.zeroCreate<int> market.Levels)
+
+        for h, (level, rows) in Array.indexed byNest do
+            for j in rows do
+                holders[j][level] <- h
 
         let share (panel: Panel) (r: int) =
             members |> Array.sumBy (fun j -> panel[j, r])
@@ -238,11 +249,11 @@ type private GroupSums(tastes: Tastes, responses: (int * Response)[]) =
 
         while left > 1e-12 do
             // The flow bends on the scale of 1 − ρ. Steps lengthen as less of the group's demand is left to place.
-            let width = 3.0 * min 1.0 (1.0 - moved.Rho) * (1.0 - 0.2 * log (min 1.0 left))
+            let width = 3.0 * min 1.0 (1.0 - moved.GreatestRho) * (1.0 - 0.2 * log (min 1.0 left))
 
             for node in 0 .. rule.Order - 1 do
                 shift whole members -(fallen + width * rule.GetAbscissa node)
-                flow place byNest (members, others) (width * rule.GetWeight node) derivatives into
+                flow place (byNest, holders) (members, others) (width * rule.GetWeight node) derivatives into
 
             fallen <- fallen + width
             shift whole members -fallen
@@ -251,7 +262,7 @@ type private GroupSums(tastes: Tastes, responses: (int * Response)[]) =
     member _.Add
         (place: Place, system: LogitFamily, whole: Panel, group: int[], derivatives: bool, into: MarketSums)
         : unit =
-        let all, nests = [| 0 .. place.Count |], system.Market.Nests
+        let all, nests = [| 0 .. place.Count |], system.Market.Innermost
         Chances.all system chances
 
         if tastes.Nested then
