@@ -14,9 +14,18 @@ public sealed class SimulatedData
             (Agents, Respondents) = (new(inner.Model.Agents!.Value), new(survey.Data!.Value));
             Model = Model.WithAgents(Agents).WithRespondents(survey.Name, Respondents, survey.Statistics.Select(statistic => statistic.Item1));
         }
+
+        if (inner.Model.Pairs is { } pairs)
+        {
+            (Agents, Pairs) = (new(inner.Model.Agents!.Value), new(pairs.Value));
+            Model = Model.WithAgents(Agents).WithPairs(Pairs);
+        }
     }
 
-    /// <summary>Each market's incomes, if the design has a survey.</summary>
+    /// <summary>Each neighbourhood's distance to each product, if the design has distances.</summary>
+    public Table? Pairs { get; }
+
+    /// <summary>Each market's incomes if the design has a survey, or its neighbourhoods if it has distances.</summary>
     public Table? Agents { get; }
 
     /// <summary>The survey's rows, if the design has one.</summary>
@@ -25,21 +34,22 @@ public sealed class SimulatedData
     /// <summary>The data, with the usual column names, and <c>true_cost</c> and <c>true_xi</c>.</summary>
     public Table Products { get; }
 
-    /// <summary>A model of the right form, with normal tastes.</summary>
+    /// <summary>A model of the right form. Its tastes are normal, unless the design has a lognormal price.</summary>
     public DemandModel Model { get; }
 
     /// <summary>The true value of each parameter, by name.</summary>
     public IReadOnlyDictionary<string, double> Truth { get; }
 
     internal string ModelText => Toml.Write(Settings.Empty.With("data.products", "products.csv").With("data.agents", Agents is null ? null : "agents.csv")
-        .With(Model.Settings).With("survey.1.data", Respondents is null ? null : "responses.csv"));
+        .With("data.pairs", Pairs is null ? null : "pairs.csv").With(Model.Settings).With("survey.1.data", Respondents is null ? null : "responses.csv"));
 
-    /// <summary>Writes <c>products.csv</c>, <c>model.toml</c> and <c>truth.csv</c> into a folder, and with a survey <c>agents.csv</c> and <c>responses.csv</c>.</summary>
+    /// <summary>Writes <c>products.csv</c>, <c>model.toml</c> and <c>truth.csv</c> into a folder, and any <c>agents.csv</c>, <c>pairs.csv</c> and <c>responses.csv</c>.</summary>
     public void Save(string folder)
     {
         Files.CreateDirectory(folder);
         Products.Save(Path.Combine(folder, "products.csv"));
         Agents?.Save(Path.Combine(folder, "agents.csv"));
+        Pairs?.Save(Path.Combine(folder, "pairs.csv"));
         Respondents?.Save(Path.Combine(folder, "responses.csv"));
         Table.FromColumns(("parameter", Truth.Keys), ("truth", Truth.Values)).Save(Path.Combine(folder, "truth.csv"));
         Files.WriteText(Path.Combine(folder, "model.toml"), writer => writer.Write(ModelText));

@@ -74,6 +74,12 @@ public sealed class Simulation
     /// <summary>The price coefficient.</summary>
     public Simulation WithPriceCoefficient(Taste taste) => new(SimulationModule.withPriceCoefficient(taste.Inner, inner));
 
+    /// <summary>Makes the price coefficient −exp(μ + σν), in the data and in the model that estimates them.</summary>
+    public Simulation WithLognormalPrice(double mu, double sigma) => new(SimulationModule.withLognormalPrice(mu, sigma, inner));
+
+    /// <summary>Gives each market ten neighbourhoods. A unit of distance to a product adds <paramref name="pi"/> to its utility.</summary>
+    public Simulation WithDistance(double pi) => new(SimulationModule.withDistance(pi, inner));
+
     /// <summary>One taste for each characteristic.</summary>
     public Simulation WithCharacteristics(params Taste[] tastes) => new(SimulationModule.withCharacteristics(tastes.Select(taste => taste.Inner), inner));
 

@@ -115,6 +115,22 @@ let ``Ranks agree on the corrections and the error budget`` shared =
         (panel 70)
 
 [<Fact>]
+let ``Ranks agree on a lognormal taste, pairs and importance sampling`` () =
+    let world =
+        small 5
+        |> Simulation.withCharacteristics [ Taste.constant 1.0 ]
+        |> Simulation.withLognormalPrice 0.4 0.3
+        |> Simulation.withDistance -2.0
+        |> simulate
+
+    agree oneStep world.Model world.Data
+
+    agree
+        oneStep
+        (world.Model |> Spec.withMu [ 0.4 ] |> Spec.withRule Rule.Importance |> Spec.withRuleSize 50)
+        world.Data
+
+[<Fact>]
 let ``Ranks agree on a supply side with optimal instruments and unadjusted errors`` () =
     agree
         (GmmOptions.standard |> GmmOptions.withErrors Errors.Unadjusted |> GmmOptions.withOptimalInstruments)

@@ -166,6 +166,19 @@ let ``simulated data give back a lognormal taste and the cost of distance`` () =
         near (3.5 * found.StandardError.Value) truth found.Value
 
 [<Fact>]
+let ``the simulator's model gives back the simulator's lognormal price and distances`` () =
+    let world =
+        Simulation.standard
+        |> Simulation.withProducts 6 12
+        |> Simulation.withCharacteristics [ Taste.constant 1.0; Taste.constant 0.5 ]
+        |> Simulation.withShocks 0.1 0.15 0.5
+        |> Simulation.withLognormalPrice 0.4 0.2
+        |> Simulation.withDistance -2.0
+        |> simulate
+
+    recovers world (estimate oneStep world.Model world.Data)
+
+[<Fact>]
 let ``numbered columns say what a table of pairs says`` () =
     let spec, data = general 2 true
     let pairs, markets = spec.Pairs.Value, numbers "market_ids" data

@@ -37,7 +37,7 @@ internal static class Outputs
     /// <summary>Refuses to put simulated data over files that the simulator did not write.</summary>
     public static void RequireSimulationFolder(string folder, string? design = null)
     {
-        Array.ForEach(["products.csv", "model.toml", "truth.csv", "agents.csv", "responses.csv"], name => RequireApart(Path.Combine(folder, name), [design]));
+        Array.ForEach(["products.csv", "model.toml", "truth.csv", "agents.csv", "pairs.csv", "responses.csv"], name => RequireApart(Path.Combine(folder, name), [design]));
         bool Has(string name) => File.Exists(Path.Combine(folder, name));
         if ((Has("products.csv") || Has("model.toml")) && !Has("truth.csv"))
         {
@@ -47,6 +47,11 @@ internal static class Outputs
         if ((Has("agents.csv") || Has("responses.csv")) && !Has("truth.csv"))
         {
             throw new FileException(folder, $"{folder} already has an agents.csv or responses.csv, which a simulated survey would overwrite. Choose another folder.");
+        }
+
+        if (Has("pairs.csv") && !Has("truth.csv"))
+        {
+            throw new FileException(folder, $"{folder} already has a pairs.csv, which simulated distances would overwrite. Choose another folder.");
         }
 
         Files.CreateDirectory(folder);

@@ -157,7 +157,10 @@ let create
                          |> List.pick (fun (other, share) ->
                              if other.Source.IsSimulation then Some share[worst] else None)
 
-                     ", or use " + Text.whole (needed part.Source share) + " draws or quadrature."
+                     let draws =
+                         if share < 1.0 then Text.whole (needed part.Source share) else "many more"
+
+                     ", or use " + draws + " draws or quadrature."
                  else
                      ".") ]
 

@@ -20,7 +20,11 @@ let checkSpec (spec: Spec) : unit =
             "demand.nest"
             "Nests correlate logit errors, and it has none. Give the nests' dummies random coefficients."
 
-        refuseIf (not spec.Shapes.IsEmpty) "demand.tastes" "Its random tastes are normal. Remove it, or use the logit model."
+        refuseIf
+            (not spec.Shapes.IsEmpty)
+            "demand.tastes"
+            "Its random tastes are normal. Remove it, or use the logit model."
+
         refuseIf spec.Costs.IsSome "supply.costs" "Estimate demand alone; markups and mergers then work on the fit."
 
         refuseIf

@@ -58,11 +58,13 @@ let private ofPairs (problem: Problem) : uint64 =
 
     for t, market in Array.indexed problem.Markets do
         for pairs in Option.toArray market.Agents.Pairs do
-            let ids = problem.Spec.Pairs |> Option.bind (fun _ -> problem.Spec.Agents.Value.TryColumn "agent_ids")
+            let ids =
+                problem.Spec.Pairs |> Option.bind (fun _ -> problem.Spec.Agents.Value.TryColumn "agent_ids")
 
             let people =
                 problem.Population.TableRows[t]
-                |> Array.mapi (fun i row -> ofText (market.Id + " " + (ids |> Option.fold (fun _ own -> own.Categories.Label row) (string i))))
+                |> Array.mapi (fun i row ->
+                    ofText (market.Id + " " + (ids |> Option.fold (fun _ own -> own.Categories.Label row) (string i))))
 
             for i in 0 .. pairs.Hashes.Length - 1 do
                 let share = BitConverter.DoubleToUInt64Bits market.Shares[pairs.Product[i]]
@@ -96,7 +98,10 @@ let ofProblem (problem: Problem) (clustered: bool) : string =
                 table
                 (Agents.uses spec table problem.Tastes
                  @ Validation.uses "demand.demographics" demographics
-                 @ Validation.ids "data.pairs" [ if spec.Pairs.IsSome then "agent_ids" ]
+                 @ Validation.ids
+                     "data.pairs"
+                     [ if spec.Pairs.IsSome then
+                           "agent_ids" ]
                  @ List.concat ofAgents)
 
     let products = ofTable problem.Table (problem.Used @ usual @ List.concat ofProducts)
@@ -106,4 +111,7 @@ let ofProblem (problem: Problem) (clustered: bool) : string =
         |> List.choose _.Rows
         |> List.fold (fun sofar rows -> RandomStream.Mix(sofar + rows.Hash)) 0UL
 
-    RandomStream.Mix(products + respondents + ofPairs problem + RandomStream.Mix agents + ofComparisons problem).ToString "x16"
+    RandomStream
+        .Mix(products + respondents + ofPairs problem + RandomStream.Mix agents + ofComparisons problem)
+        .ToString
+        "x16"

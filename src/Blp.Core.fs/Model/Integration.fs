@@ -72,7 +72,9 @@ let agents (rule: Rule) (size: int) (dimensions: int) (seed: int) : Result<Table
             Refuse.setting "demand.random" "An integration rule needs at least one dimension."
 
         if rule.IsImportance then
-            Refuse.setting "integration.rule" "Importance sampling depends on a model and its data. Choose another rule."
+            Refuse.setting
+                "integration.rule"
+                "Importance sampling depends on a model and its data. Choose another rule."
 
         count rule size dimensions |> ignore
 

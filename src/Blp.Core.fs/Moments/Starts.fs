@@ -27,7 +27,8 @@ let naturalScales (problem: Problem) : float[] =
                     1.0
                 elif loading.Source > tastes.Sources then
                     problem.Markets
-                    |> Array.collect (fun market -> market.Agents.Pairs.Value.Values[loading.Source - tastes.Sources - 1])
+                    |> Array.collect (fun market ->
+                        market.Agents.Pairs.Value.Values[loading.Source - tastes.Sources - 1])
                     |> spread problem.Peers
                 else
                     Array.sub agents.Draws (loading.Source * agents.Count) agents.Count
@@ -60,7 +61,10 @@ let private artificialRegressor (problem: Problem) (p: int) : float[] =
                 Array.zeroCreate x.Length
             elif loading.Source > tastes.Sources then
                 let values = agents.Pairs.Value.Values[loading.Source - tastes.Sources - 1]
-                let sums, reach = Pairs.totals market (Array.get values), Pairs.totals market (fun _ -> 1.0)
+
+                let sums, reach =
+                    Pairs.totals market (Array.get values), Pairs.totals market (fun _ -> 1.0)
+
                 Vectors.init x.Length (fun j -> x[j] * sums[j] / reach[j])
             elif loading.Source < tastes.Nodes then
                 let mean = Vectors.dot market.Shares x / total
@@ -103,7 +107,9 @@ let theta (problem: Problem) : float[] =
 
         for p in given do
             if tastes.IsLocation p then
-                let typical = TasteShapes.value tastes.Shapes[tastes.Loadings[p].Term] tastes.Start[p]
+                let typical =
+                    TasteShapes.value tastes.Shapes[tastes.Loadings[p].Term] tastes.Start[p]
+
                 Vectors.addScaled -typical (artificialRegressor problem p) outcome
             elif not (isVariance p) then
                 Vectors.addScaled -tastes.Start[p] (artificialRegressor problem p) outcome
@@ -136,7 +142,11 @@ let theta (problem: Problem) : float[] =
                     between 0.05 0.9 coefficient
                 elif tastes.IsLocation p then
                     let term = tastes.Loadings[p].Term
-                    TasteShapes.locate tastes.Shapes[term] (0.1 / problem.Peers.MaxAbs problem.Random[term].Values) coefficient
+
+                    TasteShapes.locate
+                        tastes.Shapes[term]
+                        (0.1 / problem.Peers.MaxAbs problem.Random[term].Values)
+                        coefficient
                 elif tastes.IsCurved p then
                     (if isVariance p then 0.6 * scales[p] else 0.0)
                 elif isVariance p then
@@ -153,12 +163,9 @@ let scattered (problem: Problem) (first: float[]) (seed: int) (index: int) : flo
 
     first
     |> Array.mapi (fun p value ->
-        if p >= problem.Tastes.FirstRho then
-            stream.Uniform(0.05, 0.9)
-        elif problem.Tastes.IsLocation p then
-            value + 0.7 * stream.Normal()
-        else
-            value * exp (0.7 * stream.Normal()) + scales[p] * stream.Normal())
+        if p >= problem.Tastes.FirstRho then stream.Uniform(0.05, 0.9)
+        elif problem.Tastes.IsLocation p then value + 0.7 * stream.Normal()
+        else value * exp (0.7 * stream.Normal()) + scales[p] * stream.Normal())
 
 /// θ from all the parameters, with no σ so near zero that the moments are flat in it.
 let awayFromZero (problem: Problem) (parameters: Parameters) (values: float[]) : float[] =

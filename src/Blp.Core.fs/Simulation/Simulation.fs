@@ -18,6 +18,8 @@ type Simulation =
           Subnests: (int * float) option
           NestRhos: float list
           Survey: SurveyDesign option
+          LognormalPrice: (float * float) option
+          Distance: float option
           CostIntercept: float
           CostSlope: float
           CostShifter: float
@@ -32,7 +34,7 @@ type Simulated =
     {
         /// The data, with the usual column names, and `true_cost` and `true_xi`.
         Data: Table
-        /// A model of the right form, with normal tastes.
+        /// A model of the right form. Its tastes are normal, unless the design has `withLognormalPrice`.
         Model: Spec
         /// The true value of each of that model's parameters and, under logit, of the cost equation's.
         Truth: Map<string, float>
@@ -61,6 +63,8 @@ module Simulation =
           Subnests = None
           NestRhos = []
           Survey = None
+          LognormalPrice = None
+          Distance = None
           CostIntercept = 1.0
           CostSlope = 0.3
           CostShifter = 0.7
@@ -103,7 +107,17 @@ module Simulation =
     let withIntercept (taste: Taste) (design: Simulation) : Simulation = { design with Intercept = taste }
 
     /// The price coefficient.
-    let withPriceCoefficient (taste: Taste) (design: Simulation) : Simulation = { design with PriceTaste = taste }
+    let withPriceCoefficient (taste: Taste) (design: Simulation) : Simulation =
+        { design with PriceTaste = taste; LognormalPrice = None }
+
+    /// Makes the price coefficient −exp(μ + σν), in the data and in the model that estimates them.
+    let withLognormalPrice (mu: float) (sigma: float) (design: Simulation) : Simulation =
+        { design with
+            PriceTaste = { Parts = [ 1.0, (fun z -> -exp(mu + sigma * z)) ]; IsFixed = false }
+            LognormalPrice = Some(mu, sigma) }
+
+    /// Gives each market ten neighbourhoods. A unit of distance to a product adds `pi` to its utility.
+    let withDistance (pi: float) (design: Simulation) : Simulation = { design with Distance = Some pi }
 
     /// One taste for each characteristic.
     let withCharacteristics (tastes: Taste seq) (design: Simulation) : Simulation =
@@ -173,7 +187,10 @@ module Simulation =
         require (design.Nests |> Option.forall (fun (count, _) -> count >= 1)) "demand.nests" "at least 1"
 
         for count, inner in Option.toList design.Subnests do
-            require (count >= 2 && design.Nests.IsSome) "demand.nests" "a number of nests, each with at least 2 inner ones"
+            require
+                (count >= 2 && design.Nests.IsSome)
+                "demand.nests"
+                "a number of nests, each with at least 2 inner ones"
 
             require
                 (design.NestRhos.IsEmpty && snd design.Nests.Value <= inner)
@@ -276,8 +293,46 @@ module Simulation =
               Column.wrap "true_cost" (Vectors.init first.Length cost)
               Column.wrap "true_xi" (Vectors.scaled design.DemandShock first) ]
 
-    let internal run (runtime: Runtime) (design: Simulation) : Simulated =
-        check design
+    let private checkCombinations (design: Simulation) =
+        let refuseIf (fault: bool) (key: string) (complaint: string) =
+            if fault then
+                Refuse.setting key $"{key} {complaint}."
+
+        for mu, sigma in Option.toList design.LognormalPrice do
+            let key = "demand.lognormal_price"
+
+            refuseIf
+                (not (abs mu < 20.0 && sigma > 0.0 && sigma < 5.0))
+                key
+                "needs a mu between -20 and 20, and a sigma between 0 and 5"
+
+            refuseIf (not design.Model.IsLogit) key "is for the logit model. Use demand.price_taste"
+            refuseIf (design.TasteCorrelation <> 0.0) key "cannot be simulated with demand.correlation. Remove one"
+
+        for pi in Option.toList design.Distance do
+            let key = "demand.distance"
+            refuseIf (pi = 0.0 || not (System.Double.IsFinite pi)) key "must be a finite number other than zero"
+            refuseIf (not design.Model.IsLogit) key "is for the logit model. Remove it"
+            refuseIf design.Survey.IsSome key "cannot be simulated with a survey. Remove one"
+
+    /// Puts a lognormal taste for minus price in the place of the normal one.
+    let private asLognormal (world: Simulated) (mu: float, sigma: float) : Simulated =
+        let model, term = world.Model, "I(-prices)"
+
+        { world with
+            Model =
+                { model with
+                    Linear = model.Linear.Replace(" + prices", "")
+                    Random = model.Random |> Option.map _.Replace("prices", term)
+                    Shapes = [ term, TasteShape.Lognormal ] }
+            Truth =
+                world.Truth
+                    .Remove("beta[prices]")
+                    .Remove("sigma[prices]")
+                    .Add($"mu[{term}]", mu)
+                    .Add($"sigma[{term}]", sigma) }
+
+    let private withNormalModel (runtime: Runtime) (design: Simulation) : Simulated =
         let counts, products = drawProducts design
 
         let xs =
@@ -333,6 +388,16 @@ module Simulation =
             |> Option.fold
                 (fun spec survey -> SimulatedSurvey.withIncomes survey incomes.Value (Array.map fst random) spec)
                 tastesOnly
+
+        let distances = lazy (SimulatedPairs.distances design.Seed counts)
+
+        let located (scale: float) (sigma: float[][]) (spec: Spec) =
+            match design.Distance with
+            | Some pi ->
+                SimulatedPairs.withDistances products distances.Value (scale * pi) (Array.map fst random) sigma spec
+            | None -> spec
+
+        let truth = located 1.0 (defaultArg truth.Sigma [||]) truth
 
         let values (name: string) =
             (Table.require "simulated" name products).Values
@@ -395,7 +460,13 @@ module Simulation =
                       "nest_size"
                       (cells.Codes |> Array.map (fun cell -> float (starts[cell + 1] - starts[cell]))) ]
 
-        { Data = products |> List.foldBack Table.put (nestSizes @ [ Column.wrap "prices" prices; sales ])
+        let meanDistances =
+            [ if design.Distance.IsSome then
+                  Column.wrap "mean_distance" (Array.map Array.average distances.Value) ]
+
+        { Data =
+            products
+            |> List.foldBack Table.put (nestSizes @ meanDistances @ [ Column.wrap "prices" prices; sales ])
           Model =
             { Option.fold surveyed (withSales form) design.Survey with
                 Rho = None
@@ -412,7 +483,13 @@ module Simulation =
                 @ (if not design.NestRhos.IsEmpty then [ "C(nest_ids):nest_size" ]
                    elif design.Subnests.IsSome then []
                    else List.map (fun (c: Column) -> c.Name) nestSizes)
+                @ (if design.Distance.IsSome then [ "mean_distance" ] else [])
             )
+            |> located 0.5 (Array.map (Vectors.scaled 0.5) sigma)
+            |> (if design.Distance.IsSome && random.Length > 0 then
+                    Spec.withRule (Integration.defaultRule random.Length)
+                else
+                    id)
             |> Spec.withBuiltInstruments Built.Sums shifters
             |> Spec.withBuiltInstruments Built.Quadratic shifters
           Truth =
@@ -425,6 +502,8 @@ module Simulation =
                               Tastes.sigmaName (fst random[k]) (fst random[l]), sigma[k][l]
                   for survey in Option.toList design.Survey do
                       "pi[x1,income]", survey.Pi
+                  for pi in Option.toList design.Distance do
+                      "pi[1,distance]", pi
                   match design.Nests, namedRhos design with
                   | Some(_, rho), [] -> "rho", rho
                   | _, named -> yield! [ for name, rho in named -> "rho[" + name + "]", rho ]
@@ -434,6 +513,11 @@ module Simulation =
 
                       for name, _ in xs do
                           "gamma[" + name + "]", design.CostSlope ] }
+
+    let internal run (runtime: Runtime) (design: Simulation) : Simulated =
+        checkCombinations design
+        check design
+        Option.fold asLognormal (withNormalModel runtime design) design.LognormalPrice
 
     /// `generate`, with control of threads and cancellation.
     let generateWith (runtime: Runtime) (design: Simulation) : Result<Simulated, BlpError> =

@@ -43,7 +43,8 @@ type internal MixedMarginSlopes(system: LogitFamily) =
             work.Zero(1, shares.Columns)
 
             for j in 0 .. shares.Rows - 1 do
-                Panel.forLanes work (fun r -> work.SetLane(0, r, work.Lane(0, r) + shares.Lane(j, r) * change.Lane(j, r)))
+                Panel.forLanes work (fun r ->
+                    work.SetLane(0, r, work.Lane(0, r) + shares.Lane(j, r) * change.Lane(j, r)))
 
             for j in 0 .. shares.Rows - 1 do
                 Elementwise.addRow -1.0 work 0 change j

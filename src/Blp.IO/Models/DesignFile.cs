@@ -20,6 +20,8 @@ internal static partial class DesignFile
         ["demand.price_taste"] = ModelSchema.PriceTastes,
         ["demand.intercept"] = Coefficient,
         ["demand.price"] = Coefficient,
+        ["demand.lognormal_price"] = new("[mu, sigma]", value => value is object[] and [double, double]),
+        ["demand.distance"] = Kind.Number,
         ["demand.characteristics"] = new("a list of numbers or distributions", value => Array.TrueForAll(Settings.AsArray(value), Coefficient.Accepts)),
         ["demand.correlation"] = Kind.Number,
         ["demand.nests"] = new("a whole number, or [nests, inner nests in each]", value => Settings.AsArray(value) is { Length: 1 or 2 } counts && Array.TrueForAll(counts, Kind.Integer.Accepts)),
@@ -54,6 +56,11 @@ internal static partial class DesignFile
             throw rho.Fault("would be ignored without demand.nests. Give the number of nests.");
         }
 
+        if (s["demand.price"] is { } price && s["demand.lognormal_price"] is not null)
+        {
+            throw price.Fault("would be ignored, because demand.lognormal_price is given. Keep one of them.");
+        }
+
         Taste[]? Tastes(string key) => s[key] is { } entry ? Array.ConvertAll(Settings.AsArray(entry.Value), value => ToTaste(entry, value)) : null;
 
         // With the other tastes, the dearest product often has no best price.
@@ -72,6 +79,8 @@ internal static partial class DesignFile
             .Apply(s.Integer("markets.seed"), SimulationModule.withSeed)
             .Apply(Tastes("demand.intercept")?[0], SimulationModule.withIntercept)
             .Apply(Tastes("demand.price")?[0], SimulationModule.withPriceCoefficient)
+            .Apply(s.Numbers("demand.lognormal_price"), (index, all) => SimulationModule.withLognormalPrice(index[0], index[1], all))
+            .Apply(s.Number("demand.distance"), SimulationModule.withDistance)
             .Apply(Tastes("demand.characteristics"), SimulationModule.withCharacteristics)
             .Apply(s.Number("demand.correlation"), SimulationModule.withTasteCorrelation)
             .Apply(s.Numbers("demand.nests"), (counts, all) => WithNests(s, counts, all))

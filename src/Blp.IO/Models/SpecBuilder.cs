@@ -101,6 +101,7 @@ internal static class SpecBuilder
             .With("demand.linear", spec.Linear)
             .With("demand.random", spec.Random?.Value)
             .With("demand.sigma", spec.Sigma?.Value)
+            .With("demand.tastes." + spec.Shapes.FirstOrDefault()?.Item1, spec.Shapes.IsEmpty ? null : "lognormal")
             .With("demand.demographics", spec.Demographics?.Value)
             .With("demand.pi", spec.Pi?.Value)
             .With("integration.rule", ModelSchema.Rules.FirstOrDefault(rule => Equals(rule.Value, spec.Rule?.Value)).Key)
