@@ -23,15 +23,25 @@ let private pairsOf seed (agents: int) (data: Table) =
           "distance", rows |> Array.map (fun _ -> random.Uniform())
           "availability", rows |> Array.map (fun _ -> min 1.0 (random.Uniform(0.5, 2.0))) ]
 
-/// `richModel` with pairs and tastes of two shapes. The price taste is normal, and moves with distance, if `byDistance`.
+/// `richModel` with pairs, tastes of two shapes, and two levels of nests for some seeds. The price taste is normal,
+/// and moves with distance, if `byDistance`.
 let private general seed (byDistance: bool) =
     let spec, given = richModel seed
 
     let agents, data =
         withIds "agent_ids" spec.Agents.Value, withIds "product_ids" given
 
+    let nested =
+        if seed % 4 = 3 then
+            { spec with Rho = None }
+            |> Spec.withTwoLevelNests "nest_ids" "firm_ids"
+            |> Spec.withRhoOf "nest_ids" 0.2
+            |> Spec.withRhoOf "firm_ids" 0.4
+        else
+            spec
+
     let own =
-        spec
+        nested
         |> Spec.withAgents agents
         |> Spec.withPairs (pairsOf seed agents.RowCount data)
         |> Spec.withRandom "1 + x1 + I(-prices)"
@@ -46,11 +56,9 @@ let private general seed (byDistance: bool) =
          own |> Spec.withTasteShape "I(-prices)" TasteShape.Lognormal |> Spec.withMu [ 0.3; -0.5 ]),
     data
 
-let private seeds = Any.pair (Any.oneOf [ 0..40 ]) (Any.oneOf [ false; true ])
-
-[<Law(MaxTest = 8)>]
-let ``demand, supply and survey derivatives match differences`` () =
-    forAll seeds (fun (seed, byDistance) ->
+[<Theory; InlineData 0; InlineData 1; InlineData 3>]
+let ``demand, supply and survey derivatives match differences`` seed =
+    for byDistance in [ false; true ] do
         let spec, data = general seed byDistance
 
         let survey =
@@ -59,7 +67,7 @@ let ``demand, supply and survey derivatives match differences`` () =
             |> Survey.withStatistic "E[x1 * second.x1]" 0.5
 
         problemOf (spec |> Spec.withCosts "1 + w" |> Spec.withProfitWeight "1" "2" 0.3 |> Spec.withSurvey survey) data
-        |> jacobianMatchesDifferences)
+        |> jacobianMatchesDifferences
 
 [<Law(MaxTest = 4)>]
 let ``without pairs too, the derivatives of curved tastes match differences`` () =

@@ -25,6 +25,15 @@ type internal SurveySums(tastes: Tastes, survey: SurveyPlan, responses: Response
     /// A market's part, once the system is evaluated at its δ. It is good until the next call.
     member _.Of(place: Place, system: DemandSystem, meanUtilities: Panel, derivatives: bool) : MarketSums =
         let logit = system :?> LogitFamily
+
+        match logit.Market.Agents.Pairs with
+        | Some pairs when Array.exists (fun (own: Response) -> own.UsesSecond) responses || survey.Weight.UsesSecond ->
+            if (Array.distinct pairs.Person).Length < pairs.People then
+                Refuse.market
+                    logit.Market.Id
+                    $"In market {Text.quote logit.Market.Id} an agent has no product available, and so no second choice for a survey to count. Give every agent a product, or leave the market out of survey.markets."
+        | _ -> ()
+
         sums.Clear(responses.Length, logit)
         ones.Shape(1, sums.ByAgent.Columns)
         ones.Row(0).Fill 1.0
