@@ -245,6 +245,12 @@ public sealed class DemandModel
     public DemandModel WithProfitWeight(string holder, string held, double weight) =>
         With("ownership.weights", (Settings.Rows("ownership.weights") ?? []).Append([holder, held, weight]));
 
+    /// <summary>The weight, from 0 to 1, that each firm puts on every rival's profit. <see cref="WithProfitWeight"/> overrides it for a pair.</summary>
+    public DemandModel WithConduct(double weight) => With("ownership.conduct", weight);
+
+    /// <summary>Shares are of spending: price times quantity, over a market size that is a budget.</summary>
+    public DemandModel WithSpendingShares() => With("demand.shares_of", "spending");
+
     /// <summary>Adds a survey, whose statistics the model is to match beside its other moments.</summary>
     public DemandModel WithSurvey(Survey survey) => new(Settings.WithSurvey(survey.Settings), Agents) { Responses = Responses };
 

@@ -30,7 +30,7 @@ public class Economy
     /// <summary>Each product's <c>own_elasticity</c> and <c>outside_diversion</c>.</summary>
     public Table OwnElasticities() => Answer(Substitution.own(Demand));
 
-    /// <summary>The <c>elasticity</c> of each <c>product</c>'s share with respect to each <c>price_of</c>.</summary>
+    /// <summary>The <c>elasticity</c> of each <c>product</c>'s units sold with respect to each <c>price_of</c>.</summary>
     public Table Elasticities() => Answer(Substitution.elasticities(Demand));
 
     /// <summary>The <c>diversion</c> <c>from</c> each product <c>to</c> each other one and to the outside good.</summary>

@@ -95,6 +95,15 @@ public sealed class Simulation
     /// <summary>Splits each nest into this many inner nests, with their own ρ.</summary>
     public Simulation WithSubnests(int count, double rho) => new(SimulationModule.withSubnests(count, rho, inner));
 
+    /// <summary>Makes shares those of spending. The price coefficient is then that of <c>log(prices)</c>.</summary>
+    public Simulation WithSpendingShares() => new(SimulationModule.withSpendingShares(inner));
+
+    /// <summary>Adds the product's share to the cost equation, with this coefficient.</summary>
+    public Simulation WithOutputCost(double slope) => new(SimulationModule.withOutputCost(slope, inner));
+
+    /// <summary>The weight, from 0 to 1, that each firm puts on every rival's profit.</summary>
+    public Simulation WithConduct(double weight) => new(SimulationModule.withConduct(weight, inner));
+
     /// <summary>Gives consumers an <c>income</c>, which shifts their taste for <c>x1</c> by <paramref name="pi"/>, and surveys this many of them.</summary>
     public Simulation WithSurvey(int respondents, double pi = 0.5, bool secondChoices = true) => new(SimulationModule.withSurvey(respondents, pi, secondChoices, inner));
 

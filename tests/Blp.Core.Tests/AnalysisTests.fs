@@ -25,7 +25,7 @@ let ``costs, then prices from a distant start, give back the prices`` () =
                 let costs = Vectors.plusScaled market.Prices -1.0 (view.Margins owners)
 
                 let prices, status =
-                    Bertrand(view, market, owners, costs, Array.init market.Count id)
+                    Bertrand(view, market, owners, CostCurves.constant costs, Array.init market.Count id)
                         .Solve(Vectors.scaled 3.0 market.Prices, true)
 
                 Assert.Equal(PriceStatus.Equilibrium, status)

@@ -21,6 +21,7 @@ public sealed class ReferenceCaseTests : InFolder
     [InlineData("pain-relievers")]
     [InlineData("cars-supply-fixed")]
     [InlineData("cars-supply")]
+    [InlineData("returns-to-scale")]
     [InlineData("eu-cars")]
     [InlineData("overlapping-draws")]
     [InlineData("laplace")]

@@ -12,19 +12,21 @@ type internal PriceStatus =
 
 /// The pricing game of one market. Prices that are not `free` stay where they start.
 [<Sealed>]
-type internal Bertrand(view: MarketView, market: Market, owners: Owners, costs: float[], free: int[]) =
+type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves: CostCurves, free: int[]) =
     static let tolerance = 1e-12
 
     /// Beyond this many free prices, Newton's method does without the Jacobian.
     static let manyPrices = 200
 
     let system, margins, effects = view.System, Panel(), Panel()
+    let costs = curves.Levels
     let ceiling = 1e9 * (Vectors.maxAbs market.Prices + Vectors.maxAbs costs)
 
     /// s_j + Σ_k O_jk (p_k − c_k) ∂s_k/∂p_j, for every product.
     let conditions (prices: float[]) : float[] =
         view.Reprice(market, prices)
-        margins.Fill(1, market.Count, Vectors.plusScaled prices -1.0 costs, 0)
+        let atOutput = if curves.Rise.IsNone then costs else curves.At(system.Shares.RowArray 0)
+        margins.Fill(1, market.Count, Vectors.plusScaled prices -1.0 atOutput, 0)
         system.MarginEffects(owners, margins, effects)
         Vectors.init market.Count (fun j -> system.Shares[j] + effects[j])
 
@@ -142,7 +144,22 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, costs: 
         |> Seq.truncate 50
         |> Seq.fold (fun _ next -> next) start
 
-    /// The firms' second derivatives, which leaves the view at `prices`.
+    /// Whether an objective curves down in some prices, by differences of its conditions along a few directions.
+    let curvesDown (prices: float[]) (products: int[]) : bool =
+        view.Reprice(market, prices)
+        let scales = products |> Array.map (fun j -> 1.0 / sqrt (abs (system.PriceScale j)))
+
+        Krylov.isPositiveDefinite products.Length (fun x ->
+            let move = Array.zeroCreate<float> market.Count
+            products |> Array.iteri (fun i j -> move[j] <- scales[i] * x[i])
+            let step = 1e-5 / Vectors.maxAbs (products |> Array.map (fun j -> move[j] / sizeOf prices j))
+
+            let up, down =
+                conditions (Vectors.plusScaled prices step move), conditions (Vectors.plusScaled prices -step move)
+
+            products |> Array.mapi (fun i j -> scales[i] * (down[j] - up[j]) / (2.0 * step)))
+
+    /// The firms' second derivatives with shares of units and constant costs, which leaves the view at `prices`.
     member _.Hessian(prices: float[]) : ProfitHessian =
         // Logit is the one smooth family. A utility moves with its own price alone, so all can be differenced at once.
         let logit, bends = system :?> LogitFamily, Panel()
@@ -163,12 +180,15 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, costs: 
 
     /// Whether each firm's objective curves down in all its own free prices.
     member this.IsMaximum(prices: float[]) : bool =
-        let hessian, isFree = this.Hessian prices, Array.zeroCreate<bool> market.Count
+        let isFree = Array.zeroCreate<bool> market.Count
+
+        let isConcave =
+            if view.Spec.Spending || curves.Rise.IsSome then curvesDown prices else (this.Hessian prices).IsConcave
 
         for j in free do
             isFree[j] <- true
 
-        owners.Portfolios |> Array.forall (Array.filter (fun j -> isFree[j]) >> hessian.IsConcave)
+        owners.Objectives |> Array.forall (Array.filter (fun j -> isFree[j]) >> isConcave)
 
     /// Solves from `start`, and leaves the view at the prices returned.
     member this.Solve(start: float[], checkMaximum: bool) : float[] * PriceStatus =

@@ -15,9 +15,12 @@ let private observe (economy: Economy) : (State * float[])[] =
             owners
             |> Option.fold (fun _ owners -> Pricing.margins view market owners) (Array.create market.Count nan)
 
+        let costs = Vectors.plusScaled market.Prices -1.0 (Pricing.ofSold market margins)
+
         { Prices = market.Prices
           Shares = market.Shares
-          Costs = Vectors.plusScaled market.Prices -1.0 (Pricing.ofSold market margins)
+          Costs = costs
+          Profits = CostCurves.profits (view.Output.Observed(market, costs)) market.Prices (view.Sold market)
           Surplus = view.System.Surplus()
           Concentration = owners |> Option.fold (fun _ owners -> Pricing.concentration owners market.Shares) nan
           Status = PriceStatus.Equilibrium },
@@ -46,25 +49,43 @@ let private carryCosts (scenario: Scenario) (before: float[]) : float[] =
 
         if supply.Effects.IsEmpty then costs else unknown costs
 
-/// The costs after the change, the prices to start from, which of those are held, and a note if that was inferred.
+/// What the firms face in each changed row.
+[<NoComparison; NoEquality>]
+type private Terms =
+    {
+        Costs: float[]
+        /// As `OutputCosts.Curves` takes them.
+        Scales: float[]
+        /// The prices to start from.
+        Prices: float[]
+        Held: bool[]
+    }
+
+/// The terms after the change, and a note if it was inferred that a price is held.
 let private terms
     (change: Change)
     (scenario: Scenario)
     (isParty: int -> bool)
     (before: float[])
-    : (float[] * float[] * bool[]) * string list =
+    : Terms * string list =
     let problem, table = scenario.Before.Problem, scenario.Table
     let extra, observed = Scenario.extra change table, problem.Price.Value.Values
 
     let orElse (fallback: float) (value: float) =
         if Double.IsNaN value then fallback else value
 
-    let costs =
-        Array.map3
-            (fun carried given shift -> orElse carried given + orElse 0.0 shift)
-            (carryCosts scenario before)
-            (extra "new_cost")
-            (extra "cost_change")
+    let given = extra "new_cost"
+    let unshifted = Array.map2 orElse (carryCosts scenario before) given
+    let costs = Array.map2 (fun cost shift -> cost + orElse 0.0 shift) unshifted (extra "cost_change")
+
+    // A cost that is given for a product with no template goes with no known output, and stays constant.
+    let scales =
+        OutputCosts(scenario.Before.Demand).Scales unshifted
+        |> Array.mapi (fun row scale -> if scenario.Template[row] < 0 && not (Double.IsNaN given[row]) then 0.0 else scale)
+
+    let scale (row: int) (factor: float) =
+        costs[row] <- factor * costs[row]
+        scales[row] <- factor * scales[row]
 
     let prices =
         Array.copy (Table.require "data.price" problem.Price.Value.Name table).Values
@@ -84,7 +105,7 @@ let private terms
 
     for row in 0 .. costs.Length - 1 do
         if isParty row then
-            costs[row] <- (1.0 - change.Savings) * costs[row]
+            scale row (1.0 - change.Savings)
 
     for selection, edit in change.Edits do
         let selected = Scenario.selects problem table selection
@@ -99,7 +120,7 @@ let private terms
 
         for row in 0 .. costs.Length - 1 do
             match edit with
-            | Edit.ScaleCosts factor when selected row -> costs[row] <- factor * costs[row]
+            | Edit.ScaleCosts factor when selected row -> scale row factor
             | Edit.AddToCosts amount when selected row -> costs[row] <- costs[row] + amount
             | Edit.HoldPrices factor when selected row ->
                 prices[row] <- factor * prices[row]
@@ -116,7 +137,7 @@ let private terms
             (fun rows ->
                 $"The product at {table.Place rows} of {table.Name} has no marginal cost. Give a new product one in a column 'new_cost', or name a product that it is like in a column 'like'.")
 
-    (costs, prices, held),
+    { Costs = costs; Scales = scales; Prices = prices; Held = held },
     [ if inferred.Length > 0 then
           $"""{table.Name} changes the price in {Text.count inferred.Length "row"} ({table.Place inferred}), and those prices are held there. If they were only rounded, add a column 'hold_price' with 0 for each price that is free to move.""" ]
 
@@ -136,7 +157,8 @@ let private idleOwnership (change: Change) (problem: Problem) (changed: Problem)
 let private solve
     (checkMaximum: bool)
     (ownership: Ownership option)
-    (costs: float[], prices: float[], held: bool[])
+    (terms: Terms)
+    (sizeOf: Market -> float)
     (view: MarketView)
     (market: Market)
     : State =
@@ -145,31 +167,35 @@ let private solve
 
     let owners = ownership |> Option.map (fun all -> Ownership.selling all market)
 
+    let curves = view.Output.Curves(market, sizeOf market, own terms.Costs, own terms.Scales)
+
     let free =
-        Array.init market.Count id |> Array.filter (fun j -> not held[market.First + j])
+        Array.init market.Count id |> Array.filter (fun j -> not terms.Held[market.First + j])
 
     let solved, status =
         if free.Length = 0 then
-            own prices, PriceStatus.Equilibrium
+            own terms.Prices, PriceStatus.Equilibrium
         else
-            Equilibrium.solve view market owners.Value (own costs) free (own prices) checkMaximum
+            Equilibrium.solve view market owners.Value curves free (own terms.Prices) checkMaximum
 
     if market.Count = 0 || status.IsNotFound then
         let missing = Array.create market.Count nan
 
         { Prices = missing
           Shares = missing
-          Costs = own costs
+          Costs = (if curves.Rise.IsSome then missing else curves.Levels)
+          Profits = missing
           Surplus = (if market.Count = 0 then 0.0 else nan)
           Concentration = nan
           Status = status }
     else
         view.Reprice(market, solved)
-        let shares = view.System.Shares.RowArray 0
+        let shares, units = view.Shares, view.System.Shares.RowArray 0
 
         { Prices = solved
           Shares = shares
-          Costs = own costs
+          Costs = curves.At units
+          Profits = CostCurves.profits curves solved units
           Surplus = view.System.Surplus()
           Concentration = owners |> Option.fold (fun _ owners -> Pricing.concentration owners shares) nan
           Status = status }
@@ -222,8 +248,12 @@ let private run (change: Change) (economy: Economy) : Outcome * Economy =
     let after =
         { economy with Demand = demand; Selected = Array.init changed.MarketCount id }
 
+    let sizes =
+        let output = OutputCosts economy.Demand
+        dict [ for market in Economy.markets scenario.Before -> market.Id, output.Size market ]
+
     let outcome =
-        Economy.map (solve (not economy.IsDraw) changed.Ownership terms) after
+        Economy.map (solve (not economy.IsDraw) changed.Ownership terms (fun market -> sizes[market.Id])) after
         |> Outcome.create scenario changed (if parties.IsEmpty then None else Some isParty) before
 
     outcome.Warned(outcome.Warnings @ scenario.Notes @ notes @ idleOwnership change problem changed), scenario.Before
@@ -246,7 +276,8 @@ let internal check (merger: Change) (problem: Problem) : Result<unit, BlpError> 
 let internal checkWhere (condition: string) (problem: Problem) : Result<int[], BlpError> =
     Refuse.catch (fun () -> Economy.picked "merger.where" condition problem (Array.init problem.MarketCount id))
 
-/// The equilibrium after a change. Marginal costs are those that the observed prices imply, and do not vary with output.
+/// The equilibrium after a change. Marginal costs are those that the observed prices imply, and move with output
+/// if the cost equation says so.
 let simulate (change: Change) (economy: Economy) : Result<Outcome, BlpError> =
     Refuse.catch (fun () ->
         let outcome, before = run change economy

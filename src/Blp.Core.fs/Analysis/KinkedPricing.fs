@@ -99,7 +99,7 @@ module internal Equilibrium =
         (view: MarketView)
         (market: Market)
         (owners: Owners)
-        (costs: float[])
+        (costs: CostCurves)
         (free: int[])
         (start: float[])
         (checkMaximum: bool)
@@ -107,4 +107,4 @@ module internal Equilibrium =
         if view.System.IsSmooth then
             Bertrand(view, market, owners, costs, free).Solve(start, checkMaximum)
         else
-            KinkedPricing(view, market, owners, costs, free).Solve(start, checkMaximum)
+            KinkedPricing(view, market, owners, costs.Levels, free).Solve(start, checkMaximum)

@@ -9,8 +9,9 @@ type internal MarketView(demand: Calibration, terms: PriceTerms) =
                 "estimator.density"
                 "Step 1 of the sieve estimates no taste distribution, so the fit has no elasticities, markups or mergers. Set estimator.density."
 
-    let system = Systems.create demand.Problem
-    let observed = Panel()
+    let ofShares = Systems.create demand.Problem
+    let system = Units.demand demand.Problem.Spec ofShares
+    let observed, output = Panel(), OutputCosts demand
 
     let delta, linearSlopes, randomSlopes, margins, solver =
         Panel(), Panel(), Panel(), Panel(), Margins()
@@ -21,7 +22,27 @@ type internal MarketView(demand: Calibration, terms: PriceTerms) =
         terms.Slopes(market, demand.Beta, linearSlopes, randomSlopes)
         system.SetPriceSlopes(linearSlopes, randomSlopes)
 
+    /// Demand in units, whatever the shares are of.
     member _.System: DemandSystem = system
+
+    /// The shares in view, as the data count them.
+    member _.Shares: float[] = ofShares.Shares.RowArray 0
+
+    member _.Spec: Spec = demand.Problem.Spec
+
+    member _.Output: OutputCosts = output
+
+    /// Each product's profit in the observed market, at these margins over marginal cost.
+    member this.Profits(market: Market, margins: float[]) : float[] =
+        if demand.Problem.CostsMove then
+            let curves = output.Observed(market, Vectors.plusScaled market.Prices -1.0 margins)
+            CostCurves.profits curves market.Prices (this.Sold market)
+        else
+            Array.map2 (*) margins (this.Sold market)
+
+    /// The units that the market was observed to sell.
+    member this.Sold(market: Market) : float[] =
+        Units.ofShares this.Spec market.Prices market.Shares
 
     /// δ at the observed prices.
     member _.MeanUtilities: float[] = observed.RowArray 0
@@ -45,7 +66,7 @@ type internal MarketView(demand: Calibration, terms: PriceTerms) =
         delta.CopyFrom observed
         show (terms.Reprice(market, demand.Beta, prices, delta))
 
-    /// The percent change in one product's share for a percent rise in one price, at the observed prices.
+    /// The percent change in one product's sales for a percent rise in one price, at the observed prices.
     member _.Elasticity(market: Market, share: int, price: int) : float =
         system.PriceEffect(share, price) * market.Prices[price] / system.Shares[share]
 

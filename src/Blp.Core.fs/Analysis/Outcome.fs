@@ -42,13 +42,10 @@ type internal State =
     { Prices: float[]
       Shares: float[]
       Costs: float[]
+      Profits: float[]
       Surplus: float
       Concentration: float
       Status: PriceStatus }
-
-    member this.Profits: float[] =
-        Vectors.init this.Prices.Length (fun j ->
-            if this.Shares[j] = 0.0 then 0.0 else (this.Prices[j] - this.Costs[j]) * this.Shares[j])
 
 module internal Outcome =
     let private warnings (markets: Market[]) (before: State[]) (after: State[]) : string list =

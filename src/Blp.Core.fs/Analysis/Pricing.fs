@@ -30,11 +30,13 @@ let markups (economy: Economy) : Result<Table, BlpError> =
     Caveats.answer Topic.Costs economy (fun () ->
         let ownership, rows = Economy.ownership economy.Problem, Economy.rows economy
 
-        let margins =
+        let parts =
             economy
             |> Economy.map (fun view market ->
-                margins view market (Ownership.selling ownership market) |> ofSold market)
-            |> Array.concat
+                let margins = margins view market (Ownership.selling ownership market) |> ofSold market
+                margins, view.Profits(market, margins))
+
+        let margins = Array.collect fst parts
 
         let prices, shares =
             Vectors.take rows economy.Problem.Price.Value.Values, Vectors.take rows economy.Problem.Shares
@@ -46,9 +48,10 @@ let markups (economy: Economy) : Result<Table, BlpError> =
               "cost", Vectors.plusScaled prices -1.0 margins
               "margin", margins
               "markup", Array.map2 (/) margins prices
-              "profit", Array.map2 (*) margins shares ])
+              "profit", Array.collect snd parts ])
 
-/// Each market's `consumer_surplus`. It needs utility that is linear in price, with one coefficient for all products.
+/// Each market's `consumer_surplus`. It needs utility that is linear in price, or in log price with shares of spending,
+/// and one coefficient for all products.
 let surplus (economy: Economy) : Result<Table, BlpError> =
     Caveats.answer Topic.Surplus economy (fun () ->
         let surpluses =
@@ -56,7 +59,11 @@ let surplus (economy: Economy) : Result<Table, BlpError> =
             |> Economy.map (fun view market ->
                 let surplus = view.System.Surplus()
 
-                if System.Double.IsNaN surplus then
+                if System.Double.IsNaN surplus && view.Spec.Spending then
+                    Refuse.market
+                        market.Id
+                        $"Surplus has no money value in market {Text.quote market.Id}: with demand.shares_of = \"spending\", each consumer needs one coefficient on the logarithm of price, for all products. Let price enter utility as log(prices) alone."
+                elif System.Double.IsNaN surplus then
                     Refuse.market
                         market.Id
                         $"Surplus has no money value in market {Text.quote market.Id}: a consumer's price coefficient is zero, or differs between products, as with log(prices). Let price enter utility linearly."
@@ -78,7 +85,7 @@ let markets (economy: Economy) : Result<Table, BlpError> =
                    for ownership in Option.toArray economy.Problem.Ownership do
                        let owners = Ownership.selling ownership market
                        "hhi", concentration owners market.Shares
-                       "profit", Vectors.dot (view.Margins owners) market.Shares |])
+                       "profit", Vectors.sum (view.Profits(market, view.Margins owners)) |])
 
         Tidy.byMarket
             economy
@@ -92,7 +99,8 @@ let passThrough (economy: Economy) : Result<Table, BlpError> =
         Tidy.byPair economy ("product", "cost_of", "pass_through") false (fun view market ->
             let owners = Ownership.selling ownership market
             let costs = Vectors.plusScaled market.Prices -1.0 (margins view market owners)
-            Bertrand(view, market, owners, costs, Array.concat owners.Blocks).PassThrough market.Prices))
+            let curves = view.Output.Observed(market, costs)
+            Bertrand(view, market, owners, curves, Array.concat owners.Blocks).PassThrough market.Prices))
 
 /// Ownership after each group of firms has merged. Firms that are not in `ownership` are passed over.
 let internal merged (groups: string list list) (ownership: Ownership) : Ownership =

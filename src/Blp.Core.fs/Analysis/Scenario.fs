@@ -87,7 +87,10 @@ module internal Scenario =
             Validation.checks
                 table
                 (Some "Fill them in.")
-                (problem.Used |> List.filter (fun used -> read.Contains used.Key))
+                (problem.Used
+                 |> List.filter (fun used ->
+                     read.Contains used.Key
+                     && not (problem.CostsMove && used.Column = (Shares.column problem.Spec problem.Table).Name)))
         )
 
         for name in problem.Categorical do
@@ -256,7 +259,18 @@ module internal Scenario =
                       $"""The data lack the product of {Text.count unknown.Length "row"} of {given.Name} ({given.Place unknown}), so each enters as new, with an unobserved quality of zero. If it is not new, spell its id as the data do.""" ] }
 
         requireEffects problem scenario
-        scenario
+
+        if problem.Ownership |> Option.exists (fun all -> all.ByProduct.Length > 0) then
+            OwnershipColumns.requireUnchanged problem.Table scenario.Table origin
+
+        if problem.CostsMove then
+            // Costs are carried at the template's output, or at a typical one, and move from there as prices are found.
+            let sales = Shares.column problem.Spec problem.Table
+            let typical = Vectors.mean sales.Values
+            let start = template |> Array.map (fun row -> if row < 0 then typical else sales.Values[row])
+            { scenario with Table = Table.put (Column.wrap sales.Name start) scenario.Table }
+        else
+            scenario
 
     let private without (removed: int -> bool) (scenario: Scenario) : Scenario =
         let kept = Array.init scenario.Table.RowCount id |> Array.filter (removed >> not)
@@ -355,9 +369,18 @@ module internal Scenario =
         let ownership (firms: Categories) =
             let present (name: string) = Array.contains name firms.Levels
 
-            Ownership.create
-                firms
-                (problem.Spec.Stakes |> List.filter (fun (holder, held, _) -> present holder && present held))
+            let stakes =
+                problem.Spec.Stakes |> List.filter (fun (holder, held, _) -> present holder && present held)
+
+            { Ownership.create firms stakes with
+                Conduct = problem.Spec.Conduct
+                ByProduct =
+                    OwnershipColumns.carried
+                        problem.Ownership.Value
+                        firms
+                        scenario.Template
+                        (Economy.markets scenario.Before)
+                        markets }
             |> Pricing.merged change.Mergers
 
         { before with

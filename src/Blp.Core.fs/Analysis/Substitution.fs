@@ -8,7 +8,7 @@ let internal ownElasticities (view: MarketView) (market: Market) : float[] =
 /// The percent change in the market's total sales when all its prices rise by one percent.
 let internal aggregateElasticity (view: MarketView) (market: Market) : float =
     -Vectors.sum(Vectors.init market.Count (fun j -> market.Prices[j] * view.System.OutsideEffect j))
-    / Vectors.sum market.Shares
+    / Vectors.sum (view.Sold market)
 
 /// Each product's `own_elasticity`, and its `outside_diversion`: the part of its lost sales that leaves the market.
 let own (economy: Economy) : Result<Table, BlpError> =
@@ -23,7 +23,7 @@ let own (economy: Economy) : Result<Table, BlpError> =
             economy
             [ "own_elasticity", Array.concat elasticities; "outside_diversion", Array.concat diversions ])
 
-/// The `elasticity` of each `product`'s share with respect to each `price_of`, market by market.
+/// The `elasticity` of each `product`'s units sold with respect to each `price_of`, market by market.
 let elasticities (economy: Economy) : Result<Table, BlpError> =
     Caveats.answer Topic.Substitution economy (fun () ->
         Tidy.byPair economy ("product", "price_of", "elasticity") false (fun view market ->

@@ -54,12 +54,7 @@ let requireSharedAgents (spec: Spec) (products: Table) (markets: string[]) (agen
                 $"{agents.Name} has no column {Text.quoted spec.Market}, so every market would get all of its {Text.whole agents.RowCount} agents. Its column {Text.quote column.Name} seems to name markets: rename it to match the products', or remove it if all markets are to share the agents."
 
 /// Refuses the columns that would change PyBLP's answers, and that Blp cannot use.
-let requireSupported (spec: Spec) (products: Table) : unit =
-    if has products "ownership0" then
-        Refuse.setting
-            "ownership.weights"
-            $"{products.Name} has PyBLP's columns 'ownership0', ..., which Blp cannot use. Remove them, and write the weights between firms in ownership.weights."
-
+let requireSupported (spec: Spec) : unit =
     for agents in Option.toList spec.Agents do
         if has agents "availability" then
             Refuse.setting

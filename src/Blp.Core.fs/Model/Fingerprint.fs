@@ -72,6 +72,23 @@ let private ofPairs (problem: Problem) : uint64 =
 
     sum
 
+/// Zero without weights by product. Each weight goes with its two products' shares, so that their order does not count.
+let private ofOwnership (problem: Problem) : uint64 =
+    let mix (sofar: uint64) (value: float) =
+        RandomStream.Mix(sofar + BitConverter.DoubleToUInt64Bits value)
+
+    let mutable sum = 0UL
+
+    for ownership in problem.Ownership |> Option.filter (fun all -> all.ByProduct.Length > 0) |> Option.toList do
+        for market in problem.Markets do
+            for j in 0 .. market.Count - 1 do
+                let weights = ownership.ByProduct[market.First + j]
+
+                for k in 0 .. market.Count - 1 do
+                    sum <- sum + mix (mix (mix 1UL market.Shares[j]) market.Shares[k]) weights[k]
+
+    sum
+
 /// `clustered` errors read the usual column of clusters if the model names none. Format 1 left that column out.
 let ofProblem (problem: Problem) (clustered: bool) : string =
     let spec = problem.Spec
@@ -104,7 +121,7 @@ let ofProblem (problem: Problem) (clustered: bool) : string =
                            "agent_ids" ]
                  @ List.concat ofAgents)
 
-    let products = ofTable problem.Table (problem.Used @ usual @ List.concat ofProducts)
+    let products = ofTable problem.Table (problem.Used @ usual @ List.concat ofProducts) + ofOwnership problem
 
     let respondents =
         problem.Surveys

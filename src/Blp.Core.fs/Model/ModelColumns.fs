@@ -53,7 +53,7 @@ let check (spec: Spec) (table: Table) : Use list =
                       "data.price"
                       (role
                           table
-                          (if spec.Model.IsLogit then spec.Price else Some(defaultArg spec.Price "prices"))
+                          (if spec.Model.IsLogit && not spec.Spending then spec.Price else Some(defaultArg spec.Price "prices"))
                           "prices")
               )
 
@@ -62,7 +62,7 @@ let check (spec: Spec) (table: Table) : Use list =
                       "data.firm"
                       (role
                           table
-                          (if spec.Stakes.IsEmpty && spec.Costs.IsNone then
+                          (if spec.Stakes.IsEmpty && spec.Conduct = 0.0 && spec.Costs.IsNone then
                                spec.Firm
                            else
                                Some(defaultArg spec.Firm "firm_ids"))
@@ -88,6 +88,7 @@ let check (spec: Spec) (table: Table) : Use list =
 
               fun () -> used.AddRange(ofFormula (Side.instruments table side))
           fun () -> Side.checkSupply spec
+          fun () -> Shares.checkSpec spec
           fun () -> Characteristics.checkSpec spec
           fun () -> Tastes.check spec
           fun () -> Nesting.check spec

@@ -1,30 +1,46 @@
 namespace Blp.Core
 
+open System
+open System.Collections.Generic
+
 /// The weight that one firm puts on another's profit when it sets its prices.
 [<Struct>]
 type internal Stake = { Holder: int; Held: int; Weight: float }
 
 /// Who sets each price in one market, and whose profits they care about. Firms are counted from zero within it.
+/// With weights by product, a firm here is a set of products that give and get the same weights.
 [<NoComparison; NoEquality>]
 type internal Owners =
     {
         Firm: int[]
         Firms: int
         Stakes: Stake[]
+        /// The weight on a rival in which there is no stake.
+        Conduct: float
+        /// With weights by product, every pair of firms' weight, row by row. Otherwise empty.
+        Pairs: float[]
         /// The products whose first-order conditions must be solved together.
         Blocks: int[][]
         /// The products that one management prices.
         Portfolios: int[][]
+        /// The products whose prices serve one objective: the portfolios, unless weights differ within them.
+        Objectives: int[][]
     }
+
+    /// Whether each firm counts its own profit alone.
+    member this.AreRivals: bool = this.Stakes.Length = 0 && this.Conduct = 0.0
 
     /// The weight on product k's profit when product j is priced.
     member this.Weight(j: int, k: int) : float =
         let holder, held = this.Firm[j], this.Firm[k]
-        let mutable weight = if holder = held then 1.0 else 0.0
+        let mutable weight = if holder = held then 1.0 else this.Conduct
 
-        for stake in this.Stakes do
-            if stake.Holder = holder && stake.Held = held then
-                weight <- stake.Weight
+        if this.Pairs.Length > 0 then
+            weight <- this.Pairs[holder * this.Firms + held]
+        else
+            for stake in this.Stakes do
+                if stake.Holder = holder && stake.Held = held then
+                    weight <- stake.Weight
 
         weight
 
@@ -34,13 +50,16 @@ type internal Ownership =
     {
         Firms: Categories
         Stakes: Stake list
+        Conduct: float
+        /// Each row's weights on the products of its market, in order. Empty if weights go by firm.
+        ByProduct: float[][]
         /// For each firm, the firm that manages it: itself, unless it has merged.
         Manager: int[]
     }
 
 module internal Ownership =
     let firmCode (key: string) (firms: Categories) (name: string) : int =
-        match System.Array.IndexOf(firms.Levels, name) with
+        match Array.IndexOf(firms.Levels, name) with
         | -1 ->
             Refuse.setting
                 key
@@ -55,6 +74,8 @@ module internal Ownership =
                 Refuse.setting key $"{key} gives {Text.quote holder} {count} weights on {Text.quote held}. Keep one."
 
         { Firms = firms
+          Conduct = 0.0
+          ByProduct = [||]
           Manager = Array.init firms.Count id
           Stakes =
             [ for holder, held, weight in stakes do
@@ -84,7 +105,12 @@ module internal Ownership =
             ownership.Stakes |> List.partition (fun stake -> manager[stake.Holder] = managers.Head)
 
         let weights =
-            [ for firm in members -> firm, 1.0 ] @ [ for stake in inherited -> stake.Held, stake.Weight ]
+            [ for firm in members -> firm, 1.0
+              for held, stakes in List.groupBy _.Held inherited do
+                  for stake in stakes -> held, stake.Weight
+
+                  if stakes.Length < members.Length then
+                      yield held, ownership.Conduct ]
             |> List.sortByDescending snd
             |> List.distinctBy fst
 
@@ -112,40 +138,95 @@ module internal Ownership =
 
         { owners with
             Blocks = thinned owners.Blocks
-            Portfolios = thinned owners.Portfolios }
+            Portfolios = thinned owners.Portfolios
+            Objectives = thinned owners.Objectives }
 
-    /// The owners of `count` rows from `first` on.
-    let inMarket (ownership: Ownership) (first: int) (count: int) : Owners =
+    /// The products of the firms that stakes join, directly or through others.
+    let private linkedBlocks (firm: int[]) (firms: int) (stakes: Stake[]) : int[][] =
+        let linked = Array.init firms id
+
+        for stake in stakes do
+            let kept, absorbed = linked[stake.Holder], linked[stake.Held]
+
+            if kept <> absorbed then
+                for f in 0 .. linked.Length - 1 do
+                    if linked[f] = absorbed then
+                        linked[f] <- kept
+
+        groups (firm |> Array.map (fun f -> linked[f]))
+
+    let private byProduct (ownership: Ownership) (first: int) (count: int) : Owners =
+        let seller = Array.sub ownership.Firms.Codes first count
+        let manager = seller |> Array.map (fun firm -> ownership.Manager[firm])
+
+        let merged =
+            HashSet(ownership.Manager |> Seq.indexed |> Seq.filter (fun (firm, head) -> firm <> head) |> Seq.map snd)
+
+        let rows =
+            Array.init count (fun j ->
+                Vectors.init count (fun k ->
+                    if merged.Contains manager[j] && manager[j] = manager[k] then 1.0 else ownership.ByProduct[first + j][k]))
+
+        let numbered (keys: float[][]) =
+            let seen = Dictionary<float[], int>(HashIdentity.Structural)
+
+            keys
+            |> Array.map (fun key ->
+                seen.TryAdd(key, seen.Count) |> ignore
+                seen[key])
+
+        let firm = numbered (Array.map2 Array.append rows (Array.transpose rows))
+        let heads = groups firm |> Array.map Array.head |> Array.sortBy (fun j -> firm[j])
+        let pairs = heads |> Array.collect (fun j -> Vectors.take heads rows[j])
+
+        let stakes =
+            [| for holder in 0 .. heads.Length - 1 do
+                   for held in 0 .. heads.Length - 1 do
+                       let weight = pairs[holder * heads.Length + held]
+
+                       if holder <> held && weight <> 0.0 then
+                           { Holder = holder; Held = held; Weight = weight } |]
+
+        { Firm = firm
+          Firms = heads.Length
+          Stakes = stakes
+          Conduct = 0.0
+          Pairs = pairs
+          Blocks = linkedBlocks firm heads.Length stakes
+          Portfolios = groups manager
+          Objectives = groups (numbered (Array.map2 (fun (m: int) -> Array.append [| float m |]) manager rows)) }
+
+    let private byFirm (ownership: Ownership) (first: int) (count: int) : Owners =
         let firm, codes = Categories.within ownership.Firms first count
 
         let stakes =
             [| for stake in ownership.Stakes do
                    let holder, held =
-                       System.Array.IndexOf(codes, stake.Holder), System.Array.IndexOf(codes, stake.Held)
+                       Array.IndexOf(codes, stake.Holder), Array.IndexOf(codes, stake.Held)
 
                    if holder >= 0 && held >= 0 then
                        { stake with Holder = holder; Held = held } |]
 
-        let linked = Array.init codes.Length id
+        let blocks = linkedBlocks firm codes.Length stakes
 
-        for stake in stakes do
-            let kept, absorbed = linked[stake.Holder], linked[stake.Held]
-
-            for f in 0 .. linked.Length - 1 do
-                if linked[f] = absorbed then
-                    linked[f] <- kept
-
-        let blocks = groups (firm |> Array.map (fun f -> linked[f]))
+        let portfolios =
+            if stakes.Length = 0 then
+                blocks
+            else
+                groups (firm |> Array.map (fun f -> ownership.Manager[codes[f]]))
 
         { Firm = firm
           Firms = codes.Length
           Stakes = stakes
-          Blocks = blocks
-          Portfolios =
-            if stakes.Length = 0 then
-                blocks
-            else
-                groups (firm |> Array.map (fun f -> ownership.Manager[codes[f]])) }
+          Conduct = ownership.Conduct
+          Pairs = [||]
+          Blocks = if ownership.Conduct = 0.0 || count = 0 then blocks else [| Array.init count id |]
+          Portfolios = portfolios
+          Objectives = portfolios }
+
+    /// The owners of `count` rows from `first` on.
+    let inMarket (ownership: Ownership) (first: int) (count: int) : Owners =
+        (if ownership.ByProduct.Length = 0 || count = 0 then byFirm else byProduct) ownership first count
 
     /// The owners of a market's products. One that is unsold has no first-order condition, and is left out.
     let selling (ownership: Ownership) (market: Market) : Owners =

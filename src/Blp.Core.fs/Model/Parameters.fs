@@ -149,6 +149,21 @@ module internal Parameters =
         // Moments beyond the two equations' own may stand in for instruments.
         let further = max 0 (moments - (problem.Equations |> Array.sumBy _.Moments))
 
+        for supply in Option.toList problem.Supply do
+            let costs =
+                estimated |> Array.filter (fun k -> k >= demand.Terms.Length && k < parameters.Linear)
+
+            if supply.Moments + further < costs.Length then
+                let wanting =
+                    [ for k in costs do
+                          if supply.Endogenous[k - demand.Terms.Length] then
+                              parameters.Names[k] ]
+
+                let message =
+                    $"A cost term that involves sales is endogenous, so each of {Text.list wanting} needs an excluded instrument. Add at least {costs.Length - supply.Moments - further} more in supply.instruments: something that moves demand and not cost, such as rivals' characteristics."
+
+                Refuse.because (BlpError.NotIdentified(wanting, message))
+
         if moments < needed || demand.Moments + further < linear then
             let wanting =
                 [ for k in estimated do

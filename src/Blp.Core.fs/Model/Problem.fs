@@ -37,6 +37,10 @@ type Problem =
     member internal this.Equations: Equation[] =
         Array.append [| this.Demand |] (Option.toArray this.Supply)
 
+    /// Whether a cost term involves sales.
+    member internal this.CostsMove: bool =
+        this.Supply |> Option.exists (fun supply -> Array.contains true supply.Endogenous)
+
     /// On a cluster a problem holds only some markets, and its peers the rest.
     member internal this.Peers: Peers = this.Demand.Peers
 
@@ -213,10 +217,11 @@ module Problem =
         let spec = ModelColumns.withIdsOf source spec
 
         if not spec.FirstFormat then
-            Conventions.requireSupported spec source
+            Conventions.requireSupported spec
 
         let present, missing =
-            if spec.DropMissing then Validation.dropMissing source used else source, []
+            let rows = OwnershipColumns.numbered spec source
+            if spec.DropMissing then Validation.dropMissing rows used else rows, []
 
         let complete, unsold =
             if spec.Zeros.IsDrop then Shares.dropZeros spec present else present, []
@@ -269,6 +274,7 @@ module Problem =
             lazy
                 (match spec.Consumers, spec.Quantity with
                  | Some source, _ -> Some(Shares.perMarket table "data.consumers" source ids starts)
+                 | None, Some _ when spec.Spending -> None
                  | None, Some(_, size) -> Some(Shares.perMarket table "data.market_size" size ids starts)
                  | None, None -> None)
 
@@ -330,7 +336,7 @@ module Problem =
           Markets = floored
           Shares = shares
           Price = price
-          Ownership = firms |> Option.map (fun firms -> Ownership.create firms spec.Stakes)
+          Ownership = firms |> Option.map (OwnershipColumns.ownership spec table markets)
           Products = products
           Clusters = spec.Clusters |> List.map (fun name -> name, Categories.ofColumns "data.cluster" [ name ] table)
           Consumers = consumers.Value

@@ -87,7 +87,12 @@ let take (problem: Problem) (link: IRanks) (ranks: int) (rank: int) : Problem =
         Markets = markets |> Array.map (fun market -> { market with First = market.First - first })
         Shares = own problem.Shares
         Price = problem.Price |> Option.bind (fun price -> table.TryColumn price.Name)
-        Ownership = problem.Ownership |> Option.map (fun all -> { all with Firms = ownRows all.Firms })
+        Ownership =
+            problem.Ownership
+            |> Option.map (fun all ->
+                { all with
+                    Firms = ownRows all.Firms
+                    ByProduct = if all.ByProduct.Length = 0 then [||] else Array.sub all.ByProduct first count })
         Products = None
         Clusters =
             ownGroups (

@@ -8,6 +8,24 @@ let private outsideGood =
 let column (spec: Spec) (table: Table) : Column =
     Table.require "data.share" (spec.Quantity |> Option.fold (fun _ (name, _) -> name) spec.Share) table
 
+let checkSpec (spec: Spec) : unit =
+    if spec.Spending && not spec.Model.IsLogit then
+        Refuse.setting
+            "demand.shares_of"
+            "demand.shares_of = \"spending\" needs demand.model = \"logit\": in the other models each consumer buys one unit. Remove one of them."
+
+/// What each unit sold adds to the market's total: one, or its price if shares are of spending.
+let private worth (spec: Spec) (table: Table) : int -> float =
+    if spec.Spending then
+        let price = Table.require "data.price" (defaultArg spec.Price "prices") table
+
+        Table.refuseRows table price.Name (fun row -> price.Values[row] <= 0.0) (fun rows ->
+            $"demand.shares_of = \"spending\" needs positive prices, and column {Text.quote price.Name} has {Text.number price.Values[rows[0]]} at {table.Place rows} of {table.Name}. Correct or remove the row.")
+
+        fun row -> price.Values[row]
+    else
+        fun _ -> 1.0
+
 let private marketOf (starts: int[]) (row: int) : int =
     let found = System.Array.BinarySearch(starts, row)
     if found >= 0 then found else ~~~found - 1
@@ -41,7 +59,9 @@ let private overfull (spec: Spec) (table: Table) (ids: string[]) (sums: float[])
     let first = markets[0]
 
     let remedy =
-        if spec.Quantity.IsSome then
+        if spec.Quantity.IsSome && spec.Spending then
+            "Raise data.market_size, or check that it is a budget, in the same units as price times quantity."
+        elif spec.Quantity.IsSome then
             "Raise data.market_size, or check that it is in the same units as the quantities."
         elif sums |> Array.forall (fun sum -> abs (sum - 100.0) < 0.5) then
             "These are percentages of total sales. Give data.quantity and a larger data.market_size instead."
@@ -75,6 +95,8 @@ let read (spec: Spec) (table: Table) (ids: string[]) (starts: int[]) : float[] *
             $"Column {Text.quote column.Name} of {table.Name} is negative ({Text.number values[row]}) in market {Text.quote id}, at {table.Place [ row ]}. Sales cannot be negative: correct or remove the row."
     | None -> ()
 
+    let worth = worth spec table
+
     let shares =
         match spec.Quantity with
         | None -> values
@@ -84,7 +106,7 @@ let read (spec: Spec) (table: Table) (ids: string[]) (starts: int[]) : float[] *
 
             for t in 0 .. ids.Length - 1 do
                 for row in starts[t] .. starts[t + 1] - 1 do
-                    shares[row] <- values[row] / sizes[t]
+                    shares[row] <- worth row * values[row] / sizes[t]
 
             shares
 

@@ -80,10 +80,21 @@ module internal Side =
             terms |> Array.tryFind (fun term -> Expression.uses column term.Value)
 
         if side.Name = "supply" then
-            for term in List.choose (fun column -> involving column terms) (sales :: Option.toList price) do
-                Refuse.setting
-                    side.Key
-                    $"The cost term {Text.quote term.Name} involves price or sales. Marginal cost may not depend on either here: remove it."
+            let refuse (term: Term) (reason: string) =
+                Refuse.setting side.Key $"The cost term {Text.quote term.Name} involves {reason}"
+
+            for term in List.choose (fun column -> involving column terms) (Option.toList price) do
+                refuse term "price, on which marginal cost may not depend. Remove it."
+
+            for term in Option.toList (involving sales terms) do
+                if List.contains (sales, false) (terms |> Seq.collect (_.Value >> Expression.columns) |> List.ofSeq) then
+                    refuse term "the levels of sales, which a counterfactual would leave. Use sales as a number."
+                elif spec.Spending && spec.Quantity.IsNone then
+                    refuse
+                        term
+                        "shares, which under demand.shares_of = \"spending\" move with price. Give data.quantity, and write the term in it."
+                elif spec.Zeros.IsLaplace then
+                    refuse term "sales, which data.zeros = \"laplace\" alters. Remove one of them."
         else
             let all = Array.append terms random
 
@@ -172,7 +183,7 @@ module internal Side =
 
         let endogenous =
             if side.Name = "supply" then
-                Equation.endogenousTerms table priceName []
+                Equation.endogenousTerms table priceName [ (Shares.column spec table).Name ]
             else
                 Equation.endogenousTerms table (endogenousPrice spec priceName) spec.Endogenous
 

@@ -89,6 +89,10 @@ type Spec =
             Endogenous: string list
             Built: (Built * string) list
             Stakes: (string * string * float) list
+            /// The weight on every rival's profit.
+            Conduct: float
+            /// Shares are of a budget, and not of consumers.
+            Spending: bool
             Recover: string option
             Costs: string option
             LogCosts: bool
@@ -146,6 +150,8 @@ module Spec =
           Endogenous = []
           Built = []
           Stakes = []
+          Conduct = 0.0
+          Spending = false
           Recover = None
           Costs = None
           LogCosts = false
@@ -235,6 +241,12 @@ module Spec =
     /// Partial ownership: the weight, from 0 to 1, that one firm puts on another's profit when it sets its prices.
     let withProfitWeight (holder: string) (held: string) (weight: float) (spec: Spec) : Spec =
         { spec with Stakes = spec.Stakes @ [ holder, held, weight ] }
+
+    /// The weight, from 0 to 1, that each firm puts on every rival's profit. `withProfitWeight` overrides it for a pair.
+    let withConduct (weight: float) (spec: Spec) : Spec = { spec with Conduct = weight }
+
+    /// Shares are of spending: price times quantity, over a market size that is a budget.
+    let withSpendingShares (spec: Spec) : Spec = { spec with Spending = true }
 
     /// Terms or columns that are endogenous, beyond those that involve price.
     let withEndogenous (terms: string seq) (spec: Spec) : Spec =

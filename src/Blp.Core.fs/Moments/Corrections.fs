@@ -19,7 +19,7 @@ module internal Corrections =
     let present (problem: Problem) : Correction list =
         [ if not problem.Population.Sampling.IsExact && problem.Tastes.Loadings.Length > 0 then
               Correction.Simulation
-          if problem.Consumers.IsSome then
+          if problem.Consumers.IsSome && not problem.CostsMove then
               Correction.Sampling ]
 
     /// Whether each market lies within one cluster.

@@ -24,6 +24,9 @@ type Simulation =
           CostSlope: float
           CostShifter: float
           LogCosts: bool
+          OutputCost: float
+          Conduct: float
+          Spending: bool
           DemandShock: float
           CostShock: float
           ShockCorrelation: float }
@@ -69,6 +72,9 @@ module Simulation =
           CostSlope = 0.3
           CostShifter = 0.7
           LogCosts = false
+          OutputCost = 0.0
+          Conduct = 0.0
+          Spending = false
           DemandShock = 0.3
           CostShock = 0.15
           ShockCorrelation = 0.5 }
@@ -160,6 +166,15 @@ module Simulation =
     /// Makes the cost equation one for the logarithm of cost.
     let withLogCosts (design: Simulation) : Simulation = { design with LogCosts = true }
 
+    /// Adds the product's share to the cost equation, with this coefficient.
+    let withOutputCost (slope: float) (design: Simulation) : Simulation = { design with OutputCost = slope }
+
+    /// The weight, from 0 to 1, that each firm puts on every rival's profit.
+    let withConduct (weight: float) (design: Simulation) : Simulation = { design with Conduct = weight }
+
+    /// Makes shares those of spending. The price coefficient is then that of `log(prices)`.
+    let withSpendingShares (design: Simulation) : Simulation = { design with Spending = true }
+
     let internal withLinearCosts (design: Simulation) : Simulation = { design with LogCosts = false }
 
     /// The standard deviations of the normal shocks to demand (ξ) and cost (ω), and their correlation.
@@ -197,6 +212,14 @@ module Simulation =
                 "demand.rho"
                 "one number for each of the two levels, the outer no greater than the inner"
 
+        require (System.Double.IsFinite design.OutputCost) "supply.output" "a number"
+
+        require
+            (design.OutputCost = 0.0 || design.Model.IsLogit && not design.Spending && design.Consumers.IsNone)
+            "supply.output"
+            "left out with shares of spending, with markets.consumers, and with models other than logit"
+
+        require (not design.Spending || design.Consumers.IsNone) "markets.consumers" "left out with shares of spending"
         require (abs design.ShockCorrelation <= 1.0) "shocks.correlation" "from -1 to 1"
 
         for survey in Option.toList design.Survey do
@@ -338,8 +361,10 @@ module Simulation =
         let xs =
             design.Characteristics |> List.mapi (fun k taste -> "x" + string (k + 1), taste)
 
+        let priceTerm = if design.Spending then "log(prices)" else "prices"
+
         let terms =
-            ("1", design.Intercept) :: (if design.Model.IsLogit then [ "prices", design.PriceTaste ] else [])
+            ("1", design.Intercept) :: (if design.Model.IsLogit then [ priceTerm, design.PriceTaste ] else [])
             @ xs
 
         let random =
@@ -360,7 +385,10 @@ module Simulation =
                     "demand.correlation is not possible among this many tastes. Bring it nearer zero.")
 
         let form =
-            { Spec.logit (formula (List.map fst terms)) with Model = design.Model }
+            { Spec.logit (formula (List.map fst terms)) with
+                Model = design.Model
+                Conduct = design.Conduct
+                Spending = design.Spending }
             |> (if random.Length = 0 then id else Spec.withRandom (formula (Array.map fst random)))
             |> (match design.Nests with
                 | Some _ when not (namedRhos design).IsEmpty ->
@@ -406,10 +434,35 @@ module Simulation =
             Column.wrap
                 "prices"
                 (values "true_cost"
-                 |> Array.map (fun cost -> if design.Model.IsLogit then cost - 1.0 / beta[1] else cost))
+                 |> Array.map (fun cost ->
+                     if not design.Model.IsLogit then cost
+                     elif design.Spending then cost - cost / beta[1]
+                     else cost - 1.0 / beta[1]))
+
+        let atNoOutput = values "true_cost"
+
+        let rise (row: int) (share: float) =
+            let move = design.OutputCost * share
+            if design.LogCosts then atNoOutput[row] * (exp move - 1.0) else move
+
+        let curves (market: Market) =
+            { Levels = Array.sub atNoOutput market.First market.Count
+              Rise =
+                if design.OutputCost = 0.0 then
+                    None
+                else
+                    Some(System.Func<_, _, _>(fun j share -> rise (market.First + j) share)) }
 
         let prices, shares =
-            Synthetic.equilibrium runtime truth (Table.put start products) beta (values "true_xi") (values "true_cost")
+            Synthetic.equilibriumOn runtime truth (Table.put start products) beta (values "true_xi") curves
+
+        let products =
+            if design.OutputCost = 0.0 then
+                products
+            else
+                Table.put
+                    (Column.wrap "true_cost" (shares |> Array.mapi (fun row share -> atNoOutput[row] + rise row share)))
+                    products
 
         // The design correlates the normals behind the tastes. Tastes of other shapes are less correlated than those.
         let attained =
@@ -510,6 +563,9 @@ module Simulation =
                   if design.Model.IsLogit then
                       "gamma[1]", design.CostIntercept
                       "gamma[w]", design.CostShifter
+
+                      if design.OutputCost <> 0.0 then
+                          "gamma[shares]", design.OutputCost
 
                       for name, _ in xs do
                           "gamma[" + name + "]", design.CostSlope ] }

@@ -33,13 +33,13 @@ let shares (runtime: Runtime) (spec: Spec) (products: Table) (beta: float[]) (xi
     |> Array.concat
 
 /// Bertrand prices and the shares at them, starting from the table's prices. Rows must be in market order.
-let equilibrium
+let equilibriumOn
     (runtime: Runtime)
     (spec: Spec)
     (products: Table)
     (beta: float[])
     (xi: float[])
-    (costs: float[])
+    (costs: Market -> CostCurves)
     : float[] * float[] =
     let demand = calibrate runtime spec products beta xi
 
@@ -58,18 +58,30 @@ let equilibrium
                         view
                         market
                         owners
-                        (Array.sub costs market.First market.Count)
+                        (costs market)
                         (Array.init market.Count id)
                         market.Prices
                         false
                 with
-                | prices, PriceStatus.Equilibrium -> prices, view.System.Shares.RowArray 0
+                | prices, PriceStatus.Equilibrium -> prices, view.Shares
                 | _ ->
                     Refuse.unsolved
                         $"No equilibrium prices were found in simulated market {market.Id}. Profit can rise without limit when some consumers like high prices, or barely mind them, as with an exponential or uniform price taste. Narrow the price taste, or make it lognormal.")
         |> Array.unzip
 
     Array.concat prices, Array.concat shares
+
+/// `equilibriumOn` constant costs.
+let equilibrium
+    (runtime: Runtime)
+    (spec: Spec)
+    (products: Table)
+    (beta: float[])
+    (xi: float[])
+    (costs: float[])
+    : float[] * float[] =
+    equilibriumOn runtime spec products beta xi (fun market ->
+        CostCurves.constant (Array.sub costs market.First market.Count))
 
 /// Units sold when each market's shares are drawn from a finite number of consumers.
 let sales (seed: int) (consumers: float) (counts: int[]) (shares: float[]) : float[] =

@@ -5,6 +5,8 @@ namespace Blp.Core
 type internal CostSide(problem: Problem, terms: PriceTerms, system: LogitFamily) =
     let solver, margins, ofMeanUtility, ofTerms = Margins(), Panel(), Panel(), Panel()
 
+    let units, markups = Units.demand problem.Spec system, Panel()
+
     let slopes: MarginSlopes =
         match system with
         | :? NestedLogit as nested -> NestedMarginSlopes nested
@@ -29,8 +31,8 @@ type internal CostSide(problem: Problem, terms: PriceTerms, system: LogitFamily)
     member _.Solve(market: Market, marketOwners: Owners, beta: float[]) : bool =
         owners <- marketOwners
         terms.Slopes(market, beta, ofMeanUtility, ofTerms)
-        system.SetPriceSlopes(ofMeanUtility, ofTerms)
-        let mutable valid = solver.Implied(system, owners, margins)
+        units.SetPriceSlopes(ofMeanUtility, ofTerms)
+        let mutable valid = solver.Implied(units, owners, margins)
         outcome.Shape(1, market.Count)
         scales.Shape(1, market.Count)
 
@@ -45,14 +47,21 @@ type internal CostSide(problem: Problem, terms: PriceTerms, system: LogitFamily)
 
             valid <- valid && System.Double.IsFinite outcome[j]
 
-        if valid then
+        if valid && problem.Spec.Spending then
+            // In shares of spending and markups m, the conditions are the usual ones with s (1 − m) / p in the place of s.
+            markups.Fill(1, market.Count, Array.map2 (/) (margins.RowArray 0) market.Prices, 0)
+            slopes.Prepare(owners, markups)
+
+            for j in 0 .. market.Count - 1 do
+                slopes.AddShare(j, (1.0 - markups[j]) / market.Prices[j] - 1.0)
+        elif valid then
             slopes.Prepare(owners, margins)
 
         valid
 
     /// Turns each row, a change in the Bertrand conditions, into the change in the outcome.
     member _.ToOutcome(rows: Panel) : bool =
-        let solved = solver.SolveAgain(system, owners, rows)
+        let solved = solver.SolveAgain(units, owners, rows)
 
         for i in 0 .. rows.Rows - 1 do
             Elementwise.multiplyRows rows i scales 0 rows i

@@ -50,6 +50,11 @@ type internal MarginSlopes(system: LogitFamily) =
             Elementwise.multiplyRows slopes j stakes j conditions j
             Elementwise.addRow 1.0 weighted 0 conditions j
 
+    /// After `Prepare`, adds a multiple of product j's share to its condition.
+    member _.AddShare(j: int, multiple: float) : unit =
+        Elementwise.multiplyRows system.Weights 0 (system.AgentShares()) j weighted 0
+        Elementwise.addRow multiple weighted 0 conditions j
+
     /// `Through`, with the change in the price slopes too. `termSlopes` is ∂x/∂p for the random terms.
     member this.OfTastes(meanUtilitySlopes: Panel, termSlopes: Panel, into: Panel) : unit =
         this.Through(meanUtilitySlopes, into)

@@ -13,7 +13,8 @@ type internal Margins() =
     static let manyEntries = 90_000.0
 
     /// Each margin is found as a multiple of the one that a product with no weight in its market would have.
-    let iterate (system: DemandSystem) (owners: Owners) (margins: Panel) =
+    /// `target` is the conditions' right side, over the shares.
+    let iterate (system: DemandSystem) (owners: Owners) (target: float[]) (margins: Panel) =
         let count = owners.Firm.Length
         let units = Vectors.init count (fun j -> -system.Shares[j] / system.PriceScale j)
 
@@ -26,10 +27,30 @@ type internal Margins() =
             system.MarginEffects(owners, margins, effects)
             Vectors.init count (fun j -> -effects[j] / system.Shares[j])
 
-        let ones = Array.create count 1.0
+        Krylov.solve 1e-14 300 apply target
+        |> Option.exists (fun multiples ->
+            Vectors.maxAbs (Vectors.plusScaled (apply multiples) -1.0 target) < 1e-8 * Vectors.maxAbs target)
 
-        Krylov.solve 1e-14 300 apply ones
-        |> Option.exists (fun multiples -> Vectors.maxAbs (Vectors.plusScaled (apply multiples) -1.0 ones) < 1e-8)
+    /// Conduct joins a whole market's conditions, so a large market's are solved with no matrix. False if any row fails.
+    let iterateRows (system: DemandSystem) (owners: Owners) (rows: Panel) =
+        let solved = Panel()
+
+        let solve (i: int) =
+            let target = Vectors.init rows.Columns (fun j -> rows[i, j] / system.Shares[j])
+
+            if Vectors.maxAbs target = 0.0 then Some target
+            elif iterate system owners target solved then Some(solved.RowArray 0)
+            else None
+
+        let answers = Array.init rows.Rows solve
+        let all = Array.forall Option.isSome answers
+
+        if all then
+            for i in 0 .. rows.Rows - 1 do
+                for j in 0 .. rows.Columns - 1 do
+                    rows[i, j] <- answers[i].Value[j]
+
+        all
 
     let factor (system: DemandSystem) (owners: Owners) : bool =
         let mutable regular = true
@@ -51,15 +72,14 @@ type internal Margins() =
             for a in 0 .. block.Length - 1 do
                 Elementwise.negateRow matrix a
 
-                for b in 0 .. (if owners.Stakes.Length = 0 then -1 else block.Length - 1) do
+                for b in 0 .. (if owners.AreRivals then -1 else block.Length - 1) do
                     matrix[a, b] <- owners.Weight(block[a], block[b]) * matrix[a, b]
 
             regular <- regular && solvers[index].Factor()
 
         regular
 
-    /// `Solve`, with the system and the owners as they were at the last `Solve` or `Implied`.
-    member _.SolveAgain(system: DemandSystem, owners: Owners, rows: Panel) : bool =
+    let eliminate (system: DemandSystem) (owners: Owners) (rows: Panel) : bool =
         if factored.IsNone then
             factored <- ValueSome(factor system owners)
 
@@ -69,6 +89,15 @@ type internal Margins() =
                     solvers[index].Solve(rows, i, owners.Blocks[index])
 
         factored.Value
+
+    /// `Solve`, with the system and the owners as they were at the last `Solve` or `Implied`.
+    member _.SolveAgain(system: DemandSystem, owners: Owners, rows: Panel) : bool =
+        owners.Conduct <> 0.0
+        && system.IsSmooth
+        && float rows.Columns * float rows.Columns > manyEntries
+        && rows.Rows < rows.Columns
+        && iterateRows system owners rows
+        || eliminate system owners rows
 
     /// Replaces each row b by the x with Σ_k O_jk x_k ∂s_k/∂p_j = −b_j. False if there is none.
     member this.Solve(system: DemandSystem, owners: Owners, rows: Panel) : bool =
@@ -81,6 +110,6 @@ type internal Margins() =
 
         system.IsSmooth
         && owners.Blocks |> Array.sumBy (fun block -> max 100.0 (float block.Length * float block.Length)) > manyEntries
-        && iterate system owners margins
+        && iterate system owners (Array.create owners.Firm.Length 1.0) margins
         || (margins.CopyFrom system.Shares
             this.Solve(system, owners, margins))

@@ -91,7 +91,7 @@ type internal MixedMarginSlopes(system: LogitFamily) =
             block.Gather(products, system.AgentShares(), system.Pulls)
 
             // Each firm in the block is taken at its first product.
-            for a in 0 .. (if owners.Stakes.Length = 0 then 0 else products.Length - 1) do
+            for a in 0 .. (if owners.AreRivals then 0 else products.Length - 1) do
                 let firm = owners.Firm[products[a]]
 
                 if a = 0 || Array.findIndex (fun j -> owners.Firm[j] = firm) products = a then

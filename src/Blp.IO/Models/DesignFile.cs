@@ -18,6 +18,7 @@ internal static partial class DesignFile
         ["markets.seed"] = Kind.Integer,
         ["demand.model"] = ModelSchema.Models,
         ["demand.price_taste"] = ModelSchema.PriceTastes,
+        ["demand.shares_of"] = Kind.OneOf("units", "spending"),
         ["demand.intercept"] = Coefficient,
         ["demand.price"] = Coefficient,
         ["demand.lognormal_price"] = new("[mu, sigma]", value => value is object[] and [double, double]),
@@ -30,6 +31,8 @@ internal static partial class DesignFile
         ["supply.slope"] = Kind.Number,
         ["supply.shifter"] = Kind.Number,
         ["supply.form"] = Kind.OneOf("linear", "log"),
+        ["supply.output"] = Kind.Number,
+        ["ownership.conduct"] = Kind.Number,
         ["survey.respondents"] = Kind.Integer,
         ["survey.pi"] = Kind.Number,
         ["survey.second_choices"] = Kind.Flag,
@@ -85,6 +88,9 @@ internal static partial class DesignFile
             .Apply(s.Number("demand.correlation"), SimulationModule.withTasteCorrelation)
             .Apply(s.Numbers("demand.nests"), (counts, all) => WithNests(s, counts, all))
             .ApplyIf(s.Under("survey.").Any(), all => SimulationModule.withSurvey(s.Integer("survey.respondents") ?? 2000, s.Number("survey.pi") ?? 0.5, s.Flag("survey.second_choices") ?? true, all))
+            .ApplyIf(s.Text("demand.shares_of") == "spending", SimulationModule.withSpendingShares)
+            .Apply(s.Number("supply.output"), SimulationModule.withOutputCost)
+            .Apply(s.Number("ownership.conduct"), SimulationModule.withConduct)
             .ApplyIf(s.Text("supply.form") == "log", SimulationModule.withLogCosts);
         design = SimulationModule.withCosts(
             s.Number("supply.intercept") ?? usual.CostIntercept, s.Number("supply.slope") ?? usual.CostSlope, s.Number("supply.shifter") ?? usual.CostShifter, design);

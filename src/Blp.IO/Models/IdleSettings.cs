@@ -59,7 +59,7 @@ internal static class IdleSettings
             var oneStart = s.Integer("estimator.starts") == 1 && s.Integer("estimator.resamples") is null or 0;
             yield return ("estimator.seed", If(oneStart, "nothing in the estimator is random with one start and no resamples"), "");
             yield return ("data.consumers", If(s.Text("data.zeros") != "laplace", "the sieve estimator takes the shares as exact"), "");
-            foreach (var key in (string[])["demand.sigma", "ownership.weights", "merger.firms"])
+            foreach (var key in (string[])["demand.sigma", "ownership.weights", "ownership.conduct", "merger.firms"])
             {
                 yield return (key, If(s.Text("estimator.density") == "none", "estimator.density = \"none\" estimates no distribution of tastes"), "");
             }

@@ -4,7 +4,7 @@ namespace Blp.Core
 /// With nests the sums are kept apart by nest.
 [<Sealed>]
 type internal FirmSums() =
-    let sums, own = Panel(), Panel()
+    let sums, own, totals = Panel(), Panel(), Panel()
     let mutable owners = Unchecked.defaultof<Owners>
     let mutable nests: int[] = [||]
     let mutable nestCount = 1
@@ -31,6 +31,23 @@ type internal FirmSums() =
             | true, row -> row
             | _ -> -1
 
+    /// Adds the conduct weight on everyone else's sum, which is the nest's total less the firm's own.
+    let addRivals (margins: Panel) (probabilities: Panel) =
+        let nestOf (k: int) = if nests.Length = 0 then 0 else nests[k]
+        let added = Array.zeroCreate<bool> sums.Rows
+        totals.Zero(nestCount, probabilities.Columns)
+
+        for k in 0 .. probabilities.Rows - 1 do
+            Elementwise.addRow margins[k] probabilities k totals (nestOf k)
+
+        for k in 0 .. probabilities.Rows - 1 do
+            let row = rowOf owners.Firm[k] (nestOf k)
+
+            if not added[row] then
+                added[row] <- true
+                Elementwise.addRow owners.Conduct totals (nestOf k) sums row
+                Elementwise.addRow -owners.Conduct own row sums row
+
     member _.Sums: Panel = sums
 
     /// The row of `Sums` that product j's price setter sees.
@@ -55,15 +72,18 @@ type internal FirmSums() =
         for k in 0 .. probabilities.Rows - 1 do
             Elementwise.addRow margins[k] probabilities k sums (this.RowOf k)
 
-        if owners.Stakes.Length > 0 then
+        if not owners.AreRivals then
             own.CopyFrom sums
+
+            if owners.Conduct <> 0.0 then
+                addRivals margins probabilities
 
             for stake in owners.Stakes do
                 for g in 0 .. nestCount - 1 do
                     let held, holder = rowOf stake.Held g, rowOf stake.Holder g
 
                     if held >= 0 && holder >= 0 then
-                        Elementwise.addRow stake.Weight own held sums holder
+                        Elementwise.addRow (stake.Weight - owners.Conduct) own held sums holder
 
 /// Some products' choice probabilities and pulls, side by side for a matrix product.
 [<Sealed>]

@@ -35,6 +35,11 @@ let require (options: GmmOptions) (problem: Problem) : unit =
                   Refuse.setting
                       "estimator.optimal_instruments"
                       "estimator.optimal_instruments would replace the within-nest share, which demand.exogenous takes as its own instrument. Remove one of the two."
+          fun () ->
+              if List.contains Correction.Sampling options.Corrections && problem.CostsMove then
+                  Refuse.setting
+                      "estimator.corrections"
+                      "The sampling correction does not allow for a term of supply.costs that involves sales, which sampling error would move too. Remove the term, or \"sampling\" from estimator.corrections."
           between "estimator.starts" 1 10_000 options.Starts
           between "estimator.max_iterations" 0 1_000_000 options.MaxIterations
           fun () ->

@@ -146,10 +146,16 @@ let apply (runtime: Runtime) (solution: Solution) : Problem =
                    if not demand.Endogenous[k] then
                        demand.Terms[k] |]
 
+        let ofOutput, shifters =
+            Array.indexed supply.Terms |> Array.partition (fun (k, _) -> supply.Endogenous[k])
+
+        let output =
+            ofOutput |> Array.map (fun (_, cost) -> term cost.Name (supply.Expected cost.Values))
+
         { problem with
             Demand =
                 rebuilt
                     "demand.linear"
                     demand
-                    (Array.concat [ mixed ofErrors (slope 0 1) ofCosts; endogenous; supply.Terms ])
-            Supply = Some(rebuilt "supply.costs" supply (Array.append (mixed ofCosts (slope 1 0) ofErrors) exogenous)) }
+                    (Array.concat [ mixed ofErrors (slope 0 1) ofCosts; endogenous; Array.map snd shifters ])
+            Supply = Some(rebuilt "supply.costs" supply (Array.concat [ mixed ofCosts (slope 1 0) ofErrors; output; exogenous ])) }
