@@ -1,6 +1,6 @@
 namespace Blp.Tests;
 
-public class RespondentTests
+public sealed class RespondentTests : InFolder
 {
     private static readonly Simulation Design = Simulation.Standard.WithMarkets(15).WithProducts(6).WithFirms(3).WithSurvey(3000);
 
@@ -38,5 +38,12 @@ public class RespondentTests
         var message = Assert.ThrowsAny<BlpException>(() => data.Model.WithRespondents("simulated", rows, ["E[x1]"]).Estimate(data.Products)).Message;
         Assert.Contains("'simulated', the respondent at row 2", message, StringComparison.Ordinal);
         Assert.Contains(fault, message, StringComparison.Ordinal);
+    }
+
+    [Fact]
+    public void ADesignFileWithASurveyGivesAModelThatRuns()
+    {
+        Succeeds("simulate", Write("design.toml", "[markets]\ncount = 15\nproducts = 6\nfirms = 3\n[[survey]]\nrespondents = 500\n"), "--out", At("world"));
+        Says(Succeeds("estimate", At("world/model.toml"), "--out", At("fit.json")), "pi[x1,income]", "Cov[income");
     }
 }

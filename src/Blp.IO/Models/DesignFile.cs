@@ -44,7 +44,10 @@ internal static partial class DesignFile
     public static Simulation Load(string path, IEnumerable<string> overrides)
     {
         var s = Overrides.Apply(new(Toml.Load(path).Entries.Select(entry => entry with { Key = entry.Key.Replace("survey.1.", "survey.", StringComparison.Ordinal) })), Keys, overrides);
-        if (Keys.Faults(s).ToList() is [_, ..] faults)
+
+        // The schema knows a survey's keys only under its number.
+        var numbered = s.Entries.Select(entry => entry.Key.Split('.') is ["survey", var word] ? entry with { Key = "survey.1." + word } : entry);
+        if (Keys.Faults(new(numbered)).ToList() is [_, ..] faults)
         {
             throw Interop.Combine(faults);
         }
