@@ -39,8 +39,12 @@ let private withColumns (weight: float -> float -> float -> float) (data: Table)
 
 let private problemFor (rules: Rules) (case: Cases.PanelCase) =
     let spec, data = Cases.model case
-    let worth = numbers "prices" data |> Array.map (fun p -> if rules.Spending then p else 1.0)
-    let data = put "units" (Array.map2 (fun s p -> 10.0 * s / p) (numbers "shares" data) worth) data
+
+    let worth =
+        numbers "prices" data |> Array.map (fun p -> if rules.Spending then p else 1.0)
+
+    let data =
+        put "units" (Array.map2 (fun s p -> 10.0 * s / p) (numbers "shares" data) worth) data
 
     let logged (formula: string) =
         if rules.Spending then formula.Replace("prices", "log(prices)") else formula
@@ -53,13 +57,17 @@ let private problemFor (rules: Rules) (case: Cases.PanelCase) =
     |> Spec.withQuantity "units" "10"
     |> Spec.withCosts (if rules.Output then "1 + w + sqrt(units)" else "1 + w")
     |> Spec.withSupplyInstruments [ "x1"; "x2" ]
-    |> (if rules.Control = Conduct then Spec.withConduct 0.3 >> Spec.withProfitWeight "1" "2" 0.1 else id)
+    |> (if rules.Control = Conduct then
+            Spec.withConduct 0.3 >> Spec.withProfitWeight "1" "2" 0.1
+        else
+            id)
     |> problemOf
     <| (if rules.Control = ByProduct then withColumns byProduct data else data)
 
 /// A price coefficient steep enough for every cost to be positive, and 0.2 on the root of output.
 let private economyOf (problem: Problem) =
-    let fit = estimate oneStep (Spec.logit "prices" |> Spec.withInstruments [ "w" ]) problem.Source
+    let fit =
+        estimate oneStep (Spec.logit "prices" |> Spec.withInstruments [ "w" ]) problem.Source
 
     { Economy.ofFit fit with
         Runtime = serial
@@ -92,7 +100,10 @@ let ``the costs' response to each mean utility matches differences`` () =
     forAll (Any.pair Any.panel rules) (fun (case, rules) ->
         let problem = problemFor { rules with LogCosts = false } case
         let system, market, response = Systems.create problem, problem.Markets[0], Panel()
-        let side, delta = (CostSide.factory problem system).Value, [| for p in case.Markets.Head -> p.Delta |]
+
+        let side, delta =
+            (CostSide.factory problem system).Value, [| for p in case.Markets.Head -> p.Delta |]
+
         system.Load(market, problem.Tastes.Start)
 
         let costsAt (meanUtilities: float[]) =
@@ -150,9 +161,15 @@ let ``costs and then prices gives back the prices, and pass-through matches diff
 let ``after a merger no price can be moved for a gain`` () =
     forAll (Any.pair Any.panel rules) (fun (case, rules) ->
         let economy, market, unitsAt = firstMarket (economyOf (problemFor rules case))
-        let outcome = Counterfactual.simulate (Change.merging [ "1"; "2" ] Change.none) economy |> ok
+
+        let outcome =
+            Counterfactual.simulate (Change.merging [ "1"; "2" ] Change.none) economy |> ok
+
         Assert.Empty outcome.Failed
-        let prices, costs = numbers "price_after" outcome.Products, numbers "cost_before" outcome.Products
+
+        let prices, costs =
+            numbers "price_after" outcome.Products, numbers "cost_before" outcome.Products
+
         let firms, before = numbers "firm_ids" economy.Problem.Table, unitsAt market.Prices
 
         let variableCost (k: int) (units: float) =
@@ -163,7 +180,11 @@ let ``after a merger no price can be moved for a gain`` () =
             elif rules.LogCosts then
                 // The series of ∫ exp(0.2 √(10 q)) dq.
                 let terms = Seq.scan (fun term n -> term * 0.2 * root / float n) 1.0 [ 1..20 ]
-                costs[k] * exp (-0.2 * start) * units * Seq.sum (Seq.mapi (fun n t -> t * 2.0 / float (n + 2)) terms)
+
+                costs[k]
+                * exp (-0.2 * start)
+                * units
+                * Seq.sum (Seq.mapi (fun n t -> t * 2.0 / float (n + 2)) terms)
             else
                 (costs[k] + 0.2 * (root * 2.0 / 3.0 - start)) * units
 
@@ -202,7 +223,7 @@ let ``surplus from spending is the integral of demand`` () =
 
 [<Theory>]
 [<InlineData(true, 0.0, 0.0)>]
-[<InlineData(false, 1.0, 0.4)>]
+[<InlineData(false, 4.0, 0.4)>]
 let ``simulated data give back their parameters`` (spending: bool) (output: float) (conduct: float) =
     let world =
         Simulation.standard
@@ -223,7 +244,8 @@ let ``simulated data give back their parameters`` (spending: bool) (output: floa
         Assert.True(fit.Converged, fit.Stop)
 
         for e in fit.Estimates do
-            Assert.InRange(e.StandardError.Value, 0.0, 0.4)
+            // Shares are a few hundredths, so their coefficient is on a larger scale than the others.
+            Assert.InRange(e.StandardError.Value, 0.0, (if e.Name = "gamma[shares]" then 1.0 else 0.4))
             near (3.5 * e.StandardError.Value) world.Truth[e.Name] e.Value
 
 [<Fact>]
@@ -239,9 +261,14 @@ let ``conduct in a large market has the derivatives of its costs`` () =
 [<Fact>]
 let ``ownership columns keep their meaning when rows are dropped, and are checked`` () =
     let world = simulate (small 2)
-    let spec = Spec.logit "prices" |> Spec.withInstruments [ "w" ] |> Spec.droppingMissing
+
+    let spec =
+        Spec.logit "prices" |> Spec.withInstruments [ "w" ] |> Spec.droppingMissing
+
     let data = put "w" (bumped (numbers "w" world.Data) 1 nan) world.Data
-    let columns = withColumns (fun firm other _ -> if firm = other then 1.0 else 0.4) data
+
+    let columns =
+        withColumns (fun firm other _ -> if firm = other then 1.0 else 0.4) data
 
     let margins spec data =
         numbers "margin" (estimate oneStep spec data |> Economy.ofFit |> Pricing.markups |> ok)

@@ -22,6 +22,7 @@ public sealed class ReferenceCaseTests : InFolder
     [InlineData("cars-supply-fixed")]
     [InlineData("cars-supply")]
     [InlineData("returns-to-scale")]
+    [InlineData("spending")]
     [InlineData("eu-cars")]
     [InlineData("overlapping-draws")]
     [InlineData("laplace")]

@@ -25,7 +25,10 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
     /// s_j + Σ_k O_jk (p_k − c_k) ∂s_k/∂p_j, for every product.
     let conditions (prices: float[]) : float[] =
         view.Reprice(market, prices)
-        let atOutput = if curves.Rise.IsNone then costs else curves.At(system.Shares.RowArray 0)
+
+        let atOutput =
+            if curves.Rise.IsNone then costs else curves.At(system.Shares.RowArray 0)
+
         margins.Fill(1, market.Count, Vectors.plusScaled prices -1.0 atOutput, 0)
         system.MarginEffects(owners, margins, effects)
         Vectors.init market.Count (fun j -> system.Shares[j] + effects[j])
@@ -152,7 +155,9 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
         Krylov.isPositiveDefinite products.Length (fun x ->
             let move = Array.zeroCreate<float> market.Count
             products |> Array.iteri (fun i j -> move[j] <- scales[i] * x[i])
-            let step = 1e-5 / Vectors.maxAbs (products |> Array.map (fun j -> move[j] / sizeOf prices j))
+
+            let step =
+                1e-5 / Vectors.maxAbs (products |> Array.map (fun j -> move[j] / sizeOf prices j))
 
             let up, down =
                 conditions (Vectors.plusScaled prices step move), conditions (Vectors.plusScaled prices -step move)
@@ -183,7 +188,10 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
         let isFree = Array.zeroCreate<bool> market.Count
 
         let isConcave =
-            if view.Spec.Spending || curves.Rise.IsSome then curvesDown prices else (this.Hessian prices).IsConcave
+            if view.Spec.Spending || curves.Rise.IsSome then
+                curvesDown prices
+            else
+                (this.Hessian prices).IsConcave
 
         for j in free do
             isFree[j] <- true

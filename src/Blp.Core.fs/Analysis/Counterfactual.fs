@@ -62,12 +62,7 @@ type private Terms =
     }
 
 /// The terms after the change, and a note if it was inferred that a price is held.
-let private terms
-    (change: Change)
-    (scenario: Scenario)
-    (isParty: int -> bool)
-    (before: float[])
-    : Terms * string list =
+let private terms (change: Change) (scenario: Scenario) (isParty: int -> bool) (before: float[]) : Terms * string list =
     let problem, table = scenario.Before.Problem, scenario.Table
     let extra, observed = Scenario.extra change table, problem.Price.Value.Values
 
@@ -76,12 +71,15 @@ let private terms
 
     let given = extra "new_cost"
     let unshifted = Array.map2 orElse (carryCosts scenario before) given
-    let costs = Array.map2 (fun cost shift -> cost + orElse 0.0 shift) unshifted (extra "cost_change")
+
+    let costs =
+        Array.map2 (fun cost shift -> cost + orElse 0.0 shift) unshifted (extra "cost_change")
 
     // A cost that is given for a product with no template goes with no known output, and stays constant.
     let scales =
         OutputCosts(scenario.Before.Demand).Scales unshifted
-        |> Array.mapi (fun row scale -> if scenario.Template[row] < 0 && not (Double.IsNaN given[row]) then 0.0 else scale)
+        |> Array.mapi (fun row scale ->
+            if scenario.Template[row] < 0 && not (Double.IsNaN given[row]) then 0.0 else scale)
 
     let scale (row: int) (factor: float) =
         costs[row] <- factor * costs[row]
@@ -167,7 +165,8 @@ let private solve
 
     let owners = ownership |> Option.map (fun all -> Ownership.selling all market)
 
-    let curves = view.Output.Curves(market, sizeOf market, own terms.Costs, own terms.Scales)
+    let curves =
+        view.Output.Curves(market, sizeOf market, own terms.Costs, own terms.Scales)
 
     let free =
         Array.init market.Count id |> Array.filter (fun j -> not terms.Held[market.First + j])

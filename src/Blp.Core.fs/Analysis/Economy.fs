@@ -71,7 +71,9 @@ module Economy =
         | picked -> picked
 
     let internal whereAs (key: string) (condition: string) (economy: Economy) : Result<Economy, BlpError> =
-        Refuse.catch (fun () -> { economy with Selected = picked key condition economy.Problem economy.Selected })
+        Refuse.catch (fun () ->
+            { economy with
+                Selected = picked key condition economy.Problem economy.Selected })
 
     /// Only those of its markets that meet a condition, such as `year == 1998 and country == 'Germany'`. The condition
     /// must hold for all of a market's rows, or for none.

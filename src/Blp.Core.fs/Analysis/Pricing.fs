@@ -33,7 +33,9 @@ let markups (economy: Economy) : Result<Table, BlpError> =
         let parts =
             economy
             |> Economy.map (fun view market ->
-                let margins = margins view market (Ownership.selling ownership market) |> ofSold market
+                let margins =
+                    margins view market (Ownership.selling ownership market) |> ofSold market
+
                 margins, view.Profits(market, margins))
 
         let margins = Array.collect fst parts

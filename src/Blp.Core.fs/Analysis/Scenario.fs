@@ -267,8 +267,12 @@ module internal Scenario =
             // Costs are carried at the template's output, or at a typical one, and move from there as prices are found.
             let sales = Shares.column problem.Spec problem.Table
             let typical = Vectors.mean sales.Values
-            let start = template |> Array.map (fun row -> if row < 0 then typical else sales.Values[row])
-            { scenario with Table = Table.put (Column.wrap sales.Name start) scenario.Table }
+
+            let start =
+                template |> Array.map (fun row -> if row < 0 then typical else sales.Values[row])
+
+            { scenario with
+                Table = Table.put (Column.wrap sales.Name start) scenario.Table }
         else
             scenario
 

@@ -63,7 +63,8 @@ type internal UnitsOfSpending(logit: LogitFamily) =
 
             into[a, a] <- into[a, a] - dilution products[a]
 
-    override _.PriceScale(j) = logit.PriceScale j / price j - dilution j
+    override _.PriceScale(j) =
+        logit.PriceScale j / price j - dilution j
 
     override _.MarginEffects(owners, margins, into) =
         perMoney.Shape(1, units.Columns)

@@ -165,7 +165,10 @@ module internal Ownership =
         let rows =
             Array.init count (fun j ->
                 Vectors.init count (fun k ->
-                    if merged.Contains manager[j] && manager[j] = manager[k] then 1.0 else ownership.ByProduct[first + j][k]))
+                    if merged.Contains manager[j] && manager[j] = manager[k] then
+                        1.0
+                    else
+                        ownership.ByProduct[first + j][k]))
 
         let numbered (keys: float[][]) =
             let seen = Dictionary<float[], int>(HashIdentity.Structural)

@@ -16,8 +16,11 @@ let private areRead (spec: Spec) (table: Table) : bool =
 /// The table, ready for `read` whatever rows are then dropped.
 let numbered (spec: Spec) (source: Table) : Table =
     if areRead spec source then
-        let markets = spec.Market |> List.map (fun column -> Table.require "data.market" column source)
-        let seen = Collections.Generic.Dictionary<string option list, float>(HashIdentity.Structural)
+        let markets =
+            spec.Market |> List.map (fun column -> Table.require "data.market" column source)
+
+        let seen =
+            Collections.Generic.Dictionary<string option list, float>(HashIdentity.Structural)
 
         let next (row: int) =
             let market = markets |> List.map (fun column -> column.Id row)
@@ -29,7 +32,8 @@ let numbered (spec: Spec) (source: Table) : Table =
         source
 
 let private read (table: Table) (market: Market) : float[][] =
-    let places = Array.sub (Table.require "ownership" Place table).Values market.First market.Count
+    let places =
+        Array.sub (Table.require "ownership" Place table).Values market.First market.Count
 
     let order =
         "The columns go by the order of each market's rows, so build them again after sorting or removing rows."

@@ -69,11 +69,16 @@ type internal OutputCosts(demand: Calibration) =
         if terms.Length = 0 then
             CostCurves.constant levels
         else
-            let start = Vectors.init market.Count (fun j -> index j sales.Value.Values[market.First + j])
+            let start =
+                Vectors.init market.Count (fun j -> index j sales.Value.Values[market.First + j])
 
             let rise (j: int) (units: float) =
                 let move = index j (size * units) - start[j]
-                if scales[j] = 0.0 then 0.0 else scales[j] * (if problem.Spec.LogCosts then exp move - 1.0 else move)
+
+                if scales[j] = 0.0 then
+                    0.0
+                else
+                    scales[j] * (if problem.Spec.LogCosts then exp move - 1.0 else move)
 
             { Levels = levels; Rise = Some(Func<_, _, _> rise) }
 

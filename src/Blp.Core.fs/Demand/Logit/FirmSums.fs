@@ -33,7 +33,9 @@ type internal FirmSums() =
 
     /// Adds the conduct weight on everyone else's sum, which is the nest's total less the firm's own.
     let addRivals (margins: Panel) (probabilities: Panel) =
-        let nestOf (k: int) = if nests.Length = 0 then 0 else nests[k]
+        let nestOf (k: int) =
+            if nests.Length = 0 then 0 else nests[k]
+
         let added = Array.zeroCreate<bool> sums.Rows
         totals.Zero(nestCount, probabilities.Columns)
 
