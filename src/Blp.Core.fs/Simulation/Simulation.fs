@@ -220,6 +220,12 @@ module Simulation =
             "left out with shares of spending, with markets.consumers, and with models other than logit"
 
         require (not design.Spending || design.Consumers.IsNone) "markets.consumers" "left out with shares of spending"
+
+        require
+            (not design.Spending || design.LognormalPrice.IsNone)
+            "demand.lognormal_price"
+            "left out with shares of spending"
+
         require (abs design.ShockCorrelation <= 1.0) "shocks.correlation" "from -1 to 1"
 
         for survey in Option.toList design.Survey do
