@@ -178,7 +178,7 @@ let ``costs, then prices, give back the prices, and profit's Hessian matches dif
                 close 1e-7 (difference gradient) curvature
 
                 let prices, status =
-                    Bertrand(view, market, owners, costs, Array.init market.Count id)
+                    Bertrand(view, market, owners, CostCurves.constant costs, Array.init market.Count id)
                         .Solve(Vectors.scaled 3.0 market.Prices, true)
 
                 Assert.Equal(PriceStatus.Equilibrium, status)

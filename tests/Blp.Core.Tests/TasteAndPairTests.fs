@@ -113,7 +113,7 @@ let ``inversion undoes shares, costs give back prices, and surplus is the integr
                 view
                 market
                 owners
-                costs
+                (CostCurves.constant costs)
                 (Array.init market.Count id)
                 (Vectors.scaled 1.1 market.Prices)
                 false
