@@ -173,7 +173,7 @@ let ``costs, then prices, give back the prices, and profit's Hessian matches dif
                     let prices, effects = bumped market.Prices own[0] step, Panel()
                     view.Reprice(market, prices)
                     system.MarginEffects(owners, Panel.ofVector (Vectors.plusScaled prices -1.0 costs), effects)
-                    own |> Array.map (fun j -> system.Shares[j] + effects[j])
+                    Vectors.take own (Vectors.plusScaled (system.Shares.RowArray 0) 1.0 (effects.RowArray 0))
 
                 close 1e-7 (difference gradient) curvature
 
