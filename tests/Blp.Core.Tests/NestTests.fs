@@ -227,10 +227,8 @@ let ``each mean utility's sampling variance is the delta method's`` () =
         let spec, data = nested case
         let problem = problemOf (plain spec) data
         let market, rows = problem.Markets[0], Panel()
-        rows.Zero(market.Count, market.Count)
-
-        for j in 0 .. market.Count - 1 do
-            rows[j, j] <- 1.0
+        let identity = Array.init (pown market.Count 2) (fun at -> Study.flag (at % (market.Count + 1) = 0))
+        rows.Fill(market.Count, market.Count, identity, 0)
 
         Assert.True((fst (solved problem market)).SolveShareJacobian rows)
 
