@@ -127,6 +127,15 @@ let ``inversion undoes shares, costs give back prices, and surplus is the integr
         near 1e-7 surplus (MathNet.Numerics.Integrate.GaussLegendre(sales, 0.0, 40.0, 128)))
 
 [<Fact>]
+let ``a very wide lognormal taste does not loosen the nested inversion`` () =
+    let spec, data = general 1 false
+    let problem = problemOf (Spec.withSigma [ 0.0; 0.7; 40.0 ] spec) data
+    let market = problem.Markets[0]
+    let demand = MarketDemand.create problem market.Id problem.Tastes.Start |> ok
+    let shares = MarketDemand.shares ((stream 1).Normals market.Count) demand |> ok
+    close 1e-10 shares (MarketDemand.shares (MarketDemand.invert shares demand |> ok) demand |> ok)
+
+[<Fact>]
 let ``simulated data give back a lognormal taste and the cost of distance`` () =
     let random, count = stream 3, 3000
     let column () = random.Normals count

@@ -1,17 +1,21 @@
 /// Tastes that are not normal: the coefficient is a function of the index μ + Σν + Πd.
 module internal Blp.Core.TasteShapes
 
+/// Past this a lognormal coefficient settles every choice, and times a floored probability it must still be nothing.
+[<Literal>]
+let private Greatest = 1e30
+
 let value (shape: TasteShape) (index: float) : float =
     match shape with
     | TasteShape.Normal -> index
-    | TasteShape.Lognormal -> exp index
+    | TasteShape.Lognormal -> min Greatest (exp index)
     | TasteShape.LogitNormal -> 1.0 / (1.0 + exp -index)
 
 /// The coefficient's derivative in the index, from the coefficient itself.
 let slope (shape: TasteShape) (value: float) : float =
     match shape with
     | TasteShape.Normal -> 1.0
-    | TasteShape.Lognormal -> value
+    | TasteShape.Lognormal -> if value < Greatest then value else 0.0
     | TasteShape.LogitNormal -> value * (1.0 - value)
 
 /// An index whose coefficient is near the one wanted. It is at least `least`, where the shape allows.

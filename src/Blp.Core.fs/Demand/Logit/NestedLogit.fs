@@ -45,6 +45,10 @@ type internal NestedLogit(tastes: Tastes) =
                 if abs ownUtilities[j, r] > spread then
                     spread <- abs ownUtilities[j, r]
 
+        // A lognormal's far tail has vast utilities that settle its choices. They must not loosen the inversion's tolerance.
+        if tastes.Shapes.Length > 0 then
+            spread <- min spread 1e3
+
         this.AddPairUtilities ownUtilities
 
     /// The choice within each nest, and the nests' inclusive values I = (1 − ρ) log Σ exp(V / (1 − ρ)).
