@@ -92,7 +92,13 @@ type internal LogitFamily(tastes: Tastes) as this =
         let total = Vectors.sum agents.Weights
 
         for k in 0 .. tastes.Terms - 1 do
-            let average = Elementwise.rowDot weights 0 deviations k / total
+            // A lognormal's mean is ruled by its far tail, so its geometric mean is taken.
+            let average =
+                if tastes.Shapes.Length > 0 && tastes.Shapes[k].IsLognormal then
+                    let logs = Vectors.init agents.Count (fun r -> log (max 1e-30 deviations[k, r]))
+                    exp (Vectors.dot agents.Weights logs / total)
+                else
+                    Elementwise.rowDot weights 0 deviations k / total
 
             for j in 0 .. market.Count - 1 do
                 delta[j] <- delta[j] - average * characteristics[j, k]
@@ -375,5 +381,8 @@ type internal LogitFamily(tastes: Tastes) as this =
         member _.Solve rows = this.SolveFactored rows
         member _.Damping = 1.0 - greatestRho
 
-        member _.Resolution size =
+        member _.Resolution largest =
+            // A lognormal taste can put δ so far out that any gap would pass for rounding.
+            let size = if tastes.Shapes.Length > 0 then min largest 1e5 else largest
+
             2.3e-16 * (2.0 * (size + this.RoundedUtility) / (1.0 - greatestRho) + 16.0 * cancellation)
