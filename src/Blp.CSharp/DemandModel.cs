@@ -66,6 +66,19 @@ public enum PriceTaste
     Uniform,
 }
 
+/// <summary>How a product's shocks are related over time.</summary>
+public enum Shocks
+{
+    /// <summary>Nothing is assumed: the instruments are orthogonal to the shocks themselves.</summary>
+    Independent,
+
+    /// <summary>They follow an AR(1), and the instruments are orthogonal to its innovations.</summary>
+    Ar1,
+
+    /// <summary>They are a lasting effect plus an AR(1), and the instruments are orthogonal to the change in its innovations.</summary>
+    Ar1Differenced,
+}
+
 /// <summary>What the cost formula explains.</summary>
 public enum CostForm
 {
@@ -221,6 +234,27 @@ public sealed class DemandModel
     /// <param name="seed">The seed of the draws.</param>
     public DemandModel WithIntegration(IntegrationRule rule, int? size = null, bool shared = true, int seed = 0) =>
         With("integration.rule", Words.Of(rule)).With("integration.size", size).With("integration.shared", shared ? null : false).With("integration.seed", seed == 0 ? null : seed);
+
+    /// <summary>Uses only the rows that meet a condition, such as <c>year >= 1990 and country != 'UK'</c>.</summary>
+    public DemandModel Where(string condition) => With("data.where", condition);
+
+    /// <summary>The column of periods, as numbers or dates. It makes <c>lag(x)</c> a term.</summary>
+    public DemandModel WithTime(string column) => With("data.time", column);
+
+    /// <summary>How demand shocks are related over time. An AR(1) adds the parameter <c>phi</c>.</summary>
+    public DemandModel WithShocks(Shocks shocks) => With("demand.shocks", Words.Of(shocks));
+
+    /// <summary>How cost shocks are related over time. An AR(1) adds the parameter <c>phi[supply]</c>.</summary>
+    public DemandModel WithSupplyShocks(Shocks shocks) => With("supply.shocks", Words.Of(shocks));
+
+    /// <summary>Adds, as instruments, the product's mean of each term in the other markets of the same period.</summary>
+    public DemandModel WithHausmanInstruments(string formula) => With("demand.built_instruments.hausman", formula);
+
+    /// <summary>Restricts the covariance of demand and cost shocks.</summary>
+    /// <param name="instruments">Each gives a moment. <c>"1"</c> is the usual one.</param>
+    /// <param name="covariance">The covariance to impose.</param>
+    public DemandModel WithCovarianceRestrictions(string[] instruments, double covariance = 0) =>
+        With("supply.covariance_instruments", instruments).With("supply.covariance", covariance);
 
     /// <summary>Recovers, by minimum distance, the coefficients of characteristics that a fixed effect absorbs.</summary>
     public DemandModel WithRecovered(string formula) => With("demand.recover", formula);

@@ -102,6 +102,20 @@ public sealed class Fit : Economy
         return new(test.Statistic, test.DegreesOfFreedom, test.PValue);
     }
 
+    /// <summary>Tests restrictions by how far they raise the least GMM objective, under one efficient weighting matrix.</summary>
+    public TestResult Distance(params string[] restrictions)
+    {
+        var test = Restrictions.distance(Results.Model.ToGmm(), restrictions, Inner).OrThrow(Voice);
+        return new(test.Statistic, test.DegreesOfFreedom, test.PValue);
+    }
+
+    /// <summary>Tests restrictions by the slope of the GMM objective at the restricted estimate.</summary>
+    public TestResult LagrangeMultiplier(params string[] restrictions)
+    {
+        var test = Restrictions.lagrangeMultiplier(Results.Model.ToGmm(), restrictions, Inner).OrThrow(Voice);
+        return new(test.Statistic, test.DegreesOfFreedom, test.PValue);
+    }
+
     /// <summary>The model at the estimates, with each row's δ, ξ, ω and fixed effects.</summary>
     public Evaluation Evaluate() => new(Voice.Run(() => Interop.Guard(() => EvaluationModule.ofCalibration(Demand.Runtime, Inner.Demand))), Voice);
 

@@ -114,6 +114,9 @@ public sealed class Simulation
     /// <summary>The standard deviations of the shocks to demand and cost, and their correlation.</summary>
     public Simulation WithShocks(double demand, double cost, double correlation) => new(SimulationModule.withShocks(demand, cost, correlation, inner));
 
+    /// <summary>Makes the markets successive periods, over which each product's demand shock follows an AR(1) with this φ.</summary>
+    public Simulation WithPersistence(double phi) => new(SimulationModule.withPersistence(phi, inner));
+
     /// <summary>Draws the products, and solves for their equilibrium prices and shares.</summary>
     public SimulatedData Generate(CancellationToken cancellation = default) =>
         new(SimulationModule.generateWith(new Run(Cancellation: cancellation).ToCore(), inner).OrThrow());

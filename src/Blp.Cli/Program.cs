@@ -14,6 +14,8 @@ var root = new RootCommand("Estimates demand for differentiated products, and an
     MergerCommand.Create(),
     CounterfactualCommand.Create(),
     WaldCommand.Create(),
+    WaldCommand.Distance(),
+    WaldCommand.Multiplier(),
     StatisticCommand.Create(),
     DetailsCommand.Create(),
     CompareCommand.Create(),

@@ -178,3 +178,7 @@ let ``Ranks at different points refuse to add`` () =
             Refuse.catch (fun () -> shard.Peers.SumAt([| shard.Shares[0] |], [| 1.0 |])))
 
     Array.iter (refused [ "different numbers" ]) results
+
+[<Fact>]
+let ``lags and covariance restrictions cross between ranks`` () =
+    agree oneStep (TimeTests.rich Shocks.Ar1Differenced) TimeTests.persistent.Value

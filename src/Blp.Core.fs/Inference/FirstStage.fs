@@ -39,10 +39,11 @@ let private statistics
     let restrictions = float (excluded.Length - others.Length)
 
     let absorbed =
-        demand.Effects.Effects |> List.fold (fun count (_, effect) -> max count 1 + effect.Count - 1) 0
+        (demand.Sample |> Option.fold (fun _ sample -> sample.Effects) demand.Effects).Effects |> List.fold (fun count (_, effect) -> max count 1 + effect.Count - 1) 0
 
     let variance =
-        problem.Peers.Dot(errors, errors) / (rows - float (demand.Moments + absorbed))
+        let used = demand.Sample |> Option.fold (fun _ sample -> problem.Peers.Sum(Vectors.sum sample.Kept)) rows
+        problem.Peers.Dot(errors, errors) / (used - float (demand.Moments + absorbed))
 
     let classical =
         rows * Vectors.dot coefficients coefficients / variance / restrictions
@@ -60,7 +61,9 @@ let private statistics
         classical, Mat.inverseRoot (Mat.pick excluded excluded moments) |> Option.fold (fun _ root -> robust root) nan
 
 /// The `first_stage` table, if any term is endogenous, and a warning about weak instruments.
-let diagnose
+/// Where shocks persist, the terms are filtered as the shocks are at this φ.
+let diagnoseAt
+    (phi: float)
     (runtime: Runtime)
     (problem: Problem)
     (parameters: Parameters)
@@ -83,7 +86,7 @@ let diagnose
     if names.Length = 0 || names.Length > excludedCount demand then
         [], []
     else
-        let results = Array.init names.Length (statistics runtime problem kind regressors)
+        let results = Array.init names.Length (statistics runtime problem kind (regressors |> Array.map (fun values -> demand.Filtered(phi, values))))
         let classical, robust = Array.map fst results, Array.map snd results
 
         let weak =
@@ -99,3 +102,7 @@ let diagnose
               "The instruments are weak for "
               + Text.list weak
               + " (first-stage F below 10), so estimates lean towards least squares and intervals are too short. Add a cost shifter, or drop instruments that add little." ]
+
+/// `diagnoseAt`, before φ is known.
+let diagnose (runtime: Runtime) (problem: Problem) (parameters: Parameters) (kind: Errors) : (string * Table) list * string list =
+    diagnoseAt 0.0 runtime problem parameters kind

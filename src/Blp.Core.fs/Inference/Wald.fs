@@ -21,7 +21,7 @@ module Wald =
     /// Left side less right side, over one column for each parameter.
     let private parse (fit: Fit) (point: Table) (restriction: string) : Expression =
         let names =
-            Regex(@"\b(?:(?:beta|gamma|sigma|pi|mean|sd)\[(?>[^\[\]]+|\[(?<open>)|\](?<-open>))*(?(open)(?!))\]|rho\b)")
+            Regex(@"\b(?:(?:beta|gamma|phi|mu|rho|sigma|pi|mean|sd)\[(?>[^\[\]]+|\[(?<open>)|\](?<-open>))*(?(open)(?!))\]|phi\b|rho\b)")
 
         let numbered =
             names.Replace(restriction, fun found -> "`" + string (fit.IndexOf found.Value) + "`")
@@ -41,16 +41,31 @@ module Wald =
 
         expression
 
+    let internal chiSquared (freedom: int) (statistic: float) : TestResult =
+        { Statistic = statistic
+          DegreesOfFreedom = freedom
+          PValue = MathNet.Numerics.SpecialFunctions.GammaUpperRegularized(float freedom / 2.0, statistic / 2.0) }
+
+    let private pointOf (values: float[]) : Table =
+        Table.create "the estimates" (values |> Array.mapi (fun k value -> Column.wrap (string k) [| value |]))
+
+    /// How far any values of the parameters miss each restriction, and the derivatives of that.
+    let internal gaps (restrictions: string[]) (fit: Fit) : float[] -> float[] * Mat =
+        let expressions = restrictions |> Array.map (parse fit (pointOf (fit.Findings.Estimates |> Array.map _.Value)))
+
+        fun values ->
+            let at = Expression.scalar (fun name -> values[int name])
+
+            Array.map at expressions,
+            Mat.init expressions.Length values.Length (fun i k -> at (Expression.derivative (string k) expressions[i]))
+
     /// Tests restrictions jointly, such as `beta[x1] = beta[x2]` or `sigma[x1]` (which means `= 0`).
     /// One that is not linear is tested by the delta method.
     let test (restrictions: string seq) (fit: Fit) : Result<TestResult, BlpError> =
         Refuse.catch (fun () ->
             let estimates = fit.Findings.Estimates
 
-            let point =
-                Table.create
-                    "the estimates"
-                    (estimates |> Array.mapi (fun k estimate -> Column.wrap (string k) [| estimate.Value |]))
+            let point = pointOf (estimates |> Array.map _.Value)
 
             let expressions = restrictions |> Seq.map (parse fit point) |> Seq.toArray
 
@@ -76,10 +91,4 @@ module Wald =
             | Some root ->
                 let statistic = pown (Vectors.norm (Mat.apply root (Array.map at expressions))) 2
 
-                { Statistic = statistic
-                  DegreesOfFreedom = expressions.Length
-                  PValue =
-                    MathNet.Numerics.SpecialFunctions.GammaUpperRegularized(
-                        float expressions.Length / 2.0,
-                        statistic / 2.0
-                    ) })
+                chiSquared expressions.Length statistic)

@@ -69,7 +69,7 @@ let unused (spec: Spec) (products: Table) (used: Use list) : string list =
 
     [ if idle "nesting_ids" && spec.Nest.IsNone then
           $"{products.Name} has a column 'nesting_ids', but the model has no nests. For a nested logit, write demand.nest = \"nesting_ids\"."
-      if idle "lag_indices" then
-          $"{products.Name} has a column 'lag_indices', which Blp does not use: the shocks are taken to have no lag. Cluster the errors by product, with data.cluster, to allow for persistence."
+      if idle "lag_indices" && spec.Shocks.IsIndependent && spec.SupplyShocks.IsIndependent then
+          $"{products.Name} has a column 'lag_indices', but the model's shocks have no lag. For an AR(1), name the column of periods in data.time, and write demand.shocks = \"ar1\"."
       if idle "covariance_instruments" then
-          $"{products.Name} has columns 'covariance_instruments*', which Blp does not use: the covariance of demand and cost shocks is left free. Remove them, or give excluded instruments in demand.instruments." ]
+          $"{products.Name} has columns 'covariance_instruments*', but the model does not use them. To restrict the covariance of demand and cost shocks, write supply.covariance_instruments = [\"covariance_instruments*\"]." ]

@@ -30,12 +30,21 @@ type internal Equation =
         Cross: Mat
         /// N: the rows of all the peers.
         AllRows: int
+        /// None if every row has moments, and the shocks are their errors. Otherwise Z is zero in the other rows.
+        Sample: Subsample option
         Warnings: string list
     }
 
     member this.Moments: int = this.Instruments.Columns
 
     member this.Peers: Peers = this.Effects.Peers
+
+    /// Whether the shocks follow an AR(1), so that the equation has a φ.
+    member this.Persists: bool = this.Sample |> Option.exists (fun sample -> not sample.Shocks.IsIndependent)
+
+    /// What shocks, or a regressor, become in the moments.
+    member this.Filtered(phi: float, values: float[]) : float[] =
+        this.Sample |> Option.fold (fun _ sample -> Subsample.apply sample (Subsample.filter sample.Shocks phi) values) values
 
     /// Z'v / N.
     member this.Project(values: float[]) : float[] =
@@ -168,6 +177,7 @@ module internal Equation =
                 if j <= i then qr.Coordinates[i][j] / sqrt allRows else 0.0)
           Cross = peers.Sum(cross).Transpose() / allRows
           AllRows = int allRows
+          Sample = None
           Warnings =
             [ for dependence in qr.Dependent do
                   $"The instrument {Text.quote candidates[dependence.Column].Name} for {key} {explain effects candidates dependence}. It adds nothing, so the fit leaves it out." ] }

@@ -51,6 +51,7 @@ type internal Calibration =
     {
         Problem: Problem
         Beta: float[]
+        /// γ, and then any φ, on which no answer depends.
         Gamma: float[]
         Theta: float[]
         /// δ in every row, if it is known. Otherwise an analysis inverts the markets that it needs.

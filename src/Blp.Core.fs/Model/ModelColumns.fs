@@ -21,7 +21,7 @@ let formulas (spec: Spec) : (string * string) list =
 
           for kind, source in side.Built do
               BuiltInstruments.key side.Name kind, source
-      for key, source in [ "demand.random", spec.Random; "demand.recover", spec.Recover ] do
+      for key, source in [ "demand.random", spec.Random; "demand.recover", spec.Recover; Hausman.Key, spec.Hausman ] do
           if source.IsSome then
               key, source.Value ]
 
@@ -70,6 +70,7 @@ let check (spec: Spec) (table: Table) : Use list =
               )
 
               used.AddRange(Validation.ids "data.product" (role table spec.Product "product_ids"))
+              used.AddRange(Validation.ids "data.time" (Option.toList spec.Time))
               used.AddRange(Validation.ids "data.cluster" spec.Clusters)
               used.AddRange(Validation.ids "demand.nest" (Nesting.columns spec))
 
@@ -87,6 +88,7 @@ let check (spec: Spec) (table: Table) : Use list =
                   )
 
               fun () -> used.AddRange(ofFormula (Side.instruments table side))
+          fun () -> used.AddRange(ofFormula (Side.covarianceInstruments spec table))
           fun () -> Side.checkSupply spec
           fun () -> Shares.checkSpec spec
           fun () -> Characteristics.checkSpec spec

@@ -1,6 +1,6 @@
 namespace Blp.Core
 
-/// Every parameter of a moment-based model, in the order β, γ, θ.
+/// Every parameter of a moment-based model, in the order β, γ, φ, θ.
 [<NoComparison; NoEquality>]
 type internal Parameters =
     {
@@ -40,9 +40,13 @@ module internal Parameters =
             equation.Terms |> Array.map (fun term -> symbol + "[" + term.Name + "]")
 
         let linear =
-            Array.append
-                (named "beta" problem.Demand)
-                (problem.Supply |> Option.fold (fun _ supply -> named "gamma" supply) [||])
+            [| yield! named "beta" problem.Demand
+               for supply in Option.toList problem.Supply do
+                   yield! named "gamma" supply
+               if problem.Demand.Persists then
+                   "phi"
+               if problem.Supply |> Option.exists _.Persists then
+                   "phi[supply]" |]
 
         let names = Array.append linear problem.Tastes.Names
 
@@ -99,7 +103,7 @@ module internal Parameters =
 
         let searched, concentrated =
             Array.init names.Length id
-            |> Array.partition (fun k -> k >= linear.Length || lower[k] > -infinity || upper[k] < infinity)
+            |> Array.partition (fun k -> k >= problem.TermCount || lower[k] > -infinity || upper[k] < infinity)
 
         { Names = names
           Lower = lower
@@ -167,7 +171,7 @@ module internal Parameters =
         if moments < needed || demand.Moments + further < linear then
             let wanting =
                 [ for k in estimated do
-                      if k >= parameters.Linear || k < demand.Terms.Length && demand.Endogenous[k] then
+                      if k >= problem.TermCount || k < demand.Terms.Length && demand.Endogenous[k] then
                           parameters.Names[k] ]
 
             let short = max (needed - moments) (linear - demand.Moments - further)

@@ -6,7 +6,7 @@ type Problem =
     internal
         {
             Spec: Spec
-            /// The table as it was given.
+            /// The table as it was given, with its lags.
             Source: Table
             /// The rows that are used, in market order.
             Table: Table
@@ -28,6 +28,8 @@ type Problem =
             Population: Population
             Demand: Equation
             Supply: Equation option
+            /// The covariance restrictions' instruments.
+            Covariance: Equation option
             Surveys: SurveyPlan list
             /// Why the shares cannot be inverted, for the estimators that must invert them.
             ZeroFault: BlpError option
@@ -40,6 +42,13 @@ type Problem =
     /// Whether a cost term involves sales.
     member internal this.CostsMove: bool =
         this.Supply |> Option.exists (fun supply -> Array.contains true supply.Endogenous)
+
+    /// The number of β and γ.
+    member internal this.TermCount: int = this.Equations |> Array.sumBy _.Terms.Length
+
+    /// The number of parameters before θ: β, γ, and each side's φ.
+    member internal this.LinearCount: int =
+        this.TermCount + (this.Equations |> Array.filter _.Persists).Length
 
     /// On a cluster a problem holds only some markets, and its peers the rest.
     member internal this.Peers: Peers = this.Demand.Peers
@@ -208,7 +217,7 @@ module Problem =
                     market.Id
                     $"The agents' weights sum to {Text.precise (total ())} in market {Text.quote market.Id}, which is no more than its shares, so no utilities can explain the sales. Rescale the weights to sum to one."
 
-    let private join (runtime: Runtime) (spec: Spec) (source: Table) : Problem =
+    let private join (calendar: Table) (runtime: Runtime) (spec: Spec) (source: Table) : Problem =
         if spec.Market.IsEmpty || spec.Clusters.Length > 2 then
             Refuse.setting "data.market" "data.market needs at least one column, and data.cluster at most two."
 
@@ -253,7 +262,7 @@ module Problem =
 
         // Each part is checked even if another fails, so that one message can list them all.
         let observed = lazy (Shares.read spec table ids starts)
-        let tastes = lazy (heterogeneity runtime spec (source, table) (ids, starts))
+        let tastes = lazy (heterogeneity runtime spec (calendar, table) (ids, starts))
 
         let randomTerms () =
             Refuse.catch tastes.Force |> Result.map (fun (random, _, _) -> random) |> Result.defaultValue [||]
@@ -265,7 +274,7 @@ module Problem =
             | _ -> [||]
 
         let equation (side: Side) =
-            Side.equation runtime spec table price (randomTerms ()) (nestShares side) starts firms side
+            Side.equation runtime spec calendar table price (randomTerms ()) (nestShares side) starts firms side
 
         let demand, supply =
             lazy (equation (Side.demand spec)), lazy (Option.map equation (Side.supply spec))
@@ -329,6 +338,8 @@ module Problem =
 
         Refuse.unlessAll [ for survey in surveys -> fun () -> SurveyChecks.data spec table survey.Value ]
 
+        let covariance = Side.covariance runtime spec table (demand.Value :: Option.toList supply.Value)
+
         { Spec = spec
           Source = source
           Table = table
@@ -352,6 +363,7 @@ module Problem =
           Population = { population with ByMarket = markets |> Array.map _.Agents }
           Demand = demand.Value
           Supply = supply.Value
+          Covariance = covariance
           Surveys = surveys |> List.map _.Value
           ZeroFault =
             if spec.Model.IsVertical || not spec.Model.IsLogit && tastes.Count = 0 then
@@ -366,6 +378,7 @@ module Problem =
             @ floorNotes
             @ population.Warnings
             @ demand.Value.Warnings
+            @ (covariance |> Option.toList |> List.collect _.Warnings)
             @ (supply.Value |> Option.toList |> List.collect _.Warnings) }
 
     /// The problem at the shares (k_j + 1) / (n + J + 1), from k_j sales to n consumers.
@@ -412,13 +425,13 @@ module Problem =
         spelled >> find
 
     /// A table with no market column is one market, unless its rows cannot be.
-    let private joinOneMarket (runtime: Runtime) (spec: Spec) (source: Table) : Problem =
+    let private joinOneMarket (calendar: Table) (runtime: Runtime) (spec: Spec) (source: Table) : Problem =
         let taken =
             $"{source.Name} has no column 'market_ids', so all its rows were taken as one market."
 
         let remedy = "If there are several, name their column in data.market."
 
-        match Refuse.catch (fun () -> join runtime spec (Conventions.withMarketColumn spec source)) with
+        match Refuse.catch (fun () -> join calendar runtime spec (Conventions.withMarketColumn spec source)) with
         | Ok problem -> { problem with Notes = $"{taken} {remedy}" :: problem.Notes }
         | Error(BlpError.BadMarket(_, message) | BlpError.Several(BlpError.BadMarket(_, message) :: _)) ->
             Refuse.because (
@@ -426,9 +439,13 @@ module Problem =
             )
         | Error other -> Refuse.because other
 
-    let internal build (runtime: Runtime) (spec: Spec) (source: Table) : Problem =
-        let problem =
-            (if Conventions.isOneMarket spec source then joinOneMarket else join) runtime spec source
+    let internal build (runtime: Runtime) (spec: Spec) (given: Table) : Problem =
+        let whole, source, left = RowChoice.prepare spec given
+
+        let joined =
+            (if Conventions.isOneMarket spec source then joinOneMarket else join) (Conventions.withMarketColumn spec whole) runtime spec source
+
+        let problem = { joined with Source = Conventions.withMarketColumn spec whole; Notes = left @ joined.Notes }
 
         if spec.Zeros.IsLaplace then
             let zeros = Text.count (problem.Shares |> Array.filter ((=) 0.0)).Length "zero"

@@ -62,6 +62,16 @@ let take (problem: Problem) (link: IRanks) (ranks: int) (rank: int) : Problem =
                 null
             )
 
+    let sample (whole: Subsample) =
+        let firsts =
+            bounds |> Array.map (fun t -> if t < problem.MarketCount then problem.Markets[t].First else problem.RowCount)
+
+        { whole with
+            Kept = own whole.Kept
+            Known = Array.sub whole.Known first count
+            Effects = FixedEffects(ownGroups whole.Effects.Effects, peers)
+            Lags = Lags.take firsts rank whole.Lags }
+
     let equation (whole: Equation) =
         let view, instruments = Panel(), Panel()
         view.View(whole.Instruments, first, count)
@@ -72,6 +82,7 @@ let take (problem: Problem) (link: IRanks) (ranks: int) (rank: int) : Problem =
             Excluded = ownTerms whole.Excluded
             Effects = FixedEffects(ownGroups whole.Effects.Effects, peers)
             Regressors = Array.map own whole.Regressors
+            Sample = Option.map sample whole.Sample
             Instruments = instruments }
 
     let table =
@@ -107,6 +118,7 @@ let take (problem: Problem) (link: IRanks) (ranks: int) (rank: int) : Problem =
         Surveys =
             problem.Surveys
             |> List.map (fun survey -> { survey with Places = survey.Places[bounds[rank] .. bounds[rank + 1] - 1] })
+        Covariance = Option.map equation problem.Covariance
         Demand = equation problem.Demand
         Supply = Option.map equation problem.Supply }
 

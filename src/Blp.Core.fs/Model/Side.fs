@@ -10,6 +10,8 @@ type internal Side =
         Key: string
         Formula: string
         Absorb: string list
+        Shocks: Shocks
+        Hausman: string option
         Instruments: string list option
         Built: (Built * string) list
     }
@@ -21,6 +23,8 @@ module internal Side =
           Key = "demand.linear"
           Formula = spec.Linear
           Absorb = spec.Absorb
+          Shocks = spec.Shocks
+          Hausman = spec.Hausman
           Instruments = spec.Instruments
           Built = spec.Built }
 
@@ -31,6 +35,8 @@ module internal Side =
               Key = "supply.costs"
               Formula = costs
               Absorb = spec.SupplyAbsorb
+              Shocks = spec.SupplyShocks
+              Hausman = None
               Instruments = spec.SupplyInstruments
               Built = spec.SupplyBuilt })
 
@@ -38,6 +44,7 @@ module internal Side =
         let given =
             spec.LogCosts
             || spec.MinCost.IsSome
+            || not (spec.SupplyShocks.IsIndependent && spec.CovarianceInstruments.IsEmpty)
             || spec.SupplyInstruments.IsSome
             || not (spec.SupplyAbsorb.IsEmpty && spec.SupplyBuilt.IsEmpty)
 
@@ -45,6 +52,11 @@ module internal Side =
             Refuse.setting
                 "supply.costs"
                 "The supply settings have no effect without supply.costs. Give the cost formula, or remove them."
+
+        if spec.Covariance |> Option.exists (fun value -> spec.CovarianceInstruments.IsEmpty || not (Double.IsFinite value)) then
+            Refuse.setting
+                "supply.covariance"
+                "supply.covariance must be a finite number, and has no effect without supply.covariance_instruments. Give both, or neither."
 
         if spec.LogCosts && spec.MinCost |> Option.exists (fun floor -> floor <= 0.0) then
             Refuse.setting "supply.min_cost" "supply.min_cost must be positive, because the logarithm of cost is taken."
@@ -65,6 +77,24 @@ module internal Side =
     /// The price column, unless the model takes price as its own instrument.
     let endogenousPrice (spec: Spec) (price: string option) : string option =
         price |> Option.filter (fun _ -> not (List.contains "price" spec.Exogenous))
+
+    let covarianceInstruments (spec: Spec) (table: Table) : Formula =
+        Formula.ofList table "supply.covariance_instruments" spec.CovarianceInstruments
+
+    /// The covariance restrictions' instruments, as an equation with no terms, in the rows that both sides have moments in.
+    let covariance (runtime: Runtime) (spec: Spec) (table: Table) (sides: Equation list) : Equation option =
+        if spec.CovarianceInstruments.IsEmpty then
+            None
+        else
+            let formula = covarianceInstruments spec table
+            let terms, samples = Design.build table false formula, sides |> List.choose _.Sample
+
+            let create (effects: FixedEffects) (none: Term[]) (excluded: Term[]) =
+                Equation.create runtime formula.Key effects none [||] excluded table.RowCount
+
+            let both = Array.init table.RowCount (fun row -> samples |> List.forall (fun sample -> sample.Kept[row] = 1.0))
+            let made = Timing.equation create "covariance" Shocks.Independent (lazy [||]) table (FixedEffects []) [||] (terms, both)
+            Some { made with Warnings = made.Warnings |> List.skip (if Array.forall id both then 0 else 1) }
 
     let private checkTerms
         (spec: Spec)
@@ -150,12 +180,25 @@ module internal Side =
         let namesPrice =
             price.IsNone && terms |> Array.exists _.Name.Contains("price", StringComparison.OrdinalIgnoreCase)
 
-        [ if not suspect.IsEmpty then
+        let isRecent (column: string, _) =
+            column.StartsWith("lag(", StringComparison.Ordinal)
+            && not (column.StartsWith("lag(lag(", StringComparison.Ordinal))
+            && outcomes |> List.exists (fun name -> Expression.uses name (Formula.quantity table side.Key column[4 .. column.Length - 2]))
+
+        let recent =
+            [ for term in listed do
+                  if side.Shocks.IsAr1Differenced && List.exists isRecent (Expression.columns term.Value) then
+                      term.Name ]
+
+        [ if not recent.IsEmpty then
+              $"{side.Name}.instruments has {Text.quoted recent}, which moves with last period's innovation. Differenced shocks hold that innovation, so the estimates are biased. Go back two periods, as in lag(lag(prices))."
+          if not suspect.IsEmpty then
               $"{side.Name}.instruments has {Text.quoted suspect}, which involves price or sales. Those move with the unobserved shocks, so the estimates are not instrumented. Remove it, unless price is truly exogenous."
           if
               side.Name = "demand"
               && spec.Model.IsLogit
-              && (listed.Length > 0 || not side.Built.IsEmpty)
+              && (listed.Length > 0 || not side.Built.IsEmpty || side.Hausman.IsSome)
+              && side.Shocks.IsIndependent
               && (isPlain || namesPrice)
               && not anyEndogenous
           then
@@ -164,6 +207,7 @@ module internal Side =
     let equation
         (runtime: Runtime)
         (spec: Spec)
+        (calendar: Table)
         (table: Table)
         (price: Column option)
         (random: Term[])
@@ -172,8 +216,12 @@ module internal Side =
         (firms: Categories option)
         (side: Side)
         : Equation =
-        let effects, priceName =
-            FixedEffects.create table (side.Name + ".absorb") side.Absorb, price |> Option.map _.Name
+        let priceName, shocksKey = price |> Option.map _.Name, side.Name + ".shocks"
+
+        let effects =
+            FixedEffects.create table (side.Name + ".absorb") side.Absorb
+            |> Timing.withSeries spec shocksKey side.Shocks calendar table
+
         // Any fixed effect includes the intercept.
         let terms =
             Design.build table (not effects.IsEmpty) (Formula.parse table side.Key side.Formula)
@@ -203,8 +251,18 @@ module internal Side =
                   listed
                   BuiltInstruments.build table side.Name starts nests firms endogenous side.Built ]
 
+        let hausman, instrumented = Hausman.build spec table effects side.Hausman
+
         let made =
-            Equation.create runtime side.Key effects terms (endogenous terms) excluded table.RowCount
+            Timing.equation
+                (fun effects terms excluded -> Equation.create runtime side.Key effects terms (endogenous terms) excluded table.RowCount)
+                side.Name
+                side.Shocks
+                (lazy (Periods.previous spec shocksKey calendar table))
+                table
+                effects
+                terms
+                (Array.append excluded hausman, instrumented)
 
         let all = Array.append terms random
 

@@ -39,6 +39,16 @@ type Built =
     /// The number of products within one standard deviation of pairwise differences (Gandhi and Houde 2019).
     | Local
 
+/// How a product's shocks are related over time.
+[<RequireQualifiedAccess>]
+type Shocks =
+    /// Nothing is assumed: the instruments are orthogonal to the shocks themselves.
+    | Independent
+    /// They follow an AR(1), and the instruments are orthogonal to its innovations.
+    | Ar1
+    /// They are a lasting effect plus an AR(1), and the instruments are orthogonal to the change in its innovations.
+    | Ar1Differenced
+
 /// What an estimator that inverts shares is to do with zeros. `Bounds` needs neither remedy.
 [<RequireQualifiedAccess>]
 type Zeros =
@@ -79,6 +89,13 @@ type Spec =
             Firm: string option
             Product: string option
             Clusters: string list
+            Where: string option
+            Time: string option
+            Shocks: Shocks
+            SupplyShocks: Shocks
+            Hausman: string option
+            CovarianceInstruments: string list
+            Covariance: float option
             Consumers: string option
             DropMissing: bool
             Zeros: Zeros
@@ -140,6 +157,13 @@ module Spec =
           Firm = None
           Product = None
           Clusters = []
+          Where = None
+          Time = None
+          Shocks = Shocks.Independent
+          SupplyShocks = Shocks.Independent
+          Hausman = None
+          CovarianceInstruments = []
+          Covariance = None
           Consumers = None
           DropMissing = false
           Zeros = Zeros.Refuse
@@ -215,6 +239,28 @@ module Spec =
     /// One column to cluster errors by, or two for two-way clustering.
     let withClusters (columns: string seq) (spec: Spec) : Spec =
         { spec with Clusters = List.ofSeq columns }
+
+    /// Uses only the rows that meet a condition, such as `year >= 1990 and country != 'UK'`.
+    let where (condition: string) (spec: Spec) : Spec = { spec with Where = Some condition }
+
+    /// The column of periods, as numbers or dates. It makes `lag(x)` a term.
+    let withTime (column: string) (spec: Spec) : Spec = { spec with Time = Some column }
+
+    /// How demand shocks are related over time. An AR(1) adds the parameter `phi`.
+    let withShocks (shocks: Shocks) (spec: Spec) : Spec = { spec with Shocks = shocks }
+
+    /// How cost shocks are related over time. An AR(1) adds the parameter `phi[supply]`.
+    let withSupplyShocks (shocks: Shocks) (spec: Spec) : Spec = { spec with SupplyShocks = shocks }
+
+    /// Adds, as instruments, the product's mean of each term in the other markets of the same period.
+    let withHausmanInstruments (formula: string) (spec: Spec) : Spec = { spec with Hausman = Some formula }
+
+    /// Restricts the covariance of demand and cost shocks, with a moment for each instrument. `"1"` is the usual one.
+    let withCovarianceInstruments (instruments: string seq) (spec: Spec) : Spec =
+        { spec with CovarianceInstruments = List.ofSeq instruments }
+
+    /// The covariance that the restrictions impose. The default is zero.
+    let withCovariance (covariance: float) (spec: Spec) : Spec = { spec with Covariance = Some covariance }
 
     /// How many consumers stand behind each market's shares: a column, a number or a term. The default is the market size.
     let withConsumers (consumers: string) (spec: Spec) : Spec =

@@ -25,9 +25,7 @@ let private ofEquation (problem: Problem) (isSupply: bool) : Block =
             problem.Demand, 0, [||]
 
     let name, linear, rows =
-        (if isSupply then "supply" else "demand"),
-        problem.Equations |> Array.sumBy _.Terms.Length,
-        float problem.AllRows
+        (if isSupply then "supply" else "demand"), problem.LinearCount, float problem.AllRows
 
     let level (solution: Solution) (sums: Mat) =
         Vectors.scaled (1.0 / rows) (Mat.row 0 sums),
@@ -39,7 +37,7 @@ let private ofEquation (problem: Problem) (isSupply: bool) : Block =
                 | -1 -> 0.0
                 | i -> sums.At(1 + solution.Directions + i, m) / rows)
 
-    let errors = if isSupply then Solution.costErrors else Solution.demandErrors
+    let errors = Innovations.errors isSupply
 
     { Name = name
       Labels = equation.InstrumentNames |> Array.map (fun instrument -> name + "[" + instrument + "]")
@@ -65,7 +63,59 @@ let private ofEquation (problem: Problem) (isSupply: bool) : Block =
       Standardised = true
       Basis = equation.Basis }
 
-let demand (problem: Problem) : Block = ofEquation problem false
+/// Z'(ξ − φ lag ξ) / N, or its difference. That is the moments at φ = 0 plus φ times their slope, and both are linear.
+let private ofPersistent (problem: Problem) (isSupply: bool) : Block =
+    let own, k =
+        Innovations.equation problem isSupply, (Innovations.place problem isSupply).Value
+
+    let shocks, count, linear =
+        own.Sample.Value.Shocks, own.Moments, problem.LinearCount
+
+    let wide =
+        { Innovations.shifted [| Subsample.filter shocks 0.0; Subsample.filterSlope shocks |] own with
+            Sample = own.Sample }
+
+    let both =
+        ofEquation (if isSupply then { problem with Supply = Some wide } else { problem with Demand = wide }) isSupply
+
+    let level (solution: Solution) (sums: Mat) =
+        let (levels, slopes), phi = both.Level solution sums, solution.Values[k]
+
+        let moments =
+            Vectors.plusScaled levels -1.0 (Mat.apply both.Cross (Array.take linear solution.Values))
+
+        let slope (m: int) (j: int) =
+            slopes.At(m, j) - (if j < linear then both.Cross.At(m, j) else 0.0)
+
+        Vectors.init count (fun m -> moments[m] + phi * moments[count + m]),
+        Mat.init count slopes.ColumnCount (fun m j ->
+            if j = k then moments[count + m] else slope m j + phi * slope (count + m) j)
+
+    let exposures _ (solution: Solution) =
+        [ { ToCosts = isSupply
+            Weights = (Innovations.shifted [| Subsample.filter shocks solution.Values[k] |] own).Instruments
+            ByAgent = [||] } ]
+
+    let first = if isSupply then problem.Demand.Terms.Length else 0
+
+    { both with
+        Searched = Array.concat [ both.Searched; Array.init own.Terms.Length ((+) first); [| k |] ]
+        Cross = Mat.zeros count linear
+        Level = level
+        Spread =
+            Spread.ByRow(fun solution ->
+                { Instruments = own.Instruments; Errors = Innovations.errors isSupply solution })
+        // The residuals hold a part of any error that is independent across markets, which lags spread over two of them.
+        Exposures =
+            if problem.Consumers.IsNone && (problem.Population.Shared || problem.Population.Sampling.IsExact) then
+                Some exposures
+            else
+                None }
+
+let private ofSide (problem: Problem) (isSupply: bool) : Block =
+    (if (Innovations.equation problem isSupply).Persists then ofPersistent else ofEquation) problem isSupply
+
+let demand (problem: Problem) : Block = ofSide problem false
 
 let supply (problem: Problem) : Block =
     if problem.Supply.IsNone then
@@ -73,4 +123,4 @@ let supply (problem: Problem) : Block =
             "supply.costs"
             "The supply moments need a cost equation, and the model has none. Set supply.costs, or leave those moments out."
 
-    ofEquation problem true
+    ofSide problem true

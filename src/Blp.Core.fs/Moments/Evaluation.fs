@@ -167,6 +167,18 @@ module Evaluation =
     let costEffects (at: Evaluation) : Result<Map<string, float[]>, BlpError> =
         Refuse.catch (fun () -> Map.ofList (effectsOfCosts at))
 
+    /// A side's shocks, and their innovations if they persist. A row that lacks a lag for one has no value.
+    let private shockColumns (at: Evaluation) (isSupply: bool) (name: string) : Column list =
+        let own, shocks = Innovations.equation at.Problem isSupply, Innovations.shocks isSupply at.Solution
+        let where (has: int -> bool) = Array.mapi (fun row value -> if has row then value else nan)
+
+        match own.Sample with
+        | None -> [ Column.wrap name shocks ]
+        | Some sample ->
+            [ Column.wrap name (where (Array.get sample.Known) shocks)
+              if own.Persists then
+                  Column.wrap (name + "_innovation") (where (fun row -> sample.Kept[row] = 1.0) (Innovations.errors isSupply at.Solution)) ]
+
     /// Each row's `market`, `product`, `line` in its file, `delta`, `xi` and `effect[NAME]`. A supply side adds
     /// `cost`, `log_cost` if that is what its formula explains, `omega` and `cost_effect[NAME]`.
     let toTable (at: Evaluation) : Result<Table, BlpError> =
@@ -182,7 +194,7 @@ module Evaluation =
                   Column.labels "product" ids.Length problem.ProductLabel
                   Column.wrap "line" (Array.init ids.Length (problem.Table.Line >> float))
                   Column.wrap "delta" at.MeanUtilities
-                  Column.wrap "xi" at.DemandShocks
+                  yield! shockColumns at false "xi"
                   for name, values in effectsOfDemand at do
                       Column.wrap $"effect[{name}]" values
                   if problem.Supply.IsSome then
@@ -192,6 +204,6 @@ module Evaluation =
                       else
                           Column.wrap "cost" at.Costs
 
-                      Column.wrap "omega" at.CostShocks
+                      yield! shockColumns at true "omega"
                   for name, values in effectsOfCosts at do
                       Column.wrap $"cost_effect[{name}]" values ])

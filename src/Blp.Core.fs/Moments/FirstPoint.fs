@@ -32,20 +32,16 @@ let private attempt
     |> List.fold (fun found factors -> if Result.isOk found then found else at factors) (Error { Market = None })
     |> Result.defaultWith (Unsolved.refuse problem "at the starting values")
 
-/// The linear parameters by two-stage least squares in the given problem's equations, with the fixed ones held.
-let private twoStage
-    (solve: Solver)
+/// The problem's equations alone, with no φ and no bounds, and with the fixed linear parameters held.
+let private equations
     (create: Problem -> Parameters -> Block list -> MomentSystem)
     (problem: Problem)
     (held: Parameters)
-    (narrowing: bool)
-    (linear: float[])
-    (theta: float[])
-    : float[] =
-    let count = problem.Equations |> Array.sumBy _.Terms.Length
+    : MomentSystem =
+    let count = problem.TermCount
 
     let plain =
-        { problem with
+        { Innovations.frozen problem with
             Spec =
                 { problem.Spec with
                     Bounds = []
@@ -59,7 +55,17 @@ let private twoStage
           if plain.Supply.IsSome then
               EquationBlocks.supply plain ]
 
-    let system = create plain (Parameters.ofProblem plain) blocks
+    create plain (Block.parameters plain blocks) blocks
+
+/// The linear parameters by two-stage least squares in those equations.
+let private twoStage
+    (solve: Solver)
+    (system: MomentSystem)
+    (narrowing: bool)
+    (linear: float[])
+    (theta: float[])
+    : float[] =
+    let count = system.Problem.TermCount
     let point, _ = attempt solve system narrowing (Array.take count linear) theta
     Array.append (Array.take count ((Criterion.twoStage system).Complete point).Values) (Array.skip count linear)
 
@@ -74,26 +80,56 @@ let find
     let problem, parameters = system.Problem, system.Parameters
     let priced = Parameters.priceCoefficients problem
 
+    let plain (part: Problem) =
+        equations (fun p all blocks -> MomentSystem(system.Runtime, p, all, blocks, inversion)) part parameters
+
     let estimated (needed: bool) (part: Problem) (linear: float[]) =
-        if needed then
-            twoStage
-                solve
-                (fun p all blocks -> MomentSystem(system.Runtime, p, all, blocks, inversion))
-                part
-                parameters
-                narrowing
-                linear
-                theta
-        else
-            linear
+        if needed then twoStage solve (plain part) narrowing linear theta else linear
 
     // Only linear parameters that the blocks search over need a start. Price coefficients come from demand alone.
     let needed = system.Blocks |> Seq.collect _.Searched |> Seq.toArray
 
+    let free = priced |> Array.filter (parameters.IsFixed >> not)
+
+    let isInstrumented =
+        let wanting =
+            parameters.Free |> Array.filter (fun k -> k < problem.Demand.Terms.Length || k >= problem.TermCount)
+
+        problem.Demand.Moments >= wanting.Length
+
+    let byCovariance (linear: float[]) =
+        let both = plain problem
+        let criterion = Criterion.twoStage both
+
+        let at (coefficients: float[]) =
+            let values = Array.append (Array.zeroCreate problem.TermCount) theta
+            coefficients |> Array.iteri (fun i value -> values[free[i]] <- value)
+
+            solve both (both.Parameters.Clamp values)
+            |> Result.toOption
+            |> Option.map (fun point -> (criterion.Complete point).Solution)
+
+        match CovarianceBlock.lowerRoot problem free at with
+        | Some root -> Array.append (Array.take problem.TermCount root.Values) (Array.skip problem.TermCount linear)
+        | None -> linear
+
+    let withPersistence (linear: float[]) =
+        let solution = lazy (fst (attempt solve system narrowing linear theta)).Solution
+
+        Array.append
+            (Array.take problem.TermCount linear)
+            [| for side, own in Array.indexed problem.Equations do
+                   if own.Persists then
+                       Innovations.start own (Innovations.shocks (side = 1) solution.Value) |]
+
     let linear =
         Array.zeroCreate<float> parameters.Linear
-        |> estimated (needed.Length > 0) { problem with Supply = None }
+        |> (if problem.Covariance.IsSome && free.Length > 0 && not isInstrumented then
+                byCovariance
+            else
+                estimated (needed.Length > 0) { problem with Supply = None })
         |> estimated (problem.Supply.IsSome && needed |> Array.exists (fun k -> not (Array.contains k priced))) problem
+        |> withPersistence
 
     match attempt solve system narrowing linear theta with
     | point, 1.0 -> point, []

@@ -9,11 +9,16 @@ let demand: MomentBlock = MomentBlock("demand", EquationBlocks.demand)
 /// Z'ω / N, for a model with a supply side.
 let supply: MomentBlock = MomentBlock("supply", EquationBlocks.supply)
 
+/// Z'(ξω − covariance) / N, for a model with covariance instruments.
+let covariance: MomentBlock = MomentBlock("covariance", CovarianceBlock.create)
+
 /// The blocks that the model itself calls for, which are those that estimators use unless they are given others.
 let standard (problem: Problem) : MomentBlock list =
     [ demand
       if problem.Supply.IsSome then
           supply
+      if problem.Covariance.IsSome then
+          covariance
       for index, survey in List.indexed problem.Surveys do
           MomentBlock(survey.Name, fun own -> SurveyBlock.create own.Surveys[index] own) ]
 

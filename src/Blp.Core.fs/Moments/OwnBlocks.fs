@@ -21,6 +21,8 @@ let private differentiated (moments: Solution -> float[]) (solution: Solution) :
             problem.Peers.MaxAbs(
                 if k < terms.Length then
                     terms[k].Values
+                elif k < parameters.Linear then
+                    [| 1.0 |]
                 else
                     Solution.slope (k - parameters.Linear) solution
             )
@@ -42,7 +44,7 @@ let private create
     (moments: Solution -> float[])
     (spread: Spread)
     : Block =
-    let linear = problem.Equations |> Array.sumBy _.Terms.Length
+    let linear = problem.LinearCount
 
     { Name = name
       Labels = labels |> Array.map (fun label -> name + "[" + label + "]")

@@ -142,11 +142,20 @@ module internal Variance =
                 let owner =
                     parts |> Array.mapi (fun e part -> Array.create part.Instruments.Columns e) |> Array.concat
 
+                // A row that lags leave without moments has an error of exactly zero, and does not count.
+                let counted =
+                    if problem.Equations |> Array.exists _.Sample.IsSome || problem.Covariance |> Option.exists _.Sample.IsSome then
+                        errors |> Array.map (Array.map (fun error -> if error = 0.0 then 0.0 else 1.0))
+                    else
+                        errors |> Array.map (fun _ -> ones)
+
+                let overlap (a: int) (b: int) = max 1.0 (peers.Dot(counted[a], counted[b]))
+
                 let deviations =
-                    errors |> Array.map (fun error -> Vectors.plusScaled error -(peers.Mean error) ones)
+                    errors |> Array.mapi (fun e error -> Vectors.plusScaled error -(peers.Sum(Vectors.sum error) / overlap e e) counted[e])
 
                 let covariance =
-                    Mat.init errors.Length errors.Length (fun a b -> peers.Dot(deviations[a], deviations[b]) / rows)
+                    Mat.init errors.Length errors.Length (fun a b -> peers.Dot(deviations[a], deviations[b]) / overlap a b)
 
                 Mat.init size size (fun i j -> covariance.At(owner[i], owner[j]) * products.At(i, j))
 

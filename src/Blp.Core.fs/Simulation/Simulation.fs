@@ -27,6 +27,7 @@ type Simulation =
           OutputCost: float
           Conduct: float
           Spending: bool
+          Persistence: float option
           DemandShock: float
           CostShock: float
           ShockCorrelation: float }
@@ -75,6 +76,7 @@ module Simulation =
           OutputCost = 0.0
           Conduct = 0.0
           Spending = false
+          Persistence = None
           DemandShock = 0.3
           CostShock = 0.15
           ShockCorrelation = 0.5 }
@@ -184,6 +186,9 @@ module Simulation =
             CostShock = cost
             ShockCorrelation = correlation }
 
+    /// Makes the markets successive periods, over which each product's demand shock follows an AR(1) with this φ.
+    let withPersistence (phi: float) (design: Simulation) : Simulation = { design with Persistence = Some phi }
+
     let private check (design: Simulation) =
         let require (holds: bool) (key: string) (what: string) =
             if not holds then
@@ -226,6 +231,7 @@ module Simulation =
             "demand.lognormal_price"
             "left out with shares of spending"
 
+        require (design.Persistence |> Option.forall (fun phi -> abs phi < 1.0)) "shocks.persistence" "between -1 and 1"
         require (abs design.ShockCorrelation <= 1.0) "shocks.correlation" "from -1 to 1"
 
         for survey in Option.toList design.Survey do
@@ -283,13 +289,20 @@ module Simulation =
         let first, second =
             draw (fun t _ -> streams[t].Normal()), draw (fun t _ -> streams[t].Normal())
 
+        let demandShocks, starts = Array.copy first, Array.scan (+) 0 counts
+
+        for phi in Option.toList design.Persistence do
+            for t in 1 .. counts.Length - 1 do
+                for j in 0 .. min counts[t] counts[t - 1] - 1 do
+                    demandShocks[starts[t] + j] <- phi * demandShocks[starts[t - 1] + j] + sqrt (1.0 - phi * phi) * first[starts[t] + j]
+
         let intercept, slopes =
             fst (Taste.moments design.Intercept), design.Characteristics |> List.map (Taste.moments >> fst)
 
         let quality (row: int) =
             List.fold2
                 (fun sum slope (x: float[]) -> sum + slope * x[row])
-                (intercept + design.DemandShock * first[row])
+                (intercept + design.DemandShock * demandShocks[row])
                 slopes
                 xs
 
@@ -320,7 +333,7 @@ module Simulation =
               yield! xs |> List.mapi (fun k x -> Column.wrap ("x" + string (k + 1)) x)
               Column.wrap "w" shifter
               Column.wrap "true_cost" (Vectors.init first.Length cost)
-              Column.wrap "true_xi" (Vectors.scaled design.DemandShock first) ]
+              Column.wrap "true_xi" (Vectors.scaled design.DemandShock demandShocks) ]
 
     let private checkCombinations (design: Simulation) =
         let refuseIf (fault: bool) (key: string) (complaint: string) =
@@ -543,12 +556,16 @@ module Simulation =
                    elif design.Subnests.IsSome then []
                    else List.map (fun (c: Column) -> c.Name) nestSizes)
                 @ (if design.Distance.IsSome then [ "mean_distance" ] else [])
+                @ [ for name in "prices" :: "w" :: List.map fst xs do
+                        if design.Persistence.IsSome then
+                            "lag(" + name + ")" ]
             )
             |> located 0.5 (Array.map (Vectors.scaled 0.5) sigma)
             |> (if design.Distance.IsSome && random.Length > 0 then
                     Spec.withRule (Integration.defaultRule random.Length)
                 else
                     id)
+            |> (if design.Persistence.IsSome then Spec.withTime "market_ids" >> Spec.withShocks Shocks.Ar1 else id)
             |> Spec.withBuiltInstruments Built.Sums shifters
             |> Spec.withBuiltInstruments Built.Quadratic shifters
           Truth =
@@ -559,6 +576,8 @@ module Simulation =
                       for l in 0..k do
                           if sigma[k][l] <> 0.0 then
                               Tastes.sigmaName (fst random[k]) (fst random[l]), sigma[k][l]
+                  for phi in Option.toList design.Persistence do
+                      "phi", phi
                   for survey in Option.toList design.Survey do
                       "pi[x1,income]", survey.Pi
                   for pi in Option.toList design.Distance do

@@ -244,11 +244,14 @@ type private Parser(key: string, source: string, ?whole: string) =
             position <- position + 1
             Expression.Number value
         | Token.Name name when isCall () ->
+            let opening = tokens[position + 1].At
             position <- position + 2
             let argument = close (condition depth)
 
             match name.Replace("np.", "") with
             | "I" -> argument
+            // It reads a column that is made for it, under this name.
+            | "lag" -> Expression.Variable("lag(" + source[opening + 1 .. tokens[position - 1].At - 1].Trim() + ")")
             | "log" -> Expression.Apply(Unary.Log, argument)
             | "exp" -> Expression.Apply(Unary.Exp, argument)
             | "sqrt" -> Expression.Apply(Unary.Sqrt, argument)
@@ -256,7 +259,7 @@ type private Parser(key: string, source: string, ?whole: string) =
             | _ ->
                 fail
                     here.At
-                    $"{Text.quote name} is not a function here. Use I, log, exp, sqrt or abs, or C for a whole term"
+                    $"{Text.quote name} is not a function here. Use I, log, exp, sqrt, abs or lag, or C for a whole term"
         | _ when accept "(" -> close (condition depth)
         | _ -> Expression.Variable(columnName ())
 

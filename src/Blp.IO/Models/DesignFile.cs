@@ -36,6 +36,7 @@ internal static partial class DesignFile
         ["survey.respondents"] = Kind.Integer,
         ["survey.pi"] = Kind.Number,
         ["survey.second_choices"] = Kind.Flag,
+        ["shocks.persistence"] = Kind.Number,
         ["shocks.demand"] = Kind.Number,
         ["shocks.cost"] = Kind.Number,
         ["shocks.correlation"] = Kind.Number,
@@ -82,6 +83,7 @@ internal static partial class DesignFile
             .Apply(s.Numbers("markets.products"), (ends, all) => SimulationModule.withProducts((int)ends[0], (int)ends[^1], all))
             .Apply(s.Integer("markets.firms"), SimulationModule.withFirms)
             .Apply(s.Number("markets.consumers"), SimulationModule.withConsumers)
+            .Apply(s.Number("shocks.persistence"), SimulationModule.withPersistence)
             .Apply(s.Integer("markets.seed"), SimulationModule.withSeed)
             .Apply(Tastes("demand.intercept")?[0], SimulationModule.withIntercept)
             .Apply(Tastes("demand.price")?[0], SimulationModule.withPriceCoefficient)

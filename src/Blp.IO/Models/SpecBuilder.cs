@@ -22,6 +22,13 @@ internal static class SpecBuilder
             .Apply(s.Text("data.firm"), SpecModule.withFirm)
             .Apply(s.Text("data.product"), SpecModule.withProduct)
             .Apply(s.Texts("data.cluster"), SpecModule.withClusters)
+            .Apply(s.Text("data.where"), SpecModule.where)
+            .Apply(s.Text("data.time"), SpecModule.withTime)
+            .Apply(ToShocks(s.Text("demand.shocks")), SpecModule.withShocks)
+            .Apply(ToShocks(s.Text("supply.shocks")), SpecModule.withSupplyShocks)
+            .Apply(s.Text("demand.built_instruments.hausman"), SpecModule.withHausmanInstruments)
+            .Apply(s.Texts("supply.covariance_instruments"), SpecModule.withCovarianceInstruments)
+            .Apply(s.Number("supply.covariance"), SpecModule.withCovariance)
             .Apply(s.Text("data.consumers"), SpecModule.withConsumers)
             .ApplyIf(s.Text("data.missing") == "drop", SpecModule.droppingMissing)
             .Apply(s.Text("data.zeros") switch { "drop" => Zeros.Drop, "laplace" => Zeros.Laplace, _ => null }, SpecModule.withZeros)
@@ -98,6 +105,8 @@ internal static class SpecBuilder
         var settings = Settings.Empty
             .With("data.quantity", spec.Quantity?.Value.Item1)
             .With("data.market_size", spec.Quantity is { } sales ? Toml.ParseValue(sales.Value.Item2) : null)
+            .With("data.time", spec.Time?.Value)
+            .With("demand.shocks", spec.Shocks.IsAr1 ? "ar1" : null)
             .With("demand.model", taste is null ? null : spec.Model.IsVertical ? "vertical" : "pure-characteristics")
             .With("demand.price_taste", taste is null ? null : ModelSchema.PriceTastes.Choices![taste.Tag])
             .With("demand.shares_of", spec.Spending ? "spending" : null)
@@ -115,6 +124,8 @@ internal static class SpecBuilder
             .With("demand.instruments", spec.Instruments?.Value);
         return spec.Built.Aggregate(settings, (all, recipe) => all.With(BuiltInstruments.key("demand", recipe.Item1), recipe.Item2));
     }
+
+    private static Core.Shocks? ToShocks(string? word) => word switch { "ar1" => Core.Shocks.Ar1, "ar1-differenced" => Core.Shocks.Ar1Differenced, _ => null };
 
     private static double[][]? Matrix(Settings settings, string key) => settings.Rows(key) is { } rows ? Array.ConvertAll(rows, Settings.AsNumbers) : null;
 }

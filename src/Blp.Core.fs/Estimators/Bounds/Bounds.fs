@@ -28,6 +28,9 @@ let private parametersOf (problem: Problem) : Parameters =
 let internal check (options: BoundsOptions) (problem: Problem) : unit =
     let spec, markets = problem.Spec, problem.MarketCount
 
+    // The other checks know nothing of φ.
+    GmmChecks.refuseLags "estimator.method" "The bounds estimator" problem ()
+
     Refuse.unlessAll
         [ GmmChecks.refuseSurveys "bounds" problem
           GmmChecks.refuseIf

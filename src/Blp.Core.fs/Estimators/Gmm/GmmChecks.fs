@@ -5,6 +5,13 @@ let between (key: string) (low: int) (high: int) (value: int) () : unit =
     if value < low || value > high then
         Refuse.setting key $"{key} is {value}, but must be from {low} to {Text.whole (float high)}."
 
+/// The check of something that needs moments in every row, with the shocks themselves as their errors.
+let refuseLags (key: string) (what: string) (problem: Problem) () : unit =
+    if problem.Equations |> Array.exists _.Sample.IsSome then
+        Refuse.setting
+            key
+            $"{what} cannot be used with demand.shocks or supply.shocks, or where some rows lack a lag or a Hausman instrument. Do without one of the two, or leave out the markets that lack a value with data.where."
+
 let require (options: GmmOptions) (problem: Problem) : unit =
     let parameters, blocks =
         lazy (Parameters.ofProblem problem), lazy (GmmOptions.blocks options problem)
@@ -16,6 +23,15 @@ let require (options: GmmOptions) (problem: Problem) : unit =
           fun () ->
               if problem.Spec.Recover.IsSome then
                   MinimumDistance.plan problem |> ignore
+          if problem.Spec.Recover.IsSome then
+              refuseLags "demand.recover" "demand.recover" problem
+          if options.OptimalInstruments then
+              refuseLags "estimator.optimal_instruments" "estimator.optimal_instruments" problem
+          fun () ->
+              if options.OptimalInstruments && problem.Covariance.IsSome && problem.Demand.Excluded.Length = 0 then
+                  Refuse.setting
+                      "estimator.optimal_instruments"
+                      "estimator.optimal_instruments predicts price from excluded instruments, which supply.covariance_instruments are not. Add some in demand.instruments, or leave it out."
           between "estimator.steps" 1 100 options.Steps
           fun () -> options.MeanUtilities |> Option.iter (Evaluation.requireRows problem)
           fun () -> options.Weights |> Option.iter (fun given -> given.RootFor blocks.Value |> ignore)
@@ -24,7 +40,10 @@ let require (options: GmmOptions) (problem: Problem) : unit =
                   if block.Exposures.IsNone && not options.Corrections.IsEmpty then
                       Refuse.setting
                           "estimator.corrections"
-                          $"The corrections cannot tell how errors in the shares reach the moments {Text.quote block.Name}. Leave out estimator.corrections, or those moments."
+                          (if problem.LinearCount > problem.TermCount && options.Blocks.IsNone then
+                               "With demand.shocks or supply.shocks, estimator.corrections works only for draws that all markets share, in data with no count of consumers. Leave it out, and cluster the errors over time."
+                           else
+                               $"The corrections cannot tell how errors in the shares reach the moments {Text.quote block.Name}. Leave out estimator.corrections, or those moments.")
           fun () ->
               if List.contains Correction.Sampling options.Corrections && problem.Consumers.IsNone then
                   Refuse.setting
@@ -99,6 +118,11 @@ let describe (options: GmmOptions) (problem: Problem) : string =
               + " taken as exogenous"
           if problem.Supply.IsSome then
               "with Bertrand supply"
+          if options.Blocks.IsNone && problem.Covariance.IsSome then
+              "covariance restrictions"
+          for side, shocks in [ "demand", problem.Spec.Shocks; "cost", problem.Spec.SupplyShocks ] do
+              if not shocks.IsIndependent then
+                  (if shocks.IsAr1 then "AR(1) " else "differenced AR(1) ") + side + " shocks"
           if options.Blocks.IsNone && not problem.Surveys.IsEmpty then
               (if problem.Surveys.Length = 1 then "matching the survey " else "matching the surveys ")
               + Text.quoted (problem.Surveys |> List.map _.Name)
@@ -122,6 +146,11 @@ let warnings (options: GmmOptions) (solution: Solution) : string list =
                   $"""{Text.quote name} has only {Text.count clusters.Count "cluster"}, and clustered standard errors tend to be too small with fewer than about 30. Compare with finer clusters."""
       elif not problem.Spec.Clusters.IsEmpty then
           "data.cluster is given, but the errors are not clustered. Set estimator.errors = \"clustered\", or remove it."
+      if (problem.Spec.Shocks.IsAr1Differenced || problem.Spec.SupplyShocks.IsAr1Differenced) && not options.Errors.IsClustered then
+          "Differenced innovations are correlated from one period to the next, which these standard errors ignore. Set estimator.errors = \"clustered\", with the product or the place in data.cluster."
+      for k in problem.TermCount .. problem.LinearCount - 1 do
+          if abs solution.Values[k] >= 1.0 then
+              $"{solution.Parameters.Names[k]} is {Text.number solution.Values[k]}, so the shocks never die away. Lasting differences between products look like that: absorb them, or use \"ar1-differenced\"."
       for floor in Option.toList problem.Spec.MinCost do
           let lowest = if problem.Spec.LogCosts then log floor else floor
 

@@ -15,6 +15,9 @@ let require (options: SieveOptions) (problem: Problem) : unit =
         options.Density
         |> Option.exists (fun density -> density.IsQuantile || density.IsGrid || density.IsLegendre)
 
+    // The other checks know nothing of φ.
+    GmmChecks.refuseLags "estimator.method" "The sieve estimator" problem ()
+
     Refuse.unlessAll
         [ GmmChecks.refuseSurveys "sieve" problem
           GmmChecks.refuseIf

@@ -95,7 +95,7 @@ let private exposure (runtime: Runtime) (solution: Solution) (survey: SurveyPlan
 
 let create (survey: SurveyPlan) (problem: Problem) : Block =
     let count, linear, at =
-        survey.Observed.Length, problem.Equations |> Array.sumBy _.Terms.Length, statistics survey
+        survey.Observed.Length, problem.LinearCount, statistics survey
 
     let level (solution: Solution) (sums: Mat) =
         let values, slopes = at (Mat.column 0 sums)
