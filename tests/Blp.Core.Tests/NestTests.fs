@@ -17,7 +17,9 @@ let private nested (case: Cases.PanelCase, shape: Shape) : Spec * Table =
     let spec, data = Cases.model { case with Nests = Some nests }
 
     let spec =
-        { spec with Rho = None } |> Spec.withBuiltInstruments Built.Sums "0 + x1" |> Spec.withInstrumentsWithinNests
+        { spec with Rho = None }
+        |> Spec.withBuiltInstruments Built.Sums "0 + x1"
+        |> Spec.withInstrumentsWithinNests
 
     (match shape with
      | ByNest ->
@@ -31,10 +33,17 @@ let private nested (case: Cases.PanelCase, shape: Shape) : Spec * Table =
     put "inner" [| for p in List.concat case.Markets -> float (p.Nest / 12 % 2) |] data
 
 let private plain (spec: Spec) =
-    { spec with Random = None; Sigma = None; Agents = None; Demographics = None; Pi = None }
+    { spec with
+        Random = None
+        Sigma = None
+        Agents = None
+        Demographics = None
+        Pi = None }
 
 let private economyOf (spec, data) =
-    estimate asGiven (spec |> Spec.withFixed "beta[prices]" -1.5) data |> Economy.ofFit |> Economy.withRuntime serial
+    estimate asGiven (spec |> Spec.withFixed "beta[prices]" -1.5) data
+    |> Economy.ofFit
+    |> Economy.withRuntime serial
 
 let private solved (problem: Problem) (market: Market) =
     let system, delta = Systems.logit problem.Tastes, Panel()
@@ -86,7 +95,10 @@ let ``second choices are those of consumers who keep their errors`` () =
     forAll (Any.pair cases (Any.oneOf [ false; true ])) (fun (case, byFirm) ->
         let spec, data = nested case
         let problem, random = surveyed byFirm (plain spec, data), stream 1
-        let market, solution = problem.Markets[0], (pointAt -1.0 (systemOf problem)).Solution
+
+        let market, solution =
+            problem.Markets[0], (pointAt -1.0 (systemOf problem)).Solution
+
         let fitted, variance = SurveyBlock.fitted serial solution problem.Surveys[0]
         let tree = NestTree(market, problem.Tastes.Start)
         let gumbel () = -log(-log(random.Uniform()))
@@ -103,7 +115,8 @@ let ``second choices are those of consumers who keep their errors`` () =
         let group = if byFirm then own "firm_ids" else Array.init (outside + 1) float
 
         let respondent _ =
-            let utilities = Array.append (Array.take outside solution.MeanUtilities) [| gumbel () |]
+            let utilities =
+                Array.append (Array.take outside solution.MeanUtilities) [| gumbel () |]
 
             for level in 0 .. tree.Levels - 1 do
                 let common = Array.create outside nan
@@ -164,7 +177,12 @@ let ``costs, then prices, give back the prices, and profit's Hessian matches dif
                 let costs, own = Vectors.plusScaled market.Prices -1.0 margins, owners.Portfolios[0]
 
                 let curvature =
-                    ProfitHessian(system, owners, Panel.ofVector margins, Panel.zeros market.Count market.Agents.Count)
+                    ProfitHessian(
+                        system,
+                        owners,
+                        Panel.ofVector margins,
+                        Panel.zeros market.Count market.Agents.Count
+                    )
                         .Among
                         own
                         (bumped (Array.zeroCreate own.Length) 0 1.0)
@@ -227,9 +245,11 @@ let ``each mean utility's sampling variance is the delta method's`` () =
         let spec, data = nested case
         let problem = problemOf (plain spec) data
         let market, rows = problem.Markets[0], Panel()
-        let identity = Array.init (pown market.Count 2) (fun at -> Study.flag (at % (market.Count + 1) = 0))
-        rows.Fill(market.Count, market.Count, identity, 0)
 
+        let identity =
+            Array.init (market.Count * market.Count) (fun i -> Study.flag (i % (market.Count + 1) = 0))
+
+        rows.Fill(market.Count, market.Count, identity, 0)
         Assert.True((fst (solved problem market)).SolveShareJacobian rows)
 
         close
@@ -261,7 +281,9 @@ let ``instruments within nests add up the same firm's other products in the nest
 
             close
                 1e-12
-                (x1 |> Array.mapi (fun j _ -> Seq.sum (x1 |> Seq.mapi (fun k x -> if k <> j && key k = key j then x else 0.0))))
+                (x1
+                 |> Array.mapi (fun j _ ->
+                     Seq.sum (x1 |> Seq.mapi (fun k x -> if k <> j && key k = key j then x else 0.0))))
                 (built |> Array.find (fun term -> term.Name = $"sums(x1,own in {name})")).Values)
 
 [<Theory>]
@@ -295,16 +317,29 @@ let ``rhos out of order get a warning`` () =
     let world = twoLevelWorld.Value
 
     let warnings outer =
-        (estimate asGiven (world.Model |> Spec.withRhoOf "nest_ids" outer |> Spec.withRhoOf "subnest_ids" 0.5) world.Data)
+        (estimate
+            asGiven
+            (world.Model |> Spec.withRhoOf "nest_ids" outer |> Spec.withRhoOf "subnest_ids" 0.5)
+            world.Data)
             .Warnings
 
     warned "Swap the two columns" (warnings 0.6)
     Assert.DoesNotContain(warnings 0.4, fun warning -> warning.Contains "Swap")
 
 [<Fact>]
+let ``Wald's test names each rho`` () =
+    let fit = estimate oneStep twoLevelWorld.Value.Model twoLevelWorld.Value.Data
+    let outer = find "rho[nest_ids]" fit
+    near 1e-6 (pown (outer.Value / outer.StandardError.Value) 2) (Wald.test [ "rho[nest_ids]" ] fit |> ok).Statistic
+    Assert.True((Wald.test [ "rho[nest_ids] = rho[subnest_ids]" ] fit |> ok).PValue < 1e-6)
+
+[<Fact>]
 let ``a nest's share with no instrument names the lines to add, and they are enough`` () =
     let data = twoLevelWorld.Value.Data
-    let spec = Spec.logit "1 + prices + x1" |> Spec.withNest "nest_ids" |> Spec.withInstruments [ "w" ]
+
+    let spec =
+        Spec.logit "1 + prices + x1" |> Spec.withNest "nest_ids" |> Spec.withInstruments [ "w" ]
+
     Gmm.estimate oneStep (problemOf spec data) |> refused [ "sums = \"1 + x1\""; "within_nests = true" ]
 
     let advised =

@@ -182,3 +182,16 @@ let ``Ranks at different points refuse to add`` () =
 [<Fact>]
 let ``lags and covariance restrictions cross between ranks`` () =
     agree oneStep (TimeTests.rich Shocks.Ar1Differenced) TimeTests.persistent.Value
+
+[<Fact>]
+let ``Ranks agree on two levels of nests, and on a rho for a nest that some of them lack`` () =
+    let world =
+        simulate (small 5 |> Simulation.withNests 3 0.3 |> Simulation.withSubnests 2 0.6)
+
+    agree oneStep (Spec.withExogenous [ "nest" ] world.Model) world.Data
+
+    let nests =
+        (numbers "market_ids" world.Data, numbers "nest_ids" world.Data)
+        ||> Array.map2 (fun market nest -> if market < 14.0 then max nest 2.0 else nest)
+
+    agree oneStep (world.Model |> Spec.withNest "nest_ids" |> Spec.withRhoByNest) (put "nest_ids" nests world.Data)

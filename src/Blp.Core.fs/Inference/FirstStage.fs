@@ -78,7 +78,10 @@ let diagnoseAt
                        demand.Terms[k].Name, demand.Regressors[k]
                for i in 0 .. tastes.RhoNames.Length - 1 do
                    if
-                       not (Nesting.isExogenous problem.Spec || parameters.IsFixed(parameters.Linear + tastes.FirstRho + i))
+                       not (
+                           Nesting.isExogenous problem.Spec
+                           || parameters.IsFixed(parameters.Linear + tastes.FirstRho + i)
+                       )
                    then
                        Nesting.shareName tastes i,
                        demand.Effects.Residual(problem.Markets |> Array.collect _.LogWithinShares(i)) |]

@@ -14,12 +14,16 @@ let warnings (problem: Problem) (parameters: Parameters) (values: float[]) : str
     let estimated =
         parameters.Free |> Array.exists (fun k -> k >= parameters.Count - names.Length)
 
-    // Listed instruments may know the nests. Those built over whole markets cannot.
+    let isBuilt (term: Term) =
+        [ "sums("; "quadratic("; "local(" ]
+        |> List.exists (fun kind -> term.Name.StartsWith(kind, System.StringComparison.Ordinal))
+
+    // Listed instruments may know the nests, and other moments may identify ρ. Those built over whole markets cannot.
     let blind =
         estimated
         && problem.Surveys.IsEmpty
-        && not spec.Built.IsEmpty
-        && (Side.instruments problem.Source (Side.demand spec)).Terms |> List.forall List.isEmpty
+        && problem.Supply.IsNone
+        && Array.forall isBuilt problem.Demand.Excluded
 
     let remedy () =
         advice.Value

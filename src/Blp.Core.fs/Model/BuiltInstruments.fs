@@ -79,7 +79,10 @@ let pair (kind: Built) (starts: int[]) (portfolios: int[][][]) (values: float[])
     pairAt kind (closenessOf kind starts values) starts portfolios values
 
 /// `pair` over the rows of each group. What counts as close is as in the whole market.
-let private pairsWithin (firms: Categories option) (groups: Categories) : Built -> float -> float[] -> float[] * float[] =
+let private pairsWithin
+    (firms: Categories option)
+    (groups: Categories)
+    : Built -> float -> float[] -> float[] * float[] =
     let order, starts = Categories.grouped groups
 
     let portfolios =

@@ -52,7 +52,9 @@ type internal Market =
 
     /// The log share, within a product's group, of the product or of its group at the next level.
     member this.LogSharesAt(level: int) : float[] =
-        let part, whole = this.Totals(level + 1, this.Shares), this.Totals(level, this.Shares)
+        let part, whole =
+            this.Totals(level + 1, this.Shares), this.Totals(level, this.Shares)
+
         Vectors.init this.Count (fun j -> log (part[j] / whole[j]))
 
     /// What one ρ multiplies in log(s_j / s_0). Without random tastes it is −∂δ/∂ρ.

@@ -54,12 +54,16 @@ module internal Parameters =
             Array.create names.Length -infinity, Array.create names.Length infinity
 
         // With random tastes or markups, the shares are undefined at ρ = 1. The plain model is linear, and needs no bounds.
-        if problem.Tastes.Nested && (problem.Tastes.Loadings.Length > 0 || problem.Supply.IsSome || not problem.Surveys.IsEmpty) then
+        if
+            problem.Tastes.Nested
+            && (problem.Tastes.Loadings.Length > 0 || problem.Supply.IsSome || not problem.Surveys.IsEmpty)
+        then
             for k in linear.Length + problem.Tastes.FirstRho .. names.Length - 1 do
                 lower[k] <- 0.0
                 upper[k] <- 0.99
 
-        let isRho (name: string) = name = "rho" || name.StartsWith("rho[", System.StringComparison.Ordinal)
+        let isRho (name: string) =
+            name = "rho" || name.StartsWith("rho[", System.StringComparison.Ordinal)
 
         for key, low, high in problem.Spec.Bounds do
             let wanted = key.Replace(" ", "")

@@ -6,7 +6,9 @@ type internal NestedMarginSlopes(system: NestedLogit) =
     inherit MarginSlopes(system)
 
     let overall, change, nestingEffects = FirmSums(), Panel(), Panel()
-    let withinNests, withinChanges = [| FirmSums(); FirmSums() |], [| Panel(); Panel() |]
+
+    let withinNests, withinChanges =
+        [| FirmSums(); FirmSums() |], [| Panel(); Panel() |]
 
     /// The effect of the utility change held in `change`.
     member private this.Respond(into: Panel, row: int) : unit =
@@ -23,7 +25,8 @@ type internal NestedMarginSlopes(system: NestedLogit) =
             into[row, j] <- into[row, j] - Elementwise.rowDot pulls j overall.Sums (overall.RowOf j)
 
         for level in 0 .. tree.Levels - 1 do
-            let sums, moved, q = withinNests[level], withinChanges[level], system.WithinShares level
+            let sums, moved, q =
+                withinNests[level], withinChanges[level], system.WithinShares level
 
             for j in 0 .. p.Rows - 1 do
                 Elementwise.multiplyRows moved j q j moved j

@@ -13,7 +13,10 @@ type internal ProfitHessian(system: LogitFamily, owners: Owners, margins: Panel,
     let overall, u, v, sums = FirmSums(), Panel(), Panel(), Panel()
     let shares, tree, agents = system.AgentShares(), system.Tree, system.Weights.Columns
     let market, levels = system.Market, tree.Levels
-    let withinNests, y = Array.init levels (fun _ -> FirmSums()), Array.init levels (fun _ -> Panel())
+
+    let withinNests, y =
+        Array.init levels (fun _ -> FirmSums()), Array.init levels (fun _ -> Panel())
+
     let diagonal = Array.zeroCreate<float> system.Market.Count
 
     do
@@ -48,7 +51,8 @@ type internal ProfitHessian(system: LogitFamily, owners: Owners, margins: Panel,
                 v[j, r] <- shares[j, r] * (1.0 + a * e)
 
                 for level in 0 .. levels - 1 do
-                    let nestMean, q, into = withinNests[level].Sums[cells[level], r], within[level], y[level]
+                    let nestMean, q, into =
+                        withinNests[level].Sums[cells[level], r], within[level], y[level]
 
                     let above =
                         if level = 0 then 0.0 else kappas[0] * (withinNests[0].Sums[cells[0], r] - nestMean)

@@ -16,7 +16,8 @@ type internal NestedLogit(tastes: Tastes) =
     let outsideProbabilities, totals, zeros, change = Panel(), Panel(), Panel(), Panel()
 
     // `within` is for the smallest nests. With two levels, `withinOuter` is for the nests that hold them.
-    let subnests, withinOuter, withinChanges = SubnestChoice(), Panel(), [| Panel(); Panel() |]
+    let subnests, withinOuter, withinChanges =
+        SubnestChoice(), Panel(), [| Panel(); Panel() |]
 
     /// A product in each of the smallest nests, and with two levels the outer nest of each.
     let mutable samples: int[] = [||]
@@ -158,10 +159,7 @@ type internal NestedLogit(tastes: Tastes) =
 
             for k in j .. nests.Length - 1 do
                 let nested =
-                    if nests[j] = nests[k] then
-                        closeness * Elementwise.rowDot change 0 withinNest k
-                    else
-                        0.0
+                    if nests[j] = nests[k] then closeness * Elementwise.rowDot change 0 withinNest k else 0.0
 
                 matrix[j, k] <- -matrix[j, k] - nested
 

@@ -172,9 +172,19 @@ type private GroupSums(tastes: Tastes, responses: (int * Response)[]) =
 
     /// Adds `weight` times the flow −∂p_k/∂δ_j = p_j p_k (1 + Σ κ / p_nest), with a term for each nest that holds both j and k.
     /// `byNest` lists the nests of every level, and `holders` has each product's places in that list.
-    let flow place (byNest: (int * int[])[], holders: int[][]) (members, others) (weight: float) derivatives (into: MarketSums) =
+    let flow
+        place
+        (byNest: (int * int[])[], holders: int[][])
+        (members, others)
+        (weight: float)
+        derivatives
+        (into: MarketSums)
+        =
         let tree, market = moved.Tree, moved.Market
-        let closeness = byNest |> Array.map (fun (level, rows) -> tree.Closeness(level, rows[0]))
+
+        let closeness =
+            byNest |> Array.map (fun (level, rows) -> tree.Closeness(level, rows[0]))
+
         byNest |> Array.iteri (fun h (_, rows) -> inverseTotal next rows inverse h)
 
         for sum, response in responses do
@@ -221,7 +231,8 @@ type private GroupSums(tastes: Tastes, responses: (int * Response)[]) =
 
                     for at in 0..level do
                         let p, slope =
-                            tastes.FirstRho + market.RhoIndex(at, rows[0]), part / pown (1.0 - tree.RhoAt(at, rows[0])) 2
+                            tastes.FirstRho + market.RhoIndex(at, rows[0]),
+                            part / pown (1.0 - tree.RhoAt(at, rows[0])) 2
 
                         into.OfTastes[sum, p] <- into.OfTastes[sum, p] + (if at = level then slope else -slope)
 
@@ -249,7 +260,8 @@ type private GroupSums(tastes: Tastes, responses: (int * Response)[]) =
 
         while left > 1e-12 do
             // The flow bends on the scale of 1 − ρ. Steps lengthen as less of the group's demand is left to place.
-            let width = 3.0 * min 1.0 (1.0 - moved.GreatestRho) * (1.0 - 0.2 * log (min 1.0 left))
+            let width =
+                3.0 * min 1.0 (1.0 - moved.GreatestRho) * (1.0 - 0.2 * log (min 1.0 left))
 
             for node in 0 .. rule.Order - 1 do
                 shift whole members -(fallen + width * rule.GetAbscissa node)
