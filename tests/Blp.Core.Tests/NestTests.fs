@@ -30,7 +30,7 @@ let private nested (case: Cases.PanelCase, shape: Shape) : Spec * Table =
          |> Spec.withTwoLevelNests "nest_ids" "inner"
          |> Spec.withRhoOf "nest_ids" (0.7 * nests.Rho)
          |> Spec.withRhoOf "inner" (nests.Rho + 0.15)),
-    put "inner" [| for p in List.concat case.Markets -> float (p.Nest / 12 % 2) |] data
+    put "inner" [| for p in List.concat case.Markets -> float (1 + p.Nest / 12 % 2) |] data
 
 let private plain (spec: Spec) =
     { spec with
