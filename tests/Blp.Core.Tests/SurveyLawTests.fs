@@ -43,9 +43,15 @@ let private cases =
 let private surveyed (case: PanelCase, (byFirm: bool, weighted: bool)) =
     let spec, data = model case
 
+    // A mean outside the agents' range is refused.
+    let observed (text: string) =
+        if text = "E[income | inside]" then case.Tastes.Agents |> List.averageBy _.Income else 0.5
+
     let survey =
         statistics case
-        |> List.fold (fun survey (text, _) -> Survey.withStatistic text 0.5 survey) (Survey.create "poll" 500.0)
+        |> List.fold
+            (fun survey (text, _) -> Survey.withStatistic text (observed text) survey)
+            (Survey.create "poll" 500.0)
         |> Survey.inMarkets [ "1"; "3"; "4" ]
         |> (if byFirm then Survey.removing "firm_ids" else id)
         |> (if weighted then Survey.withWeight "1 + inside * income" else id)
