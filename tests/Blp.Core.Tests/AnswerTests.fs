@@ -41,7 +41,8 @@ let ``the profit Hessian matches differences of the first-order conditions`` () 
                 let expected = difference conditions
 
                 let hessian =
-                    Bertrand(view, market, owners, CostCurves.constant costs, Array.init market.Count id).Hessian market.Prices
+                    Bertrand(view, market, owners, CostCurves.constant costs, Array.init market.Count id).Hessian
+                        market.Prices
 
                 close 1e-8 expected (hessian.Among own direction))
         |> ignore)

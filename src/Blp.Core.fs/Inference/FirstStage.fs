@@ -39,10 +39,13 @@ let private statistics
     let restrictions = float (excluded.Length - others.Length)
 
     let absorbed =
-        (demand.Sample |> Option.fold (fun _ sample -> sample.Effects) demand.Effects).Effects |> List.fold (fun count (_, effect) -> max count 1 + effect.Count - 1) 0
+        (demand.Sample |> Option.fold (fun _ sample -> sample.Effects) demand.Effects).Effects
+        |> List.fold (fun count (_, effect) -> max count 1 + effect.Count - 1) 0
 
     let variance =
-        let used = demand.Sample |> Option.fold (fun _ sample -> problem.Peers.Sum(Vectors.sum sample.Kept)) rows
+        let used =
+            demand.Sample |> Option.fold (fun _ sample -> problem.Peers.Sum(Vectors.sum sample.Kept)) rows
+
         problem.Peers.Dot(errors, errors) / (used - float (demand.Moments + absorbed))
 
     let classical =
@@ -89,7 +92,11 @@ let diagnoseAt
     if names.Length = 0 || names.Length > excludedCount demand then
         [], []
     else
-        let results = Array.init names.Length (statistics runtime problem kind (regressors |> Array.map (fun values -> demand.Filtered(phi, values))))
+        let results =
+            Array.init
+                names.Length
+                (statistics runtime problem kind (regressors |> Array.map (fun values -> demand.Filtered(phi, values))))
+
         let classical, robust = Array.map fst results, Array.map snd results
 
         let weak =
@@ -107,5 +114,10 @@ let diagnoseAt
               + " (first-stage F below 10), so estimates lean towards least squares and intervals are too short. Add a cost shifter, or drop instruments that add little." ]
 
 /// `diagnoseAt`, before φ is known.
-let diagnose (runtime: Runtime) (problem: Problem) (parameters: Parameters) (kind: Errors) : (string * Table) list * string list =
+let diagnose
+    (runtime: Runtime)
+    (problem: Problem)
+    (parameters: Parameters)
+    (kind: Errors)
+    : (string * Table) list * string list =
     diagnoseAt 0.0 runtime problem parameters kind

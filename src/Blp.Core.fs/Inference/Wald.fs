@@ -21,7 +21,9 @@ module Wald =
     /// Left side less right side, over one column for each parameter.
     let private parse (fit: Fit) (point: Table) (restriction: string) : Expression =
         let names =
-            Regex(@"\b(?:(?:beta|gamma|phi|mu|rho|sigma|pi|mean|sd)\[(?>[^\[\]]+|\[(?<open>)|\](?<-open>))*(?(open)(?!))\]|phi\b|rho\b)")
+            Regex(
+                @"\b(?:(?:beta|gamma|phi|mu|rho|sigma|pi|mean|sd)\[(?>[^\[\]]+|\[(?<open>)|\](?<-open>))*(?(open)(?!))\]|phi\b|rho\b)"
+            )
 
         let numbered =
             names.Replace(restriction, fun found -> "`" + string (fit.IndexOf found.Value) + "`")
@@ -51,7 +53,8 @@ module Wald =
 
     /// How far any values of the parameters miss each restriction, and the derivatives of that.
     let internal gaps (restrictions: string[]) (fit: Fit) : float[] -> float[] * Mat =
-        let expressions = restrictions |> Array.map (parse fit (pointOf (fit.Findings.Estimates |> Array.map _.Value)))
+        let expressions =
+            restrictions |> Array.map (parse fit (pointOf (fit.Findings.Estimates |> Array.map _.Value)))
 
         fun values ->
             let at = Expression.scalar (fun name -> values[int name])

@@ -40,11 +40,13 @@ type internal Equation =
     member this.Peers: Peers = this.Effects.Peers
 
     /// Whether the shocks follow an AR(1), so that the equation has a φ.
-    member this.Persists: bool = this.Sample |> Option.exists (fun sample -> not sample.Shocks.IsIndependent)
+    member this.Persists: bool =
+        this.Sample |> Option.exists (fun sample -> not sample.Shocks.IsIndependent)
 
     /// What shocks, or a regressor, become in the moments.
     member this.Filtered(phi: float, values: float[]) : float[] =
-        this.Sample |> Option.fold (fun _ sample -> Subsample.apply sample (Subsample.filter sample.Shocks phi) values) values
+        this.Sample
+        |> Option.fold (fun _ sample -> Subsample.apply sample (Subsample.filter sample.Shocks phi) values) values
 
     /// Z'v / N.
     member this.Project(values: float[]) : float[] =

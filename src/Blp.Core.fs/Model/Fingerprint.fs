@@ -121,7 +121,8 @@ let ofProblem (problem: Problem) (clustered: bool) : string =
                            "agent_ids" ]
                  @ List.concat ofAgents)
 
-    let products = ofTable problem.Table (problem.Used @ usual @ List.concat ofProducts) + ofOwnership problem
+    let products =
+        ofTable problem.Table (problem.Used @ usual @ List.concat ofProducts) + ofOwnership problem
 
     let respondents =
         problem.Surveys

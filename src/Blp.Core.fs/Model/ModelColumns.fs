@@ -53,7 +53,10 @@ let check (spec: Spec) (table: Table) : Use list =
                       "data.price"
                       (role
                           table
-                          (if spec.Model.IsLogit && not spec.Spending then spec.Price else Some(defaultArg spec.Price "prices"))
+                          (if spec.Model.IsLogit && not spec.Spending then
+                               spec.Price
+                           else
+                               Some(defaultArg spec.Price "prices"))
                           "prices")
               )
 

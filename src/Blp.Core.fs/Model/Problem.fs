@@ -165,10 +165,17 @@ module Problem =
                     agents
                     (used
                      @ Validation.uses "demand.demographics" read
-                     @ Validation.ids "data.pairs" [ if pairs.IsSome then "agent_ids" ])
+                     @ Validation.ids
+                         "data.pairs"
+                         [ if pairs.IsSome then
+                               "agent_ids" ])
 
         let population = Agents.create spec tastes demographics ids
-        random, tastes, pairs |> Option.fold (fun plain listing -> Pairs.attach spec listing ofPairs starts plain) population
+
+        random,
+        tastes,
+        pairs
+        |> Option.fold (fun plain listing -> Pairs.attach spec listing ofPairs starts plain) population
 
     /// One market's slice of the columns.
     let internal market
@@ -338,7 +345,8 @@ module Problem =
 
         Refuse.unlessAll [ for survey in surveys -> fun () -> SurveyChecks.data spec table survey.Value ]
 
-        let covariance = Side.covariance runtime spec table (demand.Value :: Option.toList supply.Value)
+        let covariance =
+            Side.covariance runtime spec table (demand.Value :: Option.toList supply.Value)
 
         { Spec = spec
           Source = source
@@ -443,9 +451,16 @@ module Problem =
         let whole, source, left = RowChoice.prepare spec given
 
         let joined =
-            (if Conventions.isOneMarket spec source then joinOneMarket else join) (Conventions.withMarketColumn spec whole) runtime spec source
+            (if Conventions.isOneMarket spec source then joinOneMarket else join)
+                (Conventions.withMarketColumn spec whole)
+                runtime
+                spec
+                source
 
-        let problem = { joined with Source = Conventions.withMarketColumn spec whole; Notes = left @ joined.Notes }
+        let problem =
+            { joined with
+                Source = Conventions.withMarketColumn spec whole
+                Notes = left @ joined.Notes }
 
         if spec.Zeros.IsLaplace then
             let zeros = Text.count (problem.Shares |> Array.filter ((=) 0.0)).Length "zero"

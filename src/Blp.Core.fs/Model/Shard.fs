@@ -64,7 +64,8 @@ let take (problem: Problem) (link: IRanks) (ranks: int) (rank: int) : Problem =
 
     let sample (whole: Subsample) =
         let firsts =
-            bounds |> Array.map (fun t -> if t < problem.MarketCount then problem.Markets[t].First else problem.RowCount)
+            bounds
+            |> Array.map (fun t -> if t < problem.MarketCount then problem.Markets[t].First else problem.RowCount)
 
         { whole with
             Kept = own whole.Kept

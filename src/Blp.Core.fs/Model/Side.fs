@@ -53,7 +53,10 @@ module internal Side =
                 "supply.costs"
                 "The supply settings have no effect without supply.costs. Give the cost formula, or remove them."
 
-        if spec.Covariance |> Option.exists (fun value -> spec.CovarianceInstruments.IsEmpty || not (Double.IsFinite value)) then
+        if
+            spec.Covariance
+            |> Option.exists (fun value -> spec.CovarianceInstruments.IsEmpty || not (Double.IsFinite value))
+        then
             Refuse.setting
                 "supply.covariance"
                 "supply.covariance must be a finite number, and has no effect without supply.covariance_instruments. Give both, or neither."
@@ -92,9 +95,23 @@ module internal Side =
             let create (effects: FixedEffects) (none: Term[]) (excluded: Term[]) =
                 Equation.create runtime formula.Key effects none [||] excluded table.RowCount
 
-            let both = Array.init table.RowCount (fun row -> samples |> List.forall (fun sample -> sample.Kept[row] = 1.0))
-            let made = Timing.equation create "covariance" Shocks.Independent (lazy [||]) table (FixedEffects []) [||] (terms, both)
-            Some { made with Warnings = made.Warnings |> List.skip (if Array.forall id both then 0 else 1) }
+            let both =
+                Array.init table.RowCount (fun row -> samples |> List.forall (fun sample -> sample.Kept[row] = 1.0))
+
+            let made =
+                Timing.equation
+                    create
+                    "covariance"
+                    Shocks.Independent
+                    (lazy [||])
+                    table
+                    (FixedEffects [])
+                    [||]
+                    (terms, both)
+
+            Some
+                { made with
+                    Warnings = made.Warnings |> List.skip (if Array.forall id both then 0 else 1) }
 
     let private checkTerms
         (spec: Spec)
@@ -117,7 +134,9 @@ module internal Side =
                 refuse term "price, on which marginal cost may not depend. Remove it."
 
             for term in Option.toList (involving sales terms) do
-                if List.contains (sales, false) (terms |> Seq.collect (_.Value >> Expression.columns) |> List.ofSeq) then
+                if
+                    List.contains (sales, false) (terms |> Seq.collect (_.Value >> Expression.columns) |> List.ofSeq)
+                then
                     refuse term "the levels of sales, which a counterfactual would leave. Use sales as a number."
                 elif spec.Spending && spec.Quantity.IsNone then
                     refuse
@@ -183,7 +202,9 @@ module internal Side =
         let isRecent (column: string, _) =
             column.StartsWith("lag(", StringComparison.Ordinal)
             && not (column.StartsWith("lag(lag(", StringComparison.Ordinal))
-            && outcomes |> List.exists (fun name -> Expression.uses name (Formula.quantity table side.Key column[4 .. column.Length - 2]))
+            && outcomes
+               |> List.exists (fun name ->
+                   Expression.uses name (Formula.quantity table side.Key column[4 .. column.Length - 2]))
 
         let recent =
             [ for term in listed do
@@ -255,7 +276,8 @@ module internal Side =
 
         let made =
             Timing.equation
-                (fun effects terms excluded -> Equation.create runtime side.Key effects terms (endogenous terms) excluded table.RowCount)
+                (fun effects terms excluded ->
+                    Equation.create runtime side.Key effects terms (endogenous terms) excluded table.RowCount)
                 side.Name
                 side.Shocks
                 (lazy (Periods.previous spec shocksKey calendar table))

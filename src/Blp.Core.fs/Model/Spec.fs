@@ -260,7 +260,8 @@ module Spec =
         { spec with CovarianceInstruments = List.ofSeq instruments }
 
     /// The covariance that the restrictions impose. The default is zero.
-    let withCovariance (covariance: float) (spec: Spec) : Spec = { spec with Covariance = Some covariance }
+    let withCovariance (covariance: float) (spec: Spec) : Spec =
+        { spec with Covariance = Some covariance }
 
     /// How many consumers stand behind each market's shares: a column, a number or a term. The default is the market size.
     let withConsumers (consumers: string) (spec: Spec) : Spec =

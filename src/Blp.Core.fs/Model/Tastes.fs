@@ -44,11 +44,12 @@ type internal Tastes =
 
     /// Whether the parameter belongs to a taste that is not normal.
     member this.IsCurved(p: int) : bool =
-        p < this.Loadings.Length && this.Shapes.Length > 0 && not this.Shapes[this.Loadings[p].Term].IsNormal
+        p < this.Loadings.Length
+        && this.Shapes.Length > 0
+        && not this.Shapes[this.Loadings[p].Term].IsNormal
 
     member this.Names: string[] =
-        [| yield! this.Loadings |> Array.map _.Name
-           yield! this.RhoNames |]
+        [| yield! this.Loadings |> Array.map _.Name; yield! this.RhoNames |]
 
     member this.Nested: bool = this.RhoNames.Length > 0
 

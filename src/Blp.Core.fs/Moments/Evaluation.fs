@@ -169,15 +169,20 @@ module Evaluation =
 
     /// A side's shocks, and their innovations if they persist. A row that lacks a lag for one has no value.
     let private shockColumns (at: Evaluation) (isSupply: bool) (name: string) : Column list =
-        let own, shocks = Innovations.equation at.Problem isSupply, Innovations.shocks isSupply at.Solution
-        let where (has: int -> bool) = Array.mapi (fun row value -> if has row then value else nan)
+        let own, shocks =
+            Innovations.equation at.Problem isSupply, Innovations.shocks isSupply at.Solution
+
+        let where (has: int -> bool) =
+            Array.mapi (fun row value -> if has row then value else nan)
 
         match own.Sample with
         | None -> [ Column.wrap name shocks ]
         | Some sample ->
             [ Column.wrap name (where (Array.get sample.Known) shocks)
               if own.Persists then
-                  Column.wrap (name + "_innovation") (where (fun row -> sample.Kept[row] = 1.0) (Innovations.errors isSupply at.Solution)) ]
+                  Column.wrap
+                      (name + "_innovation")
+                      (where (fun row -> sample.Kept[row] = 1.0) (Innovations.errors isSupply at.Solution)) ]
 
     /// Each row's `market`, `product`, `line` in its file, `delta`, `xi` and `effect[NAME]`. A supply side adds
     /// `cost`, `log_cost` if that is what its formula explains, `omega` and `cost_effect[NAME]`.

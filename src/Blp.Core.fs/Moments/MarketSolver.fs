@@ -65,9 +65,7 @@ type internal MarketSolver
     let markets, directions = problem.Markets, problem.Tastes.Count + inversion.Further
 
     let batched =
-        inversion.IsExact
-        && problem.Supply.IsNone
-        && BatchedLogit.Suits problem
+        inversion.IsExact && problem.Supply.IsNone && BatchedLogit.Suits problem
 
     // Markets go to threads in runs of the widest batch, whatever the machine's width.
     let run, costs = (if batched then 8 else 1), CostSide.factory problem

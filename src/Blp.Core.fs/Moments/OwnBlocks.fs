@@ -19,12 +19,9 @@ let private differentiated (moments: Solution -> float[]) (solution: Solution) :
     let column (k: int) =
         let reach =
             problem.Peers.MaxAbs(
-                if k < terms.Length then
-                    terms[k].Values
-                elif k < parameters.Linear then
-                    [| 1.0 |]
-                else
-                    Solution.slope (k - parameters.Linear) solution
+                if k < terms.Length then terms[k].Values
+                elif k < parameters.Linear then [| 1.0 |]
+                else Solution.slope (k - parameters.Linear) solution
             )
 
         let size = if k < parameters.Count then abs solution.Values[k] else 0.0

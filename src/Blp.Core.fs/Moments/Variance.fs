@@ -144,18 +144,25 @@ module internal Variance =
 
                 // A row that lags leave without moments has an error of exactly zero, and does not count.
                 let counted =
-                    if problem.Equations |> Array.exists _.Sample.IsSome || problem.Covariance |> Option.exists _.Sample.IsSome then
+                    if
+                        problem.Equations |> Array.exists _.Sample.IsSome
+                        || problem.Covariance |> Option.exists _.Sample.IsSome
+                    then
                         errors |> Array.map (Array.map (fun error -> if error = 0.0 then 0.0 else 1.0))
                     else
                         errors |> Array.map (fun _ -> ones)
 
-                let overlap (a: int) (b: int) = max 1.0 (peers.Dot(counted[a], counted[b]))
+                let overlap (a: int) (b: int) =
+                    max 1.0 (peers.Dot(counted[a], counted[b]))
 
                 let deviations =
-                    errors |> Array.mapi (fun e error -> Vectors.plusScaled error -(peers.Sum(Vectors.sum error) / overlap e e) counted[e])
+                    errors
+                    |> Array.mapi (fun e error ->
+                        Vectors.plusScaled error -(peers.Sum(Vectors.sum error) / overlap e e) counted[e])
 
                 let covariance =
-                    Mat.init errors.Length errors.Length (fun a b -> peers.Dot(deviations[a], deviations[b]) / overlap a b)
+                    Mat.init errors.Length errors.Length (fun a b ->
+                        peers.Dot(deviations[a], deviations[b]) / overlap a b)
 
                 Mat.init size size (fun i j -> covariance.At(owner[i], owner[j]) * products.At(i, j))
 

@@ -61,7 +61,8 @@ module internal SimulatedSurvey =
                     Vectors.init sources (fun s -> market.Agents.Draws[s * market.Agents.Count + r])
 
                 let alone =
-                    { market with Agents = { Weights = [| 1.0 |]; Draws = draws; PerDraw = 1; Pairs = None } }
+                    { market with
+                        Agents = { Weights = [| 1.0 |]; Draws = draws; PerDraw = 1; Pairs = None } }
 
                 let delta = Array.sub demand.MeanUtilities.Value market.First market.Count
 

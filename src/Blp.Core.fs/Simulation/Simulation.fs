@@ -294,7 +294,8 @@ module Simulation =
         for phi in Option.toList design.Persistence do
             for t in 1 .. counts.Length - 1 do
                 for j in 0 .. min counts[t] counts[t - 1] - 1 do
-                    demandShocks[starts[t] + j] <- phi * demandShocks[starts[t - 1] + j] + sqrt (1.0 - phi * phi) * first[starts[t] + j]
+                    demandShocks[starts[t] + j] <-
+                        phi * demandShocks[starts[t - 1] + j] + sqrt (1.0 - phi * phi) * first[starts[t] + j]
 
         let intercept, slopes =
             fst (Taste.moments design.Intercept), design.Characteristics |> List.map (Taste.moments >> fst)
@@ -565,7 +566,10 @@ module Simulation =
                     Spec.withRule (Integration.defaultRule random.Length)
                 else
                     id)
-            |> (if design.Persistence.IsSome then Spec.withTime "market_ids" >> Spec.withShocks Shocks.Ar1 else id)
+            |> (if design.Persistence.IsSome then
+                    Spec.withTime "market_ids" >> Spec.withShocks Shocks.Ar1
+                else
+                    id)
             |> Spec.withBuiltInstruments Built.Sums shifters
             |> Spec.withBuiltInstruments Built.Quadratic shifters
           Truth =

@@ -76,14 +76,18 @@ module internal Expression =
 
     /// One where the value is not zero.
     let truth (expression: Expression) : Expression =
-        if isTest expression then expression else negated (Expression.Combine(Binary.Equal, expression, Expression.Number 0.0))
+        if isTest expression then
+            expression
+        else
+            negated (Expression.Combine(Binary.Equal, expression, Expression.Number 0.0))
 
     /// Replaces the parts for which `change` gives something.
     let rec substitute (change: Expression -> Expression option) (expression: Expression) : Expression =
         match change expression, expression with
         | Some other, _ -> other
         | _, Expression.Apply(op, inner) -> Expression.Apply(op, substitute change inner)
-        | _, Expression.Combine(op, left, right) -> Expression.Combine(op, substitute change left, substitute change right)
+        | _, Expression.Combine(op, left, right) ->
+            Expression.Combine(op, substitute change left, substitute change right)
         | _ -> expression
 
     /// The value, given that of each variable.

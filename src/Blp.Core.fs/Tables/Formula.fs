@@ -36,7 +36,10 @@ type private Parser(key: string, source: string, ?whole: string) =
     let fail (at: int) (reason: string) : 'T =
         match whole with
         | Some place -> Refuse.setting key $"{place} cannot be read in {Text.quote source}: {reason}."
-        | None -> Refuse.setting key $"The formula {Text.quote source} in {key} cannot be read at character {at + 1}: {reason}."
+        | None ->
+            Refuse.setting
+                key
+                $"The formula {Text.quote source} in {key} cannot be read at character {at + 1}: {reason}."
 
     let tokenise () =
         let found = ResizeArray<Lexeme>()
@@ -191,7 +194,10 @@ type private Parser(key: string, source: string, ?whole: string) =
         chained "or" Binary.Or (chained "and" Binary.And negation) depth
 
     and negation (depth: int) : Expression =
-        if acceptWord "not" then Expression.negated (Expression.truth (negation (deeper depth))) else comparison depth
+        if acceptWord "not" then
+            Expression.negated (Expression.truth (negation (deeper depth)))
+        else
+            comparison depth
 
     and comparison (depth: int) : Expression =
         let left = sum (deeper depth)

@@ -16,7 +16,10 @@ type internal LogitFamily(tastes: Tastes) as this =
 
     let bySource, means = Panel(), Panel()
     let inversion = LogitInversion this
-    let overall, withinNests, block = FirmSums(), [| FirmSums(); FirmSums() |], FirmRows()
+
+    let overall, withinNests, block =
+        FirmSums(), [| FirmSums(); FirmSums() |], FirmRows()
+
     let plain = tastes.Loadings.Length = 0
     let mutable market = Unchecked.defaultof<Market>
     let mutable agents = Unchecked.defaultof<Agents>
@@ -54,7 +57,13 @@ type internal LogitFamily(tastes: Tastes) as this =
 
                 for p in 0 .. given.Loadings.Length - 1 do
                     if given.Loadings[p].Term = k then
-                        Elementwise.multiplyRows draws given.Loadings[p].Source slopeRow 0 draws tastes.Loadings[p].Source
+                        Elementwise.multiplyRows
+                            draws
+                            given.Loadings[p].Source
+                            slopeRow
+                            0
+                            draws
+                            tastes.Loadings[p].Source
 
         draws.Row(constant).Clear()
 
@@ -317,7 +326,8 @@ type internal LogitFamily(tastes: Tastes) as this =
 
             if groups[share] = groups[price] then
                 nested <-
-                    nested + tree.Closeness(level, price) * Elementwise.rowDot pulls price (this.WithinShares level) share
+                    nested
+                    + tree.Closeness(level, price) * Elementwise.rowDot pulls price (this.WithinShares level) share
 
         own - nested - Elementwise.rowDot pulls price (this.AgentShares()) share
 

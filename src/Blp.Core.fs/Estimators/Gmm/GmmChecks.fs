@@ -114,7 +114,8 @@ let describe (options: GmmOptions) (problem: Problem) : string =
           if not options.Corrections.IsEmpty then
               "corrected for " + Text.list (List.map ErrorBudget.name options.Corrections)
           if not problem.Spec.Exogenous.IsEmpty then
-              Text.list [ for word in List.distinct problem.Spec.Exogenous -> if word = "nest" then "nest shares" else word ]
+              Text.list
+                  [ for word in List.distinct problem.Spec.Exogenous -> if word = "nest" then "nest shares" else word ]
               + " taken as exogenous"
           if problem.Supply.IsSome then
               "with Bertrand supply"
@@ -146,7 +147,10 @@ let warnings (options: GmmOptions) (solution: Solution) : string list =
                   $"""{Text.quote name} has only {Text.count clusters.Count "cluster"}, and clustered standard errors tend to be too small with fewer than about 30. Compare with finer clusters."""
       elif not problem.Spec.Clusters.IsEmpty then
           "data.cluster is given, but the errors are not clustered. Set estimator.errors = \"clustered\", or remove it."
-      if (problem.Spec.Shocks.IsAr1Differenced || problem.Spec.SupplyShocks.IsAr1Differenced) && not options.Errors.IsClustered then
+      if
+          (problem.Spec.Shocks.IsAr1Differenced || problem.Spec.SupplyShocks.IsAr1Differenced)
+          && not options.Errors.IsClustered
+      then
           "Differenced innovations are correlated from one period to the next, which these standard errors ignore. Set estimator.errors = \"clustered\", with the product or the place in data.cluster."
       for k in problem.TermCount .. problem.LinearCount - 1 do
           if abs solution.Values[k] >= 1.0 then

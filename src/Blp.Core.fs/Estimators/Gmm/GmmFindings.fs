@@ -26,7 +26,12 @@ module internal GmmFindings =
         let inferred = Inference.infer problem parameters optimum
 
         let firstStage, weak =
-            FirstStage.diagnoseAt (Innovations.phi problem false optimum.Values) setup.Runtime problem parameters options.Errors
+            FirstStage.diagnoseAt
+                (Innovations.phi problem false optimum.Values)
+                setup.Runtime
+                problem
+                parameters
+                options.Errors
 
         // Where the Jacobian jumps, its differences say nothing of curvature.
         let curvature, isSaddle =

@@ -158,4 +158,10 @@ let apply (runtime: Runtime) (solution: Solution) : Problem =
                     "demand.linear"
                     demand
                     (Array.concat [ mixed ofErrors (slope 0 1) ofCosts; endogenous; Array.map snd shifters ])
-            Supply = Some(rebuilt "supply.costs" supply (Array.concat [ mixed ofCosts (slope 1 0) ofErrors; output; exogenous ])) }
+            Supply =
+                Some(
+                    rebuilt
+                        "supply.costs"
+                        supply
+                        (Array.concat [ mixed ofCosts (slope 1 0) ofErrors; output; exogenous ])
+                ) }

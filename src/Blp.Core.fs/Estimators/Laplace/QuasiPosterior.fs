@@ -56,7 +56,10 @@ type internal QuasiPosterior(weighted: Criterion, priors: (int * Prior) list, mo
             let searched = Array.copy mode.Point
             free |> Array.iteri (fun i at -> searched[at] <- position[i])
 
-            system.At(criterion.Spread searched, near |> Option.fold (fun _ point -> Start.Near(point.Solution, 1.0)) Start.Cold)
+            system.At(
+                criterion.Spread searched,
+                near |> Option.fold (fun _ point -> Start.Near(point.Solution, 1.0)) Start.Cold
+            )
             |> Result.toOption
             |> Option.map (fun point ->
                 Option.iter system.Discard near

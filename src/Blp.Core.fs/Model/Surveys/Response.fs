@@ -25,10 +25,7 @@ type internal Place =
 /// row, and then the outside good's.
 [<NoComparison; NoEquality>]
 type internal Monomial =
-    { Scale: float
-      Agent: float[] list
-      First: float[] list
-      Second: float[] list }
+    { Scale: float; Agent: float[] list; First: float[] list; Second: float[] list }
 
 /// A number that depends on who a respondent is and on what they chose.
 [<NoComparison; NoEquality>]
@@ -47,7 +44,8 @@ module internal Response =
     let private MostTerms = 64
 
     /// A zero wins, so that a condition can shield a value that does not exist, such as the outside good's log price.
-    let inline masked (a: float) (b: float) : float = if a = 0.0 || b = 0.0 then 0.0 else a * b
+    let inline masked (a: float) (b: float) : float =
+        if a = 0.0 || b = 0.0 then 0.0 else a * b
 
     let agentPart (factors: float[] list) (place: Place) (r: int) : float =
         let mutable product = 1.0
@@ -69,11 +67,15 @@ module internal Response =
         { At =
             fun place ->
                 Func<_, _, _, _>(fun r j k ->
-                    masked (term.Scale * agentPart term.Agent place r) (masked (choicePart term.First place j) (choicePart term.Second place k)))
+                    masked
+                        (term.Scale * agentPart term.Agent place r)
+                        (masked (choicePart term.First place j) (choicePart term.Second place k)))
           Terms = Some [ term ]
           UsesSecond = not term.Second.IsEmpty }
 
-    let unit () : Monomial = { Scale = 1.0; Agent = []; First = []; Second = [] }
+    let unit () : Monomial =
+        { Scale = 1.0; Agent = []; First = []; Second = [] }
+
     let constant (value: float) : Response = ofTerm { unit () with Scale = value }
 
     /// Any function of two responses. The result is no sum.
@@ -85,8 +87,14 @@ module internal Response =
           Terms = None
           UsesSecond = a.UsesSecond || b.UsesSecond }
 
-    let private withTerms (join: Monomial list -> Monomial list -> Monomial list) (a: Response) (b: Response) (whole: Response) =
-        { whole with Terms = Option.map2 join a.Terms b.Terms |> Option.filter (fun terms -> terms.Length <= MostTerms) }
+    let private withTerms
+        (join: Monomial list -> Monomial list -> Monomial list)
+        (a: Response)
+        (b: Response)
+        (whole: Response)
+        =
+        { whole with
+            Terms = Option.map2 join a.Terms b.Terms |> Option.filter (fun terms -> terms.Length <= MostTerms) }
 
     let plus (a: Response) (b: Response) : Response = combine (+) a b |> withTerms (@) a b
 

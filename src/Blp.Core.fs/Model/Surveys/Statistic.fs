@@ -14,35 +14,59 @@ module internal Statistic =
             match quote with
             | Some mark -> None, ((if c = mark then None else quote), depth)
             | None when "'\"`".Contains c -> None, (Some c, depth)
-            | None -> Some(at, depth), (None, depth + (if c = '(' then 1 elif c = ')' then -1 else 0))
+            | None ->
+                Some(at, depth),
+                (None,
+                 depth
+                 + (if c = '(' then 1
+                    elif c = ')' then -1
+                    else 0))
 
         Seq.indexed text |> Seq.mapFold step (None, 0) |> fst |> Seq.choose id |> List.ofSeq
 
     let private split (mark: char) (text: string) : string list =
-        let cuts = [ for at, depth in unquoted text do if text[at] = mark && depth = 0 then at ]
+        let cuts =
+            [ for at, depth in unquoted text do
+                  if text[at] = mark && depth = 0 then
+                      at ]
+
         [ for first, last in List.pairwise (-1 :: cuts @ [ text.Length ]) -> text[first + 1 .. last - 1].Trim() ]
 
     /// `place` names the statistic in messages, and `key` is its setting.
     let parse (key: string) (place: string) (text: string) : Statistic =
         let fail (reason: string) : 'T =
-            Refuse.setting key $"{place} cannot be read: {reason}. Write arithmetic on E[a], P[a], Cov[a, b] and Corr[a, b], each with an optional | condition."
+            Refuse.setting
+                key
+                $"{place} cannot be read: {reason}. Write arithmetic on E[a], P[a], Cov[a, b] and Corr[a, b], each with an optional | condition."
 
-        let marks = [ for at, _ in unquoted text do if "[]".Contains text[at] then at ]
+        let marks =
+            [ for at, _ in unquoted text do
+                  if "[]".Contains text[at] then
+                      at ]
 
-        if marks.IsEmpty || marks.Length % 2 = 1 || marks |> List.indexed |> List.exists (fun (i, at) -> text[at] <> "[]".[i % 2]) then
+        if
+            marks.IsEmpty
+            || marks.Length % 2 = 1
+            || marks |> List.indexed |> List.exists (fun (i, at) -> text[at] <> "[]".[i % 2])
+        then
             fail "it needs square brackets in pairs, and none inside another"
 
         let spans =
             [ for pair in List.chunkBySize 2 marks ->
                   let before = text[.. pair[0] - 1].TrimEnd()
-                  let start = before.Length - (Seq.rev before |> Seq.takeWhile System.Char.IsLetterOrDigit |> Seq.length)
+
+                  let start =
+                      before.Length - (Seq.rev before |> Seq.takeWhile System.Char.IsLetterOrDigit |> Seq.length)
+
                   start, before[start..], pair[0], pair[1] ]
 
         let bracket (_, kind: string, opening: int, closing: int) =
             let wanted =
                 match kind with
-                | "E" | "P" -> 1
-                | "Cov" | "Corr" -> 2
+                | "E"
+                | "P" -> 1
+                | "Cov"
+                | "Corr" -> 2
                 | _ -> fail $"{Text.quote kind} is not a kind of statistic"
 
             match split '|' text[opening + 1 .. closing - 1] with
@@ -54,7 +78,8 @@ module internal Statistic =
 
         let numbered =
             List.foldBack
-                (fun (index, (start, _, _, closing)) (rest: string) -> $"{rest[.. start - 1]}`{index}`{rest[closing + 1 ..]}")
+                (fun (index, (start, _, _, closing)) (rest: string) ->
+                    $"{rest[.. start - 1]}`{index}`{rest[closing + 1 ..]}")
                 (List.indexed spans)
                 text
 
@@ -73,7 +98,9 @@ module internal Statistic =
 
         let ofBracket (bracket: Bracket) =
             let given = bracket.Condition |> Option.map Expression.truth |> Option.toList
-            let mean (factors: Expression list) = op Binary.Divide (sum (given @ factors)) (sum given)
+
+            let mean (factors: Expression list) =
+                op Binary.Divide (sum (given @ factors)) (sum given)
 
             let covariance a b =
                 op Binary.Subtract (mean [ a; b ]) (op Binary.Multiply (mean [ a ]) (mean [ b ]))
@@ -81,8 +108,15 @@ module internal Statistic =
             match bracket.Kind, bracket.Arguments with
             | "Cov", [ a; b ] -> covariance a b
             | "Corr", [ a; b ] ->
-                op Binary.Divide (covariance a b) (Expression.Apply(Unary.Sqrt, op Binary.Multiply (covariance a a) (covariance b b)))
+                op
+                    Binary.Divide
+                    (covariance a b)
+                    (Expression.Apply(Unary.Sqrt, op Binary.Multiply (covariance a a) (covariance b b)))
             | _, arguments -> mean arguments
 
         let brackets = statistic.Brackets |> List.map ofBracket
-        statistic.Outer |> Expression.substitute (function Expression.Variable name -> Some brackets[int name] | _ -> None)
+
+        statistic.Outer
+        |> Expression.substitute (function
+            | Expression.Variable name -> Some brackets[int name]
+            | _ -> None)

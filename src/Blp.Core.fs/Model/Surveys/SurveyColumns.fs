@@ -12,16 +12,22 @@ type private Source =
 /// Finds a survey's names among the products' and the agents' columns, and turns expressions in them into responses.
 [<Sealed>]
 type internal SurveyColumns(markets: string list, products: Table, agents: Table option) =
-    let factors, used = Dictionary<Source * Expression, float[]>(), ResizeArray<bool * Use>()
+    let factors, used =
+        Dictionary<Source * Expression, float[]>(), ResizeArray<bool * Use>()
+
     let isKeyword (name: string) = name = "inside" || name = "outside"
 
     /// A name's table, and the name there.
     let locate (key: string) (place: string) (written: string) : Source * string =
-        let second = written.StartsWith("second.", StringComparison.Ordinal) && (products.TryColumn written).IsNone
+        let second =
+            written.StartsWith("second.", StringComparison.Ordinal) && (products.TryColumn written).IsNone
+
         let name = if second then written.Substring "second.".Length else written
 
         let ofAgents =
-            agents |> Option.filter (fun table -> not second && (table.TryColumn name).IsSome && not (List.contains name markets))
+            agents
+            |> Option.filter (fun table ->
+                not second && (table.TryColumn name).IsSome && not (List.contains name markets))
 
         match isKeyword name || (products.TryColumn name).IsSome, ofAgents with
         | true, Some table when not (isKeyword name) ->
@@ -32,7 +38,12 @@ type internal SurveyColumns(markets: string list, products: Table, agents: Table
         | false, Some _ -> Source.Agent, name
         | false, None ->
             let tables = products :: (if second then [] else Option.toList agents)
-            let known = "inside" :: "outside" :: [ for table in tables do for column in table.Columns -> column.Name ]
+
+            let known =
+                "inside"
+                :: "outside"
+                :: [ for table in tables do
+                         for column in table.Columns -> column.Name ]
 
             Refuse.because (
                 BlpError.MissingColumn(
@@ -48,7 +59,8 @@ type internal SurveyColumns(markets: string list, products: Table, agents: Table
         let bound =
             expression
             |> Expression.substitute (function
-                | Expression.Variable name when isKeyword (own name) -> Some(Expression.Number(if (own name = "outside") = outside then 1.0 else 0.0))
+                | Expression.Variable name when isKeyword (own name) ->
+                    Some(Expression.Number(if (own name = "outside") = outside then 1.0 else 0.0))
                 | Expression.Variable _
                 | Expression.Level _ when outside -> Some(Expression.Number 0.0)
                 | Expression.Variable name -> Some(Expression.Variable(own name))
@@ -65,7 +77,9 @@ type internal SurveyColumns(markets: string list, products: Table, agents: Table
             let levels = (Table.require key name table).Categories.Levels
 
             if Array.IndexOf(levels, text) < 0 then
-                Refuse.setting key $"{place} compares {Text.quote name} with {Text.quote text}, which no row of {table.Name} has.{Text.suggest text levels}"
+                Refuse.setting
+                    key
+                    $"{place} compares {Text.quote name} with {Text.quote text}, which no row of {table.Name} has.{Text.suggest text levels}"
 
         Expression.evaluate (if outside then table.Take [| 0 |] else table) bound
 
@@ -75,7 +89,9 @@ type internal SurveyColumns(markets: string list, products: Table, agents: Table
                 if source.IsAgent then
                     evaluate key place agents.Value false expression
                 else
-                    Array.append (evaluate key place products false expression) (evaluate key place products true expression)
+                    Array.append
+                        (evaluate key place products false expression)
+                        (evaluate key place products true expression)
 
         factors[(source, expression)]
 
@@ -108,9 +124,12 @@ type internal SurveyColumns(markets: string list, products: Table, agents: Table
             | _, located ->
                 match List.distinct (List.map fst located) with
                 | [] -> Some(Response.constant (evaluate key place products true part).[0])
-                | [ Source.Agent ] -> Some(Response.ofTerm { Response.unit () with Agent = [ factor key place Source.Agent part ] })
-                | [ Source.First ] -> Some(Response.ofTerm { Response.unit () with First = [ factor key place Source.First part ] })
-                | [ Source.Second ] -> Some(Response.ofTerm { Response.unit () with Second = [ factor key place Source.Second part ] })
+                | [ Source.Agent ] ->
+                    Some(Response.ofTerm { Response.unit () with Agent = [ factor key place Source.Agent part ] })
+                | [ Source.First ] ->
+                    Some(Response.ofTerm { Response.unit () with First = [ factor key place Source.First part ] })
+                | [ Source.Second ] ->
+                    Some(Response.ofTerm { Response.unit () with Second = [ factor key place Source.Second part ] })
                 | _ -> None
 
         Response.ofExpression alone expression

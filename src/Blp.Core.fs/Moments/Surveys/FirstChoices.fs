@@ -10,10 +10,18 @@ let kernel (terms: (int * Monomial)[]) : SumKernel =
         a.Length = b.Length && List.forall2 (fun (x: float[]) (y: float[]) -> obj.ReferenceEquals(x, y)) a b
 
     let choices =
-        terms |> Array.fold (fun seen (_, term) -> if List.exists (sameFactors term.First) seen then seen else term.First :: seen) [] |> Array.ofList
+        terms
+        |> Array.fold
+            (fun seen (_, term) -> if List.exists (sameFactors term.First) seen then seen else term.First :: seen)
+            []
+        |> Array.ofList
 
-    let choiceOf = terms |> Array.map (fun (_, term) -> Array.findIndex (sameFactors term.First) choices)
-    let outside, values, means, rows, byProduct, bySource = Array.zeroCreate<float> choices.Length, Panel(), Panel(), Panel(), Panel(), Panel()
+    let choiceOf =
+        terms |> Array.map (fun (_, term) -> Array.findIndex (sameFactors term.First) choices)
+
+    let outside, values, means, rows, byProduct, bySource =
+        Array.zeroCreate<float> choices.Length, Panel(), Panel(), Panel(), Panel(), Panel()
+
     let spreads = Panel()
 
     /// Each b less the outside good's; for derivatives, also b times each random term, and then the terms alone.
@@ -43,13 +51,19 @@ let kernel (terms: (int * Monomial)[]) : SumKernel =
             let sum, c = fst terms[m], choiceOf[m]
 
             for j in 0 .. place.Count - 1 do
-                into.OfDelta[sum, j] <- into.OfDelta[sum, j] + values[c, j] * byProduct[2 * m, j] - byProduct[2 * m + 1, j]
+                into.OfDelta[sum, j] <-
+                    into.OfDelta[sum, j] + values[c, j] * byProduct[2 * m, j] - byProduct[2 * m + 1, j]
 
             // a × the covariance of b and the term, among the agent's choices.
             for k in 0 .. width - 1 do
                 Panel.forLanes rows (fun r ->
                     let both = rows.Lane(2 * m, r) * means.Lane(choices.Length + c * width + k, r)
-                    spreads.SetLane(m * width + k, r, both - rows.Lane(2 * m + 1, r) * means.Lane(choices.Length * (1 + width) + k, r)))
+
+                    spreads.SetLane(
+                        m * width + k,
+                        r,
+                        both - rows.Lane(2 * m + 1, r) * means.Lane(choices.Length * (1 + width) + k, r)
+                    ))
 
         if loadings.Length > 0 then
             Products.weighted spreads system.Weights system.Draws bySource
@@ -58,7 +72,8 @@ let kernel (terms: (int * Monomial)[]) : SumKernel =
                 let sum = fst terms[m]
 
                 for p in 0 .. loadings.Length - 1 do
-                    into.OfTastes[sum, p] <- into.OfTastes[sum, p] + bySource[m * width + loadings[p].Term, loadings[p].Source]
+                    into.OfTastes[sum, p] <-
+                        into.OfTastes[sum, p] + bySource[m * width + loadings[p].Term, loadings[p].Source]
 
     fun place system _ derivatives into ->
         fillValues place system.Characteristics (if derivatives then system.Tastes.Terms else 0)

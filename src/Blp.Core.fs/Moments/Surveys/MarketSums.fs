@@ -51,7 +51,9 @@ module internal Chances =
             match removed with
             | None -> Array.init place.Count id, place.Count
             | Some codes ->
-                let local, levels = Categories.within { Codes = codes; Levels = [||] } place.First place.Count
+                let local, levels =
+                    Categories.within { Codes = codes; Levels = [||] } place.First place.Count
+
                 local, levels.Length
 
         Array.append own [| count |], count + 1

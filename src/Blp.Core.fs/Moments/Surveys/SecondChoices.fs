@@ -22,10 +22,20 @@ let private overOthers (groups: int[], count: int) (factor: int -> float) (rows:
 
 /// `terms` pairs each monomial with the sum that it belongs to.
 let kernel (removed: int[] option) (terms: (int * Monomial)[]) : SumKernel =
-    let chances, inverse, totals, next, agent = Panel(), Panel(), Panel(), Panel(), Panel()
-    let leaving, arriving, crowding, slopes, view = Panel(), Panel(), Panel(), Panel(), Panel()
+    let chances, inverse, totals, next, agent =
+        Panel(), Panel(), Panel(), Panel(), Panel()
 
-    let add (place: Place) (system: LogitFamily) (groups: int[] * int) (derivatives: bool) (into: MarketSums) (sum: int, term: Monomial) =
+    let leaving, arriving, crowding, slopes, view =
+        Panel(), Panel(), Panel(), Panel(), Panel()
+
+    let add
+        (place: Place)
+        (system: LogitFamily)
+        (groups: int[] * int)
+        (derivatives: bool)
+        (into: MarketSums)
+        (sum: int, term: Monomial)
+        =
         let group, weights, parts = fst groups, system.Weights, into.ByAgent
         let first = Vectors.init group.Length (Response.choicePart term.First place)
         let second = Vectors.init group.Length (Response.choicePart term.Second place)
@@ -70,6 +80,7 @@ let kernel (removed: int[] option) (terms: (int * Monomial)[]) : SumKernel =
         overOthers groups (fun _ -> 1.0) chances totals inverse
 
         for g in 0 .. inverse.Rows - 1 do
-            Panel.forLanes inverse (fun r -> inverse.SetLane(g, r, Vector<float>.One / Vector.Max(inverse.Lane(g, r), Vector 1e-200)))
+            Panel.forLanes inverse (fun r ->
+                inverse.SetLane(g, r, Vector<float>.One / Vector.Max(inverse.Lane(g, r), Vector 1e-200)))
 
         Array.iter (add place system groups derivatives into) terms

@@ -11,7 +11,8 @@ type internal SurveySums(tastes: Tastes, survey: SurveyPlan, responses: Response
             [| for sum, response in own do
                    for term in response.Terms.Value -> sum, term |]
 
-        let byPair = tastes.Loadings |> Array.exists (fun loading -> loading.Source > tastes.Sources)
+        let byPair =
+            tastes.Loadings |> Array.exists (fun loading -> loading.Source > tastes.Sources)
 
         responses
         |> Array.mapi (fun sum response -> sum, Response.times survey.Weight response)
@@ -44,7 +45,8 @@ type internal SurveySums(tastes: Tastes, survey: SurveyPlan, responses: Response
         sums
 
     /// One sum, in the market last added.
-    member _.Total(sum: int) : float = Elementwise.rowDot ones 0 sums.ByAgent sum
+    member _.Total(sum: int) : float =
+        Elementwise.rowDot ones 0 sums.ByAgent sum
 
 module internal SurveySums =
     /// Visits the survey's markets at a solution. `add` gets each with its part of the sums, and adds to a total of this shape.
@@ -59,7 +61,11 @@ module internal SurveySums =
         : Mat =
         let problem, theta = solution.Problem, solution.Theta
 
-        MarketLoop(runtime, problem.MarketCount, fun () -> Systems.create problem, Panel(), SurveySums(problem.Tastes, survey, responses))
+        MarketLoop(
+            runtime,
+            problem.MarketCount,
+            fun () -> Systems.create problem, Panel(), SurveySums(problem.Tastes, survey, responses)
+        )
             .Sum(
                 rows,
                 columns,
