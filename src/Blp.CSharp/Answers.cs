@@ -2,13 +2,15 @@ using Blp.IO;
 
 namespace Blp;
 
-/// <summary>The markets before and after a change. Profits and surplus are for each potential consumer.</summary>
+/// <summary>The markets before and after a change. Profits and surplus are for each potential consumer, unless named <c>total_</c>.</summary>
 public sealed class Outcome
 {
     private readonly Core.Outcome inner;
     private readonly Voice voice;
+    private readonly Change change;
+    private readonly Economy economy;
 
-    internal Outcome(Core.Outcome inner, Voice voice) => (this.inner, this.voice) = (inner, voice);
+    internal Outcome(Core.Outcome inner, Change change, Economy economy) => (this.inner, voice, this.change, this.economy) = (inner, economy.Voice, change, economy);
 
     /// <summary>Each product's price, share, cost and profit, before and after.</summary>
     public Table Products => new(inner.Products) { Voice = voice };
@@ -16,7 +18,7 @@ public sealed class Outcome
     /// <summary>Each market's <c>status</c>, mean price change, inside share, surplus, profit and HHI.</summary>
     public Table Markets => new(inner.Markets) { Voice = voice };
 
-    /// <summary>One row of unweighted means. They are missing if any market has no equilibrium.</summary>
+    /// <summary>One row: unweighted means (<c>mean_</c>), means weighted by units sold (<c>weighted_</c>), the HHI, and totals (<c>total_</c>) if the markets' sizes are known. They are missing if any market has no equilibrium.</summary>
     public Table Summary => new(inner.Summary) { Voice = voice };
 
     /// <summary>The mean percent change in price over rows, or NaN if any market has no equilibrium.</summary>
@@ -33,6 +35,10 @@ public sealed class Outcome
 
     /// <summary>What to know before trusting the figures.</summary>
     public IReadOnlyList<string> Warnings => voice.Say(inner.Warnings);
+
+    /// <summary>Shares of sales, prices, markups, units, revenue and profit, before and after, for each group of products.</summary>
+    /// <param name="column"><c>firm</c>, or any column of the data.</param>
+    public Table By(string column) => new(Core.Breakdown.ofKnown(column, change.Inner, economy.Demand, inner).OrThrow(voice)) { Voice = voice };
 
     /// <summary>The means, and any warnings.</summary>
     public override string ToString() => Summary.ToString();

@@ -6,7 +6,7 @@ namespace Blp;
 
 /// <summary>
 /// The questions that estimated demand answers, over all its markets or some. Every <see cref="Fit"/> is one.
-/// Profits and surplus are for each potential consumer. Each answer has <c>Warnings</c>, with those of the fit that bear on it.
+/// Profits and surplus are for each potential consumer, unless named <c>total_</c>. Each answer has <c>Warnings</c>, with those of the fit that bear on it.
 /// </summary>
 public class Economy
 {
@@ -22,6 +22,14 @@ public class Economy
     /// <summary>Only those of its markets that meet a condition, which must hold for all of a market's rows or for none.</summary>
     /// <param name="condition">Such as <c>year == 1998 and country == 'Germany'</c>.</param>
     public Economy Where(string condition) => new(EconomyModule.where(condition, Demand).OrThrow()) { Voice = Voice };
+
+    /// <summary>Takes each market's potential consumers from this column, for totals and weights. A model with quantities has them already.</summary>
+    public Economy WithSize(string column) => new(EconomyModule.withSize(column, Demand)) { Voice = Voice };
+
+    /// <summary>One of this economy's answers by group: totals are added up, and prices, markups and the like are weighted by sales.</summary>
+    /// <param name="answer">A table with a row for each product or market, such as <see cref="Markups"/>.</param>
+    /// <param name="by"><c>firm</c>, <c>market</c>, or any column of the data.</param>
+    public Table AddUp(Table answer, string by) => Answer(Breakdown.ofAnswer(by, Demand, answer.Inner));
 
     /// <summary>The same demand, answering with these threads, progress reports and cancellation.</summary>
     public Economy Using(int? threads = null, IProgress<Progress>? progress = null, CancellationToken cancellation = default) =>
@@ -51,6 +59,9 @@ public class Economy
     /// <summary>The upward pricing pressure <c>upp</c> if the firms merged and saved a fraction of their costs, and the <c>guppi</c>.</summary>
     public Table PricingPressure(IEnumerable<string> firms, double savings = 0) => Answer(Pricing.pressure(firms, savings, Demand));
 
+    /// <summary>The rows of <see cref="PricingPressure"/> for the merging firms' own products.</summary>
+    public Table PricingPressureOnParties(IEnumerable<string> firms, double savings = 0) => Answer(Pricing.pressureOnParties(firms, savings, Demand));
+
     /// <summary>The <c>fitted</c> value of each <c>statistic</c> among respondents from these markets. The fit need not have matched it.</summary>
     /// <param name="statistics">Such as <c>E[income | inside]</c>.</param>
     /// <param name="weight">As in <see cref="Survey.WithWeight"/>.</param>
@@ -62,7 +73,7 @@ public class Economy
     public Outcome SimulateMerger(params string[] firms) => Simulate(Change.None.Merge(firms));
 
     /// <summary>The equilibrium after a change.</summary>
-    public Outcome Simulate(Change change) => new(Counterfactual.simulate(change.Inner, Demand).OrThrow(Voice), Voice);
+    public Outcome Simulate(Change change) => new(Counterfactual.simulate(change.Inner, Demand).OrThrow(Voice), change, this);
 
     /// <summary>Intervals for any answer, by asking again at draws of the parameters.</summary>
     /// <param name="question">For example, <c>e => e.SimulateMerger("A", "B").Summary</c>. It is called from several threads.</param>

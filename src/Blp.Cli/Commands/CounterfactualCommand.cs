@@ -14,7 +14,7 @@ internal static class CounterfactualCommand
         var tax = new Option<string[]>("--add-to-costs") { Description = "Adds to marginal costs, as a tax on each unit does.", HelpName = "AMOUNT[:COLUMN=A,B]" };
         Option[] changes = [data, remove, hold, scale, tax, MergerCommand.Firms];
 
-        return Question.Create("counterfactual", "The equilibrium after a change to costs, prices or products.", [.. changes, MergerCommand.Savings, OutcomeReport.By, OutcomeReport.Size], (parsed, fit, economy) =>
+        return Question.Create("counterfactual", "The equilibrium after a change to costs, prices or products.", [.. changes, MergerCommand.Savings, OutcomeReport.By, Question.Size], (parsed, fit, economy) =>
         {
             if (changes.All(option => parsed.GetResult(option) is null))
             {

@@ -9,7 +9,7 @@ internal static class MergerCommand
     public static Option<double> Savings { get; } = new("--savings") { Description = "The fraction by which the merging firms' costs fall.", HelpName = "0.05" };
 
     public static Command Create() =>
-        Question.Create("merger", "The equilibrium after a merger.", [Firms, Savings, OutcomeReport.By], (parsed, _, economy) => Groups(parsed) is []
+        Question.Create("merger", "The equilibrium after a merger.", [Firms, Savings, OutcomeReport.By, Question.Size], (parsed, _, economy) => Groups(parsed) is []
             ? throw new ModelException("--firms", "Name the merging firms, as --firms A,B.")
             : OutcomeReport.Show(parsed, economy, Mergers(parsed)));
 

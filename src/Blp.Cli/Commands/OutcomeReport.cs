@@ -6,67 +6,66 @@ namespace Blp.Cli;
 /// <summary>Prints a new equilibrium.</summary>
 internal static class OutcomeReport
 {
-    public enum Detail
-    {
-        Summary,
-        Market,
-        Product,
-    }
+    private const int PanelWidth = 110;
 
-    public static Option<Detail?> By { get; } = new("--by")
+    public static Option<string> By { get; } = new("--by")
     {
-        Description = "Which table to give. The default is the summary on screen, and products in a file.",
-        HelpName = "summary|market|product",
-    };
-
-    public static Option<string> Size { get; } = new("--size")
-    {
-        Description = "The column with each market's potential consumers. Adds the total changes in surplus and profit.",
-        HelpName = "COLUMN",
+        Description = "Which table to give, or the column to add up by. The default is the summary on screen, and products in a file.",
+        HelpName = "summary|market|product|firm|COLUMN",
     };
 
     public static int Show(ParseResult parsed, Economy economy, Change change)
     {
-        var sizes = parsed.GetValue(Size) is { } column ? Sizes(economy, column) : null;
         var outcome = economy.Simulate(change);
         var toFile = parsed.GetValue(Question.Out) is not null;
-        var detail = parsed.GetValue(By) ?? (toFile ? Detail.Product : Detail.Summary);
-        Table Pick(Outcome each) => detail switch { Detail.Summary => Totalled(each.Summary, each, sizes, Summed), Detail.Market => Totalled(each.Markets, each, sizes, values => values), _ => each.Products };
+        var by = parsed.GetValue(By) ?? (toFile ? "product" : "summary");
+        var detail = by.ToLowerInvariant();
+        Table Pick(Outcome each) => detail switch { "summary" => each.Summary, "market" => each.Markets, "product" => each.Products, _ => each.By(by) };
         var table = Question.Answer(parsed, economy, each => Pick(each.Simulate(change)), Pick(outcome));
-        Question.Emit(parsed, () => table, (writer, format) => (detail == Detail.Summary && format != TableFormat.Csv ? Upright(table, outcome) : table).Write(writer, format));
-        if (toFile && detail != Detail.Summary)
+        Question.Emit(parsed, () => table, (writer, format) =>
         {
-            Upright(Totalled(outcome.Summary, outcome, sizes, Summed), outcome).Write(Shell.Out, TableFormat.Text);
+            if (format == TableFormat.Text && detail is not ("summary" or "market" or "product"))
+            {
+                WritePanels(table, writer);
+            }
+            else
+            {
+                (detail == "summary" && format != TableFormat.Csv ? Upright(table, outcome) : table).Write(writer, format);
+            }
+        });
+        if (toFile && detail != "summary")
+        {
+            Upright(outcome.Summary, outcome).Write(Shell.Out, TableFormat.Text);
         }
 
         Shell.Warn(table.Warnings);
         return outcome.FailedMarkets.Count == 0 ? Shell.Done : Shell.NotConverged;
     }
 
-    private static double[] Sizes(Economy economy, string column)
+    // The groups' table is wider than a screen, so it comes in parts that each repeat the groups' names.
+    private static void WritePanels(Table table, TextWriter writer)
     {
-        var values = new Table(economy.Demand.Problem.Table).Numbers(column);
-        return Array.ConvertAll(Core.EconomyModule.markets(economy.Demand), market =>
-            values.Skip(market.First).Take(market.Count).Distinct().ToArray() is [> 0 and < double.PositiveInfinity and var size]
-                ? size
-                : throw new ModelException("--size", $"{Core.Text.quote(column)} is not one positive number throughout the market {Core.Text.quote(market.Id)}. Give --size the column with each market's potential consumers."));
-    }
-
-    private static double[] Summed(double[] values) => [values.Sum()];
-
-    private static Table Totalled(Table table, Outcome outcome, double[]? sizes, Func<double[], double[]> gather)
-    {
-        if (sizes is null)
+        var columns = table.Inner.Columns;
+        List<List<Core.Column>> panels = [[columns[0]]];
+        foreach (var column in columns.Skip(1))
         {
-            return table;
+            var follows = Array.Exists(["_after", "_lower", "_upper"], end => column.Name.EndsWith(end, StringComparison.Ordinal));
+            if (!follows && panels[^1].Sum(shown => shown.Name.Length + 2) + (2 * column.Name.Length) > PanelWidth)
+            {
+                panels.Add([columns[0]]);
+            }
+
+            panels[^1].Add(column);
         }
 
-        double[] Total(string name) => gather([.. sizes.Zip(outcome.Markets.Numbers(name + "_before"), outcome.Markets.Numbers(name + "_after")).Select(each => each.First * (each.Third - each.Second))]);
-        var totalled = table.WithColumn("total_consumer_surplus_change", Total("consumer_surplus")).WithColumn("total_profit_change", Total("profit"));
-        return new(totalled.Inner.Warned(table.Inner.Warnings)) { Voice = table.Voice };
+        foreach (var panel in panels)
+        {
+            writer.Write(panel == panels[0] ? "" : writer.NewLine);
+            new Table(table.Inner.WithColumns([.. panel])).Write(writer, TableFormat.Text);
+        }
     }
 
-    // One row of many figures reads better as a line for each.
+    // One row of many figures reads better as a line for each. The weighted figures and the totals are the headlines.
     private static Table Upright(Table means, Outcome outcome)
     {
         const string median = "median_price_change_percent";
@@ -74,8 +73,16 @@ internal static class OutcomeReport
         var all = summary.ColumnNames;
         var names = all.Where(name => !name.EndsWith("_lower", StringComparison.Ordinal) && !name.EndsWith("_upper", StringComparison.Ordinal)).ToList();
         names = [names[0], median, .. names[1..^1]];
+        names = [.. names.OrderBy(name => name.Split('_')[0] switch { "weighted" => 0, "total" => 1, "hhi" => 2, _ => 3 })];
         IEnumerable<double> Values(string suffix) => names.Select(name => all.Contains(name + suffix) ? summary.Numbers(name + suffix)[0] : double.NaN);
-        var table = Table.FromColumns(("figure", names.Select(ResultsText.Label)), ("estimate", Values("")));
+        var table = Table.FromColumns(("figure", names.Select(Label)), ("estimate", Values("")));
         return names.Count == all.Count ? table : table.WithColumn("95% lower", Values("_lower")).WithColumn("95% upper", Values("_upper"));
     }
+
+    private static string Label(string name) => ResultsText.Label(name) + name switch
+    {
+        "mean_price_change_percent" or "merging_price_change_percent" => ", unweighted",
+        "mean_consumer_surplus_change" or "mean_profit_change" => ", for each potential consumer",
+        _ => "",
+    };
 }

@@ -13,9 +13,15 @@ internal static class Question
 
     private static Option<string[]> Market { get; } = new("--market") { Description = "Only this market. It may be repeated.", HelpName = "ID" };
 
-    private static Option<int?> Draws { get; } = new("--bootstrap") { Description = "Adds 95% intervals from this many draws of the parameters.", HelpName = "N" };
+    private static Option<string> Where { get; } = new("--where") { Description = "Only the markets that meet this condition, such as \"year == 1998\".", HelpName = "CONDITION" };
 
-    private static Option<int> Seed { get; } = new("--seed") { Description = "The seed of the bootstrap.", HelpName = "N" };
+    public static Option<string> By { get; } = new("--by") { Description = "Adds up by firm, by market or by any column of the data, weighting by sales.", HelpName = "COLUMN" };
+
+    public static Option<string> Size { get; } = new("--size") { Description = "The column with each market's potential consumers, for totals and weights. A model with quantities has them already.", HelpName = "COLUMN" };
+
+    public static Option<int?> Draws { get; } = new("--bootstrap") { Description = "Adds 95% intervals from this many draws of the parameters.", HelpName = "N" };
+
+    public static Option<int> Seed { get; } = new("--seed") { Description = "The seed of the bootstrap.", HelpName = "N" };
 
     public static Option<string> Products { get; } = new("--products") { Description = "Where the products file is, if it has moved.", HelpName = "FILE" };
 
@@ -26,7 +32,7 @@ internal static class Question
     public static Command Create(string name, string description, Option[] own, Func<ParseResult, Fit, Economy, int> action)
     {
         var command = new Command(name, description) { Results };
-        Array.ForEach([.. own, Market, Out, Format, Draws, Seed, Products, Agents, Pairs, Flags.Threads, Flags.Quiet], command.Add);
+        Array.ForEach([.. own, Market, Where, Out, Format, Draws, Seed, Products, Agents, Pairs, Flags.Threads, Flags.Quiet], command.Add);
         command.SetAction(parsed =>
         {
             if (parsed.GetResult(Seed) is { Implicit: false } && parsed.GetValue(Draws) is null)
@@ -37,9 +43,34 @@ internal static class Question
             Shell.OnOutOfMemory = ($"work out the table of blp {name}", "Ask for fewer markets with --market, use fewer --bootstrap draws or --threads");
             var fit = Open(parsed);
             var economy = fit.Using(parsed.GetValue(Flags.Threads), cancellation: Shell.Cancellation);
-            return action(parsed, fit, parsed.GetValue(Market) is [_, ..] ids ? economy.InMarkets(ids) : economy);
+            economy = own.Contains(Size) && parsed.GetValue(Size) is { } size ? economy.WithSize(size) : economy;
+            var isOfMerger = own.Contains(MergerCommand.Firms) && parsed.GetValue(MergerCommand.Firms) is [_, ..];
+            return action(parsed, fit, Chosen(parsed, economy, isOfMerger ? fit.Results.Model.Text("merger.where") : null));
         });
         return command;
+    }
+
+    /// <summary>The markets that the options name. If they name none, those that meet <paramref name="usual"/>, or else all.</summary>
+    private static Economy Chosen(ParseResult parsed, Economy economy, string? usual)
+    {
+        Economy Meeting(Economy among, string key, string condition) => new(IO.Interop.OrThrow(Core.EconomyModule.whereAs(key, condition, among.Demand))) { Voice = among.Voice };
+        if (parsed.GetValue(Market) is [_, ..] ids)
+        {
+            (economy, usual) = (economy.InMarkets(ids), null);
+        }
+
+        if (parsed.GetValue(Where) is { } condition)
+        {
+            return Meeting(economy, "--where", condition);
+        }
+
+        if (usual is null)
+        {
+            return economy;
+        }
+
+        Shell.Say($"The markets are those of merger.where: {usual}. Give --where for others.");
+        return Meeting(economy, "merger.where", usual);
     }
 
     /// <summary>The saved fit, joined to its data wherever those now are.</summary>
@@ -63,6 +94,12 @@ internal static class Question
             Shell.Warn(table.Warnings);
             return Shell.Done;
         });
+
+    /// <summary>A command whose answer has a row for each product or market, which --by adds up.</summary>
+    public static Command ForRows(string name, string description, Option[] own, Func<ParseResult, Economy, Table> ask) =>
+        ForTable(name, description, [.. own, By, Size], (parsed, economy) => AddedUp(parsed, economy, ask(parsed, economy)));
+
+    public static Table AddedUp(ParseResult parsed, Economy economy, Table answer) => parsed.GetValue(By) is { } column ? economy.AddUp(answer, column) : answer;
 
     /// <summary>The answer, with intervals if they were asked for. <paramref name="known"/> saves asking again without them.</summary>
     public static Table Answer(ParseResult parsed, Economy economy, Func<Economy, Table> ask, Table? known = null)

@@ -12,13 +12,13 @@ internal static class TableCommands
         [
             Question.ForTable("elasticities", "Own- and cross-price elasticities.", [own], (parsed, e) => parsed.GetValue(own) ? e.OwnElasticities() : e.Elasticities()),
             Question.ForTable("diversion", "Diversion ratios.", [], (_, e) => e.Diversion()),
-            Question.ForTable("markups", "Marginal costs, markups and profits.", [], (_, e) => e.Markups()),
-            Question.ForTable("surplus", "Consumer surplus in each market.", [], (_, e) => e.Surplus()),
-            Question.ForTable("markets", "Aggregate elasticity, HHI, profit and surplus in each market.", [], (_, e) => e.Markets()),
+            Question.ForRows("markups", "Marginal costs, markups and profits.", [], (_, e) => e.Markups()),
+            Question.ForRows("surplus", "Consumer surplus in each market.", [], (_, e) => e.Surplus()),
+            Question.ForRows("markets", "Aggregate elasticity, HHI, profit and surplus in each market.", [], (_, e) => e.Markets()),
             Question.ForTable("pass-through", "How costs pass through to prices.", [], (_, e) => e.PassThrough()),
-            Question.ForTable("upp", "Upward pricing pressure from a merger.", [MergerCommand.Firms, MergerCommand.Savings], (parsed, e) =>
+            Question.ForRows("upp", "Upward pricing pressure on the merging firms' products.", [MergerCommand.Firms, MergerCommand.Savings], (parsed, e) =>
                 MergerCommand.Groups(parsed) is [var firms]
-                    ? e.PricingPressure(firms, parsed.GetValue(MergerCommand.Savings))
+                    ? e.PricingPressureOnParties(firms, parsed.GetValue(MergerCommand.Savings))
                     : throw new ModelException("--firms", "Name the merging firms once, as --firms A,B.")),
         ];
     }

@@ -9,6 +9,8 @@ type Economy =
             /// The fit's own, or a bootstrap draw's.
             Demand: Calibration
             Selected: int[]
+            /// The column of market sizes, if one is named in place of the model's.
+            Size: string option
             Runtime: Runtime
             /// A draw skips the second-order check, which costs more than the equilibrium.
             IsDraw: bool
@@ -24,11 +26,15 @@ module Economy =
         { Fit = fit
           Demand = fit.Demand
           Selected = Array.init fit.Problem.MarketCount id
+          Size = None
           Runtime = Runtime.standard
           IsDraw = false }
 
     /// Sets the threads, progress reports and cancellation of the analyses.
     let withRuntime (runtime: Runtime) (economy: Economy) : Economy = { economy with Runtime = runtime }
+
+    /// Takes each market's potential consumers from this column, for totals and weights. A model with quantities has them already.
+    let withSize (column: string) (economy: Economy) : Economy = { economy with Size = Some column }
 
     /// Only the markets with these ids. An id made of several columns has its parts joined by hyphens.
     let inMarkets (ids: string seq) (economy: Economy) : Result<Economy, BlpError> =

@@ -2,7 +2,7 @@ namespace Blp.Core
 
 open System
 
-/// The markets before and after a change. Profits and surplus are for each potential consumer.
+/// The markets before and after a change. Profits and surplus are for each potential consumer, unless named `total_`.
 [<NoComparison; NoEquality>]
 type Outcome =
     {
@@ -10,7 +10,8 @@ type Outcome =
         Products: Table
         /// Each market's `status`, mean price change, inside share, surplus, profit and HHI.
         Markets: Table
-        /// One row of unweighted means, such as `mean_price_change_percent`. They are missing if any market has no equilibrium.
+        /// One row: unweighted means (`mean_`), means weighted by the units sold before (`weighted_`), the HHI, and
+        /// totals (`total_`) if the markets' sizes are known. They are missing if any market has no equilibrium.
         Summary: Table
         /// The markets that fail the first- or the second-order conditions.
         Failed: string list
@@ -70,6 +71,20 @@ module internal Outcome =
           | unsold ->
               $"""{Text.count unsold "row"} had no sales, so no cost or quality is known for them, and they stay out of the market.""" ]
 
+    /// Each line of the products' table: a market, a row before and a row after, with -1 for none. A withdrawn product
+    /// comes after its market's others.
+    let lines (scenario: Scenario) : (struct (int * int * int))[] =
+        [| for t, market in Array.indexed (Economy.markets scenario.Before) do
+               let rows = [| scenario.Starts[t] .. scenario.Starts[t + 1] - 1 |]
+               let kept = rows |> Array.map (fun row -> scenario.Origin[row]) |> Set.ofArray
+
+               for row in rows do
+                   struct (t, scenario.Origin[row], row)
+
+               for row in market.First .. market.First + market.Count - 1 do
+                   if not (kept.Contains row) then
+                       struct (t, row, -1) |]
+
     /// `changed` is the problem after the change, and `isParty` says which of its rows belong to merging firms.
     let create
         (scenario: Scenario)
@@ -81,19 +96,7 @@ module internal Outcome =
         let problem, markets, oldRows =
             scenario.Before.Problem, Economy.markets scenario.Before, Economy.rows scenario.Before
 
-        // Each line is a market, a row before and a row after; a withdrawn product comes after its market's others.
-        let lines =
-            [| for t, market in Array.indexed markets do
-                   let rows = [| scenario.Starts[t] .. scenario.Starts[t + 1] - 1 |]
-
-                   let kept = rows |> Array.map (fun row -> scenario.Origin[row]) |> Set.ofArray
-
-                   for row in rows do
-                       struct (t, scenario.Origin[row], row)
-
-                   for row in market.First .. market.First + market.Count - 1 do
-                       if not (kept.Contains row) then
-                           struct (t, row, -1) |]
+        let lines = lines scenario
 
         let earlier (absent: float) (pick: State -> float[]) =
             let values = Array.collect pick before

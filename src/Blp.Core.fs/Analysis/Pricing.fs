@@ -1,5 +1,5 @@
 /// What prices reveal when firms compete as Bertrand says: costs, markups, profits and pass-through.
-/// Profits and surplus are for each potential consumer; multiply by the market size for totals.
+/// Profits and surplus are for each potential consumer. If the markets' sizes are known, columns named `total_` follow.
 [<RequireQualifiedAccess>]
 module Blp.Core.Pricing
 
@@ -50,7 +50,12 @@ let markups (economy: Economy) : Result<Table, BlpError> =
               "cost", Vectors.plusScaled prices -1.0 margins
               "margin", margins
               "markup", Array.map2 (/) margins prices
-              "profit", Array.collect snd parts ])
+              "profit", Array.collect snd parts
+              yield!
+                  Sales.productTotals
+                      economy
+                      [ "revenue", Array.map2 (*) prices (Units.ofShares economy.Problem.Spec prices shares)
+                        "profit", Array.collect snd parts ] ])
 
 /// Each market's `consumer_surplus`. It needs utility that is linear in price, or in log price with shares of spending,
 /// and one coefficient for all products.
@@ -72,7 +77,8 @@ let surplus (economy: Economy) : Result<Table, BlpError> =
 
                 surplus)
 
-        Tidy.byMarket economy [ "consumer_surplus", surpluses ])
+        let figures = [ "consumer_surplus", surpluses ]
+        Tidy.byMarket economy (figures @ Sales.marketTotals economy figures))
 
 /// Each market's `products`, `inside_share`, `aggregate_elasticity` and `consumer_surplus`, and with firms its `hhi` and `profit`.
 let markets (economy: Economy) : Result<Table, BlpError> =
@@ -89,9 +95,18 @@ let markets (economy: Economy) : Result<Table, BlpError> =
                        "hhi", concentration owners market.Shares
                        "profit", Vectors.sum (view.Profits(market, view.Margins owners)) |])
 
-        Tidy.byMarket
-            economy
-            [ for k, (name, _) in Array.indexed figures[0] -> name, figures |> Array.map (fun row -> snd row[k]) ])
+        let columns =
+            [ for k, (name, _) in Array.indexed figures[0] -> name, figures |> Array.map (fun row -> snd row[k]) ]
+
+        let revenue (market: Market) =
+            Array.map2 (*) market.Prices (Units.ofShares economy.Problem.Spec market.Prices market.Shares)
+            |> Vectors.sum
+
+        let amounts =
+            ("revenue", Array.map revenue (Economy.markets economy))
+            :: List.filter (fun (name, _) -> name = "consumer_surplus" || name = "profit") columns
+
+        Tidy.byMarket economy (columns @ Sales.marketTotals economy amounts))
 
 /// The `pass_through` to each `product`'s equilibrium price of a small rise in the cost of each `cost_of`.
 let passThrough (economy: Economy) : Result<Table, BlpError> =
@@ -159,3 +174,12 @@ let pressure (firms: string seq) (savings: float) (economy: Economy) : Result<Ta
             |> Array.unzip
 
         Tidy.byProduct economy [ "upp", Array.concat net; "guppi", Array.concat gross ])
+
+/// The rows of `pressure` for the merging firms' own products. It is zero for the others.
+let pressureOnParties (firms: string seq) (savings: float) (economy: Economy) : Result<Table, BlpError> =
+    pressure firms savings economy
+    |> Result.map (fun table ->
+        let group, owners =
+            Economy.firms economy.Problem (List.ofSeq firms), (Table.require "the answer" "firm" table).Categories
+
+        Table.filter (fun row -> List.contains (owners.Label row) group) table)

@@ -1,0 +1,133 @@
+namespace Blp.Core
+
+/// An outcome's products on one side of the change. A product that is absent sells nothing.
+[<NoComparison; NoEquality>]
+type internal LedgerSide =
+    {
+        Prices: float[]
+        Costs: float[]
+        /// Units, or spending if shares are of spending.
+        Sales: float[]
+        Units: float[]
+        Revenues: float[]
+        Profits: float[]
+    }
+
+/// An outcome's products in amounts that add up across markets: totals if the sizes are known, or else parts of a
+/// mean over markets.
+[<NoComparison; NoEquality>]
+type internal Ledger =
+    {
+        /// As `Outcome.lines` gives them.
+        Lines: (struct (int * int * int))[]
+        IsTotal: bool
+        /// What each market's figures were multiplied by.
+        Scales: float[]
+        Before: LedgerSide
+        After: LedgerSide
+        Rises: float[]
+    }
+
+    /// Those of the lines whose product is sold both before and after.
+    member this.Continuing(lines: int[]) : int[] =
+        lines |> Array.filter (fun i -> let (struct (_, old, row)) = this.Lines[i] in old >= 0 && row >= 0)
+
+module internal Ledger =
+    let create (scenario: Scenario) (outcome: Outcome) : Ledger =
+        let lines, sizes = Outcome.lines scenario, Sales.sizes scenario.Before
+        let scales = Sales.scales sizes scenario.Before.Selected.Length
+
+        let read (name: string) =
+            (Table.require "the outcome" name outcome.Products).Values
+
+        let side (suffix: string) : LedgerSide =
+            let scaled (name: string) =
+                Array.map2 (fun (struct (t, _, _)) value -> scales[t] * value) lines (read (name + suffix))
+
+            let prices, sales = read ("price" + suffix), scaled "share"
+
+            let ofSold (values: float[]) =
+                Array.map2 (fun sold value -> if sold = 0.0 then 0.0 else value) sales values
+
+            let units = ofSold (Units.ofShares scenario.Before.Problem.Spec prices sales)
+
+            { Prices = prices
+              Costs = read ("cost" + suffix)
+              Sales = sales
+              Units = units
+              Revenues = ofSold (Array.map2 (*) prices units)
+              Profits = ofSold (scaled "profit") }
+
+        { Lines = lines
+          IsTotal = sizes.IsSome
+          Scales = scales
+          Before = side "_before"
+          After = side "_after"
+          Rises = read "price_change_percent" }
+
+    /// Each market's HHI with the owners after the change and the shares before it, as merger guidelines count it.
+    let private regrouped (scenario: Scenario) (changed: Problem) : float[] =
+        changed.Markets
+        |> Array.map (fun market ->
+            let shares =
+                Array.sub scenario.Origin market.First market.Count
+                |> Array.map (fun old -> if old < 0 then 0.0 else scenario.Before.Problem.Shares[old])
+
+            changed.Ownership
+            |> Option.fold (fun _ all -> Pricing.concentration (Ownership.selling all market) shares) nan)
+
+    /// The outcome with its means weighted by sales, its changes in concentration, and its totals if sizes are known.
+    let addTo (scenario: Scenario) (changed: Problem) (isParty: int -> bool) (outcome: Outcome) : Outcome =
+        let ledger, markets = create scenario outcome, Array.init changed.MarketCount id
+
+        let all, inMarket =
+            Array.init ledger.Lines.Length id, Array.map (fun _ -> ResizeArray()) markets
+
+        ledger.Lines |> Array.iteri (fun i (struct (t, _, _)) -> inMarket[t].Add i)
+
+        let byMarket (figure: int[] -> float) =
+            inMarket |> Array.map (fun lines -> figure (lines.ToArray()))
+
+        let added (values: float[]) =
+            byMarket (fun lines -> Vectors.sum (Vectors.take lines values))
+
+        let change (pick: LedgerSide -> float[]) =
+            Array.map2 (-) (added (pick ledger.After)) (added (pick ledger.Before))
+
+        let rise (lines: int[]) =
+            Sales.mean ledger.Before.Units ledger.Rises (ledger.Continuing lines)
+
+        let read (name: string) =
+            (Table.require "the outcome" name outcome.Markets).Values
+
+        let parties =
+            all |> Array.filter (fun i -> let (struct (_, _, row)) = ledger.Lines[i] in row >= 0 && isParty row)
+
+        let concentration =
+            [ if changed.Ownership.IsSome then
+                  "hhi_change", Array.map2 (-) (read "hhi_after") (read "hhi_before")
+                  "hhi_change_at_old_shares", Array.map2 (-) (regrouped scenario changed) (read "hhi_before") ]
+
+        let totals =
+            [ if ledger.IsTotal then
+                  "total_consumer_surplus_change", Array.map2 (*) ledger.Scales (read "consumer_surplus_change")
+                  "total_profit_change", change _.Profits
+                  "total_revenue_change", change _.Revenues ]
+
+        let summary =
+            [ "weighted_price_change_percent", rise all
+              if parties.Length > 0 then
+                  "weighted_merging_price_change_percent", rise parties
+              for name, values in totals do
+                  name, Vectors.sum values
+              if not concentration.IsEmpty then
+                  for name, values in ("hhi_before", read "hhi_before") :: concentration do
+                      name, Sales.mean (added ledger.Before.Sales) values markets ]
+
+        let extended (table: Table) (figures: (string * float[]) list) =
+            figures |> List.fold (fun table (name, values) -> Table.put (Column.wrap name values) table) table
+
+        { outcome with
+            Markets =
+                extended outcome.Markets (("weighted_price_change_percent", byMarket rise) :: concentration @ totals)
+            Summary = extended outcome.Summary [ for name, value in summary -> name, [| value |] ] }

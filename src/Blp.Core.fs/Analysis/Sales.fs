@@ -1,0 +1,51 @@
+/// What turns figures for each potential consumer into totals, and into means weighted by sales.
+module internal Blp.Core.Sales
+
+let private fromColumn (economy: Economy) (name: string) : float[] =
+    let values =
+        (Table.require "for the markets' sizes" name economy.Problem.Table).Values
+
+    Economy.markets economy
+    |> Array.map (fun market ->
+        match Array.distinct (Array.sub values market.First market.Count) with
+        | [| size |] when size > 0.0 && size < infinity -> size
+        | _ ->
+            Refuse.market
+                market.Id
+                $"{Text.quote name} is not one positive number throughout the market {Text.quote market.Id}. For the size, name the column with each market's potential consumers.")
+
+/// Each selected market's potential consumers, or its budget if shares are of spending. None if they are not known.
+let sizes (economy: Economy) : float[] option =
+    let table, key = economy.Problem.Table, "data.market_size"
+
+    match economy.Size, economy.Problem.Spec.Quantity with
+    | Some name, _ -> Some(fromColumn economy name)
+    | None, Some(_, source) ->
+        let values = Design.evaluate table key source (Formula.quantity table key source)
+        Some(Economy.markets economy |> Array.map (fun market -> values[market.First]))
+    | None, None -> None
+
+/// What each market's figures are multiplied by before they are added: its size, or else what makes the sum a mean.
+let scales (sizes: float[] option) (markets: int) : float[] =
+    defaultArg sizes (Array.create markets (1.0 / float markets))
+
+/// The sum of weight times value. A row with no weight may have no value.
+let sum (weights: float[]) (values: float[]) (rows: int[]) : float =
+    rows |> Array.sumBy (fun i -> if weights[i] = 0.0 then 0.0 else weights[i] * values[i])
+
+let mean (weights: float[]) (values: float[]) (rows: int[]) : float =
+    sum weights values rows / (rows |> Array.sumBy (fun i -> weights[i]))
+
+/// Each figure of the markets times their sizes, named `total_` and the figure. There are none if sizes are not known.
+let marketTotals (economy: Economy) (figures: (string * float[]) list) : (string * float[]) list =
+    [ for sizes in Option.toList (sizes economy) do
+          for name, values in figures -> "total_" + name, Array.map2 (*) sizes values ]
+
+/// The same, for figures of products.
+let productTotals (economy: Economy) (figures: (string * float[]) list) : (string * float[]) list =
+    [ for sizes in Option.toList (sizes economy) do
+          let ofRows =
+              Array.map2 (fun (market: Market) -> Array.create market.Count) (Economy.markets economy) sizes
+              |> Array.concat
+
+          for name, values in figures -> "total_" + name, Array.map2 (*) ofRows values ]
