@@ -7,7 +7,9 @@ open Xunit
 
 [<Law(MaxTest = 8)>]
 let ``the moments' Jacobian matches differences`` () =
-    forAll Any.panel (fun case -> jacobianMatchesDifferences (Cases.model case ||> problemOf))
+    forAll Any.panel (fun case ->
+        let spec, data = Cases.model case
+        jacobianMatchesDifferences (problemOf spec data))
 
 [<Law(MaxTest = 5)>]
 let ``the number of threads changes no bit`` () =

@@ -27,7 +27,7 @@ let private continuouslyUpdated (problem: Problem) (theta: float list) =
 
     let found =
         NelderMeadSimplex.Minimum(
-            ObjectiveFunction.Value(fun v -> objective v),
+            ObjectiveFunction.Value(fun v -> objective (v.ToArray())),
             CreateVector.Dense first.Values,
             1e-11,
             5000
@@ -202,7 +202,7 @@ let ``the steps give the same values in any order, twice, and from two threads``
 
     let spoiled (values: float[]) =
         let kept = Array.copy values
-        Array.fill values 0 values.Length nan
+        System.Array.Fill(values, nan)
         kept
 
     let steps =

@@ -150,7 +150,7 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
     /// Whether an objective curves down in some prices, by differences of its conditions along a few directions.
     let curvesDown (prices: float[]) (products: int[]) : bool =
         view.Reprice(market, prices)
-        let scales = products |> Array.map (fun j -> 1.0 / sqrt (abs (system.PriceScale j)))
+        let scales = [| for j in products -> 1.0 / sqrt (abs (system.PriceScale j)) |]
 
         Krylov.isPositiveDefinite products.Length (fun x ->
             let move = Array.zeroCreate<float> market.Count

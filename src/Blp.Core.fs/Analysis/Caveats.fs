@@ -16,7 +16,7 @@ let private aboutTheRun =
     [ "checkpoint"; "The naive fit"; "The merger was not simulated" ]
 
 let private mentions (phrases: string list) (warning: string) =
-    phrases |> List.exists (fun phrase -> warning.Contains phrase)
+    phrases |> List.exists (fun phrase -> warning.Contains(phrase, System.StringComparison.Ordinal))
 
 let private repeat (keep: string -> bool) (fit: Fit) =
     [ for warning in fit.Warnings do

@@ -18,7 +18,7 @@ let private solved (economy: Economy) : Solution =
                     Systems.inversionFailed market "at these parameters"
 
                 market, delta.RowArray 0)
-        |> Array.iter (fun (market: Market, own: float[]) -> Array.blit own 0 all market.First market.Count)
+        |> Array.iter (fun (market: Market, own: float[]) -> System.Array.Copy(own, 0, all, market.First, market.Count))
 
         all
 

@@ -1,6 +1,8 @@
 /// The coefficients of characteristics that a fixed effect absorbed, from the estimated effects (Nevo 2000).
 module internal Blp.Core.MinimumDistance
 
+open System.Collections.Generic
+
 let private key = "demand.recover"
 
 /// The effect within whose levels every term is constant, the other effects, and the terms' values by level.
@@ -44,8 +46,7 @@ let private hasSwallowedLevel (problem: Problem) (effect: Categories) : bool =
     Variance.clusters problem
     |> List.exists (fun (_, clusters) ->
         // Each level's first few clusters are enough to tell.
-        let seen =
-            Array.init effect.Count (fun _ -> System.Collections.Generic.HashSet<int>())
+        let seen = Array.init effect.Count (fun _ -> HashSet<int>())
 
         for row in 0 .. effect.Codes.Length - 1 do
             if seen[effect.Codes[row]].Count <= 5 then

@@ -2,6 +2,7 @@
 module internal Blp.Core.Conventions
 
 open System
+open System.Collections.Generic
 
 let private has (table: Table) (name: string) = (table.Matches name).Length > 0
 
@@ -36,7 +37,7 @@ let requireSharedAgents (spec: Spec) (products: Table) (markets: string[]) (agen
         :: [ for name in spec.Market -> (Table.require "data.market" name products).Categories.Levels ]
 
     let namesMarkets (column: Column) =
-        let levels = Collections.Generic.HashSet column.Categories.Levels
+        let levels = HashSet column.Categories.Levels
 
         let matched (own: string[]) =
             (Array.filter levels.Contains own).Length

@@ -3,6 +3,7 @@
 module internal Blp.Core.OwnershipColumns
 
 open System
+open System.Collections.Generic
 
 /// A column that keeps each row's number within its market, through dropping and sorting.
 [<Literal>]
@@ -19,8 +20,7 @@ let numbered (spec: Spec) (source: Table) : Table =
         let markets =
             spec.Market |> List.map (fun column -> Table.require "data.market" column source)
 
-        let seen =
-            Collections.Generic.Dictionary<string option list, float>(HashIdentity.Structural)
+        let seen = Dictionary<string option list, float>(HashIdentity.Structural)
 
         let next (row: int) =
             let market = markets |> List.map (fun column -> column.Id row)

@@ -149,7 +149,7 @@ let private ofTable (spec: Spec) (source: Table) (table: Table) (ids: string[]) 
 
     let known = HashSet allProducts.Categories.Levels
 
-    Table.refuseRows pairs productName (fun row -> not (known.Contains(product.Label row))) (fun rows ->
+    Table.refuseRows pairs productName (product.Label >> known.Contains >> not) (fun rows ->
         $"{pairs.Name} names product {Text.quote (product.Label rows[0])} at {pairs.Place rows}, which {source.Name} does not have. Spell it as the products do, or remove its rows.")
 
     let byMarket =

@@ -2,6 +2,7 @@
 module internal Blp.Core.RowChoice
 
 open System
+open System.Collections.Generic
 
 [<Literal>]
 let private Key = "data.where"
@@ -64,8 +65,7 @@ let private select (spec: Spec) (table: Table) (source: string) : Table * string
 
     let staying, leaving = Array.init table.RowCount id |> Array.partition keeps
 
-    let remaining =
-        Collections.Generic.HashSet(staying |> Array.map (Array.get markets))
+    let remaining = HashSet(staying |> Array.map (Array.get markets))
 
     let inPart, inWhole =
         leaving |> Array.partition (fun row -> remaining.Contains markets[row])
@@ -128,7 +128,7 @@ let prepare (spec: Spec) (source: Table) : Table * Table * string list =
         [ for condition in Option.toList spec.Where do
               for name, _ in Expression.columns (Formula.quantity source Key condition) -> Key, name ]
 
-    let found = Collections.Generic.List<int[]>()
+    let found = ResizeArray<int[]>()
 
     let previous (name: string) =
         if found.Count = 0 then

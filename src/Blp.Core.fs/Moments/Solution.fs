@@ -29,7 +29,8 @@ module internal Solution =
         let column = Array.zeroCreate<float> problem.RowCount
 
         problem.Markets
-        |> Array.iteri (fun t market -> Array.blit byMarket[t] (p * market.Count) column market.First market.Count)
+        |> Array.iteri (fun t market ->
+            System.Array.Copy(byMarket[t], p * market.Count, column, market.First, market.Count))
 
         column
 

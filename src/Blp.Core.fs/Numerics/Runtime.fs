@@ -161,7 +161,8 @@ type internal MarketLoop<'Workspace>(runtime: Runtime, markets: int, createWorks
             let workspace, totals = workspaceOf worker shapes.Length
 
             for i in 0 .. shapes.Length - 1 do
-                totals[i].Zero(fst shapes[i], snd shapes[i])
+                let rows, columns = shapes[i]
+                totals[i].Zero(rows, columns)
 
             for market in firstOf block .. firstOf (block + 1) - 1 do
                 add workspace market totals

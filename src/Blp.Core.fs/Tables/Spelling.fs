@@ -41,18 +41,18 @@ module internal Spelling =
 
     /// A whole number without the decimals or the exponent that pandas and R give it: `4` for `4.0`, and `100000`
     /// for `1e+05`. Other text stays, because `007` is not `7`, and the month `2001.10` is not `2001.1`.
-    let whole (id: string) : string =
+    let whole (written: string) : string =
         let digits (text: string) =
             text.Length > 0 && Seq.forall Char.IsAsciiDigit text
 
-        match id.IndexOfAny [| '.'; ','; 'e' |] with
-        | -1 -> id
-        | 1 when id.Length = 5 && id[1..2] = "e+" && id[0] <> '0' && digits (id.Remove(1, 2)) ->
-            id.Substring(0, 1) + String('0', int (id.Substring 3))
+        match written.IndexOfAny [| '.'; ','; 'e' |] with
+        | -1 -> written
+        | 1 when written.Length = 5 && written[1..2] = "e+" && written[0] <> '0' && digits (written.Remove(1, 2)) ->
+            written.Substring(0, 1) + String('0', int (written.Substring 3))
         | at when
-            id[at] <> 'e'
-            && id.Substring(at + 1).TrimEnd('0') = ""
-            && digits (id.Substring(0, at).TrimStart '-')
+            written[at] <> 'e'
+            && written.Substring(at + 1).TrimEnd('0') = ""
+            && digits (written.Substring(0, at).TrimStart '-')
             ->
-            id.Substring(0, at)
-        | _ -> id
+            written.Substring(0, at)
+        | _ -> written

@@ -1,5 +1,7 @@
 namespace Blp.Core
 
+open System.Collections.Generic
+
 /// For each agent, the margins that each firm cares about, weighted by choice probabilities: Σ_k O_jk η_k p_kr.
 /// With nests the sums are kept apart by nest.
 [<Sealed>]
@@ -11,7 +13,7 @@ type internal FirmSums() =
 
     /// Each product's row, where most pairs of a firm and a nest are empty and have none.
     let mutable cells: int[] = [||]
-    let cellOf = System.Collections.Generic.Dictionary<struct (int * int), int>()
+    let cellOf = Dictionary<struct (int * int), int>()
 
     let findCells () =
         cellOf.Clear()

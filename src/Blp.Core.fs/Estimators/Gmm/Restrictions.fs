@@ -102,7 +102,9 @@ let private minima (runtime: Runtime) (options: GmmOptions) (restrictions: strin
     let held, _ =
         List.fold round (free, Array.zeroCreate restrictions.Length) [ 3.0; 30.0; 100.0; 300.0; 1e3; 1e3; 1e3 ]
 
-    if not (Vectors.norm (missed held) < 1e-4) then
+    let met = Vectors.norm (missed held) < 1e-4
+
+    if not met then
         Refuse.unsolved
             "No parameters within the model's bounds were found to meet the restrictions. Check them, or widen demand.bounds."
 

@@ -132,8 +132,11 @@ module internal SurveyPlan =
                 SurveyColumns(spec.Market, table, Some own.Demographics).Response("survey.weight", place, formula)
                 |> SurveyRows.values markets own
 
-            SurveyRows.refuse survey.Name own.Demographics (fun i -> not (weights[i] > 0.0)) (fun _ ->
-                "has no chance of being sampled under survey.weight. Change the weight, or remove the row.")
+            SurveyRows.refuse
+                survey.Name
+                own.Demographics
+                (fun i -> weights[i] <= 0.0 || System.Double.IsNaN weights[i])
+                (fun _ -> "has no chance of being sampled under survey.weight. Change the weight, or remove the row.")
 
         let observed (statistic: Statistic) (text: string, value: float) =
             match rows with

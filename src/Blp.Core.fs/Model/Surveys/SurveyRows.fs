@@ -92,7 +92,7 @@ module internal SurveyRows =
                 let ids = Categories.ofColumns role spec.Market aligned
                 let index = dict [ for t, market in Array.indexed markets -> market.Id, t ]
 
-                check (fun i -> not (index.ContainsKey(ids.Label i))) (fun i ->
+                check (ids.Label >> index.ContainsKey >> not) (fun i ->
                     $"is in the market {Text.quote (ids.Label i)}, which {table.Name} does not have. Correct the id, or remove the row.")
 
                 Array.init given.RowCount (fun i -> index[ids.Label i])
