@@ -1,5 +1,6 @@
 using Blp.Core;
 using Microsoft.FSharp.Collections;
+using Microsoft.FSharp.Core;
 
 namespace Blp;
 
@@ -32,6 +33,21 @@ public sealed class Change
 
     /// <summary>The merging firms' marginal costs fall by this fraction.</summary>
     public Change WithSavings(double fraction) => new(ChangeModule.withSavings(fraction, Inner));
+
+    /// <summary>Those of the merging firms' products that are selected save this fraction, in place of the general saving.</summary>
+    public Change WithSavingsOn(Products products, double fraction) => new(ChangeModule.withSavingsOn(products.Inner, fraction, Inner));
+
+    /// <summary>The merging firms sell those of their products that are selected, to a firm of the data or else to a new one.</summary>
+    public Change Divest(Products products, string? buyer = null) => new(ChangeModule.divesting(products.Inner, buyer is null ? null : FSharpOption<string>.Some(buyer), Inner));
+
+    /// <summary>After the change, every firm puts this weight on its rivals' profits: 0 for competition, and 1 for a cartel.</summary>
+    public Change WithConduct(double weight) => new(ChangeModule.withConduct(weight, Inner));
+
+    /// <summary>Sellers pay this amount on each unit of the products. A negative amount is a subsidy.</summary>
+    public Change TaxUnits(Products products, double amount) => new(ChangeModule.taxingUnits(products.Inner, amount, Inner));
+
+    /// <summary>A tax of this fraction is added to the products' prices, as a sales tax is. Prices after the change include it.</summary>
+    public Change TaxValue(Products products, double rate) => new(ChangeModule.taxingValue(products.Inner, rate, Inner));
 
     /// <summary>The products are withdrawn.</summary>
     public Change Remove(Products products) => new(ChangeModule.removing(products.Inner, Inner));

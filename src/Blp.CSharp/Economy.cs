@@ -8,7 +8,7 @@ namespace Blp;
 /// The questions that estimated demand answers, over all its markets or some. Every <see cref="Fit"/> is one.
 /// Profits and surplus are for each potential consumer, unless named <c>total_</c>. Each answer has <c>Warnings</c>, with those of the fit that bear on it.
 /// </summary>
-public class Economy
+public partial class Economy
 {
     internal Economy(Core.Economy demand) => Demand = demand;
 

@@ -9,11 +9,11 @@ internal static class MergerCommand
     public static Option<double> Savings { get; } = new("--savings") { Description = "The fraction by which the merging firms' costs fall.", HelpName = "0.05" };
 
     public static Command Create() =>
-        Question.Create("merger", "The equilibrium after a merger.", [Firms, Savings, OutcomeReport.By, Question.Size], (parsed, _, economy) => Groups(parsed) is []
+        Question.Create("merger", "The equilibrium after a merger.", [Firms, Savings, .. MergerTerms.All, OutcomeReport.By, Question.Size], (parsed, _, economy) => Groups(parsed) is []
             ? throw new ModelException("--firms", "Name the merging firms, as --firms A,B.")
             : OutcomeReport.Show(parsed, economy, Mergers(parsed)));
 
     public static string[][] Groups(ParseResult parsed) => Array.ConvertAll(parsed.GetValue(Firms) ?? [], Flags.List);
 
-    public static Change Mergers(ParseResult parsed) => Groups(parsed).Aggregate(Change.None.WithSavings(parsed.GetValue(Savings)), (change, firms) => change.Merge(firms));
+    public static Change Mergers(ParseResult parsed) => Groups(parsed).Aggregate(MergerTerms.Of(parsed).WithSavings(parsed.GetValue(Savings)), (change, firms) => change.Merge(firms));
 }

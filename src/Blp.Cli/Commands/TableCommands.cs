@@ -7,11 +7,9 @@ internal static class TableCommands
 {
     public static Command[] Create()
     {
-        var own = new Option<bool>("--own") { Description = "Only each product's own elasticity, and its diversion to the outside good." };
         return
         [
-            Question.ForTable("elasticities", "Own- and cross-price elasticities.", [own], (parsed, e) => parsed.GetValue(own) ? e.OwnElasticities() : e.Elasticities()),
-            Question.ForTable("diversion", "Diversion ratios.", [], (_, e) => e.Diversion()),
+            .. CaseCommands.Create(),
             Question.ForRows("markups", "Marginal costs, markups and profits.", [], (_, e) => e.Markups()),
             Question.ForRows("surplus", "Consumer surplus in each market.", [], (_, e) => e.Surplus()),
             Question.ForRows("markets", "Aggregate elasticity, HHI, profit and surplus in each market.", [], (_, e) => e.Markets()),

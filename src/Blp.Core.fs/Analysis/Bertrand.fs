@@ -19,7 +19,7 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
     static let manyPrices = 200
 
     let system, margins, effects = view.System, Panel(), Panel()
-    let costs = curves.Levels
+    let costs, kept = curves.Levels, curves.Net(Array.create market.Count 1.0)
     let ceiling = 1e9 * (Vectors.maxAbs market.Prices + Vectors.maxAbs costs)
 
     /// s_j + Σ_k O_jk (p_k − c_k) ∂s_k/∂p_j, for every product.
@@ -29,9 +29,9 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
         let atOutput =
             if curves.Rise.IsNone then costs else curves.At(system.Shares.RowArray 0)
 
-        margins.Fill(1, market.Count, Vectors.plusScaled prices -1.0 atOutput, 0)
+        margins.Fill(1, market.Count, Vectors.plusScaled (curves.Net prices) -1.0 atOutput, 0)
         system.MarginEffects(owners, margins, effects)
-        Vectors.init market.Count (fun j -> system.Shares[j] + effects[j])
+        Vectors.init market.Count (fun j -> kept[j] * system.Shares[j] + effects[j])
 
     let sizeOf (prices: float[]) (j: int) =
         abs prices[j] + abs (prices[j] - costs[j])
@@ -42,7 +42,7 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
         let mutable largest = 0.0
 
         for j in free do
-            step[j] <- -gaps[j] / system.PriceScale j
+            step[j] <- -gaps[j] / (kept[j] * system.PriceScale j)
             largest <- Math.Max(largest, abs step[j] / sizeOf prices j)
 
         // Prices that run away end where the conditions underflow, which would pass for a solution.
@@ -188,7 +188,7 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
         let isFree = Array.zeroCreate<bool> market.Count
 
         let isConcave =
-            if view.Spec.Spending || curves.Rise.IsSome then
+            if view.Spec.Spending || curves.Rise.IsSome || curves.Kept.IsSome then
                 curvesDown prices
             else
                 (this.Hessian prices).IsConcave

@@ -54,6 +54,19 @@ module Bootstrap =
                     1.0
                     (Mat.apply root (RandomStream(seed, Purpose.Bootstrap, draw).Normals centre.Length))
 
+    /// A draw's rows in the answer's order. A ranking, whose first column names its rows, may come in another.
+    let private aligned (answer: Table) (draw: Table) : Table =
+        match Seq.tryHead answer.Columns, Seq.tryHead draw.Columns with
+        | Some wanted, Some given when not wanted.IsPlain && answer.RowCount = draw.RowCount && (answer.TryColumn "rank").IsSome ->
+            let rows = dict [ for row in 0 .. draw.RowCount - 1 -> given.Text row, row ]
+            let names = Array.init answer.RowCount wanted.Text
+
+            if rows.Count = names.Length && Array.forall rows.ContainsKey names then
+                draw.Take(names |> Array.map (fun name -> rows[name]))
+            else
+                draw
+        | _ -> draw
+
     let private run
         (draws: int)
         (level: float)
@@ -87,6 +100,7 @@ module Bootstrap =
                             Demand = demand
                             Runtime = Runtime.inner economy.Runtime
                             IsDraw = true }
+                    |> Result.map (aligned answer)
                 with
                 | Ok table when table.RowCount = answer.RowCount && problem.Tastes.GreatestRho demand.Theta < 1.0 ->
                     Some(

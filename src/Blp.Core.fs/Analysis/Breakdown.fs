@@ -8,7 +8,7 @@ open System
 let private cell (column: Column) (row: int) : string = defaultArg (column.Id row) "(missing)"
 
 /// The group of a row of the problem, given its market's id.
-let private labels (by: string) (problem: Problem) : string -> int -> string =
+let internal labels (by: string) (problem: Problem) : string -> int -> string =
     match by, problem.Ownership with
     | "market", _ -> fun market _ -> market
     | "product", _ -> fun _ -> problem.ProductLabel

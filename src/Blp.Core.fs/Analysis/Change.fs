@@ -15,6 +15,10 @@ type internal Edit =
     | AddToCosts of float
     /// Holds prices at this multiple of what they were.
     | HoldPrices of float
+    /// The saving on those of the products that the merging firms keep.
+    | Save of float
+    | UnitTax of float
+    | PercentTax of float
 
 /// A change to the markets. Start from `Change.none`.
 [<NoComparison; NoEquality>]
@@ -22,6 +26,8 @@ type Change =
     internal
         { Mergers: string list list
           Savings: float
+          Divestitures: (Selection * string option) list
+          Conduct: float option
           Data: Table option
           Edits: (Selection * Edit) list }
 
@@ -29,7 +35,7 @@ type Change =
 [<RequireQualifiedAccess>]
 module Change =
     /// Leaves everything as it is.
-    let none: Change = { Mergers = []; Savings = 0.0; Data = None; Edits = [] }
+    let none: Change = { Mergers = []; Savings = 0.0; Divestitures = []; Conduct = None; Data = None; Edits = [] }
 
     let private edit (selection: Selection) (edit: Edit) (change: Change) =
         { change with Edits = change.Edits @ [ selection, edit ] }
@@ -40,6 +46,25 @@ module Change =
 
     /// The merging firms' marginal costs fall by this fraction.
     let withSavings (fraction: float) (change: Change) : Change = { change with Savings = fraction }
+
+    /// Those of the merging firms' products that are selected save this fraction, in place of the general saving.
+    let withSavingsOn (selection: Selection) (fraction: float) (change: Change) : Change =
+        edit selection (Edit.Save fraction) change
+
+    /// The merging firms sell those of their products that are selected, to a firm of the data or else to a new one.
+    let divesting (selection: Selection) (buyer: string option) (change: Change) : Change =
+        { change with Divestitures = change.Divestitures @ [ selection, buyer ] }
+
+    /// After the change, every firm puts this weight on its rivals' profits: 0 for competition, and 1 for a cartel.
+    let withConduct (weight: float) (change: Change) : Change = { change with Conduct = Some weight }
+
+    /// Sellers pay this amount on each unit of the products. A negative amount is a subsidy.
+    let taxingUnits (selection: Selection) (amount: float) (change: Change) : Change =
+        edit selection (Edit.UnitTax amount) change
+
+    /// A tax of this fraction is added to the products' prices, as a sales tax is. Prices after the change include it.
+    let taxingValue (selection: Selection) (rate: float) (change: Change) : Change =
+        edit selection (Edit.PercentTax rate) change
 
     /// The products are withdrawn.
     let removing (selection: Selection) (change: Change) : Change = edit selection Edit.Remove change

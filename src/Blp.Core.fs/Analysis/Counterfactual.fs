@@ -59,6 +59,7 @@ type private Terms =
         /// The prices to start from.
         Prices: float[]
         Held: bool[]
+        Taxes: Taxes option
     }
 
 /// The terms after the change, and a note if it was inferred that a price is held.
@@ -101,9 +102,7 @@ let private terms (change: Change) (scenario: Scenario) (isParty: int -> bool) (
     let held =
         flags |> Array.mapi (fun row flag -> if Double.IsNaN flag then isChanged row else flag <> 0.0)
 
-    for row in 0 .. costs.Length - 1 do
-        if isParty row then
-            scale row (1.0 - change.Savings)
+    Efficiencies.claimed change scenario isParty |> Array.iteri (fun row saving -> scale row (1.0 - saving))
 
     for selection, edit in change.Edits do
         let selected = Scenario.selects problem table selection
@@ -135,7 +134,7 @@ let private terms (change: Change) (scenario: Scenario) (isParty: int -> bool) (
             (fun rows ->
                 $"The product at {table.Place rows} of {table.Name} has no marginal cost. Give a new product one in a column 'new_cost', or name a product that it is like in a column 'like'.")
 
-    { Costs = costs; Scales = scales; Prices = prices; Held = held },
+    { Costs = costs; Scales = scales; Prices = prices; Held = held; Taxes = Taxes.ofChange change scenario },
     [ if inferred.Length > 0 then
           $"""{table.Name} changes the price in {Text.count inferred.Length "row"} ({table.Place inferred}), and those prices are held there. If they were only rounded, add a column 'hold_price' with 0 for each price that is free to move.""" ]
 
@@ -166,7 +165,7 @@ let private solve
     let owners = ownership |> Option.map (fun all -> Ownership.selling all market)
 
     let curves =
-        view.Output.Curves(market, sizeOf market, own terms.Costs, own terms.Scales)
+        view.Output.Curves(market, sizeOf market, own terms.Costs, own terms.Scales) |> Taxes.levy terms.Taxes market
 
     let free =
         Array.init market.Count id |> Array.filter (fun j -> not terms.Held[market.First + j])
@@ -193,7 +192,7 @@ let private solve
 
         { Prices = solved
           Shares = shares
-          Costs = curves.At units
+          Costs = Vectors.plusScaled (curves.At units) 1.0 (Vectors.plusScaled solved -1.0 (curves.Net solved))
           Profits = CostCurves.profits curves solved units
           Surplus = view.System.Surplus()
           Concentration = owners |> Option.fold (fun _ owners -> Pricing.concentration owners shares) nan
@@ -208,6 +207,9 @@ let private run (change: Change) (economy: Economy) : Outcome * Economy =
         { change with Mergers = List.map (Economy.firms problem) change.Mergers }
 
     let scenario = Scenario.create change economy
+
+    if change.Conduct.IsSome || not change.Divestitures.IsEmpty then
+        Economy.ownership problem |> ignore
 
     if problem.Ownership.IsSome then
         Economy.requirePriceEffects scenario.Before
@@ -255,6 +257,7 @@ let private run (change: Change) (economy: Economy) : Outcome * Economy =
         Economy.map (solve (not economy.IsDraw) changed.Ownership terms (fun market -> sizes[market.Id])) after
         |> Outcome.create scenario changed (if parties.IsEmpty then None else Some isParty) before
         |> Ledger.addTo scenario changed isParty
+        |> Taxes.addTo terms.Taxes scenario
 
     outcome.Warned(outcome.Warnings @ scenario.Notes @ notes @ idleOwnership change problem changed), scenario.Before
 

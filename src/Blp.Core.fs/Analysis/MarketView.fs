@@ -66,6 +66,15 @@ type internal MarketView(demand: Calibration, terms: PriceTerms) =
         delta.CopyFrom observed
         show (terms.Reprice(market, demand.Beta, prices, delta))
 
+    /// Each share's elasticity to each product's value of another column, row by row. Observe the market again after it.
+    member _.ElasticitiesTo(market: Market, column: PriceTerms, values: float[]) : float[] =
+        column.Slopes({ market with Prices = values }, demand.Beta, linearSlopes, randomSlopes)
+        ofShares.SetPriceSlopes(linearSlopes, randomSlopes)
+
+        Vectors.init (market.Count * market.Count) (fun at ->
+            let share, moved = at / market.Count, at % market.Count
+            ofShares.PriceEffect(share, moved) * values[moved] / ofShares.Shares[share])
+
     /// The percent change in one product's sales for a percent rise in one price, at the observed prices.
     member _.Elasticity(market: Market, share: int, price: int) : float =
         system.PriceEffect(share, price) * market.Prices[price] / system.Shares[share]

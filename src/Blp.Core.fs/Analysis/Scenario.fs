@@ -22,11 +22,18 @@ type internal Scenario =
     }
 
 module internal Scenario =
+    /// The column that a name stands for: `firm` and `product` are the model's own, unless the data have such columns.
+    let columnFor (problem: Problem) (name: string) : string =
+        match problem.Used |> List.tryFind (fun used -> used.Key = "data." + name) with
+        | Some used when (name = "firm" || name = "product") && (problem.Table.TryColumn name).IsNone -> used.Column
+        | _ -> name
+
     /// Whether each row of a table is selected. Values must occur in the table, or in the problem's.
     let selects (problem: Problem) (table: Table) (selection: Selection) : int -> bool =
         match selection with
         | Selection.All -> fun _ -> true
         | Selection.Where(name, values) ->
+            let name = columnFor problem name
             let column = Table.require "to select products" name table
 
             let known =
@@ -58,6 +65,41 @@ module internal Scenario =
 
             let wanted = HashSet values
             fun row -> column.Id row |> Option.exists wanted.Contains
+
+    /// The firms of a table's rows after the divestitures. Firms keep their codes, and buyers from elsewhere follow.
+    let divested (change: Change) (problem: Problem) (table: Table) (firms: Categories) : Categories =
+        let key, parties = "the divestiture", Economy.firms problem (List.concat change.Mergers)
+
+        let sell (now: Categories) (selection: Selection, buyer: string option) =
+            let selected = selects problem table selection
+            let name = buyer |> Option.fold (fun _ name -> (Economy.firms problem [ name ]).Head) "(new buyer)"
+
+            if buyer.IsSome && not (Array.contains name firms.Levels) then
+                Ownership.firmCode key (Economy.ownership problem).Firms name |> ignore
+
+            if List.contains name parties then
+                Refuse.setting key $"The buyer {Text.quote name} is one of the merging firms. Name another, or none for a new firm."
+
+            let sold = Array.init table.RowCount (fun row -> selected row && List.contains (now.Label row) parties)
+
+            if not (Array.contains true sold) then
+                Refuse.setting key "The divestiture selects no product that a merging firm has in these markets. Name the merging firms, and products of theirs."
+
+            let levels = Array.distinct (Array.append now.Levels [| name |])
+            let code = Array.IndexOf(levels, name)
+            { Codes = Array.map2 (fun isSold old -> if isSold then code else old) sold now.Codes; Levels = levels }
+
+        List.fold sell firms change.Divestitures
+
+    /// The weight on rivals' profits after the change.
+    let conduct (change: Change) (problem: Problem) : float =
+        match change.Conduct with
+        | None -> problem.Spec.Conduct
+        | Some weight when not (weight >= 0.0 && weight <= 1.0) ->
+            Refuse.setting "the change" $"The new conduct is {Text.number weight}, but must be from 0, for competition, to 1, for a cartel."
+        | Some _ when (Economy.ownership problem).ByProduct.Length > 0 ->
+            Refuse.setting "the change" $"Conduct cannot be changed, because the columns 'ownership0', ... of {problem.Table.Name} give every weight. Estimate with ownership.conduct in their place."
+        | Some weight -> weight
 
     /// One of the columns that a changed table may add, with NaN where it is empty or absent.
     let extra (change: Change) (table: Table) (name: string) : float[] =
@@ -276,7 +318,7 @@ module internal Scenario =
         else
             scenario
 
-    let private without (removed: int -> bool) (scenario: Scenario) : Scenario =
+    let without (removed: int -> bool) (scenario: Scenario) : Scenario =
         let kept = Array.init scenario.Table.RowCount id |> Array.filter (removed >> not)
 
         { scenario with
@@ -377,7 +419,7 @@ module internal Scenario =
                 problem.Spec.Stakes |> List.filter (fun (holder, held, _) -> present holder && present held)
 
             { Ownership.create firms stakes with
-                Conduct = problem.Spec.Conduct
+                Conduct = conduct change problem
                 ByProduct =
                     OwnershipColumns.carried
                         problem.Ownership.Value
@@ -394,5 +436,5 @@ module internal Scenario =
                     Markets = markets
                     Price = Some price
                     Products = categories "data.product"
-                    Ownership = categories "data.firm" |> Option.map ownership }
+                    Ownership = categories "data.firm" |> Option.map (divested change problem table >> ownership) }
             MeanUtilities = Some delta }

@@ -466,7 +466,8 @@ module Simulation =
             if design.LogCosts then atNoOutput[row] * (exp move - 1.0) else move
 
         let curves (market: Market) =
-            { Levels = Array.sub atNoOutput market.First market.Count
+            { Kept = None
+              Levels = Array.sub atNoOutput market.First market.Count
               Rise =
                 if design.OutputCost = 0.0 then
                     None

@@ -10,7 +10,15 @@ type internal CostCurves =
         Levels: float[]
         /// What is added to a product's level at another output, in units. None if costs are constant.
         Rise: Func<int, float, float> option
+        /// The part of each price that a percentage tax leaves to the seller. None if there is no such tax.
+        Kept: float[] option
     }
+
+    /// What the sellers get of these prices.
+    member this.Net(prices: float[]) : float[] =
+        match this.Kept with
+        | None -> prices
+        | Some kept -> Array.map2 (*) kept prices
 
     member this.At(units: float[]) : float[] =
         match this.Rise with
@@ -18,7 +26,7 @@ type internal CostCurves =
         | Some rise -> Vectors.init units.Length (fun j -> this.Levels[j] + rise.Invoke(j, units[j]))
 
 module internal CostCurves =
-    let constant (costs: float[]) : CostCurves = { Levels = costs; Rise = None }
+    let constant (costs: float[]) : CostCurves = { Levels = costs; Rise = None; Kept = None }
 
     /// The mean of f over (0, 1), where it may have a pole at zero: the trapezoid rule in x, with u = exp(−exp(x − e⁻ˣ)).
     /// NaN if the integral does not settle.
@@ -33,6 +41,8 @@ module internal CostCurves =
 
     /// Revenue less the area under the marginal cost curve.
     let profits (curves: CostCurves) (prices: float[]) (units: float[]) : float[] =
+        let prices = curves.Net prices
+
         Vectors.init units.Length (fun j ->
             match curves.Rise with
             | _ when units[j] = 0.0 -> 0.0
@@ -80,7 +90,7 @@ type internal OutputCosts(demand: Calibration) =
                 else
                     scales[j] * (if problem.Spec.LogCosts then exp move - 1.0 else move)
 
-            { Levels = levels; Rise = Some(Func<_, _, _> rise) }
+            { Levels = levels; Rise = Some(Func<_, _, _> rise); Kept = None }
 
     /// The `scales` of costs that are as the cost equation has them.
     member _.Scales(costs: float[]) : float[] =
