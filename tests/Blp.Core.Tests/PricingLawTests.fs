@@ -11,7 +11,7 @@ type Control =
 
 type Rules = { Spending: bool; Output: bool; LogCosts: bool; Control: Control }
 
-let private rules =
+let internal rules =
     Any.oneOf
         [ for spending in [ false; true ] do
               for output, logCosts in [ false, false; true, false; true, true ] do
@@ -37,7 +37,7 @@ let private withColumns (weight: float -> float -> float -> float) (data: Table)
     let most = markets |> Array.countBy id |> Array.map snd |> Array.max
     List.fold (fun sofar k -> put $"ownership{k}" (column k) sofar) data [ 0 .. most - 1 ]
 
-let private problemFor (rules: Rules) (case: Cases.PanelCase) =
+let internal problemFor (rules: Rules) (case: Cases.PanelCase) =
     let spec, data = Cases.model case
 
     let worth =
@@ -65,7 +65,7 @@ let private problemFor (rules: Rules) (case: Cases.PanelCase) =
     <| (if rules.Control = ByProduct then withColumns byProduct data else data)
 
 /// A price coefficient steep enough for every cost to be positive, and 0.2 on the root of output.
-let private economyOf (problem: Problem) =
+let internal economyOf (problem: Problem) =
     let fit =
         estimate oneStep (Spec.logit "prices" |> Spec.withInstruments [ "w" ]) problem.Source
 
@@ -78,7 +78,7 @@ let private economyOf (problem: Problem) =
               Gamma = Array.take problem.Supply.Value.Terms.Length [| 0.0; 0.0; 0.2 |]
               MeanUtilities = None } }
 
-let private firstMarket (economy: Economy) =
+let internal firstMarket (economy: Economy) =
     let market, view =
         economy.Problem.Markets[0], MarketView(economy.Demand, Economy.priceTerms economy.Problem)
 

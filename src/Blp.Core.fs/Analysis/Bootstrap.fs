@@ -57,7 +57,9 @@ module Bootstrap =
     /// A draw's rows in the answer's order. A ranking, whose first column names its rows, may come in another.
     let private aligned (answer: Table) (draw: Table) : Table =
         match Seq.tryHead answer.Columns, Seq.tryHead draw.Columns with
-        | Some wanted, Some given when not wanted.IsPlain && answer.RowCount = draw.RowCount && (answer.TryColumn "rank").IsSome ->
+        | Some wanted, Some given when
+            not wanted.IsPlain && answer.RowCount = draw.RowCount && (answer.TryColumn "rank").IsSome
+            ->
             let rows = dict [ for row in 0 .. draw.RowCount - 1 -> given.Text row, row ]
             let names = Array.init answer.RowCount wanted.Text
 

@@ -35,7 +35,13 @@ type Change =
 [<RequireQualifiedAccess>]
 module Change =
     /// Leaves everything as it is.
-    let none: Change = { Mergers = []; Savings = 0.0; Divestitures = []; Conduct = None; Data = None; Edits = [] }
+    let none: Change =
+        { Mergers = []
+          Savings = 0.0
+          Divestitures = []
+          Conduct = None
+          Data = None
+          Edits = [] }
 
     let private edit (selection: Selection) (edit: Edit) (change: Change) =
         { change with Edits = change.Edits @ [ selection, edit ] }

@@ -102,7 +102,8 @@ let private terms (change: Change) (scenario: Scenario) (isParty: int -> bool) (
     let held =
         flags |> Array.mapi (fun row flag -> if Double.IsNaN flag then isChanged row else flag <> 0.0)
 
-    Efficiencies.claimed change scenario isParty |> Array.iteri (fun row saving -> scale row (1.0 - saving))
+    Efficiencies.claimed change scenario isParty
+    |> Array.iteri (fun row saving -> scale row (1.0 - saving))
 
     for selection, edit in change.Edits do
         let selected = Scenario.selects problem table selection
@@ -134,7 +135,11 @@ let private terms (change: Change) (scenario: Scenario) (isParty: int -> bool) (
             (fun rows ->
                 $"The product at {table.Place rows} of {table.Name} has no marginal cost. Give a new product one in a column 'new_cost', or name a product that it is like in a column 'like'.")
 
-    { Costs = costs; Scales = scales; Prices = prices; Held = held; Taxes = Taxes.ofChange change scenario },
+    { Costs = costs
+      Scales = scales
+      Prices = prices
+      Held = held
+      Taxes = Taxes.ofChange change scenario },
     [ if inferred.Length > 0 then
           $"""{table.Name} changes the price in {Text.count inferred.Length "row"} ({table.Place inferred}), and those prices are held there. If they were only rounded, add a column 'hold_price' with 0 for each price that is free to move.""" ]
 
@@ -165,7 +170,8 @@ let private solve
     let owners = ownership |> Option.map (fun all -> Ownership.selling all market)
 
     let curves =
-        view.Output.Curves(market, sizeOf market, own terms.Costs, own terms.Scales) |> Taxes.levy terms.Taxes market
+        view.Output.Curves(market, sizeOf market, own terms.Costs, own terms.Scales)
+        |> Taxes.levy terms.Taxes market
 
     let free =
         Array.init market.Count id |> Array.filter (fun j -> not terms.Held[market.First + j])

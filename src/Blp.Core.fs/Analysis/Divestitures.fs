@@ -10,8 +10,12 @@ let private ranked (by: string) (buyer: string option) (merger: Change) (economy
     if merger.Mergers.IsEmpty then
         Refuse.setting "merger.firms" "A divestiture is a remedy for a merger, and no firms merge. Name them."
 
-    let simulate (change: Change) = Counterfactual.besideFit change economy |> Refuse.orRaise
-    let figure (name: string) (outcome: Outcome) = (Table.require "the outcome" name outcome.Summary).Values[0]
+    let simulate (change: Change) =
+        Counterfactual.besideFit change economy |> Refuse.orRaise
+
+    let figure (name: string) (outcome: Outcome) =
+        (Table.require "the outcome" name outcome.Summary).Values[0]
+
     let unremedied, scenario = simulate merger, Scenario.create merger economy
     let ledger, name = Ledger.create scenario unremedied, Scenario.columnFor problem by
     let column = Table.require "for the candidate divestitures" name scenario.Table
@@ -36,19 +40,28 @@ let private ranked (by: string) (buyer: string option) (merger: Change) (economy
 
     let rows =
         candidates
-        |> Array.map (fun (value, lines) -> value, Array.map snd lines, simulate (Change.divesting (Selection.Where(name, [ value ])) buyer merger))
-        |> Array.sortBy (fun (value, _, outcome) -> (let rise = figure price outcome in if Double.IsNaN rise then infinity else rise), value)
+        |> Array.map (fun (value, lines) ->
+            value, Array.map snd lines, simulate (Change.divesting (Selection.Where(name, [ value ])) buyer merger))
+        |> Array.sortBy (fun (value, _, outcome) ->
+            (let rise = figure price outcome in if Double.IsNaN rise then infinity else rise), value)
 
-    let each (value: int[] -> Outcome -> float) = rows |> Array.map (fun (_, lines, outcome) -> value lines outcome)
-    let surplus = (if ledger.IsTotal then "total_" else "mean_") + "consumer_surplus_change"
+    let each (value: int[] -> Outcome -> float) =
+        rows |> Array.map (fun (_, lines, outcome) -> value lines outcome)
+
+    let surplus =
+        (if ledger.IsTotal then "total_" else "mean_") + "consumer_surplus_change"
+
     let rise = figure price unremedied
 
     let figures =
         [ "rank", Vectors.init rows.Length (fun i -> float (i + 1))
           "products", each (fun lines _ -> float lines.Length)
-          "sales_percent", each (fun lines _ -> 100.0 * Vectors.sum (Vectors.take lines ledger.Before.Sales) / Vectors.sum ledger.Before.Sales)
+          "sales_percent",
+          each (fun lines _ ->
+              100.0 * Vectors.sum (Vectors.take lines ledger.Before.Sales) / Vectors.sum ledger.Before.Sales)
           price, each (fun _ -> figure price)
-          "rise_removed_percent", each (fun _ outcome -> if rise > 1e-9 then 100.0 * (1.0 - figure price outcome / rise) else nan)
+          "rise_removed_percent",
+          each (fun _ outcome -> if rise > 1e-9 then 100.0 * (1.0 - figure price outcome / rise) else nan)
           surplus, each (fun _ -> figure surplus) ]
 
     let table =

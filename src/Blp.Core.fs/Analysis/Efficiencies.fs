@@ -4,7 +4,8 @@ module Blp.Core.Efficiencies
 
 /// The fraction that each changed row is said to save.
 let internal claimed (change: Change) (scenario: Scenario) (isParty: int -> bool) : float[] =
-    let savings = Vectors.init scenario.Table.RowCount (fun row -> if isParty row then change.Savings else 0.0)
+    let savings =
+        Vectors.init scenario.Table.RowCount (fun row -> if isParty row then change.Savings else 0.0)
 
     for selection, edit in change.Edits do
         match edit with
@@ -13,7 +14,10 @@ let internal claimed (change: Change) (scenario: Scenario) (isParty: int -> bool
             let selected = Scenario.selects scenario.Before.Problem scenario.Table selection
 
             match Array.init savings.Length id |> Array.filter (fun row -> isParty row && selected row) with
-            | [||] -> Refuse.setting "merger.savings" "A saving selects no product that a merging firm keeps in these markets. Name the merging firms and products of theirs, or scale the costs instead."
+            | [||] ->
+                Refuse.setting
+                    "merger.savings"
+                    "A saving selects no product that a merging firm keeps in these markets. Name the merging firms and products of theirs, or scale the costs instead."
             | rows -> rows |> Array.iter (fun row -> savings[row] <- fraction)
         | _ -> ()
 
@@ -28,28 +32,38 @@ let private ownershipAfter (change: Change) (groups: string list list) (problem:
         Firms = firms
         Manager = Array.init firms.Count id
         Conduct = Scenario.conduct change problem
-        ByProduct = OwnershipColumns.carried before firms (Array.init problem.RowCount id) problem.Markets problem.Markets }
+        ByProduct =
+            OwnershipColumns.carried before firms (Array.init problem.RowCount id) problem.Markets problem.Markets }
     |> Pricing.merged groups
 
 /// The table, and which of its rows are the merging firms'.
 let private byProduct (change: Change) (economy: Economy) : Table * int[] =
     let problem, rows = economy.Problem, Economy.rows economy
-    let before, groups = Economy.ownership problem, List.map (Economy.firms problem) change.Mergers
+
+    let before, groups =
+        Economy.ownership problem, List.map (Economy.firms problem) change.Mergers
+
     Economy.requirePriceEffects economy
     Pricing.checkMerger before.Firms.Levels (if groups.IsEmpty then [ [] ] else groups) 0.0
 
     if change.Data.IsSome || change.Edits |> List.exists (fun (_, edit) -> not edit.IsSave) then
-        Refuse.setting "the change" "The saving needed is for a change of owners or of conduct alone. Leave out the changes to products, costs, prices and taxes."
+        Refuse.setting
+            "the change"
+            "The saving needed is for a change of owners or of conduct alone. Leave out the changes to products, costs, prices and taxes."
 
     let after, parties = ownershipAfter change groups problem, set (List.concat groups)
-    let isParty (row: int) = parties.Contains(before.Firms.Label row)
+
+    let isParty (row: int) =
+        parties.Contains(before.Firms.Label row)
 
     // Output is as before, so the new costs are those that the same prices imply under the new owners (Werden 1996).
     let margins, savings, concerned =
         economy
         |> Economy.map (fun view market ->
             let old, owners = Ownership.selling before market, Ownership.selling after market
-            let margins, concerned = Pricing.margins view market old, Array.create market.Count false
+
+            let margins, concerned =
+                Pricing.margins view market old, Array.create market.Count false
 
             for block in Array.append old.Blocks owners.Blocks do
                 if change.Conduct.IsSome || block |> Array.exists (fun j -> isParty (market.First + j)) then
@@ -78,7 +92,8 @@ let private byProduct (change: Change) (economy: Economy) : Table * int[] =
             [ "price", prices
               "cost", costs
               "saving", savings
-              "saving_percent", Array.map2 (fun saving cost -> if cost > 0.0 then 100.0 * saving / cost else nan) savings costs ]
+              "saving_percent",
+              Array.map2 (fun saving cost -> if cost > 0.0 then 100.0 * saving / cost else nan) savings costs ]
 
     let warnings =
         [ yield! Caveats.ofAnswer Topic.Costs economy
@@ -112,7 +127,8 @@ let summary (merger: Change) (economy: Economy) : Result<Table, BlpError> =
                        if problem.Shares[row] > 0.0 && parties.Contains(firms.Label row) then
                            scale * sold[row] |]
 
-        let percents = Vectors.take own (Table.require "the answer" "saving_percent" table).Values
+        let percents =
+            Vectors.take own (Table.require "the answer" "saving_percent" table).Values
 
         let figures =
             [ "products", float own.Length
@@ -120,4 +136,5 @@ let summary (merger: Change) (economy: Economy) : Result<Table, BlpError> =
               "mean_saving_percent", Vectors.mean percents
               "largest_saving_percent", Array.reduce max percents ]
 
-        (Table.create "the answer" [ for name, value in figures -> Column.wrap name [| value |] ]).Warned table.Warnings)
+        (Table.create "the answer" [ for name, value in figures -> Column.wrap name [| value |] ]).Warned
+            table.Warnings)

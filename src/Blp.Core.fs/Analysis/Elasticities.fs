@@ -13,8 +13,12 @@ let internal meanUtilities (economy: Economy) : float[] =
 
 /// The scenario's products as an economy, whoever owns them. Its markets' observed shares mean nothing.
 let internal changed (change: Change) (scenario: Scenario) (before: float[]) : Economy =
-    let demand = Scenario.demand { change with Mergers = []; Divestitures = [] } scenario before
-    { scenario.Before with Demand = demand; Selected = Array.init demand.Problem.MarketCount id }
+    let demand =
+        Scenario.demand { change with Mergers = []; Divestitures = [] } scenario before
+
+    { scenario.Before with
+        Demand = demand
+        Selected = Array.init demand.Problem.MarketCount id }
 
 /// The `elasticity` of each `product`'s units to a numeric column's value for each product (`value_of`), at unchanged
 /// prices, through every term of demand that involves the column.
@@ -24,18 +28,28 @@ let ofCharacteristic (name: string) (economy: Economy) : Result<Table, BlpError>
         let column = Table.require "for its elasticities" name problem.Table
 
         if problem.Price |> Option.exists (fun price -> price.Name = column.Name) then
-            Refuse.setting key $"{Text.quote name} is the price. Ask for the price elasticities, with no characteristic."
+            Refuse.setting
+                key
+                $"{Text.quote name} is the price. Ask for the price elasticities, with no characteristic."
 
         if not problem.Spec.Model.IsLogit then
             Refuse.setting key "The vertical and pure characteristics models have elasticities to price alone."
 
-        if column.IsText || Seq.contains column.Name problem.Categorical then
-            Refuse.setting key $"{Text.quote name} is a category, so it has no elasticity. Simulate a change in it instead."
+        let isGrouping (used: Use) =
+            used.Column = column.Name && (used.Key = "demand.nest" || used.Key = "demand.absorb")
 
-        let terms = PriceTerms(problem.Table, column.Name, problem.Demand.Terms, problem.Random)
+        if column.IsText || Seq.contains column.Name problem.Categorical || List.exists isGrouping problem.Used then
+            Refuse.setting
+                key
+                $"{Text.quote name} is a category, a nest or a fixed effect, so it has no elasticity. Simulate a change in it instead."
+
+        let terms =
+            PriceTerms(problem.Table, column.Name, problem.Demand.Terms, problem.Random)
 
         if terms.IsEmpty then
-            Refuse.setting key $"No term of demand.linear or demand.random involves {Text.quote name}, so it has no elasticity. Name a column that one does."
+            Refuse.setting
+                key
+                $"No term of demand.linear or demand.random involves {Text.quote name}, so it has no elasticity. Name a column that one does."
 
         Tidy.byPair economy ("product", "value_of", "elasticity") false (fun view market ->
             view.ElasticitiesTo(market, terms, Array.sub column.Values market.First market.Count)))
@@ -51,14 +65,18 @@ let after (change: Change) (economy: Economy) : Result<Table, BlpError> =
             |> Array.choose (fun (struct (_, _, row), price) -> if row >= 0 then Some price else None)
 
         let table =
-            Tidy.byPair (changed change scenario (meanUtilities scenario.Before)) ("product", "price_of", "elasticity") false (fun view market ->
-                let count, own = market.Count, Array.sub prices market.First market.Count
+            Tidy.byPair
+                (changed change scenario (meanUtilities scenario.Before))
+                ("product", "price_of", "elasticity")
+                false
+                (fun view market ->
+                    let count, own = market.Count, Array.sub prices market.First market.Count
 
-                if count = 0 || not (Vectors.allFinite own) then
-                    Array.create (count * count) nan
-                else
-                    view.Reprice(market, own)
-                    let repriced = { market with Prices = own }
-                    Vectors.init (count * count) (fun at -> view.Elasticity(repriced, at / count, at % count)))
+                    if count = 0 || not (Vectors.allFinite own) then
+                        Array.create (count * count) nan
+                    else
+                        view.Reprice(market, own)
+                        let repriced = { market with Prices = own }
+                        Vectors.init (count * count) (fun at -> view.Elasticity(repriced, at / count, at % count)))
 
         table.Warned outcome.Warnings)

@@ -13,7 +13,9 @@ type private Groups =
 let private groupsOf (by: string) (economy: Economy) : Groups =
     let problem, markets = economy.Problem, Economy.markets economy
     Economy.priceTerms problem |> ignore
-    let label, scales = Breakdown.labels by problem, Sales.scales (Sales.sizes economy) markets.Length
+
+    let label, scales =
+        Breakdown.labels by problem, Sales.scales (Sales.sizes economy) markets.Length
 
     let sales =
         markets
@@ -30,14 +32,20 @@ let private groupsOf (by: string) (economy: Economy) : Groups =
         |> Array.unzip
 
     if float names.Length * float (names.Length + 1) > float Limits.Rows then
-        Refuse.because (BlpError.TooLarge $"{Text.quote by} has {Text.whole (float names.Length)} groups, which is too many for a table of pairs. Use a coarser column, or fewer markets.")
+        Refuse.because (
+            BlpError.TooLarge
+                $"{Text.quote by} has {Text.whole (float names.Length)} groups, which is too many for a table of pairs. Use a coarser column, or fewer markets."
+        )
 
     let codes = dict [ for g, name in Array.indexed names -> name, g ]
 
     { Names = names
       Units = units
       InMarket =
-        dict [ for t, market in Array.indexed markets -> market.Id, (scales[t], sales[t] |> Array.map (fun (name, units) -> if units > 0.0 then codes[name] else -1)) ] }
+        dict
+            [ for t, market in Array.indexed markets ->
+                  market.Id,
+                  (scales[t], sales[t] |> Array.map (fun (name, units) -> if units > 0.0 then codes[name] else -1)) ] }
 
 /// The units that each group (the column) gains as all the prices of one (the row) rise in proportion.
 let private responses (groups: Groups) (economy: Economy) : float[][] =
@@ -45,25 +53,42 @@ let private responses (groups: Groups) (economy: Economy) : float[][] =
         economy
         |> Economy.map (fun view market ->
             let scale, codes = groups.InMarket[market.Id]
-            let one = Ownership.create { Codes = Array.zeroCreate market.Count; Levels = [| "" |] } []
+
+            let one =
+                Ownership.create { Codes = Array.zeroCreate market.Count; Levels = [| "" |] } []
+
             let owners, effects = Ownership.inMarket one 0 market.Count, Panel()
-            let present = codes |> Array.indexed |> Array.filter (fun (_, g) -> g >= 0) |> Array.groupBy snd
+
+            let present =
+                codes |> Array.indexed |> Array.filter (fun (_, g) -> g >= 0) |> Array.groupBy snd
 
             [| for gaining, _ in present do
                    // With one owner and a margin of one on the group, the effects on profit are those on its units.
-                   view.System.MarginEffects(owners, Panel.ofVector (codes |> Array.map (fun g -> if g = gaining then 1.0 else 0.0)), effects)
+                   view.System.MarginEffects(
+                       owners,
+                       Panel.ofVector (codes |> Array.map (fun g -> if g = gaining then 1.0 else 0.0)),
+                       effects
+                   )
 
                    for raised, products in present do
-                       struct (raised, gaining, scale * (products |> Array.sumBy (fun (k, _) -> market.Prices[k] * effects[k]))) |])
+                       struct (raised,
+                               gaining,
+                               scale * (products |> Array.sumBy (fun (k, _) -> market.Prices[k] * effects[k]))) |])
 
-    let total = groups.Names |> Array.map (fun _ -> Array.zeroCreate<float> groups.Names.Length)
+    let total =
+        groups.Names |> Array.map (fun _ -> Array.zeroCreate<float> groups.Names.Length)
 
     for struct (raised, gaining, units) in Seq.concat parts do
         total[raised][gaining] <- total[raised][gaining] + units
 
     total
 
-let private pairs (first: string, second: string, value: string) (rows: string[]) (columns: string[]) (entry: int -> int -> float) : Table =
+let private pairs
+    (first: string, second: string, value: string)
+    (rows: string[])
+    (columns: string[])
+    (entry: int -> int -> float)
+    : Table =
     let count, width = rows.Length * columns.Length, columns.Length
 
     Table.create
@@ -83,7 +108,9 @@ let elasticities (by: string) (economy: Economy) : Result<Table, BlpError> =
     Caveats.answer Topic.Substitution economy (fun () ->
         let groups = groupsOf by economy
         let gains = responses groups economy
-        pairs ("group", "price_of", "elasticity") groups.Names groups.Names (fun g raised -> gains[raised][g] / groups.Units[g]))
+
+        pairs ("group", "price_of", "elasticity") groups.Names groups.Names (fun g raised ->
+            gains[raised][g] / groups.Units[g]))
 
 /// The `diversion` of the units that a group (`from`) loses when all its prices rise by one percent, `to` each other
 /// group and to the outside good.
@@ -96,19 +123,30 @@ let diversion (by: string) (economy: Economy) : Result<Table, BlpError> =
 let withdrawal (by: string) (economy: Economy) : Result<Table, BlpError> =
     Caveats.answer Topic.Substitution economy (fun () ->
         let groups = groupsOf by economy
-        let gains = groups.Names |> Array.map (fun _ -> Array.zeroCreate<float> groups.Names.Length)
+
+        let gains =
+            groups.Names |> Array.map (fun _ -> Array.zeroCreate<float> groups.Names.Length)
 
         for t in economy.Selected do
             let single, market = { economy with Selected = [| t |] }, economy.Problem.Markets[t]
             let scale, codes = groups.InMarket[market.Id]
-            let whole, meanUtilities = Scenario.create Change.none single, Elasticities.meanUtilities single
-            let groupOf (scenario: Scenario) (row: int) = codes[scenario.Origin[row] - market.First]
+
+            let whole, meanUtilities =
+                Scenario.create Change.none single, Elasticities.meanUtilities single
+
+            let groupOf (scenario: Scenario) (row: int) =
+                codes[scenario.Origin[row] - market.First]
+
             let before = Units.ofShares economy.Problem.Spec market.Prices market.Shares
 
             for source in codes |> Array.distinct |> Array.filter (fun g -> g >= 0) do
                 let rest = Scenario.without (fun row -> groupOf whole row = source) whole
                 let into = gains[source]
-                codes |> Array.iteri (fun j g -> if g = source then into[g] <- into[g] - scale * before[j])
+
+                codes
+                |> Array.iteri (fun j g ->
+                    if g = source then
+                        into[g] <- into[g] - scale * before[j])
 
                 if rest.Origin.Length > 0 then
                     Elasticities.changed Change.none rest meanUtilities

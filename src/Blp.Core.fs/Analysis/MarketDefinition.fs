@@ -3,21 +3,43 @@
 module Blp.Core.MarketDefinition
 
 let private inMarket (isCandidate: int -> bool) (rise: float) (economy: Economy) (view: MarketView) (market: Market) =
-    let inside = Array.init market.Count (fun j -> market.Shares[j] > 0.0 && isCandidate (market.First + j))
+    let inside =
+        Array.init market.Count (fun j -> market.Shares[j] > 0.0 && isCandidate (market.First + j))
+
     let free = Array.init market.Count id |> Array.filter (fun j -> inside[j])
-    let margins = Pricing.margins view market (Ownership.selling (Economy.ownership economy.Problem) market)
-    let curves = view.Output.Observed(market, Vectors.plusScaled market.Prices -1.0 margins)
+
+    let margins =
+        Pricing.margins view market (Ownership.selling (Economy.ownership economy.Problem) market)
+
+    let curves =
+        view.Output.Observed(market, Vectors.plusScaled market.Prices -1.0 margins)
+
     let added (values: float[]) = Vectors.sum (Vectors.take free values)
-    let sold, raised = view.Sold market, market.Prices |> Array.mapi (fun j p -> if inside[j] then (1.0 + rise) * p else p)
+
+    let sold, raised =
+        view.Sold market, market.Prices |> Array.mapi (fun j p -> if inside[j] then (1.0 + rise) * p else p)
+
     view.Reprice(market, raised)
     let left = view.System.Shares.RowArray 0
-    let before, after = added (CostCurves.profits curves market.Prices sold), added (CostCurves.profits curves raised left)
+
+    let before, after =
+        added (CostCurves.profits curves market.Prices sold), added (CostCurves.profits curves raised left)
 
     let monopoly =
-        Ownership.create { Codes = inside |> Array.map (fun is -> if is then 0 else 1); Levels = [| "inside"; "outside" |] } []
+        Ownership.create
+            { Codes = inside |> Array.map (fun is -> if is then 0 else 1)
+              Levels = [| "inside"; "outside" |] }
+            []
 
     let best, status =
-        Equilibrium.solve view market (Ownership.inMarket monopoly 0 market.Count) curves free market.Prices (not economy.IsDraw)
+        Equilibrium.solve
+            view
+            market
+            (Ownership.inMarket monopoly 0 market.Count)
+            curves
+            free
+            market.Prices
+            (not economy.IsDraw)
 
     let rises = Array.map2 (fun old now -> 100.0 * (now / old - 1.0)) market.Prices best
 
@@ -34,26 +56,42 @@ let monopolistTest (candidate: Selection) (rise: float) (economy: Economy) : Res
         let problem = economy.Problem
 
         if not (rise > 0.0 && rise < 1.0) then
-            Refuse.setting "the rise" $"The price rise is {Text.number rise}, but must be a fraction between 0 and 1: 0.05 for 5%%."
+            Refuse.setting
+                "the rise"
+                $"The price rise is {Text.number rise}, but must be a fraction between 0 and 1: 0.05 for 5%%."
 
         let isCandidate = Scenario.selects problem problem.Table candidate
 
         let hasSome (t: int) =
             let market = problem.Markets[t]
-            Seq.init market.Count id |> Seq.exists (fun j -> market.Shares[j] > 0.0 && isCandidate (market.First + j))
+
+            Seq.init market.Count id
+            |> Seq.exists (fun j -> market.Shares[j] > 0.0 && isCandidate (market.First + j))
 
         let economy = { economy with Selected = Array.filter hasSome economy.Selected }
 
         if economy.Selected.Length = 0 then
-            Refuse.setting "the candidate market" "None of the candidate market's products is sold in these markets. Select others."
+            Refuse.setting
+                "the candidate market"
+                "None of the candidate market's products is sold in these markets. Select others."
 
         Economy.requirePriceEffects economy
-        let figures = Economy.map (inMarket isCandidate rise economy) economy |> Array.transpose
-        let names = [ "products"; "units_lost_percent"; "profit_change_percent"; "best_rise_percent" ]
-        let verdict (gain: float) = if gain > 0.0 then "yes" elif gain <= 0.0 then "no" else "unknown"
+
+        let figures =
+            Economy.map (inMarket isCandidate rise economy) economy |> Array.transpose
+
+        let names =
+            [ "products"; "units_lost_percent"; "profit_change_percent"; "best_rise_percent" ]
+
+        let verdict (gain: float) =
+            if gain > 0.0 then "yes"
+            elif gain <= 0.0 then "no"
+            else "unknown"
 
         let unsolved =
-            Array.zip (Economy.markets economy) figures[3] |> Array.filter (snd >> System.Double.IsNaN) |> Array.map (fun (market, _) -> market.Id)
+            Array.zip (Economy.markets economy) figures[3]
+            |> Array.filter (snd >> System.Double.IsNaN)
+            |> Array.map (fun (market, _) -> market.Id)
 
         let table =
             Tidy.byMarket economy (List.zip names (List.ofArray figures))

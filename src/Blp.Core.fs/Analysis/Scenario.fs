@@ -68,26 +68,36 @@ module internal Scenario =
 
     /// The firms of a table's rows after the divestitures. Firms keep their codes, and buyers from elsewhere follow.
     let divested (change: Change) (problem: Problem) (table: Table) (firms: Categories) : Categories =
-        let key, parties = "the divestiture", Economy.firms problem (List.concat change.Mergers)
+        let key, parties =
+            "the divestiture", Economy.firms problem (List.concat change.Mergers)
 
         let sell (now: Categories) (selection: Selection, buyer: string option) =
             let selected = selects problem table selection
-            let name = buyer |> Option.fold (fun _ name -> (Economy.firms problem [ name ]).Head) "(new buyer)"
+
+            let name =
+                buyer |> Option.fold (fun _ name -> (Economy.firms problem [ name ]).Head) "(new buyer)"
 
             if buyer.IsSome && not (Array.contains name firms.Levels) then
                 Ownership.firmCode key (Economy.ownership problem).Firms name |> ignore
 
             if List.contains name parties then
-                Refuse.setting key $"The buyer {Text.quote name} is one of the merging firms. Name another, or none for a new firm."
+                Refuse.setting
+                    key
+                    $"The buyer {Text.quote name} is one of the merging firms. Name another, or none for a new firm."
 
-            let sold = Array.init table.RowCount (fun row -> selected row && List.contains (now.Label row) parties)
+            let sold =
+                Array.init table.RowCount (fun row -> selected row && List.contains (now.Label row) parties)
 
             if not (Array.contains true sold) then
-                Refuse.setting key "The divestiture selects no product that a merging firm has in these markets. Name the merging firms, and products of theirs."
+                Refuse.setting
+                    key
+                    "The divestiture selects no product that a merging firm has in these markets. Name the merging firms, and products of theirs."
 
             let levels = Array.distinct (Array.append now.Levels [| name |])
             let code = Array.IndexOf(levels, name)
-            { Codes = Array.map2 (fun isSold old -> if isSold then code else old) sold now.Codes; Levels = levels }
+
+            { Codes = Array.map2 (fun isSold old -> if isSold then code else old) sold now.Codes
+              Levels = levels }
 
         List.fold sell firms change.Divestitures
 
@@ -96,9 +106,13 @@ module internal Scenario =
         match change.Conduct with
         | None -> problem.Spec.Conduct
         | Some weight when not (weight >= 0.0 && weight <= 1.0) ->
-            Refuse.setting "the change" $"The new conduct is {Text.number weight}, but must be from 0, for competition, to 1, for a cartel."
+            Refuse.setting
+                "the change"
+                $"The new conduct is {Text.number weight}, but must be from 0, for competition, to 1, for a cartel."
         | Some _ when (Economy.ownership problem).ByProduct.Length > 0 ->
-            Refuse.setting "the change" $"Conduct cannot be changed, because the columns 'ownership0', ... of {problem.Table.Name} give every weight. Estimate with ownership.conduct in their place."
+            Refuse.setting
+                "the change"
+                $"Conduct cannot be changed, because the columns 'ownership0', ... of {problem.Table.Name} give every weight. Estimate with ownership.conduct in their place."
         | Some weight -> weight
 
     /// One of the columns that a changed table may add, with NaN where it is empty or absent.

@@ -8,7 +8,10 @@ module internal Taxes =
     /// None if the change has no tax. Taxes of one kind on one product add up.
     let ofChange (change: Change) (scenario: Scenario) : Taxes option =
         let problem, table = scenario.Before.Problem, scenario.Table
-        let taxes = { PerUnit = Array.zeroCreate table.RowCount; Rates = Array.zeroCreate table.RowCount }
+
+        let taxes =
+            { PerUnit = Array.zeroCreate table.RowCount
+              Rates = Array.zeroCreate table.RowCount }
 
         let levied =
             [ for selection, edit in change.Edits do
@@ -19,14 +22,22 @@ module internal Taxes =
 
         for selection, size, into in levied do
             match Array.init table.RowCount id |> Array.filter (Scenario.selects problem table selection) with
-            | [||] -> Refuse.setting "the tax" "The tax falls on no product that is sold in these markets. Select others."
+            | [||] ->
+                Refuse.setting "the tax" "The tax falls on no product that is sold in these markets. Select others."
             | rows -> rows |> Array.iter (fun row -> into[row] <- into[row] + size)
 
-        if not (Vectors.allFinite taxes.PerUnit && taxes.Rates |> Array.forall (fun rate -> rate > -1.0 && rate < infinity)) then
+        if
+            not (
+                Vectors.allFinite taxes.PerUnit
+                && taxes.Rates |> Array.forall (fun rate -> rate > -1.0 && rate < infinity)
+            )
+        then
             Refuse.setting "the tax" "A tax must be a finite number, and a subsidy must be less than 100% of the price."
 
         if not problem.Spec.Model.IsLogit && Array.exists ((<>) 0.0) taxes.Rates then
-            Refuse.setting "the tax" "A percentage tax cannot be simulated in the vertical and pure characteristics models. Tax each unit instead."
+            Refuse.setting
+                "the tax"
+                "A percentage tax cannot be simulated in the vertical and pure characteristics models. Tax each unit instead."
 
         if levied.IsEmpty then None else Some taxes
 
@@ -39,24 +50,41 @@ module internal Taxes =
 
             { curves with
                 Levels = Vectors.plusScaled curves.Levels 1.0 (Array.sub taxes.PerUnit market.First market.Count)
-                Kept = if Array.forall ((=) 0.0) rates then None else Some(rates |> Array.map (fun rate -> 1.0 / (1.0 + rate))) }
+                Kept =
+                    if Array.forall ((=) 0.0) rates then
+                        None
+                    else
+                        Some(rates |> Array.map (fun rate -> 1.0 / (1.0 + rate))) }
 
     let private withIncidence (taxes: Taxes) (scenario: Scenario) (outcome: Outcome) : Outcome =
         let ledger = Ledger.create scenario outcome
-        let before, after, all = ledger.Before, ledger.After, Array.init ledger.Lines.Length id
+
+        let before, after, all =
+            ledger.Before, ledger.After, Array.init ledger.Lines.Length id
 
         let paid =
             ledger.Lines
             |> Array.mapi (fun i (struct (_, _, row)) ->
-                if row < 0 then 0.0 else taxes.PerUnit[row] + after.Prices[i] * taxes.Rates[row] / (1.0 + taxes.Rates[row]))
+                if row < 0 then
+                    0.0
+                else
+                    taxes.PerUnit[row] + after.Prices[i] * taxes.Rates[row] / (1.0 + taxes.Rates[row]))
 
-        let surplus = (Table.require "the outcome" "consumer_surplus_change" outcome.Markets).Values
-        let rises, gains = Array.map2 (-) after.Prices before.Prices, Array.map2 (-) after.Profits before.Profits
-        let marketOf (i: int) = let (struct (t, _, _)) = ledger.Lines[i] in t
+        let surplus =
+            (Table.require "the outcome" "consumer_surplus_change" outcome.Markets).Values
+
+        let rises, gains =
+            Array.map2 (-) after.Prices before.Prices, Array.map2 (-) after.Profits before.Profits
+
+        let marketOf (i: int) =
+            let (struct (t, _, _)) = ledger.Lines[i] in t
 
         let figures (prefix: string) (divisor: float) (lines: int[]) =
             let revenue = Sales.sum after.Units paid lines
-            let consumers = lines |> Array.map marketOf |> Array.distinct |> Sales.sum ledger.Scales surplus
+
+            let consumers =
+                lines |> Array.map marketOf |> Array.distinct |> Sales.sum ledger.Scales surplus
+
             let firms = Vectors.sum (Vectors.take lines gains)
             let taxed = ledger.Continuing lines |> Array.filter (fun i -> paid[i] <> 0.0)
 
@@ -71,7 +99,9 @@ module internal Taxes =
 
         let extended (rows: (string * float) list list) (table: Table) =
             List.transpose rows
-            |> List.fold (fun table cells -> Table.put (Column.ofNumbers (fst (List.head cells)) (List.map snd cells)) table) table
+            |> List.fold
+                (fun table cells -> Table.put (Column.ofNumbers (fst (List.head cells)) (List.map snd cells)) table)
+                table
 
         { outcome with
             Products = Table.put (Column.wrap "tax" paid) outcome.Products

@@ -26,7 +26,8 @@ type internal CostCurves =
         | Some rise -> Vectors.init units.Length (fun j -> this.Levels[j] + rise.Invoke(j, units[j]))
 
 module internal CostCurves =
-    let constant (costs: float[]) : CostCurves = { Levels = costs; Rise = None; Kept = None }
+    let constant (costs: float[]) : CostCurves =
+        { Levels = costs; Rise = None; Kept = None }
 
     /// The mean of f over (0, 1), where it may have a pole at zero: the trapezoid rule in x, with u = exp(−exp(x − e⁻ˣ)).
     /// NaN if the integral does not settle.
