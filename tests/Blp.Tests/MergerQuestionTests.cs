@@ -28,9 +28,15 @@ public sealed class MergerQuestionTests : InFolder
         Succeeds("estimate", SavedWorld(), "--out", At("fit.json"));
         var economy = Fit.Load(At("fit.json")).InMarkets("1", "2", "3", "4", "5", "6");
         var ranking = economy.Bootstrap(each => each.RankDivestitures(Merger), draws: 20).Table;
-        Assert.Contains("rank_lower", ranking.ColumnNames);
-        Assert.DoesNotContain("sales_percent_lower", ranking.ColumnNames);
+        Assert.Contains("weighted_price_change_percent_lower", ranking.ColumnNames);
         Assert.Equal(ranking.Numbers("weighted_price_change_percent").Order(), ranking.Numbers("weighted_price_change_percent"));
+
+        // About half of the draws swap the rows, which must move the ranks and leave the sizes.
+        static double Slope(Economy each) => each.OwnElasticities().Numbers("own_elasticity")[0];
+        var estimate = Slope(economy);
+        Table Ranked(string[] names) => Table.FromColumns(("name", names), ("rank", new[] { 1.0, 2 }), ("size", names.Select(name => (double)name.Length)));
+        var swapped = economy.Bootstrap(each => Ranked(Slope(each) > estimate ? ["a", "bb"] : ["bb", "a"]), draws: 20).Table;
+        Assert.Equal(["name", "rank", "rank_lower", "rank_upper", "size"], swapped.ColumnNames);
 
         var rival = Products.Where("firm", "3");
         Refused<ModelException>(() => economy.Simulate(Merger.Divest(rival)), "selects no product");
