@@ -73,7 +73,6 @@ public sealed class MessageTests : InFolder
     [InlineData("--threads", "many", "whole number")]
     [InlineData("--savings", "5%", "a number")]
     [InlineData("--format", "excel", "text, csv, markdown, latex")]
-    [InlineData("--by", "firm", "summary, market, product")]
     [InlineData("--seed", "1", "without --bootstrap")]
     public void ABadFlagSaysWhatItWants(string flag, string value, string wanted)
     {

@@ -10,7 +10,7 @@ internal static class OutcomeReport
 
     public static Option<string> By { get; } = new("--by")
     {
-        Description = "Which table to give, or the column to add up by. The default is the summary on screen, and products in a file.",
+        Description = "Which table to give, or the column to add up by. The default is the summary on screen, and products in a file. With --report, the column of candidate divestitures.",
         HelpName = "summary|market|product|firm|COLUMN",
     };
 
@@ -66,7 +66,7 @@ internal static class OutcomeReport
     }
 
     // One row of many figures reads better as a line for each. The weighted figures and the totals are the headlines.
-    private static Table Upright(Table means, Outcome outcome)
+    public static Table Upright(Table means, Outcome outcome)
     {
         const string median = "median_price_change_percent";
         var summary = means.WithColumn(median, new[] { outcome.MedianPriceChangePercent });

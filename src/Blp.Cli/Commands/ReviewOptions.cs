@@ -1,0 +1,45 @@
+using System.CommandLine;
+using Blp.IO;
+
+namespace Blp.Cli;
+
+/// <summary>The merger review, as <c>blp merger --report</c> writes it.</summary>
+internal static class ReviewOptions
+{
+    public static Option<string> Report { get; } = new("--report") { Description = "Writes the merger review (HTML), and its tables in an Excel workbook beside it.", HelpName = "FILE" };
+
+    public static Option<string> PriceUnit { get; } = new("--price-unit") { Description = "For the review: what a price of 1 stands for.", HelpName = "€1000" };
+
+    public static bool AreGiven(ParseResult parsed) => parsed.GetValue(Report) is null && parsed.GetValue(PriceUnit) is not null
+        ? throw new ModelException("--price-unit", "--price-unit would have no effect without --report. Give both, or neither.")
+        : parsed.GetValue(Report) is not null;
+
+    public static int Write(ParseResult parsed, Fit fit, Economy economy)
+    {
+        string[] used = ["--firms", "--savings", "--report", "--price-unit", "--by", "--size", "--market", "--where", "--bootstrap", "--seed", "--products", "--agents", "--pairs", "--threads", "--quiet"];
+        if (parsed.CommandResult.Command.Options.FirstOrDefault(option => !used.Contains(option.Name) && parsed.GetResult(option) is { Implicit: false }) is { } idle)
+        {
+            throw new ModelException(idle.Name, $"The review does not take {idle.Name}. Remove it, or ask for that table in a command without --report.");
+        }
+
+        var firms = MergerCommand.Groups(parsed) is [var one] ? one : throw new ModelException("--firms", "A review is of one merger. Name its firms once, as --firms A,B.");
+        var page = parsed.GetRequiredValue(Report);
+        var workbook = Reports.MergerReview.WorkbookOf(page);
+        FileKinds.RequirePage(page);
+        string?[] inputs = [.. new[] { Question.Products, Question.Agents, Question.Pairs }.Select(parsed.GetValue), .. Outputs.FilesOf(parsed.GetRequiredValue(Question.Results), fit.Results)];
+        Array.ForEach([page, workbook], path => Outputs.Require(path, inputs));
+        var outcome = LiveProgress.Show(parsed.GetValue(Flags.Quiet) || parsed.GetValue(Question.Draws) is null, progress =>
+            new Reports.MergerReview(economy.Using(parsed.GetValue(Flags.Threads), progress, Shell.Cancellation), firms)
+            {
+                Savings = parsed.GetValue(MergerCommand.Savings),
+                Draws = parsed.GetValue(Question.Draws),
+                Seed = parsed.GetValue(Question.Seed),
+                DivestBy = parsed.GetValue(OutcomeReport.By),
+                PriceUnit = parsed.GetValue(PriceUnit),
+            }.Save(page));
+        OutcomeReport.Upright(outcome.Summary, outcome).Write(Shell.Out, TableFormat.Text);
+        Shell.Say($"The review is in {page}, and its tables are in {workbook}.");
+        Shell.Warn(outcome.Warnings);
+        return outcome.FailedMarkets.Count == 0 ? Shell.Done : Shell.NotConverged;
+    }
+}

@@ -1,0 +1,174 @@
+using Blp.IO;
+using Microsoft.FSharp.Collections;
+
+namespace Blp.Reports;
+
+/// <summary>The figures that a review reports. Tables of firms have the merging firms first, and then the largest.</summary>
+internal sealed class MergerCase
+{
+    public const string Saving = "weighted_saving_percent";
+
+    private const string Rise = "weighted_price_change_percent";
+
+    // Each candidate is a simulation over all the rows.
+    private const double MostRemedyRows = 2e6;
+
+    private readonly Economy economy;
+    private readonly Change change;
+    private readonly Table headlines;
+
+    public MergerCase(Economy economy, string[] firms, MergerReview options)
+    {
+        (this.economy, Fit, Savings) = (economy, economy.Demand.Fit, options.Savings);
+        Parties = [.. Interop.Guard(() => Core.EconomyModule.firms(Fit.Problem, ListModule.OfArray(firms))).Distinct()];
+        change = Change.None.Merge(Parties).WithSavings(Savings);
+        Outcome = economy.Simulate(change);
+        Firms = FirmsOf(Outcome);
+        if (Parties.Except(Firms.Where(Firms.Numbers("sales_percent_before").Select(share => share > 0).ToArray().ElementAt).Text("firm")).FirstOrDefault() is { } absent)
+        {
+            throw new ModelException("merger.firms", $"{Core.Text.quote(absent)} sells nothing in these markets, so there is no merger to review. Ask about other markets.");
+        }
+
+        var needed = economy.SavingsNeeded(change);
+        SavingsByFirm = PartiesFirst(economy.AddUp(needed, "firm"), "firm").Where(row => row < Parties.Length);
+        Pressure = PartiesFirst(economy.AddUp(economy.PricingPressureOnParties(Parties), "firm"), "firm");
+        HasIntervals = options.Draws is not null;
+        headlines = options.Draws is { } draws
+            ? economy.Bootstrap(each => Headlines(each, each.Simulate(change)), draws, seed: options.Seed).Table
+            : Headlines(economy, Outcome);
+        RemedyColumn = options.DivestBy ?? "product";
+        (Remedies, NoRemedies) = Rank(options.DivestBy);
+        Warnings = [.. Outcome.Warnings.Concat(needed.Warnings).Concat(headlines.Warnings).Concat(Remedies?.Warnings ?? []).Distinct()];
+        var (markets, owners, shares) = (Outcome.Products.Text("market"), Outcome.Products.Text("firm"), Outcome.Products.Numbers("share_before"));
+        PartiesShares = [.. Enumerable.Range(0, shares.Length).GroupBy(row => markets[row])
+            .Select(rows => 100 * rows.Where(row => Parties.Contains(owners[row])).Sum(row => shares[row]) / rows.Sum(row => shares[row]))];
+    }
+
+    public Core.Fit Fit { get; }
+
+    public string[] Parties { get; }
+
+    public double Savings { get; }
+
+    public Outcome Outcome { get; }
+
+    public Table Firms { get; }
+
+    public Table SavingsByFirm { get; }
+
+    public Table Pressure { get; }
+
+    /// <summary>The candidate divestitures, best first, or null with the reason in <see cref="NoRemedies"/>.</summary>
+    public Table? Remedies { get; }
+
+    public string NoRemedies { get; }
+
+    public string RemedyColumn { get; }
+
+    public bool HasIntervals { get; }
+
+    public IReadOnlyList<string> Warnings { get; }
+
+    /// <summary>The merging firms' percent of each market's sales.</summary>
+    public double[] PartiesShares { get; }
+
+    public double PartiesShare => Firms.Numbers("sales_percent_before").Take(Parties.Length).Sum();
+
+    public string Names => Core.Text.listUpTo(20, Parties);
+
+    public string SalesWord => Fit.Problem.Spec.Spending ? "spending" : "units sold";
+
+    public bool IsCalibrated => Fit.Method == "calibrate";
+
+    public bool IsSolved => double.IsFinite(this[Rise]);
+
+    public bool HasTotals => Outcome.Summary.ColumnNames.Contains("total_profit_change");
+
+    public int NegativeCosts => Outcome.Products.Numbers("cost_before").Count(cost => cost < 0);
+
+    /// <summary>The change in consumer surplus, as a percentage of spending before.</summary>
+    public double SurplusPercent => 100 * this[HasTotals ? "total_consumer_surplus_change" : "mean_consumer_surplus_change"] / Firms.Numbers(HasTotals ? "total_revenue_before" : "revenue_before").Sum();
+
+    /// <summary>The markets, in the data's own words.</summary>
+    public string Place
+    {
+        get
+        {
+            var (markets, problem) = (Core.EconomyModule.markets(economy.Demand), Fit.Problem);
+            string Cell(string column, Core.Market market) => problem.Table.TryColumn(column)!.Value.Label(market.First) ?? "";
+            return markets.Length > 1 ? $"{(markets.Length == problem.MarketCount ? "all " : "")}{Core.Text.count(markets.Length, "market")} ({Core.Text.listUpTo(5, markets.Select(market => market.Id))})"
+                : problem.Spec.Market.SequenceEqual(["market_ids"]) ? (problem.MarketCount == 1 ? "the market that the data describe" : "market " + markets[0].Id)
+                : "the market with " + Core.Text.list(problem.Spec.Market.Select(column => $"{column} {Cell(column, markets[0])}"));
+        }
+    }
+
+    /// <summary>The ends of the interval for each firm's price change.</summary>
+    public (double[] Lower, double[] Upper) FirmIntervals
+    {
+        get
+        {
+            var ends = Enumerable.Range(0, Firms.RowCount).Select(row => Interval("firm " + row)).ToArray();
+            return (Array.ConvertAll(ends, end => end.Lower), Array.ConvertAll(ends, end => end.Upper));
+        }
+    }
+
+    /// <summary>A headline figure, or NaN if there is none.</summary>
+    public double this[string name] => Headline(name, "value");
+
+    public (double Lower, double Upper) Interval(string name) => (Headline(name, "value_lower"), Headline(name, "value_upper"));
+
+    /// <summary>For each merging firm, the percent of its lost sales that goes to each target: the merging firms, then the others by size of gain.</summary>
+    public (string[] Targets, double[][] Ratios) Diversion()
+    {
+        var table = economy.GroupDiversion("firm");
+        var (from, to, values) = (table.Text("from"), table.Text("to"), table.Numbers("diversion"));
+        var rows = Array.ConvertAll(Parties, firm => Enumerable.Range(0, values.Length).Where(row => from[row] == firm).ToArray());
+        var order = Enumerable.Range(0, rows[0].Length).OrderBy(k => Position(to[k])).ThenByDescending(k => rows.Sum(own => values[own[k]])).ToArray();
+        return (Array.ConvertAll(order, k => k == order.Length - 1 ? "Buying none of these products" : to[k]!), Array.ConvertAll(rows, own => Array.ConvertAll(order, k => 100 * values[own[k]])));
+    }
+
+    /// <summary>The merging firms that own a candidate divestiture.</summary>
+    public string[] Owners(IEnumerable<string> candidates)
+    {
+        var (problem, rows) = (Fit.Problem, Core.EconomyModule.rows(economy.Demand));
+        var (column, firms) = (problem.Table.TryColumn(Core.ScenarioModule.columnFor(problem, RemedyColumn))!.Value, problem.Ownership!.Value.Firms);
+        var owners = rows.Where(row => Parties.Contains(firms.Label(row))).ToLookup(row => column.Id(row)?.Value, firms.Label);
+        return [.. candidates.Select(name => Core.Text.list(owners[name].Distinct()))];
+    }
+
+    private double Headline(string name, string column) =>
+        Array.IndexOf(headlines.Text("figure"), name) is >= 0 and var row && headlines.ColumnNames.Contains(column) ? headlines.Numbers(column)[row] : double.NaN;
+
+    private int Position(string? firm) => Array.IndexOf(Parties, firm) is >= 0 and var place ? place : Parties.Length;
+
+    private Table PartiesFirst(Table table, string column)
+    {
+        var names = table.Text(column);
+        return new(table.Inner.Take([.. Enumerable.Range(0, names.Length).OrderBy(row => Position(names[row]))]));
+    }
+
+    private Table FirmsOf(Outcome outcome) => PartiesFirst(outcome.By("firm"), "firm");
+
+    // One table, so that one set of draws serves every interval.
+    private Table Headlines(Economy each, Outcome outcome)
+    {
+        (string Name, double Value)[] figures =
+        [
+            .. outcome.Summary.ColumnNames.Select(name => (name, outcome.Summary.Numbers(name)[0])),
+            (Saving, each.SavingsNeededSummary(change).Numbers(Saving)[0]),
+            .. HasIntervals ? FirmsOf(outcome).Numbers(Rise).Select((rise, row) => ("firm " + row, rise)) : [],
+        ];
+        return Table.FromColumns(("figure", figures.Select(figure => figure.Name)), ("value", figures.Select(figure => figure.Value)));
+    }
+
+    private (Table?, string) Rank(string? by)
+    {
+        var (owners, products) = (Outcome.Products.Text("firm"), Outcome.Products.Text("product"));
+        var candidates = products.Where((_, row) => Parties.Contains(owners[row])).Distinct().Count();
+        const string remedy = " To rank them, name a column that holds the candidates, such as the brand.";
+        return by is not null ? (economy.RankDivestitures(change, by), "")
+            : Fit.Problem.Products is null ? (null, "No divestitures were tried, because the model does not name its products." + remedy)
+            : (double)candidates * products.Length > MostRemedyRows ? (null, $"No divestitures were tried, because the merging firms' {Core.Text.count(candidates, "product")} are too many to try one by one." + remedy)
+            : (economy.RankDivestitures(change), "");
+    }
+}

@@ -1,0 +1,107 @@
+using static Blp.Reports.Html;
+
+namespace Blp.Reports;
+
+/// <summary>The review's opening: who merges, where, what happens to prices and consumers, and how sure that is.</summary>
+internal sealed class ReviewSummary(MergerCase merger, Money money)
+{
+    private const string Rise = "weighted_price_change_percent";
+    private const string PartiesRise = "weighted_merging_price_change_percent";
+    private const string Surplus = "total_consumer_surplus_change";
+
+    /// <summary>Each paragraph, with the words that open it.</summary>
+    public (string Topic, string Text)[] Paragraphs() => merger.IsSolved
+        ? [("The merger", Parties()), ("Prices", Prices()), ("Consumers", Consumers()), ("What would offset it", Offsets()), ("How sure this is", Certainty())]
+        : [("The merger", Parties()), ("No prediction", "The model finds no prices at which the firms would settle after the merger in every market, so it cannot say what happens to prices or to consumers overall. See the warnings at the end.")];
+
+    public string ToHtml()
+    {
+        List<(string Value, string Label)> figures = [(Percent(merger.PartiesShare), "the merging firms' share of sales"), (Signed(merger["hhi_change_at_old_shares"], 0), "change in concentration (HHI)")];
+        if (merger.IsSolved)
+        {
+            figures.Add((Signed(merger[Rise], Decimals(merger[Rise])) + "%", "prices of all firms, weighted by sales"));
+            figures.AddRange(double.IsFinite(merger[Surplus]) && money.IsKnown ? [(money.Say(merger[Surplus]), merger[Surplus] > 0 ? "gain to consumers" : "harm to consumers")] : []);
+        }
+
+        return $"<div class=\"figures\">{string.Concat(figures.Select(figure => $"<div><b>{Escape(figure.Value)}</b>{Escape(figure.Label)}</div>"))}</div>\n"
+            + $"<div class=\"lead\">{string.Concat(Paragraphs().Select(part => $"<p><strong>{part.Topic}.</strong> {Escape(part.Text)}</p>\n"))}</div>";
+    }
+
+    public static string Percent(double value) => Sheet.Fixed(Decimals(value))(value) + "%";
+
+    private static int Decimals(double percent) => Math.Abs(percent) < 1 ? 2 : 1;
+
+    private static string Signed(double value, int decimals) => (Math.Round(value, decimals) > 0 ? "+" : "") + Sheet.Fixed(decimals)(value);
+
+    private static string Moves(double percent) => $"{(percent < 0 ? "fall" : "rise")} by {Percent(Math.Abs(percent))}";
+
+    private string Range(string name, Func<double, string> say) =>
+        merger.Interval(name) is var (lower, upper) && double.IsFinite(lower + upper) ? $" (range {say(lower)} to {say(upper)})" : "";
+
+    private string Parties()
+    {
+        var shares = merger.Parties.Zip(merger.Firms.Numbers("sales_percent_before"), (firm, share) => $"{firm} has {Percent(share)}");
+        return $"{merger.Names} merge in {merger.Place}. {Core.Text.listUpTo(20, shares)} of {merger.SalesWord}, or {Percent(merger.PartiesShare)} together.";
+    }
+
+    private string Prices()
+    {
+        var each = merger.Parties.Zip(merger.Firms.Numbers(Rise), (firm, rise) => $"those of {firm} {Moves(rise)}");
+        var savings = merger.Savings > 0 ? $"With marginal costs cut by {Percent(100 * merger.Savings)}" : "With no cost savings";
+        return $"{savings}, the merging firms' prices are predicted to {Moves(merger[PartiesRise])}{Range(PartiesRise, Percent)}: {Core.Text.listUpTo(20, each)}. "
+            + $"Over all firms, prices {Moves(merger[Rise])}{Range(Rise, Percent)}. These averages are weighted by sales.{WorstMarket()}";
+    }
+
+    // An average over markets can hide the one where the harm is.
+    private string WorstMarket()
+    {
+        var markets = merger.Outcome.Markets;
+        var (name, rise) = markets.Text("market").Zip(markets.Numbers(Rise)).MaxBy(market => market.Second);
+        return markets.RowCount > 1 && rise > 0 ? $" They rise most in market {name}, by {Percent(rise)}." : "";
+    }
+
+    private string Consumers()
+    {
+        var (isTotal, relative) = (!double.IsNaN(merger[Surplus]), merger.SurplusPercent);
+        if (!double.IsFinite(relative))
+        {
+            return "This model puts no money value on the effect on consumers, because of the way that price enters it.";
+        }
+
+        var verb = relative > 0 ? "gain" : "lose";
+        if (!isTotal)
+        {
+            return $"Consumers {verb} the equivalent of {Percent(Math.Abs(relative))} of what they now spend on these products. No total can be given, because the size of the market is not known.";
+        }
+
+        // The range is of the gain or the loss, whichever the sentence speaks of.
+        var (sign, (lower, upper)) = (relative > 0 ? 1 : -1, merger.Interval(Surplus));
+        string Amount(double value) => (value < 0 ? "−" : "") + money.Say(value);
+        var range = double.IsFinite(lower + upper) ? $" (range {Amount(Math.Min(sign * lower, sign * upper))} to {Amount(Math.Max(sign * lower, sign * upper))})" : "";
+        var profit = merger["total_profit_change"];
+        return $"Consumers {verb} {money.Say(merger[Surplus])}{range}{(money.IsKnown ? "" : " in the units of the data's prices")}, which equals {Percent(Math.Abs(relative))} of what they now spend on these products. "
+            + $"The profits of all firms {(profit < 0 ? "fall" : "rise")} by {money.Say(profit)}. Both amounts are for the period that these sales cover.";
+    }
+
+    private string Offsets()
+    {
+        var saving = double.IsFinite(merger[MergerCase.Saving])
+            ? $"To keep prices where they are, the merging firms' marginal costs would have to fall by {Percent(merger[MergerCase.Saving])}{Range(MergerCase.Saving, Percent)} on average."
+            : "The cost saving that would keep prices where they are cannot be given as a percentage, because the model puts some costs at zero or below.";
+        return merger.Remedies is { } remedies && remedies.Numbers(Rise)[0] is var rise && rise < merger[Rise] && merger[Rise] > 0
+            ? $"{saving} Of the {Core.Text.count(remedies.RowCount, "single divestiture")} tried, selling {merger.RemedyColumn} {remedies.Text("divested")[0]} to a new firm leaves prices lowest: over all firms they then {Moves(rise)}."
+            : saving;
+    }
+
+    private string Certainty()
+    {
+        var basis = merger.IsCalibrated ? "The model was calibrated to a few given figures, such as margins, and not estimated. It has no statistical margin of error, and is only as good as those figures."
+            : merger.HasIntervals ? "The ranges are 95% intervals for the statistical error in estimated demand. They do not allow for the model being wrong."
+            : "These are best estimates, and no margin of error was computed for them.";
+        var doubts = (merger.Fit.Converged ? "" : " The estimation did not converge, so do not rely on these figures.")
+            + (merger.Outcome.FailedMarkets.Count > 0 ? " In some markets the predicted prices are not ones that every firm would keep." : "")
+            + (merger.NegativeCosts > 0 ? $" The model implies a cost below zero for {Core.Text.count(merger.NegativeCosts, "product")}, which is a reason to doubt it." : "");
+        var warnings = merger.Warnings.Count > 0 ? $" Have an economist read the {Core.Text.count(merger.Warnings.Count, "warning")} in the last section." : "";
+        return $"{basis} The prediction assumes that no firm enters, changes its products or begins to collude.{doubts}{warnings}";
+    }
+}
