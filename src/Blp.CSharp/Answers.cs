@@ -18,7 +18,7 @@ public sealed class Outcome
     /// <summary>Each market's <c>status</c>, mean price change, inside share, surplus, profit and HHI.</summary>
     public Table Markets => new(inner.Markets) { Voice = voice };
 
-    /// <summary>One row: unweighted means (<c>mean_</c>), means weighted by units sold (<c>weighted_</c>), the HHI, and totals (<c>total_</c>) if the markets' sizes are known. They are missing if any market has no equilibrium.</summary>
+    /// <summary>One row of unweighted means, and what <see cref="Economy.WithTotals"/> adds. They are missing if any market has no equilibrium.</summary>
     public Table Summary => new(inner.Summary) { Voice = voice };
 
     /// <summary>The mean percent change in price over rows, or NaN if any market has no equilibrium.</summary>

@@ -23,7 +23,13 @@ public partial class Economy
     /// <param name="condition">Such as <c>year == 1998 and country == 'Germany'</c>.</param>
     public Economy Where(string condition) => new(EconomyModule.where(condition, Demand).OrThrow()) { Voice = Voice };
 
-    /// <summary>Takes each market's potential consumers from this column, for totals and weights. A model with quantities has them already.</summary>
+    /// <summary>
+    /// The same demand, whose outcomes gain their means weighted by sales (<c>weighted_</c>) and their changes in HHI. If the markets'
+    /// sizes are known, they and the tables of markups, surplus and markets also gain totals (<c>total_</c>).
+    /// </summary>
+    public Economy WithTotals() => new(EconomyModule.withTotals(Demand)) { Voice = Voice };
+
+    /// <summary>As <see cref="WithTotals"/>, with each market's potential consumers from this column. A model with quantities has them already.</summary>
     public Economy WithSize(string column) => new(EconomyModule.withSize(column, Demand)) { Voice = Voice };
 
     /// <summary>One of this economy's answers by group: totals are added up, and prices, markups and the like are weighted by sales.</summary>

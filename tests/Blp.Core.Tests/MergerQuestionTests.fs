@@ -235,7 +235,8 @@ let ``the hypothetical monopolist earns and chooses what a merger does with riva
             let rivals =
                 Selection.Where("firm", firms |> Array.except [ "1"; "2" ] |> List.ofArray)
 
-            let merged = after (Change.holdingPrices rivals 1.0 merger) economy
+            let merged =
+                after (Change.holdingPrices rivals 1.0 merger) (Economy.withTotals economy)
 
             close
                 1e-7

@@ -43,7 +43,7 @@ internal static class Question
             Shell.OnOutOfMemory = ($"work out the table of blp {name}", "Ask for fewer markets with --market, use fewer --bootstrap draws or --threads");
             var fit = Open(parsed);
             var economy = fit.Using(parsed.GetValue(Flags.Threads), cancellation: Shell.Cancellation);
-            economy = own.Contains(Size) && parsed.GetValue(Size) is { } size ? economy.WithSize(size) : economy;
+            economy = own.Contains(Size) && parsed.GetValue(Size) is { } size ? economy.WithSize(size) : economy.WithTotals();
             var isOfMerger = own.Contains(MergerCommand.Firms) && parsed.GetValue(MergerCommand.Firms) is [_, ..];
             return action(parsed, fit, Chosen(parsed, economy, isOfMerger ? fit.Results.Model.Text("merger.where") : null));
         });

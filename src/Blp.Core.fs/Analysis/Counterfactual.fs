@@ -262,7 +262,7 @@ let private run (change: Change) (economy: Economy) : Outcome * Economy =
     let outcome =
         Economy.map (solve (not economy.IsDraw) changed.Ownership terms (fun market -> sizes[market.Id])) after
         |> Outcome.create scenario changed (if parties.IsEmpty then None else Some isParty) before
-        |> Ledger.addTo scenario changed isParty
+        |> (if economy.Totals then Ledger.addTo scenario changed isParty else id)
         |> Taxes.addTo terms.Taxes scenario
 
     outcome.Warned(outcome.Warnings @ scenario.Notes @ notes @ idleOwnership change problem changed), scenario.Before

@@ -11,6 +11,8 @@ type Economy =
             Selected: int[]
             /// The column of market sizes, if one is named in place of the model's.
             Size: string option
+            /// Whether answers gain the weighted means and totals. Their columns are otherwise fixed.
+            Totals: bool
             Runtime: Runtime
             /// A draw skips the second-order check, which costs more than the equilibrium.
             IsDraw: bool
@@ -27,14 +29,20 @@ module Economy =
           Demand = fit.Demand
           Selected = Array.init fit.Problem.MarketCount id
           Size = None
+          Totals = false
           Runtime = Runtime.standard
           IsDraw = false }
 
     /// Sets the threads, progress reports and cancellation of the analyses.
     let withRuntime (runtime: Runtime) (economy: Economy) : Economy = { economy with Runtime = runtime }
 
-    /// Takes each market's potential consumers from this column, for totals and weights. A model with quantities has them already.
-    let withSize (column: string) (economy: Economy) : Economy = { economy with Size = Some column }
+    /// Outcomes gain their means weighted by sales and their changes in HHI. If the markets' sizes are known, they and
+    /// the tables of markups, surplus and markets also gain totals.
+    let withTotals (economy: Economy) : Economy = { economy with Totals = true }
+
+    /// As `withTotals`, with each market's potential consumers from this column. A model with quantities has them already.
+    let withSize (column: string) (economy: Economy) : Economy =
+        { economy with Size = Some column; Totals = true }
 
     /// Only the markets with these ids. An id made of several columns has its parts joined by hyphens.
     let inMarkets (ids: string seq) (economy: Economy) : Result<Economy, BlpError> =

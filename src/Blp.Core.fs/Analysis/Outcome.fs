@@ -10,8 +10,8 @@ type Outcome =
         Products: Table
         /// Each market's `status`, mean price change, inside share, surplus, profit and HHI.
         Markets: Table
-        /// One row: unweighted means (`mean_`), means weighted by the units sold before (`weighted_`), the HHI, and
-        /// totals (`total_`) if the markets' sizes are known. They are missing if any market has no equilibrium.
+        /// One row of unweighted means, such as `mean_price_change_percent`, and what `Economy.withTotals` adds.
+        /// They are missing if any market has no equilibrium.
         Summary: Table
         /// The markets that fail the first- or the second-order conditions.
         Failed: string list

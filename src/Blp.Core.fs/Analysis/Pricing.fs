@@ -1,5 +1,5 @@
 /// What prices reveal when firms compete as Bertrand says: costs, markups, profits and pass-through.
-/// Profits and surplus are for each potential consumer. If the markets' sizes are known, columns named `total_` follow.
+/// Profits and surplus are for each potential consumer. `Economy.withTotals` adds columns named `total_`.
 [<RequireQualifiedAccess>]
 module Blp.Core.Pricing
 

@@ -36,14 +36,14 @@ let sum (weights: float[]) (values: float[]) (rows: int[]) : float =
 let mean (weights: float[]) (values: float[]) (rows: int[]) : float =
     sum weights values rows / (rows |> Array.sumBy (fun i -> weights[i]))
 
-/// Each figure of the markets times their sizes, named `total_` and the figure. There are none if sizes are not known.
+/// Each figure of the markets times their sizes, named `total_` and the figure. There are none unless they are wanted and known.
 let marketTotals (economy: Economy) (figures: (string * float[]) list) : (string * float[]) list =
-    [ for sizes in Option.toList (sizes economy) do
+    [ for sizes in Option.toList (if economy.Totals then sizes economy else None) do
           for name, values in figures -> "total_" + name, Array.map2 (*) sizes values ]
 
 /// The same, for figures of products.
 let productTotals (economy: Economy) (figures: (string * float[]) list) : (string * float[]) list =
-    [ for sizes in Option.toList (sizes economy) do
+    [ for sizes in Option.toList (if economy.Totals then sizes economy else None) do
           let ofRows =
               Array.map2 (fun (market: Market) -> Array.create market.Count) (Economy.markets economy) sizes
               |> Array.concat

@@ -39,5 +39,5 @@ public sealed class MergerReview(Economy economy, params string[] firms)
 
     internal static string WorkbookOf(string path) => FileKinds.Of(path) == FileKind.Html ? Path.ChangeExtension(path, ".xlsx") : path + ".xlsx";
 
-    private ReviewPage Compose() => new(new MergerCase(economy, firms, this), Money.Parse(PriceUnit));
+    private ReviewPage Compose() => new(new MergerCase(economy.WithTotals(), firms, this), Money.Parse(PriceUnit));
 }
