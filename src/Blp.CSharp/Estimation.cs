@@ -132,7 +132,7 @@ internal static class Estimation
         try
         {
             fit = fit.Rejoined(run);
-            var economy = EconomyModule.withRuntime(run.ToCore(), MergerMarkets(fit).WithTotals().Demand);
+            var economy = EconomyModule.withRuntime(run.ToCore(), MergerMarkets(fit).Demand);
             var outcome = Failures.NeedingMemory(() => Counterfactual.besideFit(merger, economy).OrThrow(), () => ("find the new prices", "Use fewer threads"));
             Figure[] means = [.. outcome.Summary.Columns.Select(column => new Figure(column.Name, column.Number(0)))];
             return Adding(fit, [means[0], new("median_price_change_percent", outcome.MedianPriceChangePercent), .. means[1..]], outcome.Warnings.Select(note => "Merger: " + note));

@@ -267,9 +267,9 @@ let private run (change: Change) (economy: Economy) : Outcome * Economy =
 
     outcome.Warned(outcome.Warnings @ scenario.Notes @ notes @ idleOwnership change problem changed), scenario.Before
 
-/// `simulate` without the fit's warnings, for showing beside them.
+/// `simulate` with totals and without the fit's warnings, for showing beside them.
 let internal besideFit (change: Change) (economy: Economy) : Result<Outcome, BlpError> =
-    Refuse.catch (fun () -> fst (run change economy))
+    Refuse.catch (fun () -> fst (run change (Economy.withTotals economy)))
 
 /// Finds what is wrong with a merger before the model is estimated.
 let internal check (merger: Change) (problem: Problem) : Result<unit, BlpError> =

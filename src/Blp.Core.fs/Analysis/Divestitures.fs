@@ -81,4 +81,4 @@ let private ranked (by: string) (buyer: string option) (merger: Change) (economy
 /// Simulates the merger once for each value of a column among the merging firms' products, with those products sold to
 /// the buyer, or to a new firm. The candidate that leaves the lowest prices, weighted by sales, comes first.
 let rank (by: string) (buyer: string option) (merger: Change) (economy: Economy) : Result<Table, BlpError> =
-    Refuse.catch (fun () -> ranked by buyer merger (Economy.withTotals economy))
+    Refuse.catch (fun () -> ranked by buyer merger economy)
