@@ -107,6 +107,12 @@ public sealed class DemandModel
     /// </summary>
     public static DemandModel Logit(string linear) => new(Settings.Empty.With("demand.linear", linear));
 
+    /// <summary>Logit demand with no formula, for <see cref="Calibrate"/>.</summary>
+    public static DemandModel ForCalibration() => new(Settings.Empty);
+
+    /// <summary>The column of known margins, (price − cost) / price, for <see cref="Calibrate"/>. It is blank where the margin is unknown.</summary>
+    public DemandModel WithMargins(string column) => With("data.margin", column);
+
     /// <summary>The vertical model, u = δ − α p, with this formula for quality δ. Zero shares are allowed.</summary>
     public static DemandModel Vertical(string linear, PriceTaste taste = PriceTaste.Exponential) =>
         Logit(linear).With("demand.model", "vertical").With("demand.price_taste", Words.Of(taste));

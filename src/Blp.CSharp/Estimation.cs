@@ -52,7 +52,7 @@ internal static class Estimation
         Try(() => IdleSettings.Refuse(inputs.Settings, problem));
         Try(() => Method.Of(inputs.Settings, inputs.Beyond).Check(problem));
         Try(() => RequireMerger(inputs.Settings, problem));
-        return new(Failures.NeedingMemory(() => Interop.Guard(() => CheckupModule.run(runtime, problem)), () => MemoryNeeds.OfFit(inputs.Settings, problem)), problems);
+        return new(Failures.NeedingMemory(() => Interop.Guard(() => inputs.Settings.Method() == "calibrate" ? Core.Calibrate.checkup(runtime, problem) : CheckupModule.run(runtime, problem)), () => MemoryNeeds.OfFit(inputs.Settings, problem)), problems);
     }
 
     public static Fit Run(Inputs inputs, Run run, double readSeconds)

@@ -76,6 +76,11 @@ module Bootstrap =
         (question: Economy -> Result<Table, BlpError>)
         (economy: Economy)
         : Intervals =
+        if economy.Fit.Method = "calibrate" then
+            Refuse.setting
+                "bootstrap"
+                "A calibrated model has no sampling error, so there is nothing for the bootstrap to draw. To see how much an answer depends on a target, set estimator.sweep and calibrate again."
+
         if draws < 20 || not (level > 0.0 && level < 1.0) then
             Refuse.setting "bootstrap" "The bootstrap needs at least 20 draws, and a level between 0 and 1."
 

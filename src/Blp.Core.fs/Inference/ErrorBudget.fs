@@ -94,7 +94,11 @@ let create
         Vectors.init names.Length (fun k -> max 0.0 (1.0 - (shares |> List.sumBy (fun (_, share) -> share[k]))))
 
     let needed (source: Correction) (share: float) =
-        ceil (sampleSize problem source * share / (1.0 - share) * (1.0 - threshold) / threshold)
+        // When the source is all of the variance, there is no rest to measure it against.
+        if share < 1.0 then
+            ceil (sampleSize problem source * share / (1.0 - share) * (1.0 - threshold) / threshold)
+        else
+            nan
 
     let table =
         Table.create

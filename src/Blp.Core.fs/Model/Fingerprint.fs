@@ -121,8 +121,12 @@ let ofProblem (problem: Problem) (clustered: bool) : string =
                            "agent_ids" ]
                  @ List.concat ofAgents)
 
+    let margins =
+        Validation.uses "data.margin" [ for name in Option.toList spec.Margin -> name, true ]
+
     let products =
-        ofTable problem.Table (problem.Used @ usual @ List.concat ofProducts) + ofOwnership problem
+        ofTable problem.Table (problem.Used @ usual @ margins @ List.concat ofProducts)
+        + ofOwnership problem
 
     let respondents =
         problem.Surveys

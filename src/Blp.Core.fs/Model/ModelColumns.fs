@@ -92,6 +92,7 @@ let check (spec: Spec) (table: Table) : Use list =
 
               fun () -> used.AddRange(ofFormula (Side.instruments table side))
           fun () -> used.AddRange(ofFormula (Side.covarianceInstruments spec table))
+          fun () -> Refuse.unlessAll (Validation.checks table None (numbers "data.margin" (Option.toList spec.Margin)))
           fun () -> Side.checkSupply spec
           fun () -> Shares.checkSpec spec
           fun () -> Characteristics.checkSpec spec

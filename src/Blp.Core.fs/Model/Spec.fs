@@ -88,6 +88,7 @@ type Spec =
             Price: string option
             Firm: string option
             Product: string option
+            Margin: string option
             Clusters: string list
             Where: string option
             Time: string option
@@ -156,6 +157,7 @@ module Spec =
           Price = None
           Firm = None
           Product = None
+          Margin = None
           Clusters = []
           Where = None
           Time = None
@@ -235,6 +237,9 @@ module Spec =
 
     /// The column that names each product.
     let withProduct (column: string) (spec: Spec) : Spec = { spec with Product = Some column }
+
+    /// The column of known margins, (price − cost) / price, for `Calibrate`. It is blank where the margin is unknown.
+    let withMargins (column: string) (spec: Spec) : Spec = { spec with Margin = Some column }
 
     /// One column to cluster errors by, or two for two-way clustering.
     let withClusters (columns: string seq) (spec: Spec) : Spec =

@@ -37,6 +37,7 @@ internal static class ModelSchema
         ["laplace"] = [.. MomentKeys, "chains", "warmup", "draws", "leapfrog_steps", "target_acceptance", "point", "priors"],
         ["bounds"] = ["profile", "cube_levels", "cube_instruments", "criterion", "resamples", "critical_values", "subsample_size", "kappa_constant", "level", "min_probability", "seed"],
         ["sieve"] = ["steps", "psi_degree", "instrument_basis", "instrument_degree", "density", .. DensityKeys],
+        ["calibrate"] = ["market_elasticity", "diversions", "sweep", "sweep_range", "sweep_points"],
     };
 
     public static Schema Keys { get; } = new(new()
@@ -51,6 +52,7 @@ internal static class ModelSchema
         ["data.price"] = Kind.Text,
         ["data.firm"] = Kind.Text,
         ["data.product"] = Kind.Text,
+        ["data.margin"] = Kind.Text,
         ["data.cluster"] = Kind.Texts,
         ["data.where"] = Kind.Text,
         ["data.time"] = Kind.Text,
@@ -144,6 +146,11 @@ internal static class ModelSchema
         ["estimator.density"] = Kind.OneOf("normal", "quantile", "grid", "legendre", "copula", "joint-quantile", "none"),
         ["estimator.density_terms"] = Kind.Integer,
         ["estimator.density_penalty"] = Kind.Number,
+        ["estimator.market_elasticity"] = Kind.Number,
+        ["estimator.diversions"] = Kind.ListOf("a list such as [[\"A\", \"B\", 0.2]]", row => row is [string or double, string or double, double]),
+        ["estimator.sweep"] = Kind.Text,
+        ["estimator.sweep_range"] = new("[first, last]", value => value is object[] and [double, double]),
+        ["estimator.sweep_points"] = Kind.Integer,
         ["merger.where"] = Kind.Text,
         ["merger.savings"] = Kind.Number,
         ["merger.firms"] = Kind.ListOf("a list of groups of two or more firms, such as [[\"A\", \"B\"]]", row => row.Length > 1 && Array.TrueForAll(row, Kind.Amount.Accepts)),
@@ -168,13 +175,19 @@ internal static class ModelSchema
 
     private static IEnumerable<ModelException> Conflicts(Settings settings)
     {
-        if (settings["demand.linear"] is null)
+        if (settings["data.margin"] is { } margin && settings.Method() != "calibrate")
+        {
+            yield return margin.Fault($"would be ignored by the method '{settings.Method()}'. Remove it, or set estimator.method = \"calibrate\".");
+        }
+
+        if (settings["demand.linear"] is null && settings.Method() != "calibrate")
         {
             yield return new("demand.linear", "The model has no demand.linear. Give the formula for mean utility, such as linear = \"1 + prices\".");
         }
 
         (string, string)[] needs = [("data.quantity", "data.market_size"), ("data.market_size", "data.quantity"), ("merger.savings", "merger.firms"), ("merger.where", "merger.firms"), ("supply.form", "supply.costs")];
-        foreach (var (key, other) in needs)
+        (string, string)[] ofSweep = [("estimator.sweep", "estimator.sweep_range"), ("estimator.sweep_range", "estimator.sweep"), ("estimator.sweep_points", "estimator.sweep")];
+        foreach (var (key, other) in needs.Concat(ofSweep))
         {
             if (settings[key] is { } given && settings[other] is null)
             {

@@ -57,6 +57,14 @@ internal static class OptionsBuilder
         .Apply(s.Integer("estimator.resamples"), SieveOptionsModule.withResamples)
         .Apply(s.Integer("estimator.seed"), SieveOptionsModule.withSeed);
 
+    public static CalibrateOptions ToCalibrate(this Settings s) => (s.Rows("estimator.diversions") ?? [])
+        .Aggregate(CalibrateOptionsModule.standard, (all, row) => CalibrateOptionsModule.withDiversion(Settings.AsText(row[0]), Settings.AsText(row[1]), (double)row[2], all))
+        .Apply(s.Number("estimator.market_elasticity"), CalibrateOptionsModule.withMarketElasticity)
+        .Apply(s.Numbers("estimator.sweep_range"), (ends, all) => CalibrateOptionsModule.withSweep(s.Text("estimator.sweep")!, ends[0], ends[1], all))
+        .Apply(s.Integer("estimator.sweep_points"), CalibrateOptionsModule.withSweepPoints)
+        .Apply(s.ToMerger(), CalibrateOptionsModule.withMerger)
+        .Apply(s.Text("merger.where"), CalibrateOptionsModule.withMergerWhere);
+
     public static Prior? ToPrior(object value)
     {
         static double Number(string text) => double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var x) ? x : double.NaN;

@@ -11,9 +11,9 @@ internal static class SpecBuilder
     {
         var spec = (s.Text("demand.model") switch
         {
-            "vertical" => SpecModule.vertical(s.ToPriceTaste(), s.Text("demand.linear")!),
-            "pure-characteristics" => SpecModule.pureCharacteristics(s.ToPriceTaste(), s.Text("demand.linear")!),
-            _ => SpecModule.logit(s.Text("demand.linear")!),
+            "vertical" => SpecModule.vertical(s.ToPriceTaste(), Linear(s)),
+            "pure-characteristics" => SpecModule.pureCharacteristics(s.ToPriceTaste(), Linear(s)),
+            _ => SpecModule.logit(Linear(s)),
         })
             .Apply(s.Texts("data.market"), SpecModule.withMarket)
             .Apply(s.Text("data.share"), SpecModule.withShare)
@@ -21,6 +21,7 @@ internal static class SpecBuilder
             .Apply(s.Text("data.price"), SpecModule.withPrice)
             .Apply(s.Text("data.firm"), SpecModule.withFirm)
             .Apply(s.Text("data.product"), SpecModule.withProduct)
+            .Apply(s.Text("data.margin"), SpecModule.withMargins)
             .Apply(s.Texts("data.cluster"), SpecModule.withClusters)
             .Apply(s.Text("data.where"), SpecModule.where)
             .Apply(s.Text("data.time"), SpecModule.withTime)
@@ -123,6 +124,14 @@ internal static class SpecBuilder
             .With("demand.built_instruments.within_nests", spec.WithinNests ? true : null)
             .With("demand.instruments", spec.Instruments?.Value);
         return spec.Built.Aggregate(settings, (all, recipe) => all.With(BuiltInstruments.key("demand", recipe.Item1), recipe.Item2));
+    }
+
+    /// <summary>Only a calibration may leave the formula out, and its formula is the price alone.</summary>
+    private static string Linear(Settings s)
+    {
+        var name = s.Text("data.price") ?? "prices";
+        var price = name.Length > 0 && char.IsAsciiLetter(name[0]) && name.All(c => char.IsAsciiLetterOrDigit(c) || c == '_') ? name : $"`{name}`";
+        return s.Text("demand.linear") ?? (s.Text("demand.shares_of") == "spending" ? $"0 + log({price})" : $"0 + {price}");
     }
 
     private static Core.Shocks? ToShocks(string? word) => word switch { "ar1" => Core.Shocks.Ar1, "ar1-differenced" => Core.Shocks.Ar1Differenced, _ => null };

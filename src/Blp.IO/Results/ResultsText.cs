@@ -9,6 +9,8 @@ internal static class ResultsText
     /// <summary>The details that are short enough to print, with their titles.</summary>
     public static (string Name, string Title)[] ShownDetails { get; } =
     [
+        ("targets", "How well each target is met"),
+        ("sweep", "Calibrated again at other values of one target"),
         ("surveys", "Surveys: each statistic, with the sampling error of its observed value"),
         ("survey_influence", "What each statistic moves, in standard errors for a rise of one in it (blp details RESULTS sensitivity gives all)"),
         ("first_stage", "First stage: F of the excluded instruments (Sanderson-Windmeijer)"),
@@ -64,8 +66,8 @@ internal static class ResultsText
             ("std. error", e => e.StandardError, Array.Exists(found.Estimates, e => e.StandardError is not null)),
             ("uncorrected", e => e.UncorrectedError, Array.Exists(found.Estimates, e => e.UncorrectedError?.Value != e.StandardError?.Value)),
             ("posterior sd", e => e.PosteriorSd, Array.Exists(found.Estimates, e => e.PosteriorSd is not null)),
-            ("lower", e => e.Lower, true),
-            ("upper", e => e.Upper, true),
+            ("lower", e => e.Lower, found.Method != "calibrate"),
+            ("upper", e => e.Upper, found.Method != "calibrate"),
         ];
         var columns = Array.FindAll(all, column => column.Shown);
         var level = Text.percent(Array.Find(found.Statistics, pair => pair.Item1 == "level")?.Item2 ?? 0.95);
