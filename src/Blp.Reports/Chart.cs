@@ -43,7 +43,7 @@ public sealed class Chart
     internal string ToHtml()
     {
         var rows = series.Select(one => one.Item3.LastOrDefault()?.Length ?? 0).DefaultIfEmpty().Max();
-        var height = rows == 0 ? 340 : Math.Clamp(140 + (22 * rows), 240, series[0].Item1 == "heat" ? 480 : 1200);
+        var height = rows == 0 ? 340 : Math.Clamp(140 + (22 * rows), 240, series[0].Item1 == "heat" ? 580 : 1200);
         var (id, figure) = ("chart-" + Guid.NewGuid().ToString("N"), series.Length == 0 ? "{}" : PlotlyContext.Call("json", axes, series).Replace("<", "\\u003c"));
         return $$"""
             <figure><figcaption>{{Html.Escape(Title)}}</figcaption><div id="{{id}}" style="height:{{height}}px"></div><script>

@@ -5,6 +5,7 @@ namespace Blp.Reports;
 /// <summary>The usual charts of a fit and its answers.</summary>
 public static class Charts
 {
+    internal const int MostInMap = 20;
     private const int MostRows = 40;
 
     /// <summary>The estimates with their intervals. Of many, it shows the first 40 that are not dummies.</summary>
@@ -19,13 +20,19 @@ public static class Charts
             .With("intervals", "estimate", [[.. shown.Select(p => IsOpen(p) ? "? " + p.Name : p.Name)]], [Each(p => p.Estimate), Each(p => p.Lower), Each(p => p.Upper)]);
     }
 
-    /// <summary>A market's cross-price elasticities. The own ones are left out, since they would swamp the scale.</summary>
+    /// <summary>The cross-price elasticities of a market's 20 largest products. The own ones are left out, since they would swamp the scale.</summary>
     public static Chart Elasticities(Economy economy, string market) =>
-        Heat($"Cross-price elasticities in market {market}", economy.InMarkets(market).Elasticities(), "product", "price_of", "elasticity");
+        Heat($"Cross-price elasticities in market {market}", economy.InMarkets(market).Elasticities(), ("product", "price_of", "elasticity"), Ranked(economy, market, byFirm: false));
 
-    /// <summary>A market's diversion ratios between products.</summary>
+    /// <summary>The diversion ratios between a market's 20 largest products.</summary>
     public static Chart Diversion(Economy economy, string market) =>
-        Heat($"Diversion between products in market {market}", economy.InMarkets(market).Diversion(), "from", "to", "diversion");
+        Heat($"Diversion between products in market {market}", economy.InMarkets(market).Diversion(), ("from", "to", "diversion"), Ranked(economy, market, byFirm: false));
+
+    internal static Chart FirmElasticities(Economy economy, string market) =>
+        Heat($"Cross-price elasticities between firms in market {market}", economy.InMarkets(market).GroupElasticities("firm"), ("group", "price_of", "elasticity"), Ranked(economy, market, byFirm: true));
+
+    internal static Chart FirmDiversion(Economy economy, string market) =>
+        Heat($"Diversion between firms in market {market}", economy.InMarkets(market).GroupDiversion("firm"), ("from", "to", "diversion"), Ranked(economy, market, byFirm: true));
 
     /// <summary>How a merger or other change moves prices.</summary>
     public static Chart PriceEffects(Outcome outcome) =>
@@ -97,10 +104,20 @@ public static class Charts
         ? table.Where(row => labels[row] == wanted)
         : throw new ModelException(column, $"There is no {column} {Text.quote(wanted)}.{Text.suggest(wanted, labels.Distinct())}");
 
-    private static Chart Heat(string title, Table pairs, string down, string across, string value)
+    /// <summary>A market's products or firms, from the largest share down.</summary>
+    private static string[] Ranked(Economy economy, string id, bool byFirm)
     {
+        var chosen = economy.InMarkets(id).Demand;
+        var (problem, market) = (chosen.Problem, EconomyModule.markets(chosen)[0]);
+        string Name(int j) => byFirm ? problem.Ownership!.Value.Firms.Label(market.First + j) : Tidy.product(problem, market.First + j);
+        return [.. Enumerable.Range(0, market.Count).GroupBy(Name).OrderByDescending(own => own.Sum(j => market.Shares[j])).Select(own => own.Key)];
+    }
+
+    private static Chart Heat(string title, Table pairs, (string Down, string Across, string Value) names, string[] all)
+    {
+        var (down, across, value) = names;
         var (rows, columns, values) = (Labels(pairs, down), Labels(pairs, across), pairs.Numbers(value));
-        string[] all = [.. rows.Distinct()], shown = [.. all.Take(MostRows)];
+        string[] shown = [.. all.Take(MostInMap)];
         var places = shown.Index().ToDictionary(pair => pair.Item, pair => pair.Index);
         var cells = Array.ConvertAll(shown, _ => Array.ConvertAll(shown, _ => double.NaN));
         for (var k = 0; k < values.Length; k++)
@@ -111,6 +128,6 @@ public static class Charts
             }
         }
 
-        return new Chart(title + (all.Length > MostRows ? $" ({MostRows} of {all.Length} products)" : ""), across.Replace('_', ' '), down).With("heat", value, [shown, shown], cells);
+        return new Chart(title + (all.Length > MostInMap ? $" (the {MostInMap} largest of {all.Length})" : ""), across.Replace('_', ' '), value == "elasticity" ? "sales of" : down).With("heat", value, [shown, shown], cells);
     }
 }

@@ -6,15 +6,23 @@ namespace Blp.Reports;
 public static class Report
 {
     private const int MostCharts = 8;
+    private const int MostRows = 100;
 
     /// <summary>Writes the report. A failure leaves any earlier file whole.</summary>
-    public static void Save(Fit fit, string path) => Files.WriteText(path, writer => writer.Write(ToHtml(fit)));
+    public static void Save(Fit fit, string path) => Write(fit, path, null);
+
+    /// <summary>Writes the report, with its heat maps drawn for this market.</summary>
+    public static void Save(Fit fit, string path, string market) => Write(fit, path, market);
 
     /// <summary>The report's text.</summary>
-    public static string ToHtml(Fit fit)
+    public static string ToHtml(Fit fit) => Page(fit, null);
+
+    internal static void Write(Fit fit, string path, string? market) => Files.WriteText(path, writer => writer.Write(Page(fit, market)));
+
+    private static string Page(Fit fit, string? market)
     {
-        var (results, omitted) = (fit.Results, new List<string>());
-        var charts = string.Concat(Wanted(fit).Select(make =>
+        var (results, omitted, shown) = (fit.Results, new List<string>(), ShownMarket.Of(fit, market));
+        string Drawn(IEnumerable<Func<Chart>> wanted) => string.Concat(wanted.Select(make =>
         {
             try
             {
@@ -26,40 +34,69 @@ public static class Report
                 return "";
             }
         }));
+        var (charts, maps) = (Drawn(Wanted(fit)), Drawn(Maps(fit, shown.Market)));
+        var substitution = maps.Length == 0 ? "" : $"""
+            <h2>Substitution</h2><p>The maps show market {Html.Escape(shown.Market.Id)}, which is {shown.Reason}.</p><div class="charts">{maps}</div>
+            """;
+        using var style = new StreamReader(typeof(Report).Assembly.GetManifestResourceStream("estimate.css")!);
         return Html.Page("Demand estimates", $"""
+            <style>{style.ReadToEnd()}</style><div class="estimate">
             <h1>Demand estimates</h1>
-            <p>{Html.Escape(results.Findings.Description)}<br>{Html.Escape(ResultsText.Describe(results.Sample))}</p>
+            <p class="lead">{Html.Escape(results.Findings.Description)}<br>{Html.Escape(ResultsText.Describe(results.Sample))}</p>
             {Html.Warnings(fit.Warnings)}
-            <h2>Estimates</h2>{Html.Of(ResultsText.Estimates(results.Findings))}{Html.Pairs(ResultsText.Facts(results))}{Html.Details(results)}
-            <h2>Charts</h2><div class="charts">{charts}</div>{Html.Warnings(omitted.Distinct())}
-            <h2>Data</h2>{Html.Of(DataSummary(fit.Inner.Problem))}
+            <h2>Estimates</h2>{Html.Of(Estimates(results.Findings))}{Html.Pairs(ResultsText.Facts(results))}{Details(results)}{Precision.ToHtml(fit)}
+            <h2>Charts</h2><div class="charts">{charts}</div>{substitution}{Html.Warnings(omitted.Distinct())}
+            <h2>Data</h2>{Html.Of(Grid.Of(DataSummary(fit.Inner.Problem), 4, MostRows).Worded())}
             <h2>To reproduce</h2>
-            <p>Save this model as model.toml{(results.Model["data.products"] is null ? ", add the data's file as data.products," : "")} and run <code>blp estimate model.toml</code>.</p>
-            <pre>{Html.Escape(Toml.Write(results.Model))}</pre>
+            <p>Save this model as model.toml{(results.Model["data.products"] is null ? ", add the data's file as data.products," : " beside its data,")} and run <code>blp estimate model.toml</code>.</p>
+            <pre>{Html.Escape(Toml.Write(WithoutFolders(results.Model)))}</pre>
             {Html.Pairs([
                 ["Blp", typeof(Fit).Assembly.GetName().Version!.ToString(3)],
                 ["Fingerprint of the data", results.DataHash],
-                .. results.Seconds.Select(figure => new[] { "Seconds to " + figure.Name, Grid.Round(figure.Value, 2) })])}
+                .. results.Seconds.Select(figure => new[] { "Seconds to " + figure.Name, Grid.Round(figure.Value, 2) })])}</div>
             """);
+    }
+
+    private static Grid Estimates(Core.Findings findings)
+    {
+        var grid = ResultsText.Estimates(findings).Worded();
+        return new([grid.Header[0], "What it measures", .. grid.Header[1..]], [false, .. grid.IsNumeric], grid.Rows.Select(row => (string[])[row[0], Headings.Meaning(row[0]), .. row[1..]]));
+    }
+
+    // A table that has no heading of its own here keeps the screen's, unless it is one that Precision puts in words.
+    private static string Details(Results results) => string.Concat(Headings.Details
+        .Concat(ResultsText.ShownDetails.Where(shown => shown.Name is not ("error_budget" or "sample_sizes")).Select(shown => (shown.Name, shown.Title, Reading: "")))
+        .DistinctBy(shown => shown.Name)
+        .Select(shown => results.Detail(shown.Name) is not { } table ? "" :
+            $"<h3>{Html.Escape(shown.Title)}</h3>{(shown.Reading.Length > 0 ? $"<p class=\"aside\">{Html.Escape(shown.Reading)}</p>" : "")}{Html.Of(Grid.Of(table, 4, MostRows).Worded())}"
+            + (table.RowCount > MostRows ? $"<p>The results file has {Core.Text.count(table.RowCount - MostRows, "more row")}.</p>" : "")));
+
+    // The report is passed on, and the author's folders are no business of its readers.
+    private static Settings WithoutFolders(Settings model) =>
+        new(model.Entries.Select(entry => entry.Value is string path && Path.IsPathFullyQualified(path) ? entry with { Value = Path.GetFileName(Path.TrimEndingDirectorySeparator(path)) } : entry));
+
+    private static Func<Chart>[] Maps(Fit fit, Core.Market market)
+    {
+        var firms = fit.Inner.Problem.Ownership?.Value.Firms.Codes.Skip(market.First).Take(market.Count).Distinct().Count() ?? 0;
+
+        // A larger market's table of pairs would take longer to make than the fit.
+        return !fit.Summary.ContainsKey("mean_own_elasticity") || market.Count < 2 ? []
+            : market.Count > Charts.MostInMap && firms is > 2 and <= 1000 ? [() => Charts.FirmElasticities(fit, market.Id), () => Charts.FirmDiversion(fit, market.Id)]
+            : market.Count <= 1000 ? [() => Charts.Elasticities(fit, market.Id), () => Charts.Diversion(fit, market.Id)]
+            : [];
     }
 
     private static IEnumerable<Func<Chart>> Wanted(Fit fit)
     {
-        var (details, problem) = (fit.Details, fit.Inner.Problem);
+        var details = fit.Details;
         IEnumerable<string> Each(string detail, string column) => details.TryGetValue(detail, out var table) ? Charts.Labels(table, column).Distinct().Take(MostCharts) : [];
         List<Func<Chart>> charts = [() => Charts.Coefficients(fit)];
-        charts.AddRange(details.ContainsKey("error_budget") ? [() => Charts.ErrorBudget(fit)] : []);
+        charts.AddRange(Precision.IsWorthAChart(fit) ? [() => Charts.ErrorBudget(fit)] : []);
         charts.AddRange(Each("profile", "target").Select(target => (Func<Chart>)(() => Charts.Profile(fit, target))));
         charts.AddRange(Each("density", "term").Select(term => (Func<Chart>)(() => Charts.Density(fit, term))));
         foreach (var parameter in details.ContainsKey("draws") ? fit.Parameters.TakeLast(MostCharts) : [])
         {
             charts.AddRange([() => Charts.Trace(fit, parameter.Name), () => Charts.Posterior(fit, parameter.Name)]);
-        }
-
-        // A larger market's table of pairs would take longer to make than the fit.
-        if (fit.Summary.ContainsKey("mean_own_elasticity") && Array.Find(problem.Markets, market => market.Count is > 1 and <= 1000) is { } shown)
-        {
-            charts.AddRange([() => Charts.Elasticities(fit, shown.Id), () => Charts.Diversion(fit, shown.Id)]);
         }
 
         charts.AddRange(fit.Results.Model.ToMerger() is { } merger ? [() => Charts.PriceEffects(Estimation.MergerMarkets(fit).Simulate(new Change(merger)))] : []);

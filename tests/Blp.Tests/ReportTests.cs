@@ -43,6 +43,8 @@ public sealed class ReportTests : InFolder
         Succeeds("estimate", SavedWorld(), "--report", At("report.html"), "--out", At("results.json"), "--set", "merger.firms=[[1,2]]");
         var page = File.ReadAllText(At("report.html"));
         Says(page, "beta[prices]", "Price changes", "[demand]", (string)Json(At("results.json"))["data_hash"]!);
+        Says(page, "What it measures", "The maps show market", "products = &quot;products.csv&quot;");
+        Assert.All([Folder, "robust_F", "std. error"], word => Assert.DoesNotContain(word, page, StringComparison.Ordinal));
         Assert.DoesNotMatch("<(script|link|img)[^>]*(src|href)=\"http", page);
     }
 }

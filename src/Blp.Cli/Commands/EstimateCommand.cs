@@ -8,6 +8,7 @@ namespace Blp.Cli;
 internal static class EstimateCommand
 {
     private static readonly Option<string> Out = new("--out") { Description = "Writes the results file (JSON).", HelpName = "FILE" };
+    private static readonly Option<string> Market = new("--report-market") { Description = "The market that the report's heat maps show.", HelpName = "ID" };
     private static readonly Option<string> Report = new("--report") { Description = "Writes a report with charts (HTML).", HelpName = "FILE" };
     private static readonly Option<string> Draws = new("--draws") { Description = "Writes the Laplace-type estimator's draws (.csv, .xlsx or .parquet).", HelpName = "FILE" };
     private static readonly Option<bool> Resume = new("--resume") { Description = "Continues from the checkpoint beside the results file, or else beside the model file." };
@@ -15,7 +16,7 @@ internal static class EstimateCommand
 
     public static Command Create()
     {
-        var command = new Command("estimate", "Estimates the model in a model file.") { Flags.Model, Out, Report, Draws, Flags.Set, Flags.Threads, Flags.Quiet, Resume, Every, Flags.Mpi };
+        var command = new Command("estimate", "Estimates the model in a model file.") { Flags.Model, Out, Report, Market, Draws, Flags.Set, Flags.Threads, Flags.Quiet, Resume, Every, Flags.Mpi };
         command.SetAction(parsed =>
         {
             var checkpointing = new Checkpointing(CheckpointPath(parsed), parsed.GetValue(Resume), parsed.GetValue(Every));
@@ -64,7 +65,7 @@ internal static class EstimateCommand
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private static void SaveReport(Fit fit, string path) => Reports.Report.Save(fit.Rejoined(new Run(Cancellation: Shell.Cancellation)), path);
+    private static void SaveReport(Fit fit, string path, string? market) => Reports.Report.Write(fit.Rejoined(new Run(Cancellation: Shell.Cancellation)), path, market);
 
     private static ModelFile Load(ParseResult parsed)
     {
@@ -75,6 +76,11 @@ internal static class EstimateCommand
         List<string?> taken = [source, .. model.Settings.PathKeys().Select(model.Settings.Text)];
         Outputs.RequireApart(CheckpointPath(parsed), taken);
         taken.Add(CheckpointPath(parsed));
+        if (parsed.GetValue(Market) is not null && parsed.GetValue(Report) is null)
+        {
+            throw new ModelException("--report-market", "--report-market would have no effect without --report. Add --report FILE, or remove it.");
+        }
+
         (Option<string>, Action<string>)[] outputs = [(Out, FileKinds.RequireResults), (Draws, path => FileKinds.OfTable(path)), (Report, FileKinds.RequirePage)];
         foreach (var (option, requireKind) in outputs)
         {
@@ -107,7 +113,7 @@ internal static class EstimateCommand
 
         if (parsed.GetValue(Report) is { } page)
         {
-            SaveReport(fit, page);
+            SaveReport(fit, page, parsed.GetValue(Market));
         }
 
         return status;
