@@ -30,6 +30,7 @@ public sealed class ReferenceCaseTests : InFolder
     [InlineData("many-products")]
     [InlineData("vertical")]
     [InlineData("zero-shares")]
+    [InlineData("thinned-juice")]
     [InlineData("calibration")]
     [InlineData("sieve")]
     [InlineData("../troubles/node-columns")]

@@ -13,6 +13,7 @@ internal sealed record Method(Action<Problem> Check, Func<Runtime, Problem, FSha
         "laplace" => Using(LaplaceOptionsModule.withMoments(Extended(s.ToLaplace().Moments, beyond), s.ToLaplace()), Core.Laplace.check, Core.Laplace.estimateWith),
         "bounds" => Using(s.ToBounds(), Core.Bounds.check, Core.Bounds.estimateWith),
         "sieve" => Using(s.ToSieve(), SieveChecks.require, Core.Sieve.estimateWith),
+        "counts" => Using(s.ToGmm().Errors, Core.Counts.check, Core.Counts.estimateWith),
         "calibrate" => Using(s.ToCalibrate(), Core.Calibrate.check, Core.Calibrate.estimateWith),
         _ => Using(Extended(s.ToGmm(), beyond), GmmChecks.require, Core.Gmm.estimateWith),
     };

@@ -107,6 +107,8 @@ module Checkup =
             zeros > 0 && problem.Spec.Model.IsLogit,
             (if sources.IsEmpty then (fun _ -> nan) else stakes runtime problem)
 
+        let spread = if needsBounds then Counts.spreadTest runtime problem else nan
+
         let matters (source: Correction) =
             if System.Double.IsNaN(stake source) then
                 ErrorBudget.ratio problem source < 1.0
@@ -117,19 +119,31 @@ module Checkup =
             problem.Markets |> Array.fold (fun fewest market -> min fewest market.Count) System.Int32.MaxValue
 
         { Facts = facts problem zeros
-          Method = if needsBounds then "bounds" else "gmm"
+          Method =
+            if not needsBounds then "gmm"
+            elif spread <= 4.0 then "counts"
+            else "bounds"
           Corrections = if needsBounds then [] else List.filter matters sources
           Reasons =
             [ if needsBounds then
-                  $"{Text.percent (float zeros / float problem.RowCount)} of the rows sold nothing. GMM cannot invert a zero, and dropping those rows biases elasticities towards zero; the bounds estimator keeps them."
+                  $"{Text.percent (float zeros / float problem.RowCount)} of the rows sold nothing. GMM cannot invert a zero, and dropping those rows biases elasticities towards zero."
+
+                  if spread <= 4.0 then
+                      $"The sales are counts, and the spread of unobserved quality does not move with the instruments (t = {Text.number spread} in a plain logit), so the counts estimator applies."
+                  elif spread > 4.0 then
+                      $"The spread of unobserved quality moves with the instruments (t = {Text.number spread} in a plain logit), which would bias the counts estimator. The bounds estimator allows for that."
+                  else
+                      "The counts estimator's assumption cannot be tested on these sales, which must be counts with enough of them above one. The bounds estimator needs no such assumption."
 
                   if problem.Consumers.IsNone then
                       "It needs to know how many consumers stand behind each share: set data.consumers."
 
-                  if problem.MarketCount < 30 then
+                  if problem.MarketCount < 30 && (spread > 4.0 || System.Double.IsNaN spread) then
                       $"""It resamples markets, and {Text.count problem.MarketCount "market"} is few for that."""
               else
-                  (if zeros = 0 then
+                  (if problem.Spec.Zeros.IsDrop || problem.Spec.Zeros.IsLaplace then
+                       "data.zeros has removed any zeros, so GMM can run, but that biases it. Remove the setting and check again for a method that keeps them."
+                   elif zeros = 0 then
                        "No share is zero, so GMM applies."
                    elif problem.ZeroFault.IsSome then
                        "With random tastes, the pure characteristics model cannot invert a zero share. Use the vertical model, or a logit model with estimator.method = \"bounds\"."

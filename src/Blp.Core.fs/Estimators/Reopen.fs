@@ -3,7 +3,9 @@ module internal Blp.Core.Reopen
 
 let fit (observed: Problem) (findings: Findings) : Fit =
     let problem =
-        if findings.Method = "bounds" then Problem.withLaplaceShares observed else observed
+        if findings.Method = "bounds" then Problem.withLaplaceShares observed
+        elif findings.Method = "counts" then Counts.forAnswers observed
+        else observed
 
     let value (name: string) =
         match findings.Estimates |> Array.tryFind (fun estimate -> estimate.Name = name) with

@@ -137,7 +137,7 @@ let zeroFault (spec: Spec) (table: Table) (ids: string[]) (starts: int[]) (share
         Some(
             BlpError.BadMarket(
                 id,
-                $"""{table.Name} has {Text.count zeros.Length "zero share"} ({Text.percent (float zeros.Length / float shares.Length)} of rows), first in market {Text.quote id}, at {table.Place zeros}. A zero share has no mean utility, and dropping such rows biases elasticities towards zero. For logit-type models use estimator.method = "bounds", which keeps them; or accept the bias with data.zeros = "drop" or data.zeros = "laplace"."""
+                $"""{table.Name} has {Text.count zeros.Length "zero share"} ({Text.percent (float zeros.Length / float shares.Length)} of rows), first in market {Text.quote id}, at {table.Place zeros}. A zero share has no mean utility, and dropping such rows biases elasticities towards zero. For logit-type models, estimator.method = "counts" and estimator.method = "bounds" keep them, and a check of the model says which suits the data; or accept the bias with data.zeros = "drop" or data.zeros = "laplace"."""
             )
         )
     elif full.Length > 0 then
@@ -153,4 +153,4 @@ let dropZeros (spec: Spec) (table: Table) : Table * string list =
 
     kept,
     [ if kept.RowCount < table.RowCount then
-          $"""Dropped {Text.count (table.RowCount - kept.RowCount) "row"} that sold nothing. Those left were the lucky ones, which biases elasticities towards zero; method = "bounds" avoids that.""" ]
+          $"""Dropped {Text.count (table.RowCount - kept.RowCount) "row"} that sold nothing. Those left were the lucky ones, which biases elasticities towards zero; estimator.method = "counts" and estimator.method = "bounds" avoid that.""" ]

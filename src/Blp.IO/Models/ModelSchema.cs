@@ -37,6 +37,7 @@ internal static class ModelSchema
         ["laplace"] = [.. MomentKeys, "chains", "warmup", "draws", "leapfrog_steps", "target_acceptance", "point", "priors"],
         ["bounds"] = ["profile", "cube_levels", "cube_instruments", "criterion", "resamples", "critical_values", "subsample_size", "kappa_constant", "level", "min_probability", "seed"],
         ["sieve"] = ["steps", "psi_degree", "instrument_basis", "instrument_degree", "density", .. DensityKeys],
+        ["counts"] = ["errors"],
         ["calibrate"] = ["market_elasticity", "diversions", "sweep", "sweep_range", "sweep_points"],
     };
 

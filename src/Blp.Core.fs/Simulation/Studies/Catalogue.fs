@@ -7,6 +7,7 @@ let private studies () : (string * (unit -> Cell list)) list =
       "gandhi-lu-shi", GandhiLuShiStudy.cells
       "lu-shi-tao", LuShiTaoStudy.cells
       "surveys", SurveysStudy.cells
+      "counts", CountsStudy.cells
       "decisions", DecisionsStudy.cells ]
 
 let names () : string[] = [| for name, _ in studies () -> name |]

@@ -1,0 +1,74 @@
+namespace Blp.Core
+
+/// A problem's sales as counts, with a value for each row.
+[<NoComparison; NoEquality>]
+type internal CountData =
+    {
+        Sold: float[]
+        /// The consumers in the row's market, and those of them who bought nothing.
+        Consumers: float[]
+        Outside: float[]
+        /// An intercept is an effect with one level.
+        Design: CountDesign
+    }
+
+module internal CountData =
+    let hasIntercept (problem: Problem) : bool =
+        problem.Demand.Terms |> Array.exists (fun term -> term.Name = "1")
+
+    let private counts (problem: Problem) (consumers: float[]) : float[] =
+        let sold, column =
+            Multiplicative.product consumers problem.Shares, Shares.column problem.Spec problem.Table
+
+        Table.refuseRows
+            problem.Table
+            column.Name
+            (fun row -> abs (sold[row] - round sold[row]) > 1e-3 + 1e-7 * sold[row])
+            (fun rows ->
+                $"estimator.method = \"counts\" needs the number of consumers who chose each product, but column {Text.quote column.Name} gives {Text.precise sold[rows[0]]} at {problem.Table.Place rows} of {problem.Table.Name}. Give purchases, not weight, volume or revenue, with the number of consumers as data.market_size; or use estimator.method = \"bounds\".")
+
+        Array.map round sold
+
+    let ofProblem (problem: Problem) : CountData =
+        let sizes =
+            problem.Consumers
+            |> Option.defaultWith (fun () ->
+                Refuse.setting
+                    "data.consumers"
+                    "estimator.method = \"counts\" needs to know how many consumers stand behind each market's shares. Set data.consumers, or give data.quantity and data.market_size.")
+
+        let byRow (value: int -> Market -> float) =
+            problem.Markets
+            |> Array.mapi (fun t market -> Array.create market.Count (value t market))
+            |> Array.concat
+
+        let consumers, demand = byRow (fun t _ -> sizes[t]), problem.Demand
+        let sold = counts problem consumers
+
+        let slopes =
+            Array.zip demand.Terms demand.Endogenous |> Array.filter (fun (term, _) -> term.Name <> "1")
+
+        { Sold = sold
+          Consumers = consumers
+          Outside = byRow (fun t market -> max 0.0 (sizes[t] - Vectors.sum (Array.sub sold market.First market.Count)))
+          Design =
+            { Regressors = slopes |> Array.map (fun (term, _) -> term.Values)
+              Instruments =
+                [| for term, endogenous in slopes do
+                       if not endogenous then
+                           term.Values
+                   for term in demand.Excluded do
+                       term.Values |]
+              Effects =
+                if hasIntercept problem then
+                    [| { Codes = Array.zeroCreate problem.RowCount; Levels = [| "1" |] } |]
+                else
+                    demand.Effects.Effects |> List.map snd |> Array.ofList } }
+
+    /// k / (k₀ + 1), whose mean is exp δ but for the chance that everyone buys.
+    let odds (data: CountData) : float[] =
+        Vectors.init data.Sold.Length (fun row -> data.Sold[row] / (data.Outside[row] + 1.0))
+
+    let start (data: CountData) (design: CountDesign) (weights: float[]) : float[] =
+        Vectors.init data.Sold.Length (fun row -> log ((data.Sold[row] + 0.5) / (data.Outside[row] + 0.5)))
+        |> Multiplicative.twoStage design weights

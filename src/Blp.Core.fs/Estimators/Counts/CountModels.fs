@@ -1,0 +1,89 @@
+/// The multiplicative moments under each model of demand. Each gives the slopes and then θ, with the outcome that it fitted.
+module internal Blp.Core.CountModels
+
+let logit (runtime: Runtime) (data: CountData) (design: CountDesign) (weights: float[]) : Slopes =
+    Multiplicative.solve runtime design weights (CountData.odds data) (CountData.start data design weights)
+
+/// log(π_j / π_0) = δ / (1 − ρ) + c log(π_nest / π_0) with c = −ρ / (1 − ρ), so the nest's log odds are one more regressor.
+let nestOdds (problem: Problem) (data: CountData) : float[] =
+    problem.Markets
+    |> Array.collect (fun market ->
+        market.Totals(0, Array.sub data.Sold market.First market.Count)
+        |> Array.map (fun inNest -> log (max (inNest - 1.0) 0.5 / (data.Outside[market.First] + 1.0))))
+
+/// exp δ from the shares k / (n + 1) of the products that sold, and zero for the rest; and −∂δ/∂θ.
+let private inverted (runtime: Runtime) (problem: Problem) (data: CountData) (theta: float[]) : float[] * float[][] =
+    let odds, slopes, terms =
+        Array.zeroCreate<float> problem.RowCount,
+        Array.init theta.Length (fun _ -> Array.zeroCreate<float> problem.RowCount),
+        problem.Tastes.Terms
+
+    MarketLoop(runtime, problem.MarketCount, fun () -> Systems.create problem, Panel(), Panel())
+        .Map(fun (system, delta, derivatives) t ->
+            let whole = problem.Markets[t]
+
+            let sold =
+                Array.init whole.Count id |> Array.filter (fun j -> data.Sold[whole.First + j] > 0.0)
+
+            let shares =
+                sold |> Array.map (fun j -> data.Sold[whole.First + j] / (data.Consumers[whole.First] + 1.0))
+
+            if sold.Length > 0 then
+                system.Load(
+                    { whole with
+                        Count = sold.Length
+                        Shares = shares
+                        Outside = Vectors.sum whole.Agents.Weights - Vectors.sum shares
+                        Characteristics =
+                            sold |> Array.collect (fun j -> Array.sub whole.Characteristics (j * terms) terms) },
+                    theta
+                )
+
+                if not (system.Invert(delta, false) && system.MeanUtilityDerivatives derivatives) then
+                    Systems.inversionFailed whole "among the products that sold"
+
+                for i in 0 .. sold.Length - 1 do
+                    odds[whole.First + sold[i]] <- exp delta[i]
+
+                    for p in 0 .. theta.Length - 1 do
+                        slopes[p][whole.First + sold[i]] <- -derivatives[p, i])
+    |> ignore
+
+    odds, slopes
+
+/// With −∂δ/∂θ as regressors, their coefficients are the step in θ. It gives the outcome, the design and the fit where that step is zero, and θ.
+let withTastes
+    (runtime: Runtime)
+    (problem: Problem)
+    (data: CountData)
+    (weights: float[])
+    : float[] * CountDesign * Slopes * float[] =
+    let count, scales = data.Design.Regressors.Length, Starts.naturalScales problem
+
+    let at (beta: float[]) (theta: float[]) =
+        let odds, slopes = inverted runtime problem data theta
+
+        let design =
+            { data.Design with Regressors = Array.append data.Design.Regressors slopes }
+
+        odds,
+        design,
+        Multiplicative.solve runtime design weights odds (Array.append beta (Array.zeroCreate theta.Length)),
+        theta
+
+    let length (fit: Slopes) =
+        Vectors.maxAbs (Array.map2 (/) fit.Coefficients[count..] scales)
+
+    let advance (_, _, fit: Slopes, theta: float[]) () =
+        at
+            (Array.take count fit.Coefficients)
+            (Vectors.plusScaled theta (1.0 / max 1.0 (4.0 * length fit)) fit.Coefficients[count..])
+
+    Seq.init 60 ignore
+    |> Seq.scan
+        advance
+        (at (CountData.start data data.Design weights) (Starts.theta (Problem.withLaplaceShares problem)))
+    |> Seq.tryFind (fun (_, _, fit, _) -> length fit < 1e-5)
+    |> Option.defaultWith (fun () ->
+        Refuse.unsolved
+            "The counts estimator found no tastes at which its moments settle, as happens when a sigma is zero or weakly identified. Add instruments for it, or remove its term from demand.random.")

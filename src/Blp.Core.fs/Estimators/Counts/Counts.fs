@@ -1,0 +1,254 @@
+/// Demand from counts with zeros, by multiplicative moments (Mullahy 1997). It takes no logarithm of sales.
+[<RequireQualifiedAccess>]
+module Blp.Core.Counts
+
+let internal check (errors: Errors) (problem: Problem) : unit =
+    let spec, tastes = problem.Spec, problem.Tastes
+
+    let without (given: bool) (key: string) =
+        GmmChecks.refuseIf
+            given
+            key
+            $"estimator.method = \"counts\" does not work with {key}. Remove it, or use another method."
+
+    Refuse.unlessAll
+        [ without (not spec.Model.IsLogit) "demand.model"
+          without spec.Costs.IsSome "supply.costs"
+          without (not spec.Surveys.IsEmpty) "survey.statistics"
+          without (not spec.Zeros.IsRefuse) "data.zeros"
+          without spec.Time.IsSome "data.time"
+          without spec.Pairs.IsSome "data.pairs"
+          without spec.Spending "demand.shares_of"
+          without (not spec.Bounds.IsEmpty) "demand.bounds"
+          without (not spec.Fixed.IsEmpty) "demand.fixed"
+          without (not spec.Shapes.IsEmpty) "demand.tastes"
+          without (List.contains "nest" spec.Exogenous) "demand.exogenous"
+          GmmChecks.refuseIf
+              (spec.Pairs.IsNone && tastes.Given.IsSome || not tastes.IsLinear)
+              "data.agents"
+              "estimator.method = \"counts\" does not work with demographics or availability that vary by product. Remove those columns of the agents."
+          GmmChecks.refuseIf
+              (tastes.RhoNames.Length > 1 || tastes.Nested && tastes.Loadings.Length > 0)
+              "demand.nest"
+              "estimator.method = \"counts\" takes one level of nests with one rho, or random tastes, but not both or more. Simplify demand.nest."
+          GmmChecks.refuseIf
+              (errors.IsUnadjusted || errors.IsClustered && spec.Clusters.Length > 1)
+              "estimator.errors"
+              "estimator.method = \"counts\" has robust errors, and errors clustered by one column. Choose one of those."
+          fun () ->
+              if errors.IsClustered && (snd (Variance.clusters problem).Head).Count < 2 then
+                  Refuse.setting
+                      "data.cluster"
+                      "The data make a single cluster, which gives no standard errors. Cluster by something finer."
+          fun () -> Parameters.requireEnoughMoments problem (Parameters.ofProblem problem) problem.Demand.Moments false
+          fun () ->
+              if (CountData.ofProblem problem).Design.Regressors.Length = 0 then
+                  Refuse.setting
+                      "demand.linear"
+                      "estimator.method = \"counts\" needs a term beside the intercept. Add one to demand.linear." ]
+
+let private covariance (problem: Problem) (errors: Errors) (influence: float[][]) : Mat =
+    let parts =
+        if errors.IsClustered then
+            Array.map (Levels.totals (snd (Variance.clusters problem).Head)) influence
+        else
+            influence
+
+    let count = float parts[0].Length
+    Mat.init parts.Length parts.Length (fun a b -> Vectors.dot parts[a] parts[b] * count / (count - 1.0))
+
+/// The largest t statistic for "the spread of ξ does not move with the instruments". Under that, k(k − 1) / ((k₀ + 1)(k₀ + 2))
+/// estimates exp 2δ up to a constant, and so gives the same slopes. NaN if too few products sold twice.
+let private spread
+    (runtime: Runtime)
+    (errors: Errors)
+    (problem: Problem)
+    (data: CountData)
+    (weights: float[])
+    (start: float[])
+    : float =
+    Refuse.catch (fun () ->
+        let odds, squared, design =
+            CountData.odds data, Multiplicative.product weights weights, data.Design
+
+        let pairs =
+            Vectors.init odds.Length (fun row ->
+                odds[row] * max 0.0 (data.Sold[row] - 1.0) / (data.Outside[row] + 2.0))
+
+        let first = Multiplicative.solve runtime design squared odds start
+
+        let second =
+            Multiplicative.solve
+                runtime
+                { design with Regressors = Array.map (Vectors.scaled 2.0) design.Regressors }
+                squared
+                pairs
+                start
+
+        let gaps =
+            covariance
+                problem
+                errors
+                (Array.map2 (fun a b -> Vectors.plusScaled a -1.0 b) second.Influence first.Influence)
+
+        Vectors.maxAbs (
+            Vectors.init start.Length (fun k ->
+                (second.Coefficients[k] - first.Coefficients[k]) / sqrt (gaps.At(k, k)))
+        ))
+    |> Result.defaultValue nan
+
+/// The spread test alone, for a logit with the problem's linear terms. NaN if it cannot be run.
+let internal spreadTest (runtime: Runtime) (problem: Problem) : float =
+    Refuse.catch (fun () ->
+        let data = CountData.ofProblem problem
+        let weights = Multiplicative.weights runtime data.Design data.Sold data.Consumers
+        let errors = if problem.Clusters.IsEmpty then Errors.Robust else Errors.Clustered
+        spread runtime errors problem data weights (CountModels.logit runtime data data.Design weights).Coefficients)
+    |> Result.defaultValue nan
+
+/// The intercept that the rescaling stands for, and each row's part in its error.
+let private intercept (design: CountDesign) (outcome: float[]) (fit: Slopes) : float * float[] =
+    let index, weighted =
+        Multiplicative.combination outcome.Length design.Regressors fit.Coefficients,
+        Multiplicative.product fit.Weights fit.Ratios
+
+    let total = Vectors.sum fit.Weights
+    let means = design.Regressors |> Array.map (fun x -> Vectors.dot weighted x / total)
+
+    log (
+        Vectors.dot fit.Weights (Vectors.init outcome.Length (fun row -> outcome[row] * exp -index[row]))
+        / total
+    ),
+    Vectors.plusScaled
+        (Vectors.scaled (1.0 / total) (Vectors.plusScaled weighted -1.0 fit.Weights))
+        -1.0
+        (Multiplicative.combination outcome.Length fit.Influence means)
+
+/// Every parameter with its influence, in the order of the model's, and the fit behind them.
+let private estimates
+    (runtime: Runtime)
+    (problem: Problem)
+    (data: CountData)
+    (weights: float[])
+    : (float * float[])[] * Slopes =
+    let count, odds = data.Design.Regressors.Length, CountData.odds data
+
+    let outcome, design, fit, theta =
+        if problem.Tastes.Loadings.Length > 0 then
+            CountModels.withTastes runtime problem data weights
+        else
+            let nests =
+                if problem.Tastes.Nested then [| CountModels.nestOdds problem data |] else [||]
+
+            let design =
+                { data.Design with Regressors = Array.append data.Design.Regressors nests }
+
+            odds, design, CountModels.logit runtime data design weights, Array.zeroCreate nests.Length
+
+    let slopes =
+        Array.zip
+            (Array.append fit.Coefficients[.. count - 1] (Array.map2 (+) theta fit.Coefficients[count..]))
+            fit.Influence
+
+    let all =
+        match problem.Demand.Terms |> Array.tryFindIndex (fun term -> term.Name = "1") with
+        | Some place -> Array.insertAt place (intercept design outcome fit) slopes
+        | None -> slopes
+
+    if problem.Tastes.Nested then
+        let c, ofNest = Array.last all
+
+        let rescale (value: float, own: float[]) =
+            value / (1.0 - c), Vectors.scaled (1.0 / (1.0 - c)) (Vectors.plusScaled own (value / (1.0 - c)) ofNest)
+
+        Array.append
+            (Array.map rescale all[.. all.Length - 2])
+            [| -c / (1.0 - c), Vectors.scaled -(pown (1.0 - c) -2) ofNest |],
+        fit
+    else
+        all, fit
+
+let private warnings
+    (errors: Errors)
+    (problem: Problem)
+    (data: CountData)
+    (fit: Slopes)
+    (theta: float[])
+    (statistic: float)
+    : string list =
+    let unsold = (fit.Weights |> Array.filter ((=) 0.0)).Length
+
+    let added =
+        Array.map2 (fun (market: Market) n -> float market.Count / n) problem.Markets problem.Consumers.Value
+        |> Array.average
+
+    [ if statistic > 4.0 then
+          $"The spread of unobserved quality moves with the instruments (t = {Text.number statistic}). The counts estimator assumes that it does not, so its slopes are biased. Compare with estimator.method = \"bounds\"."
+      elif System.Double.IsNaN statistic then
+          "The counts estimator assumes that the spread of unobserved quality does not move with the instruments, and that was not tested: the test needs a plain logit, and enough products that sold twice."
+      if problem.Tastes.Loadings.Length > 0 then
+          "With random tastes the counts estimator inverts the shares of the products that sold, which is approximate."
+      if problem.Tastes.Nested && (theta[0] < 0.0 || theta[0] >= 1.0) then
+          $"rho is {Text.number theta[0]}, outside [0, 1), so the nests are not consistent with utility maximisation. Try other nests, or instruments built within them."
+      if unsold > 0 then
+          $"""{Text.count unsold "row"} belong to a level of a fixed effect that never sold. They say nothing of the slopes, and have no weight."""
+      if errors.IsClustered && (snd (Variance.clusters problem).Head).Count < 30 then
+          "There are fewer than 30 clusters, and clustered standard errors tend to be too small with so few. Compare with finer clusters."
+      if Array.contains 0.0 data.Sold && added > 0.01 then
+          $"Elasticities, markups and mergers are taken at shares with one sale added to every product, so that none is zero. That adds {Text.percent added} of the average market's consumers to its sales. The estimates themselves do not use those shares." ]
+
+/// The problem at the shares that answers start from, none of which may be zero.
+let internal forAnswers (problem: Problem) : Problem =
+    if problem.ZeroFault.IsSome then Problem.withLaplaceShares problem else problem
+
+let internal run (runtime: Runtime) (errors: Errors) (problem: Problem) : Fit =
+    check errors problem
+    let data, parameters = CountData.ofProblem problem, Parameters.ofProblem problem
+    let weights = Multiplicative.weights runtime data.Design data.Sold data.Consumers
+    let found, fit = estimates runtime problem data weights
+    let signs = Parameters.signs problem parameters (Array.map fst found)
+    let values = Multiplicative.product signs (Array.map fst found)
+
+    let variance =
+        covariance problem errors (Array.map2 (fun sign (_, own) -> Vectors.scaled sign own) signs found)
+
+    let statistic =
+        if problem.Tastes.Count = 0 then
+            spread runtime errors problem data weights fit.Coefficients
+        else
+            nan
+
+    let zeros =
+        float (data.Sold |> Array.filter ((=) 0.0)).Length / float problem.RowCount
+
+    let firstStage, weak =
+        FirstStage.diagnose runtime (forAnswers problem) parameters errors
+
+    let findings =
+        { Method = "counts"
+          Description =
+            $"Multiplicative moments for counts, {Text.percent zeros} of them zero, "
+            + GmmChecks.describe { GmmOptions.standard with Errors = errors } problem
+          Estimates =
+            parameters.Names
+            |> Array.mapi (fun k name -> Estimate.normal name values[k] (variance.At(k, k)) (variance.At(k, k)))
+          Covariance = Mat.toRows variance
+          Objective = nan
+          Converged = true
+          Stop = "the step is zero to working precision"
+          Statistics = [| "moments", float problem.Demand.Moments; "zero_share", zeros; "spread_t", statistic |]
+          Details = Array.ofList firstStage
+          Warnings =
+            Array.ofList (
+                warnings errors problem data fit (parameters.Theta values) statistic @ problem.Warnings @ weak
+            ) }
+
+    Fit(findings, Parameters.calibrate (forAnswers problem) parameters values None)
+
+/// `estimate`, with control of threads and cancellation.
+let estimateWith (runtime: Runtime) (errors: Errors) (problem: Problem) : Result<Fit, BlpError> =
+    Refuse.catch (fun () -> run runtime errors problem)
+
+/// Estimates the model, with robust or clustered errors. The statistic `spread_t` tests the method's assumption.
+let estimate (errors: Errors) (problem: Problem) : Result<Fit, BlpError> =
+    estimateWith Runtime.standard errors problem

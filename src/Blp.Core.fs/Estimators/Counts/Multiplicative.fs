@@ -1,0 +1,170 @@
+namespace Blp.Core
+
+/// Columns of regressors and instruments, with no constant, and the effects beside them.
+[<NoComparison; NoEquality>]
+type internal CountDesign =
+    { Regressors: float[][]
+      Instruments: float[][]
+      Effects: Categories[] }
+
+    /// With fewer than 60 rows for each level, estimating the effects biases the slopes in another way than with more.
+    member this.IsShort: bool =
+        this.Effects.Length > 0 && this.Effects[0].Codes.Length < 60 * (this.Effects |> Array.sumBy _.Count)
+
+[<NoComparison; NoEquality>]
+type internal Slopes =
+    {
+        Coefficients: float[]
+        /// For each coefficient, each row's part in its error.
+        Influence: float[][]
+        /// y exp(−x'β − effects), and the weights, which are zero in the levels that never sold.
+        Ratios: float[]
+        Weights: float[]
+    }
+
+/// The moments Σ w z (y exp(−x'β − effects) − 1) of Mullahy (1997), with the effects concentrated out.
+module internal Multiplicative =
+    let product (a: float[]) (b: float[]) : float[] =
+        Vectors.init a.Length (fun i -> a[i] * b[i])
+
+    let combination (rows: int) (columns: float[][]) (factors: float[]) : float[] =
+        let sum = Array.zeroCreate<float> rows
+        columns |> Array.iteri (fun k column -> Vectors.addScaled factors[k] column sum)
+        sum
+
+    let private cross (a: float[][]) (b: float[][]) =
+        Mat.init a.Length b.Length (fun i j -> Vectors.dot a[i] b[j])
+
+    /// (G'WG)⁻¹G'W under the weights of two-stage least squares.
+    let private response (instruments: float[][]) (weights: float[]) : Mat -> Mat =
+        let refuse () =
+            Refuse.because (
+                BlpError.NotIdentified(
+                    [],
+                    "Among the products that sold, the instruments do not tell the terms apart. Add instruments in demand.instruments, or remove terms."
+                )
+            )
+
+        let root =
+            Mat.inverseRoot (cross (Array.map (product weights) instruments) instruments)
+            |> Option.defaultWith refuse
+
+        fun jacobian ->
+            let qr = Orthogonal.ofMatrix 1e-10 (Mat.times root jacobian)
+
+            if qr.Dependent.Length > 0 then
+                refuse ()
+            else
+                Mat.times (Orthogonal.pseudoInverse root.RowCount qr) root
+
+    /// Weighted two-stage least squares, for starting values.
+    let twoStage (design: CountDesign) (weights: float[]) (outcome: float[]) : float[] =
+        let z = design.Instruments |> Array.map (Levels.residual design.Effects weights)
+        let weighted = Array.map (product weights) z
+        Mat.apply (response z weights (cross weighted design.Regressors)) (weighted |> Array.map (Vectors.dot outcome))
+
+    /// Damped Gauss-Newton from `start`.
+    let solve (runtime: Runtime) (design: CountDesign) (given: float[]) (outcome: float[]) (start: float[]) : Slopes =
+        let effects, rows = design.Effects, outcome.Length
+        let sales = effects |> Array.map (fun effect -> Levels.totals effect outcome)
+
+        let sold (row: int) =
+            Array.forall2 (fun (effect: Categories) (own: float[]) -> own[effect.Codes[row]] > 0.0) effects sales
+
+        let w = Vectors.init rows (fun row -> if sold row then given[row] else 0.0)
+
+        let within (weights: float[]) (columns: float[][]) =
+            Workers.map runtime columns.Length (fun k -> Levels.residual effects weights columns[k])
+
+        let x, z = within w design.Regressors, within w design.Instruments
+
+        let respond, spreads =
+            response z w, x |> Array.map (fun own -> sqrt (Vectors.dot (product w own) own / Vectors.sum w))
+
+        let moved (by: float[]) (ratios: float[]) =
+            let index = combination rows x by
+
+            Vectors.init rows (fun row -> if w[row] > 0.0 then ratios[row] * exp -index[row] else 0.0)
+            |> Levels.rescaled effects w w
+
+        /// The step, the matrix behind it, and the instruments less the effects under the weights w u.
+        let linearise (ratios: float[]) (near: float[][]) =
+            let own = within (product w ratios) near
+            let weighted = Array.map (product w) own
+            let inverse = respond (cross weighted (Array.map (product ratios) x))
+
+            Mat.apply inverse (weighted |> Array.map (fun column -> Vectors.dot column ratios - Vectors.sum column)),
+            inverse,
+            own
+
+        let advance (beta: float[], ratios: float[], (step: float[], _: Mat, near: float[][])) =
+            let damped =
+                Vectors.scaled (1.0 / max 1.0 (2.0 * Vectors.maxAbs (product step spreads))) step
+
+            let next = moved damped ratios
+            Vectors.plusScaled beta 1.0 damped, next, linearise next near
+
+        let first = moved start outcome
+
+        let beta, ratios, (_, inverse, own) =
+            Seq.init 200 ignore
+            |> Seq.scan (fun state () -> advance state) (start, first, linearise first z)
+            |> Seq.tryFind (fun (_, _, (step, _, _)) -> Vectors.maxAbs (product step spreads) < 1e-7)
+            |> Option.defaultWith (fun () ->
+                Refuse.unsolved
+                    "The multiplicative moments have no solution nearby. The instruments may be too weak for so few sales: add a cost shifter, or pool markets.")
+
+        // In a long panel, the first-order bias from estimating the effects can be taken off.
+        let bias =
+            let sizes = effects |> Array.map (fun effect -> Levels.totals effect w)
+
+            let leverage (row: int) =
+                Array.fold2
+                    (fun sum (effect: Categories) (size: float[]) -> sum + w[row] / max size[effect.Codes[row]] 1e-300)
+                    0.0
+                    effects
+                    sizes
+
+            let parts =
+                Vectors.init rows (fun row ->
+                    if design.IsShort then 0.0 else w[row] * leverage row * pown (ratios[row] - 1.0) 2)
+
+            Mat.apply inverse (z |> Array.map (Vectors.dot parts))
+
+        let errors = Vectors.init rows (fun row -> w[row] * (ratios[row] - 1.0))
+
+        { Coefficients = Vectors.plusScaled beta 1.0 bias
+          Influence = Mat.toRows inverse |> Array.map (combination rows own >> product errors)
+          Ratios = ratios
+          Weights = w }
+
+    /// g / (1 + g), where g is the count to expect from the market's size and the effects. In a short panel g uses the
+    /// instruments too, which cancels most of the bias from the effects. It never uses an endogenous term.
+    let weights (runtime: Runtime) (design: CountDesign) (counts: float[]) (consumers: float[]) : float[] =
+        let rows, ones = counts.Length, Array.create counts.Length 1.0
+
+        let effects =
+            if design.Effects.Length > 0 then
+                design.Effects
+            else
+                [| { Codes = Array.zeroCreate rows; Levels = [| "" |] } |]
+
+        let from (sizes: float[]) =
+            Levels.rescaled effects ones counts sizes |> Array.map (fun g -> g / (1.0 + g))
+
+        if design.IsShort then
+            let z = design.Instruments
+
+            let reduced =
+                solve
+                    runtime
+                    { design with Regressors = z }
+                    (from consumers)
+                    (Array.map2 (/) counts consumers)
+                    (Array.zeroCreate z.Length)
+
+            let index = combination rows z reduced.Coefficients
+            let centre = Vectors.mean index
+            from (Vectors.init rows (fun row -> consumers[row] * exp (index[row] - centre)))
+        else
+            from consumers

@@ -1,0 +1,90 @@
+/// The counts estimator on markets of 50 products with product effects and an endogenous price, as more and more of them sell nothing.
+module internal Blp.Core.CountsStudy
+
+/// The number of consumers at which this share of the rows is expected to sell nothing.
+let private consumersFor (zeros: float) (shares: float[]) : float =
+    let excess (logSize: float) =
+        (shares |> Array.averageBy (fun s -> exp (-s * exp logSize))) - zeros
+
+    round (exp (MathNet.Numerics.RootFinding.Brent.FindRoot(excess, 0.0, 25.0, 1e-4)))
+
+/// `variant` is "logit", "nests" (ρ = 0.4 in five nests) or "taste" (σ = 0.5 on a characteristic). The price coefficient is −1.
+let simulate (markets: int) (variant: string) (zeros: float) (runtime: Runtime) (seed: int) : Problem =
+    let stream, rows = RandomStream(seed, Purpose.Simulation, 0), 50 * markets
+
+    let effects, z, v =
+        Vectors.scaled 1.5 (stream.Normals 50), Vectors.scaled 0.5 (stream.Normals rows), stream.Normals rows
+
+    let prices =
+        Vectors.init rows (fun i -> 2.0 + 0.2 * effects[i % 50] + z[i] + 0.2 * v[i] + 0.2 * stream.Normal())
+
+    let numbered (name: string) (code: int -> int) =
+        Column.wrap name (Vectors.init rows (code >> float))
+
+    // The cost shocks of a nest's products, weighted by their appeal, move the nest's share.
+    let appeal = effects |> Array.map exp
+
+    let inNest (i: int) =
+        let rivals = [| for j in i % 5 .. 5 .. 49 -> j |]
+
+        (rivals |> Array.sumBy (fun j -> appeal[j] * z[i / 50 * 50 + j]))
+        / (rivals |> Array.sumBy (Array.get appeal))
+
+    let table =
+        Table.create
+            "the simulated data"
+            [ numbered "market_ids" (fun i -> i / 50)
+              numbered "product_ids" (fun i -> i % 50)
+              numbered "firm_ids" (fun i -> i % 50 / 5)
+              numbered "nest" (fun i -> i % 5)
+              Column.wrap "prices" prices
+              Column.wrap "z" z
+              Column.wrap "nest_z" (Vectors.init rows inNest)
+              Column.wrap "x" (stream.Normals rows) ]
+
+    let shape, instruments =
+        match variant with
+        | "nests" -> Spec.withNest "nest" >> Spec.withRho 0.4, [ "z"; "nest_z" ]
+        | "taste" -> Spec.withRandom "0 + x" >> Spec.withSigma [ 0.5 ] >> Spec.withRuleSize 9, [ "z"; "I(x ** 2)" ]
+        | _ -> id, [ "z" ]
+
+    let shocks = Vectors.init rows (fun i -> 1.2 * effects[i % 50] + 0.7 * v[i])
+
+    let shares =
+        Synthetic.shares runtime (shape (Spec.logit "1 + prices")) table [| -5.0; -1.0 |] shocks
+
+    let consumers = consumersFor zeros shares
+
+    Spec.logit (if variant = "taste" then "0 + prices + x" else "0 + prices")
+    |> shape
+    |> Spec.withAbsorbed [ "product_ids" ]
+    |> Spec.withInstruments instruments
+    |> Spec.withQuantity "units" (Text.precise consumers)
+    |> fun spec ->
+        Problem.build
+            runtime
+            spec
+            (Table.put (Column.wrap "units" (Synthetic.sales seed consumers (Array.create markets 50) shares)) table)
+
+let private replicate (variant: string) (zeros: float) (runtime: Runtime) (seed: int) : (string * float) list =
+    let fit =
+        simulate 200 variant zeros runtime seed |> Counts.run runtime Errors.Robust
+
+    let price = (fit.TryFind "beta[prices]").Value
+
+    [ "price", price.Value
+      "price covered", Study.covers -1.0 price.Value price.StandardError
+      "spread warning", Study.flag (fit.Statistics["spread_t"] > 4.0) ]
+
+let cells () : Cell list =
+    [ for variant, percent in [ "logit", 20; "logit", 50; "logit", 75; "nests", 50; "taste", 50 ] ->
+          { Name = $"{variant} zeros={percent}"
+            Data = $"counts {variant} {percent}"
+            Replications = 400
+            PublishedReplications = 0
+            Run = replicate variant (float percent / 100.0)
+            Lines =
+              [ Study.line "1" "price" (Measure.Bias -1.0) nan
+                Study.line "1" "price covered" Measure.Rate nan
+                if variant = "logit" then
+                    Study.line "1" "spread warning" Measure.Rate nan ] } ]
