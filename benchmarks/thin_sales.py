@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
-"""Thin real sales to smaller samples of consumers, and compare the bounds and the naive fits with the full sample.
+"""Thin real sales to smaller samples of consumers, and compare the counts estimator and dropping zeros with the full sample.
 
     thin_sales.py PATH_TO_BLP DATA_DIR
 
-DATA_DIR holds pain-relievers/sales.csv and orange-juice/products.csv. It needs NumPy and pandas.
+DATA_DIR holds orange-juice/products.csv and cereal-sales/products.csv. It needs NumPy, SciPy and pandas.
 """
 import json
 import subprocess
@@ -13,20 +13,23 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
-
-def pain_relievers(folder):
-    raw = pd.read_csv(folder / 'pain-relievers/sales.csv', sep='\t')
-    return pd.DataFrame({'market_ids': raw.store.astype(str) + '-' + raw.week.astype(str), 'product_ids': raw.brand,
-                         'units': raw.sales_, 'size': raw['count'], 'prices': raw.price_, 'cost': raw.cost_,
-                         'promoted': (raw.prom_ > 0).astype(int)})
+THINNINGS = 10
 
 
 def orange_juice(folder):
     raw = pd.read_csv(folder / 'orange-juice/products.csv')
     # A consumer buys one carton of 64 ounces.
-    return pd.DataFrame({'market_ids': raw.market_ids, 'product_ids': raw.product_ids, 'units': raw.ounces // 64,
-                         'size': raw.market_size // 64, 'prices': raw.prices, 'cost': raw.cost, 'promoted': raw.deal})
+    data = raw[['market_ids', 'product_ids', 'store', 'week', 'prices', 'cost', 'deal']]
+    return data.assign(units=raw.ounces // 64, size=raw.market_size // 64)
+
+
+def cereals(folder):
+    raw = pd.read_csv(folder / 'cereal-sales/products.csv')
+    # A resident may have one serving on each of a quarter's 90 days.
+    return pd.DataFrame({'market_ids': raw.market, 'product_ids': raw['product'], 'prices': raw.price_per_serving, 'cost': raw.price_instrument,
+                         'units': raw.servings_sold.round().astype(int), 'size': 90 * raw.city_population})
 
 
 def thin(data, fraction, rng):
@@ -38,31 +41,28 @@ def thin(data, fraction, rng):
     return kept.assign(size=kept.market_ids.map(sizes.clip(lower=1)))
 
 
-def estimate(blp, data):
+def price_coefficients(blp, data, demand):
+    """With zeros dropped, and by the counts estimator."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         data.to_csv(folder / 'products.csv', index=False)
         (folder / 'model.toml').write_text(
-            '[data]\nproducts = "products.csv"\nquantity = "units"\nmarket_size = "size"\n'
-            '[demand]\nlinear = "1 + prices + promoted + C(product_ids)"\ninstruments = ["cost"]\n'
-            '[estimator]\nmethod = "bounds"\ncube_levels = 5\nresamples = 200\n')
-        subprocess.run([blp, 'estimate', folder / 'model.toml', '--out', folder / 'out.json'], check=True, capture_output=True)
-        return json.loads((folder / 'out.json').read_text())['details']
+            f'[data]\nproducts = "products.csv"\nquantity = "units"\nmarket_size = "size"\n[demand]\n{demand}\ninstruments = ["cost"]\n')
+        for setting in ('data.zeros=drop', 'estimator.method=counts'):
+            subprocess.run([blp, 'estimate', folder / 'model.toml', '--set', setting, '--out', folder / 'out.json'], check=True, capture_output=True)
+            yield json.loads((folder / 'out.json').read_text())['parameters']['beta[prices]']['estimate']
 
 
 def main(blp, folder):
-    print('| data | consumers kept | zeros | zeros dropped | Laplace shares | bounds estimate | 95% set |')
-    print('| --- |' + ' ---: |' * 6)
-    for name, data, fractions in [('pain relievers', pain_relievers(folder), [1, 0.3, 0.1]),
-                                  ('orange juice', orange_juice(folder), [1, 0.02, 0.008])]:
-        for fraction in fractions:
-            sample = data if fraction == 1 else thin(data, fraction, np.random.default_rng(1))
-            details = estimate(blp, sample)
-            naive, found = details['naive_fits'], {key: values[0] for key, values in details['confidence_sets'].items()}
-            row = naive['parameter'].index('beta[prices]')
-            shown = f"[{found['lower']:.3f}, {found['upper']:.3f}]" if found['shape'] == 'interval' else found['shape']
-            print(f"| {name} | {fraction:.1%} | {(sample.units == 0).mean():.0%} | {naive['zeros_dropped'][row]:.3f} "
-                  f"| {naive['laplace_shares'][row]:.3f} | {found['estimate']:.3f} | {shown} |", flush=True)
+    print('| data | zeros | zeros dropped | counts |')
+    print('| --- |' + ' ---: |' * 3)
+    for name, data, demand in [('cereals', cereals(folder), 'linear = "0 + prices"\nabsorb = ["product_ids"]'),
+                               ('orange juice', orange_juice(folder), 'linear = "0 + prices + deal"\nabsorb = ["product_ids", "store", "week"]')]:
+        for zeros in (0, 0.2, 0.5, 0.7):
+            fraction = zeros and np.exp(brentq(lambda f: np.exp(-data.units * np.exp(f)).mean() - zeros, -30, 0))
+            samples = [thin(data, fraction, np.random.default_rng(seed)) for seed in range(THINNINGS)] if zeros else [data]
+            dropped, counts = np.mean([list(price_coefficients(blp, sample, demand)) for sample in samples], axis=0)
+            print(f'| {name} | {np.mean([(sample.units == 0).mean() for sample in samples]):.0%} | {dropped:.3g} | {counts:.3g} |', flush=True)
 
 
 if __name__ == '__main__':

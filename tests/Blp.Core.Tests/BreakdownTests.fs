@@ -78,7 +78,9 @@ let ``the headline weighs each product by its units, and the HHI rises by twice 
 [<Fact>]
 let ``only what belongs to the groups is added up`` () =
     let world = simulate (small 1)
-    let economy = estimate asGiven (Spec.withSigma [ 1.5 ] world.Model) world.Data |> Economy.ofFit
+
+    let economy =
+        estimate asGiven (Spec.withSigma [ 1.5 ] world.Model) world.Data |> Economy.ofFit
 
     let added by question =
         question economy |> Result.bind (Breakdown.ofAnswer by economy)

@@ -33,9 +33,7 @@ internal static class IdleSettings
         yield return ("integration.seed", noDraws, draw);
         yield return ("integration.shared", noDraws, draw);
 
-        yield return method == "bounds"
-            ? ("data.cluster", "the bounds estimator resamples whole markets", "")
-            : ("data.cluster", If((s.UsesMoments() || method == "counts") && s.Text("estimator.errors") != "clustered", "the errors are not clustered"), ", or set estimator.errors = \"clustered\"");
+        yield return ("data.cluster", If((s.UsesMoments() || method == "counts") && s.Text("estimator.errors") != "clustered", "the errors are not clustered"), ", or set estimator.errors = \"clustered\"");
 
         if (s.Texts("estimator.corrections")?.Contains("simulation") == true && (problem.Population.Sampling.IsExact || problem.Tastes.Loadings.Length == 0))
         {

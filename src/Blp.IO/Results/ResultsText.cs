@@ -83,6 +83,7 @@ internal static class ResultsText
     {
         var found = results.Findings;
         List<string[]> facts = [["Objective", Grid.Round(found.Objective, 8)], ["Converged", (found.Converged ? "yes: " : "NO: ") + found.Stop]];
+        facts.RemoveAll(fact => fact[0] == "Objective" && double.IsNaN(found.Objective));
         if (results.Statistic("hansen_j") is var j && !double.IsNaN(j))
         {
             facts.Add(["Hansen's J", $"{Grid.Round(j)} on {Text.count((int)results.Statistic("hansen_df"), "degree")} of freedom, p = {Grid.Round(results.Statistic("hansen_p"), 3)}"]);

@@ -26,7 +26,7 @@ let private parametersOf (problem: Problem) : Parameters =
             |> Array.mapi (fun k bound -> if bound < infinity && not (isRho k) then bound else min bound (limit k)) }
 
 let internal check (options: BoundsOptions) (problem: Problem) : unit =
-    let spec, markets = problem.Spec, problem.MarketCount
+    let spec, markets = problem.Spec, snd (InequalitySetup.units problem)
 
     // The other checks know nothing of φ.
     GmmChecks.refuseLags "estimator.method" "The bounds estimator" problem ()
@@ -72,7 +72,12 @@ let internal check (options: BoundsOptions) (problem: Problem) : unit =
           GmmChecks.refuseIf
               (markets < 8)
               "estimator.method"
-              $"""The bounds estimator resamples markets, and needs many; the data have {markets}."""
+              $"""The bounds estimator resamples markets, or the clusters of data.cluster, and needs many; the data have {markets}."""
+          GmmChecks.refuseIf
+              (spec.Clusters.Length > 1
+               || spec.Clusters.Length = 1 && not (Corrections.clustersHoldMarkets problem Errors.Clustered))
+              "data.cluster"
+              "The bounds estimator resamples whole markets, so data.cluster must be one column that is the same throughout each market, such as the week."
           GmmChecks.refuseIf
               (not (options.Level > 0.0 && options.Level < 1.0))
               "estimator.level"
@@ -193,7 +198,7 @@ let private setWarnings (name: string) (set: ConfidenceSet) : string list =
     match set.Shape with
     | "interval" -> []
     | "empty" ->
-        [ $"The confidence set for {name} is empty: no value meets the moment inequalities, so the data reject the model or its instruments. Add controls, use fewer cubes, or lower estimator.min_probability." ]
+        [ $"The confidence set for {name} is empty: no value meets the moment inequalities, so do not use the estimate. The likeliest cause is shocks that markets share, as stores do in a week: name that column in data.cluster. Others are too many cubes, an omitted control, and an instrument that is not exogenous." ]
     | shape ->
         [ $"The confidence set for {name} is {shape}: {pieces}. The ends shown are its outermost. More markets or stronger instruments would tighten it." ]
 
@@ -248,6 +253,9 @@ let internal run (runtime: Runtime) (options: BoundsOptions) (observed: Problem)
 
     let naive, naiveWarnings = naiveFits runtime observed estimates
 
+    let zeroFree, units =
+        cubes.ZeroFree observed.Shares, snd (InequalitySetup.units observed)
+
     let findings =
         { Method = "bounds"
           Description =
@@ -258,7 +266,10 @@ let internal run (runtime: Runtime) (options: BoundsOptions) (observed: Problem)
             + ", "
             + Text.whole options.Resamples
             + (if options.Subsample.IsSome then " subsamples" else " bootstrap resamples")
-            + " of markets"
+            + (if observed.Clusters.IsEmpty then
+                   " of markets"
+               else
+                   " of clusters by " + fst observed.Clusters.Head)
           Estimates = estimates
           Covariance = Array.create values.Length (Array.create values.Length nan)
           Objective = least.Statistic
@@ -271,6 +282,7 @@ let internal run (runtime: Runtime) (options: BoundsOptions) (observed: Problem)
           Statistics =
             [| "level", options.Level
                "zero_shares", float (observed.Shares |> Array.filter ((=) 0.0)).Length
+               "zero_free_share", zeroFree
                "cubes", float cubes.Count
                "cube_levels", float cubes.CubeOf.Length
                "rows_in_smallest_cubes", cubes.Smallest |]
@@ -294,12 +306,14 @@ let internal run (runtime: Runtime) (options: BoundsOptions) (observed: Problem)
                      Column.wrap "statistic" (byTest _.Statistic)
                      Column.wrap "critical" (byTest _.Critical) ] |]
           Warnings =
-            [| yield! observed.Warnings
+            [| if zeroFree < 0.1 && Array.contains 0.0 observed.Shares then
+                   $"Only {Text.percent zeroFree} of the rows lie in cubes with no zeros, so the data give almost no lower bounds on utility. The point estimate, and every answer from it, means little: read only the sets, or use estimator.method = \"counts\"."
+               yield! observed.Warnings
                yield! bySet (fun target _ set -> setWarnings target.Name set) |> List.concat
                if cubes.Smallest < 10.0 then
                    $"The smallest cubes hold {Text.number cubes.Smallest} rows on average, and the method wants 10 to 50. Lower estimator.cube_levels, or name fewer variables in estimator.cube_instruments."
-               if observed.MarketCount < 30 then
-                   $"The sets rest on resampling {observed.MarketCount} markets, which is few. They may be too wide or too short."
+               if units < 30 then
+                   $"The sets rest on resampling {units} markets or clusters, which is few. They may be too wide or too short."
                yield! Resampling.tooFew 1 options.Level options.Resamples "Raise estimator.resamples."
                yield! naiveWarnings |] }
 

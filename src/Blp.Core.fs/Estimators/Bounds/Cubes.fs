@@ -22,6 +22,22 @@ type internal Cubes =
     member this.Atoms: int = this.CubeOf[0].Length
     member this.Count: int = this.Weights.Length
 
+    /// The share of rows in some cube of 30 or more that has no zero. Only such cubes bound utility from below.
+    member this.ZeroFree(shares: float[]) : float =
+        let rows, spoiled =
+            Array.zeroCreate<int> this.Count, Array.zeroCreate<bool> this.Count
+
+        for level in this.CubeOf do
+            for row in 0 .. shares.Length - 1 do
+                let cube = level[this.AtomOf[row]]
+                rows[cube] <- rows[cube] + 1
+                spoiled[cube] <- spoiled[cube] || shares[row] = 0.0
+
+        let isFree (atom: int) =
+            this.CubeOf |> Array.exists (fun level -> rows[level[atom]] >= 30 && not spoiled[level[atom]])
+
+        float (Array.filter isFree this.AtomOf).Length / float shares.Length
+
 module internal Cubes =
     /// A variable with no more values than this is taken as discrete.
     let private fewValues = 10

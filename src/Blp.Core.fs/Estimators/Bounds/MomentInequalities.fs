@@ -116,7 +116,7 @@ module internal InequalitySetup =
         Array.create problem.MarketCount (1.0 / sqrt (float problem.MarketCount))
 
     /// Resample `index`: the bootstrap's √T (ρ* − ρ) + √κ ρ of (4.15), or a subsample's √b ρ_b.
-    let resampleWeights (options: BoundsOptions) (markets: int) (index: int) : float[] =
+    let private unitWeights (options: BoundsOptions) (markets: int) (index: int) : float[] =
         let stream, total =
             RandomStream(options.Seed, Purpose.Bootstrap, index), float markets
 
@@ -175,3 +175,18 @@ module internal InequalitySetup =
             Vectors.init cubes.Count (fun g -> 1.0 / sqrt (variance g + 0.05 * variance cubes.Count + 1e-200))
 
         { setup with Scales = Array.append (deviations 0) (deviations 1) }
+
+    /// Each market's cluster, and the number of clusters. Without `data.cluster`, each market is its own.
+    let units (problem: Problem) : int[] * int =
+        match problem.Clusters with
+        | (_, clusters) :: _ ->
+            problem.Markets |> Array.map (fun market -> clusters.Codes[market.First]), clusters.Count
+        | [] -> Array.init problem.MarketCount id, problem.MarketCount
+
+    /// The weights on markets in one resample of whole clusters, on the scale of `sampleWeights`.
+    let resampleWeights (options: BoundsOptions) (problem: Problem) (index: int) : float[] =
+        let unitOf, count = units problem
+
+        Vectors.scaled
+            (sqrt (float count / float problem.MarketCount))
+            (Vectors.take unitOf (unitWeights options count index))

@@ -149,7 +149,7 @@ type internal Profiler(runtime: Runtime, setup: InequalitySetup, bounds: Utility
 
         Workers.run runtime options.Resamples (fun worker index ->
             let space, weights =
-                spaces[worker], InequalitySetup.resampleWeights options problem.MarketCount index
+                spaces[worker], InequalitySetup.resampleWeights options problem index
 
             let mutable shift = Array.zeroCreate<float> parameters.Count
             statistics[index] <- Array.zeroCreate points.Length

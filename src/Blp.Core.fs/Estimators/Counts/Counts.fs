@@ -178,9 +178,7 @@ let private warnings
     : string list =
     let unsold = (fit.Weights |> Array.filter ((=) 0.0)).Length
 
-    let added =
-        Array.map2 (fun (market: Market) n -> float market.Count / n) problem.Markets problem.Consumers.Value
-        |> Array.average
+    let added = 0.5 * float problem.RowCount / Vectors.sum data.Sold
 
     [ if statistic > 4.0 then
           $"The spread of unobserved quality moves with the instruments (t = {Text.number statistic}). The counts estimator assumes that it does not, so its slopes are biased. Compare with estimator.method = \"bounds\"."
@@ -194,12 +192,32 @@ let private warnings
           $"""{Text.count unsold "row"} belong to a level of a fixed effect that never sold. They say nothing of the slopes, and have no weight."""
       if errors.IsClustered && (snd (Variance.clusters problem).Head).Count < 30 then
           "There are fewer than 30 clusters, and clustered standard errors tend to be too small with so few. Compare with finer clusters."
-      if Array.contains 0.0 data.Sold && added > 0.01 then
-          $"Elasticities, markups and mergers are taken at shares with one sale added to every product, so that none is zero. That adds {Text.percent added} of the average market's consumers to its sales. The estimates themselves do not use those shares." ]
+      if Array.contains 0.0 data.Sold && added > 0.05 then
+          $"So that no share is zero, elasticities, markups and mergers spread each market's sales as if every product had sold half a unit more. Those halves are {Text.percent added} of all sales, which makes the products' shares more equal than they are. The estimates do not use them." ]
 
-/// The problem at the shares that answers start from, none of which may be zero.
+/// The problem at the shares that answers start from, none of which may be zero. Each market's sales are spread as if every
+/// product had sold half a unit more. Adding those to the total would take them from the outside good, and distort diversion.
 let internal forAnswers (problem: Problem) : Problem =
-    if problem.ZeroFault.IsSome then Problem.withLaplaceShares problem else problem
+    let smooth (market: Market) (consumers: float) =
+        let inside = consumers * Vectors.sum market.Shares
+        let scale = (inside + 0.5) / (consumers + 1.0) / (inside + 0.5 * float market.Count)
+
+        let shares =
+            market.Shares |> Array.map (fun share -> scale * (consumers * share + 0.5))
+
+        { market with
+            Shares = shares
+            Outside = Vectors.sum market.Agents.Weights - Vectors.sum shares }
+
+    if problem.ZeroFault.IsSome then
+        let markets = Array.map2 smooth problem.Markets problem.Consumers.Value
+
+        { problem with
+            Markets = markets
+            Shares = markets |> Array.collect _.Shares
+            ZeroFault = None }
+    else
+        problem
 
 let internal run (runtime: Runtime) (errors: Errors) (problem: Problem) : Fit =
     check errors problem

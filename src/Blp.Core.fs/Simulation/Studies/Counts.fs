@@ -76,6 +76,14 @@ let private replicate (variant: string) (zeros: float) (runtime: Runtime) (seed:
       "price covered", Study.covers -1.0 price.Value price.StandardError
       "spread warning", Study.flag (fit.Statistics["spread_t"] > 4.0) ]
 
+/// Gandhi, Lu and Shi's design, in which the spread of ξ does move with the instrument.
+let private unequalSpread (runtime: Runtime) (seed: int) : (string * float) list =
+    let fit =
+        GandhiLuShiStudy.simulate runtime "exogenous" 11.0 seed |> Counts.run runtime Errors.Robust
+
+    [ "slope", (fit.TryFind "beta[x]").Value.Value
+      "spread warning", Study.flag (fit.Statistics["spread_t"] > 4.0) ]
+
 let cells () : Cell list =
     [ for variant, percent in [ "logit", 20; "logit", 50; "logit", 75; "nests", 50; "taste", 50 ] ->
           { Name = $"{variant} zeros={percent}"
@@ -88,3 +96,9 @@ let cells () : Cell list =
                 Study.line "1" "price covered" Measure.Rate nan
                 if variant = "logit" then
                     Study.line "1" "spread warning" Measure.Rate nan ] } ]
+    @ [ { Name = "unequal-spread"
+          Data = "counts unequal"
+          Replications = 400
+          PublishedReplications = 0
+          Run = unequalSpread
+          Lines = [ Study.line "2" "slope" (Measure.Bias 1.0) nan; Study.line "2" "spread warning" Measure.Rate nan ] } ]

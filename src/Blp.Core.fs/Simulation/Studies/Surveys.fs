@@ -29,7 +29,8 @@ let cells () : Cell list =
         [ "markets", (fun _ -> [])
           "demographics", (fun rows -> [ SimulatedSurvey.survey false rows ])
           "second-choices", (fun rows -> [ SimulatedSurvey.survey true rows ])
-          "diversion", (fun rows -> [ SimulatedSurvey.survey true rows |> Survey.withComputed "P[second.outside | inside]" ])
+          "diversion",
+          (fun rows -> [ SimulatedSurvey.survey true rows |> Survey.withComputed "P[second.outside | inside]" ])
           "scores", (fun rows -> [ SimulatedSurvey.survey true rows |> Survey.withOptimal ]) ]
 
     [ for name, surveys in designs ->
