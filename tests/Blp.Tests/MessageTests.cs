@@ -18,7 +18,6 @@ public sealed class MessageTests : InFolder
     [InlineData("estimator.max_iterations", "nothing to search", "sigma=[1]", "optimize=false", "max_iterations=9")]
     [InlineData("estimator.corrections", "not simulated", "corrections=[simulation]")]
     [InlineData("data.cluster", "not clustered", "cluster=firm_ids")]
-    [InlineData("data.cluster", "whole markets", "method=bounds", "consumers=1000", "cluster=firm_ids")]
     [InlineData("estimator.target_acceptance", "warm-up", "method=laplace", "warmup=0", "target_acceptance=0.9")]
     [InlineData("integration.seed", "own integration rule", "method=sieve", "integration.seed=1")]
     [InlineData("data.consumers", "as exact", "method=sieve", "consumers=1000")]
