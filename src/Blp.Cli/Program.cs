@@ -1,7 +1,8 @@
 using System.CommandLine;
 using Blp.Cli;
 
-if (args is ["estimate", ..])
+// As MPI starts, its transport layer patches the C library's memory functions, so no other thread should be compiling then.
+if (args is ["estimate", ..] && !args.Contains("--mpi"))
 {
     WarmUp.Start();
 }

@@ -73,7 +73,9 @@ public sealed class ClusterTests : InFolder
         string[] common = ["estimate", SavedWorld(), .. Chains, "--checkpoint-every", "0"];
         Assert.Equal(0, Finish(Launch(2, [.. common, "--out", At("whole.json")])).Status);
         KillAtACheckpoint(Launch(2, [.. common, "--out", At("cut.json")]));
-        Assert.DoesNotContain("no checkpoint", Finish(Launch(2, [.. common, "--out", At("cut.json"), "--resume"])).Error);
+        var resumed = Finish(Launch(2, [.. common, "--out", At("cut.json"), "--resume"]));
+        Assert.True(resumed.Status == 0, resumed.Error);
+        Assert.DoesNotContain("no checkpoint", resumed.Error);
         Assert.Equal(Figures("whole.json", "estimate"), Figures("cut.json", "estimate"));
     }
 
