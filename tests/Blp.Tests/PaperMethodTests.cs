@@ -14,11 +14,12 @@ public sealed class PaperMethodTests : InFolder
     }
 
     [Fact]
-    public void CheckSendsZerosToTheBoundsWhoseFitReopens()
+    public void CheckSendsZerosToAMethodThatKeepsThemAndItsFitReopens()
     {
         var world = Simulation.Standard.WithMarkets(60).WithConsumers(100).Generate();
         var model = DemandModel.Logit("1 + prices + x1").WithInstruments("w").WithQuantity("units", "100");
-        Assert.Equal("bounds", model.Check(world.Products).Method);
+        Assert.Equal("counts", model.Check(world.Products).Method);
+        SameAfterSaving(model.Estimate(world.Products, new Counts()), world.Products);
         var fit = model.Estimate(world.Products, new Bounds { Resamples = 40, Profile = ["beta[prices]", "elasticity[firm_ids]"] });
         Assert.Contains("elasticity[firm_ids=1]", fit.Details["confidence_sets"].Text("target"));
         SameAfterSaving(fit, world.Products);

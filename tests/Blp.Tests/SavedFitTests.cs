@@ -61,7 +61,7 @@ public sealed class SavedFitTests : InFolder
     [InlineData("surplus", "consumer_surplus", 1)]
     [InlineData("markets", "hhi", 1)]
     [InlineData("pass-through", "pass_through", 400)]
-    [InlineData("upp --firms 1,2", "guppi", 20)]
+    [InlineData("upp --firms 1,2", "guppi", 8)]
     [InlineData("merger --firms 1,2 --savings 0.05 --bootstrap 20", "price_after_upper", 20)]
     [InlineData("counterfactual --remove product_ids=1 --scale-costs 1.1:firm_ids=2 --hold product_ids=2 --by market", "status", 1)]
     public void EachQuestionWritesATidyTable(string command, string column, int rows)
