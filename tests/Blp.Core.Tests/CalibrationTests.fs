@@ -67,8 +67,7 @@ let private logit = Spec.logit "0 + prices"
 
 [<Law>]
 let ``calibrating to a simulated market's margins gives back its parameters`` (seed: int) =
-    let draws =
-        (stream (seed + 1)).Normals 3 |> Array.map (fun z -> 0.5 + 0.45 * tanh z)
+    let draws = [| for z in (stream (seed + 1)).Normals 3 -> 0.5 + 0.45 * tanh z |]
 
     let spending, alpha = seed % 2 = 0, -0.6 - 2.0 * draws[0]
     let high, low = 0.9 * draws[1], 0.9 * draws[1] * draws[2]
