@@ -60,14 +60,7 @@ module Economy =
         let table, markets = problem.Table, problem.Markets
         let test = Formula.quantity table key condition
         Refuse.unlessAll (Validation.checks table None (Validation.uses key (Expression.columns test)))
-
-        for name, text in Expression.levels test do
-            let levels = (Table.require key name table).Categories.Levels
-
-            if not (Array.contains text levels) then
-                Refuse.setting
-                    key
-                    $"{key} compares column {Text.quote name} with {Text.quote text}, which no row of {table.Name} has.{Text.suggest text levels}"
+        Design.requireLevels table key key test
 
         let values = Design.evaluate table key condition (Expression.truth test)
 

@@ -37,14 +37,7 @@ let rec private withLag (previous: string -> int[]) (table: Table) (key: string,
 let private select (spec: Spec) (table: Table) (source: string) : Table * string list =
     let condition = Formula.quantity table Key source
     let truth = values Key table condition
-
-    for name, text in Expression.levels condition do
-        let levels = (Table.require Key name table).Categories.Levels
-
-        if not (Array.contains text levels) then
-            Refuse.setting
-                Key
-                $"data.where compares column {Text.quote name} with {Text.quote text}, which no row of {table.Name} has.{Text.suggest text levels}"
+    Design.requireLevels table Key Key condition
 
     if not spec.DropMissing then
         Table.refuseRows table source (fun row -> Double.IsNaN truth[row]) (fun rows ->

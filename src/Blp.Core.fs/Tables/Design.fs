@@ -80,17 +80,20 @@ module internal Design =
                     factor, [| "" |]))
 
     /// A comparison with a text that no row has would be zero throughout, unnoticed.
-    let private requireLevels (table: Table) (formula: Formula) : unit =
-        for name, text in formula.Terms |> List.collect (List.collect (fun factor -> Expression.levels factor.Value)) do
-            let levels = (Table.require formula.Key name table).Categories.Levels
+    /// `place` names the setting `key` in the message.
+    let requireLevels (table: Table) (key: string) (place: string) (expression: Expression) : unit =
+        for name, text in Expression.levels expression do
+            let levels = (Table.require key name table).Categories.Levels
 
             if Array.IndexOf(levels, text) < 0 then
                 Refuse.setting
-                    formula.Key
-                    $"{formula.Key} compares column {Text.quote name} with {Text.quote text}, which no row of {table.Name} has.{Text.suggest text levels}"
+                    key
+                    $"{place} compares column {Text.quote name} with {Text.quote text}, which no row of {table.Name} has.{Text.suggest text levels}"
 
     let build (table: Table) (constantAbsorbed: bool) (formula: Formula) : Term[] =
-        requireLevels table formula
+        for factor in List.concat formula.Terms do
+            requireLevels table formula.Key formula.Key factor.Value
+
         let planned = plan table constantAbsorbed formula
 
         let sourceOf (term: (Factor * string[]) list) =

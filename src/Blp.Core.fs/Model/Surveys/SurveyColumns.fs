@@ -72,14 +72,7 @@ type internal SurveyColumns(markets: string list, products: Table, agents: Table
         let read = Validation.uses place (Expression.columns bound)
         Refuse.unlessAll (Validation.checks table (Some "Fill them in.") read)
         used.AddRange(read |> List.map (fun entry -> obj.ReferenceEquals(table, products), entry))
-
-        for name, text in Expression.levels bound do
-            let levels = (Table.require key name table).Categories.Levels
-
-            if Array.IndexOf(levels, text) < 0 then
-                Refuse.setting
-                    key
-                    $"{place} compares {Text.quote name} with {Text.quote text}, which no row of {table.Name} has.{Text.suggest text levels}"
+        Design.requireLevels table key place bound
 
         Expression.evaluate (if outside then table.Take [| 0 |] else table) bound
 
