@@ -171,16 +171,11 @@ type internal PureCharacteristics(tastes: Tastes, taste: PriceTaste) as this =
                     into[p, j] <- into[p, j] - moved
 
     override _.ShareJacobian(into) =
-        into.Zero(market.Count, market.Count)
+        hessian into
 
-        for edge in edges do
-            let j, k = edge.Cheaper, edge.Dearer
-            into[k, k] <- into[k, k] + edge.Flow
-
-            if j >= 0 then
-                into[j, j] <- into[j, j] + edge.Flow
-                into[j, k] <- into[j, k] - edge.Flow
-                into[k, j] <- into[k, j] - edge.Flow
+        for j in 1 .. market.Count - 1 do
+            for k in 0 .. j - 1 do
+                into[j, k] <- into[k, j]
 
     override _.SolveShareJacobian(rows) =
         if isVertical then
