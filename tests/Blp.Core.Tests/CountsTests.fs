@@ -107,3 +107,11 @@ let ``with shocks that stores share, the bounds cover when weeks are resampled``
 
     Assert.InRange(rate [ "week" ], 0.85, 1.0)
     Assert.InRange(rate [], 0.0, 0.75)
+
+[<Fact>]
+let ``the bounds refuse clusters that split a market`` () =
+    let problem = CountsStudy.simulate 10 "logit" 0.2 serial 1
+
+    problemOf ({ problem.Spec with Absorb = [] } |> Spec.withClusters [ "product_ids" ]) problem.Source
+    |> Bounds.estimate BoundsOptions.standard
+    |> refused [ "data.cluster"; "whole markets" ]
