@@ -217,15 +217,13 @@ let ``an absurd row is named, beside a median that it does not move`` () =
     Assert.DoesNotContain(elsewhere.Warnings, fun warning -> warning.Contains "below -100")
 
 /// Two markets of five products. In the first, three prices are `gap` apart.
-let private tiedMarkets seed (gap: float) =
-    let random = stream seed
-
+let private tiedMarkets (xs: float seq) (shares: float seq) (gap: float) =
     table
         [ "market_ids", Array.init 10 (fun j -> float (1 + j / 5))
           "firm_ids", Array.init 10 (fun j -> float (1 + j % 3))
-          "x", random.Normals 10
+          "x", Seq.toArray xs
           "prices", [| 2.0; 2.0 - gap; 1.0; 2.0 + gap; 3.0; 1.0; 1.5; 2.0; 2.5; 3.0 |]
-          "shares", Array.init 10 (fun _ -> random.Uniform(0.02, 0.15)) ]
+          "shares", Seq.toArray shares ]
 
 let private pureModel =
     Spec.pureCharacteristics PriceTaste.Lognormal "1 + x"
@@ -234,17 +232,19 @@ let private pureModel =
     |> Spec.withSigma [ 1.0 ]
 
 [<Law(MaxTest = 8)>]
-let ``mean utilities and surplus at tied prices are the limit from either side`` (seed: int) =
-    let at gap =
-        let economy = economyOf pureModel (tiedMarkets seed gap)
-        Array.append economy.Demand.MeanUtilities.Value (Pricing.surplus economy |> ok |> numbers "consumer_surplus")
+let ``mean utilities and surplus at tied prices are the limit from either side`` () =
+    forAll (Any.pair (Any.products 10) (Any.numbers 10 0.02 0.15))
+    <| fun (products, shares) ->
+        let at gap =
+            let economy = economyOf pureModel (tiedMarkets (products |> List.map _.X1) shares gap)
+            Array.append economy.Demand.MeanUtilities.Value (Pricing.surplus economy |> ok |> numbers "consumer_surplus")
 
-    close 1e-4 (at 1e-5) (at 0.0)
-    close 1e-4 (at -1e-5) (at 0.0)
+        close 1e-4 (at 1e-5) (at 0.0)
+        close 1e-4 (at -1e-5) (at 0.0)
 
 [<Fact>]
 let ``tied prices refuse price effects in their own market alone, and twins refuse the model`` () =
-    let data = tiedMarkets 1 0.0
+    let data = tiedMarkets ((stream 1).Normals 10) (Array.create 10 0.08) 0.0
     let economy = economyOf pureModel data
 
     for answer in everyAnswer economy |> List.removeAt 4 do

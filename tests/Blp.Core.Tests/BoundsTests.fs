@@ -36,18 +36,16 @@ let ``The expected bounds bracket the log odds`` (n: int) (least: float) =
 
         Assert.InRange(log (inside / outside), expected fst - 1e-9, expected snd + 1e-9)
 
-let private world seed =
-    simulate (small seed |> Simulation.withMarkets 60 |> Simulation.withConsumers 100.0)
-
-let private problemWith change seed =
-    let made = world seed
-
+let private problemIn design change =
     problemOf
         (Spec.logit "1 + prices + x1"
          |> Spec.withInstruments [ "w" ]
          |> Spec.withQuantity "units" "100"
          |> change)
-        made.Data
+        (simulate (Simulation.withConsumers 100.0 design)).Data
+
+let private problemWith change seed =
+    problemIn (small seed |> Simulation.withMarkets 60) change
 
 let private quick = BoundsOptions.standard |> BoundsOptions.withResamples 40
 
@@ -70,39 +68,41 @@ let private fromRows (setup: InequalitySetup) (least: Least) (beta: float[]) =
     Array.sum (Array.map3 (fun w a b -> w * (pown (min 0.0 a) 2 + pown (min 0.0 b) 2)) cubes.Weights upper lower)
 
 [<Law(MaxTest = 6)>]
-let ``With dummies, the statistic is the rows' own criterion and no move lowers it`` (seed: int) =
-    let random = stream seed
+let ``With dummies, the statistic is the rows' own criterion and no move lowers it`` () =
+    forAll (Any.pair (Any.world (40, 60)) (Any.count (1, 2)))
+    <| fun (case, levels) ->
+        let problem =
+            problemIn (Cases.design case) (fun spec -> { spec with Linear = "1 + prices + C(firm_ids) + x1" })
 
-    let problem =
-        problemWith (fun spec -> { spec with Linear = "1 + prices + C(firm_ids) + x1" }) seed
+        let setup, _, least =
+            Bounds.prepare serial (BoundsOptions.withCubeLevels levels quick) problem
 
-    let setup, _, least =
-        Bounds.prepare serial (quick |> BoundsOptions.withCubeLevels (1 + random.Below 2)) problem
+        let lowest, random = fromRows setup least least.Beta, stream case.Seed
+        Assert.True(setup.Packed.Columns.Length < least.Beta.Length)
+        near (1e-9 * lowest + 1e-12) (lowest / float case.MarketCount) least.Statistic
 
-    let lowest = fromRows setup least least.Beta
-    Assert.True(setup.Packed.Columns.Length < least.Beta.Length)
-    near (1e-9 * lowest + 1e-12) (lowest / 60.0) least.Statistic
-
-    for _ in 1..20 do
-        let moved = Vectors.plusScaled least.Beta 1e-3 (random.Normals least.Beta.Length)
-        Assert.True(fromRows setup least moved >= lowest * (1.0 - 1e-9) - 1e-12)
+        for _ in 1..20 do
+            let moved = Vectors.plusScaled least.Beta 1e-3 (random.Normals least.Beta.Length)
+            Assert.True(fromRows setup least moved >= lowest * (1.0 - 1e-9) - 1e-12)
 
 [<Law(MaxTest = 6)>]
-let ``The profiled minimum is a general solver's`` (seed: int) =
-    let setup, profiler, least = Bounds.prepare serial quick (problemWith id seed)
-    let price = least.Beta[1] + 1.5
+let ``The profiled minimum is a general solver's`` () =
+    forAll (Any.world (40, 60))
+    <| fun case ->
+        let setup, profiler, least = Bounds.prepare serial quick (problemIn (Cases.design case) id)
+        let price = least.Beta[1] + 1.5
 
-    let profiled =
-        profiler.Restricted(Target.parameter setup.Parameters 1, price, least).Value
+        let profiled =
+            profiler.Restricted(Target.parameter setup.Parameters 1, price, least).Value
 
-    let criterion (free: Vector<float>) =
-        fromRows setup least [| free[0]; price; free[1] |]
+        let criterion (free: Vector<float>) =
+            fromRows setup least [| free[0]; price; free[1] |]
 
-    let solved =
-        NelderMeadSimplex.Minimum(ObjectiveFunction.Value criterion, CreateVector.Dense [| 1.0; 1.0 |], 1e-13, 5000)
+        let solved =
+            NelderMeadSimplex.Minimum(ObjectiveFunction.Value criterion, CreateVector.Dense [| 1.0; 1.0 |], 1e-13, 5000)
 
-    let general = solved.FunctionInfoAtMinimum.Value
-    near (1e-6 * general + 1e-9) general (criterion (CreateVector.Dense [| profiled.Beta[0]; profiled.Beta[2] |]))
+        let general = solved.FunctionInfoAtMinimum.Value
+        near (1e-6 * general + 1e-9) general (criterion (CreateVector.Dense [| profiled.Beta[0]; profiled.Beta[2] |]))
 
 [<Fact>]
 let ``Empty, unbounded and disconnected sets are told apart`` () =

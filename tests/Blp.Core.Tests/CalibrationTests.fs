@@ -25,8 +25,7 @@ let private sharesAt (rhoOuter: float, rhoInner: float) (utilities: float[]) =
     Array.init size (fun j -> own[j] / small[j] * lifted[j] / large[j] * tops[j] / (1.0 + Array.sum tops / 6.0))
 
 /// A market whose prices are an equilibrium, with the margins that numerical derivatives of its sales imply.
-let private simulate (seed: int) (spending: bool) (alpha: float) (rhos: float * float) =
-    let noise = (stream seed).Normals(2 * size) |> Array.map tanh
+let private equilibrium (noise: float[]) (spending: bool) (alpha: float) (rhos: float * float) =
     let prices = Array.init size (fun j -> 4.0 + noise[j])
     let felt = if spending then log else id
 
@@ -44,6 +43,9 @@ let private simulate (seed: int) (spending: bool) (alpha: float) (rhos: float * 
 
     let markups = Mat.apply ((matrix size size slope).Inverse()) (units prices)
     prices, shares prices, Array.map2 (fun markup price -> -markup / price) markups prices
+
+let private simulate (seed: int) =
+    equilibrium ((stream seed).Normals(2 * size) |> Array.map tanh)
 
 let private problem (spec: Spec) (prices: float[], shares: float[], margins: float[]) =
     Table.ofColumns
@@ -66,27 +68,27 @@ let private only (known: int list) (prices: float[], shares: float[], margins: f
 let private logit = Spec.logit "0 + prices"
 
 [<Law>]
-let ``calibrating to a simulated market's margins gives back its parameters`` (seed: int) =
-    let draws = [| for z in (stream (seed + 1)).Normals 3 -> 0.5 + 0.45 * tanh z |]
+let ``calibrating to a simulated market's margins gives back its parameters`` () =
+    forAll (Any.pair (Any.numbers (2 * size) -1.0 1.0) (Any.pair (Any.numbers 3 0.05 0.95) (Any.oneOf [ true; false ])))
+    <| fun (noise, (draws, spending)) ->
+        let alpha = -0.6 - 2.0 * draws[0]
+        let high, low = 0.9 * draws[1], 0.9 * draws[1] * draws[2]
 
-    let spending, alpha = seed % 2 = 0, -0.6 - 2.0 * draws[0]
-    let high, low = 0.9 * draws[1], 0.9 * draws[1] * draws[2]
+        let plain =
+            if spending then Spec.withSpendingShares (Spec.logit "0 + log(prices)") else logit
 
-    let plain =
-        if spending then Spec.withSpendingShares (Spec.logit "0 + log(prices)") else logit
+        for spec, rhos, expected in
+            [ plain, (0.0, 0.0), [| alpha |]
+              Spec.withNest "outer" plain, (high, high), [| alpha; high |]
+              Spec.withTwoLevelNests "outer" "inner" plain, (low, high), [| alpha; low; high |] ] do
+            let fit =
+                equilibrium (List.toArray noise) spending alpha rhos
+                |> problem spec
+                |> Calibrate.estimate CalibrateOptions.standard
+                |> ok
 
-    for spec, rhos, expected in
-        [ plain, (0.0, 0.0), [| alpha |]
-          Spec.withNest "outer" plain, (high, high), [| alpha; high |]
-          Spec.withTwoLevelNests "outer" "inner" plain, (low, high), [| alpha; low; high |] ] do
-        let fit =
-            simulate seed spending alpha rhos
-            |> problem spec
-            |> Calibrate.estimate CalibrateOptions.standard
-            |> ok
-
-        Assert.True fit.Converged
-        close 1e-5 expected (values fit)
+            Assert.True fit.Converged
+            close 1e-5 expected (values fit)
 
 [<Fact>]
 let ``a market elasticity and a diversion ratio fix a nested logit`` () =

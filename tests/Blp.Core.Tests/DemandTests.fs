@@ -112,23 +112,21 @@ let ``price effects match differences, and diversion adds up`` () =
         near 1e-9 (float data.RowCount) (ratios |> Array.filter System.Double.IsFinite |> Array.sum))
 
 [<Law(MaxTest = 10)>]
-let ``conjugate gradients solve what the factorisation does`` (seed: int) =
-    let random, system =
-        stream seed, Systems.logit (Tastes.create (Spec.logit "") [| "x" |] [||])
+let ``conjugate gradients solve what the factorisation does`` () =
+    forAll (Any.market (120, 130) (120, 150) -8.0 (0.1, 0.2))
+    <| fun case ->
+        let system, market, _, _ = Cases.logit { case with Nests = None }
+        let random = stream market.Count
 
-    let market = (OneMarket.logit (random.Normals 120) (random.Normals 150)).Market
-    system.Load(market, [| random.Uniform(0.1, 3.0) |])
-    system.Evaluate(Panel.ofVector (random.Normals 120 |> Array.map (fun z -> 3.0 * z - random.Uniform(4.0, 12.0))))
+        let targets =
+            Array.init 12 (fun _ -> Array.map2 (*) (random.Normals market.Count) market.Shares)
 
-    let targets =
-        Array.init 12 (fun _ -> Array.map2 (*) (random.Normals 120) (system.Shares.RowArray 0))
+        // Few rows are iterated on, and many are factored for.
+        let firstOf count =
+            let rows = Panel()
+            rows.Fill(count, market.Count, Array.concat targets, 0)
+            Assert.Equal(count < 5, ShareGradients.Suits(count, market.Count, market.Agents.Count))
+            Assert.True(system.SolveShareJacobian rows)
+            rows.RowArray 0
 
-    // Few rows are iterated on, and many are factored for.
-    let firstOf count =
-        let rows = Panel()
-        rows.Fill(count, 120, Array.concat targets, 0)
-        Assert.Equal(count < 5, ShareGradients.Suits(count, 120, 150))
-        Assert.True(system.SolveShareJacobian rows)
-        rows.RowArray 0
-
-    close 1e-11 (firstOf 12) (firstOf 3)
+        close 1e-11 (firstOf 12) (firstOf 3)

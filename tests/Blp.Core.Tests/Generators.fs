@@ -150,16 +150,16 @@ module Cases =
         |> Option.fold (fun spec nests -> spec |> Spec.withNest "nest_ids" |> Spec.withRho nests.Rho) spec,
         data
 
-    let world (case: WorldCase) =
-        let design =
+    let design (case: WorldCase) =
+        let plain =
             small case.Seed
             |> Simulation.withMarkets case.MarketCount
             |> Simulation.withProducts 6 case.MostProducts
             |> Simulation.withCharacteristics [ Taste.normal 1.0 case.Spread; Taste.constant 0.5 ]
 
-        case.Nests
-        |> Option.fold (fun design nests -> Simulation.withNests nests.Count nests.Rho design) design
-        |> simulate
+        case.Nests |> Option.fold (fun sofar nests -> Simulation.withNests nests.Count nests.Rho sofar) plain
+
+    let world (case: WorldCase) = simulate (design case)
 
 /// Simpler cases to try after a failure, the boldest first.
 module Simpler =
@@ -419,5 +419,17 @@ module Any =
                 for x in first.Shrinker a -> x, b
                 for x in second.Shrinker b -> a, x
             })
+
+    /// Exactly so many numbers, which shrink by their digits.
+    let numbers count low high =
+        arbitrary (Gen.listOfLength count (uniform low high)) (Simpler.each Simpler.number)
+
+    /// A whole number, which shrinks to the least.
+    let count (least, most) =
+        arbitrary (Gen.choose (least, most)) (Simpler.count least)
+
+    /// Exactly so many products, which shrink by their digits.
+    let products count =
+        arbitrary (Gen.listOfLength count (product normal (fun _ -> normal))) (Simpler.each Simpler.product)
 
     let oneOf (choices: 'T list) = Arb.fromGen (Gen.elements choices)

@@ -24,36 +24,36 @@ let private models =
       own (Simulation.pureCharacteristics PriceTaste.Lognormal) ]
 
 [<Law(MaxTest = 8)>]
-let ``shares invert, add up over agents, and have the stated derivatives in every model`` (seed: int) =
-    let random = stream seed
+let ``shares invert, add up over agents, and have the stated derivatives in every model`` () =
+    forAll (Any.pair (Any.count (0, 7)) (Any.pair (Any.numbers 3 0.2 0.7) (Any.numbers 6 0.02 0.12)))
+    <| fun (t, (tastes, shares)) ->
+        for problem in models do
+            let theta = List.toArray (List.take problem.TasteNames.Length tastes)
+            let id = problem.Markets[t].Id
+            let market = MarketDemand.create problem id theta |> ok
+            let wanted = List.toArray (List.take market.Rows.Length shares)
+            let delta = MarketDemand.invert wanted market |> ok
+            close 1e-9 wanted (MarketDemand.shares delta market |> ok)
 
-    for problem in models do
-        let theta = problem.TasteNames |> Array.map (fun _ -> random.Uniform(0.2, 0.7))
-        let id = problem.Markets[random.Below problem.MarketCount].Id
-        let market = MarketDemand.create problem id theta |> ok
-        let wanted = market.Rows |> Array.map (fun _ -> random.Uniform(0.02, 0.12))
-        let delta = MarketDemand.invert wanted market |> ok
-        close 1e-9 wanted (MarketDemand.shares delta market |> ok)
-
-        close
-            1e-9
-            wanted
-            (MarketDemand.choiceProbabilities delta market |> ok |> Array.map (Vectors.dot market.AgentWeights))
-
-        // Shares with no logit error bend sharply, so the step is short.
-        let matches (jacobian: float[][]) k (moved: float -> float[]) =
             close
-                1e-4
-                (difference (fun h -> moved (1e-3 * h)) |> Vectors.scaled 1e3)
-                (jacobian |> Array.map (Array.item k))
+                1e-9
+                wanted
+                (MarketDemand.choiceProbabilities delta market |> ok |> Array.map (Vectors.dot market.AgentWeights))
 
-        for k in 0 .. delta.Length - 1 do
-            matches (MarketDemand.utilityJacobian delta market |> ok) k (fun h ->
-                MarketDemand.shares (bumped delta k h) market |> ok)
+            // Shares with no logit error bend sharply, so the step is short.
+            let matches (jacobian: float[][]) k (moved: float -> float[]) =
+                close
+                    1e-4
+                    (difference (fun h -> moved (1e-3 * h)) |> Vectors.scaled 1e3)
+                    (jacobian |> Array.map (Array.item k))
 
-        for p in 0 .. theta.Length - 1 do
-            matches (MarketDemand.tasteJacobian delta market |> ok) p (fun h ->
-                MarketDemand.create problem id (bumped theta p h) |> Result.bind (MarketDemand.shares delta) |> ok)
+            for k in 0 .. delta.Length - 1 do
+                matches (MarketDemand.utilityJacobian delta market |> ok) k (fun h ->
+                    MarketDemand.shares (bumped delta k h) market |> ok)
+
+            for p in 0 .. theta.Length - 1 do
+                matches (MarketDemand.tasteJacobian delta market |> ok) p (fun h ->
+                    MarketDemand.create problem id (bumped theta p h) |> Result.bind (MarketDemand.shares delta) |> ok)
 
 [<Fact>]
 let ``an evaluation's delta gives the observed shares in every model`` () =
@@ -81,35 +81,37 @@ let ``impossible shares, sizes and markets are refused`` () =
     MarketDemand.create models[2] "1" [ 1.0 ] |> refused [ "below 1" ]
 
 [<Law(MaxTest = 10)>]
-let ``fixed effects complete the equation, are constant in their levels, and are normalised`` (seed: int) =
-    let random = stream seed
+let ``fixed effects complete the equation, are constant in their levels, and are normalised`` () =
+    forAll (Any.pair Any.panel (Any.count (1, 4)))
+    <| fun (case, absorbed) ->
+        let products = List.concat case.Markets
 
-    let levels count =
-        Array.init nested.Data.RowCount (fun _ -> float (random.Below count))
+        let levels step count =
+            [| for product in products -> float (product.Nest / step % count) |]
 
-    let a = levels 6
-    // The last effect is nested in the first.
-    let data =
-        nested.Data
-        |> put "a" a
-        |> put "b" (levels 4)
-        |> put "c" (a |> Array.map (fun level -> level % 2.0))
+        let a = levels 1 6
+        // The last effect is nested in the first.
+        let data =
+            snd (Cases.model case)
+            |> put "a" a
+            |> put "b" (levels 6 3)
+            |> put "c" (a |> Array.map (fun level -> level % 2.0))
 
-    let names = List.take (1 + random.Below 4) [ "a"; "b"; "market_ids"; "c" ]
-    let point = Evaluation.at (problemOf (Spec.withAbsorbed names plain) data) [] |> ok
-    let effects, rows = Evaluation.demandEffects point |> ok, point.Problem.Rows
+        let names = List.take absorbed [ "a"; "b"; "market_ids"; "c" ]
+        let point = Evaluation.at (problemOf (Spec.withAbsorbed names plain) data) [] |> ok
+        let effects, rows = Evaluation.demandEffects point |> ok, point.Problem.Rows
 
-    let parts =
-        [ point.DemandShocks
-          for term in [ "prices"; "x1" ] do
-              Vectors.scaled point[$"beta[{term}]"] (numbers term rows)
-          yield! effects.Values ]
+        let parts =
+            [ point.DemandShocks
+              for term in [ "prices"; "x1" ] do
+                  Vectors.scaled point[$"beta[{term}]"] (numbers term rows)
+              yield! effects.Values ]
 
-    close 1e-11 point.MeanUtilities (List.reduce (Array.map2 (+)) parts)
+        close 1e-11 point.MeanUtilities (List.reduce (Array.map2 (+)) parts)
 
-    for name in names do
-        for _, level in Array.zip (numbers name rows) effects[name] |> Array.groupBy fst do
-            Assert.Single(Array.distinct level) |> ignore
+        for name in names do
+            for _, level in Array.zip (numbers name rows) effects[name] |> Array.groupBy fst do
+                Assert.Single(Array.distinct level) |> ignore
 
-    for name in names.Tail do
-        near 1e-11 0.0 (Array.average effects[name])
+        for name in names.Tail do
+            near 1e-11 0.0 (Array.average effects[name])

@@ -18,9 +18,9 @@ let private statistic row (fit: Fit) =
     (numbers "estimate" fit.Details["distribution"])[row]
 
 /// Every family in one or two dimensions, at arbitrary parameters.
-let private members seed =
+let private members (dimensions, moves: float list) =
     let pilot =
-        if seed % 2 = 0 then
+        if dimensions = 1 then
             { Means = [| -1.5 |]; Root = [| [| 0.6 |] |] }
         else
             { Means = [| -2.0; 1.0 |]; Root = [| [| 0.5 |]; [| 0.2; 0.4 |] |] }
@@ -40,35 +40,41 @@ let private members seed =
               (fun start spread z -> start + spread * z)
               family.Start
               family.Spread
-              ((stream seed).Normals family.Start.Length) ]
+              (List.toArray (List.take family.Start.Length moves)) ]
+
+let private anyMembers = Any.pair (Any.count (1, 2)) (Any.numbers 40 -2.0 2.0)
 
 [<Law(MaxTest = 6)>]
-let ``Every density integrates to one, and has the mean of its nodes`` (seed: int) =
-    for family, theta in members seed do
-        let tastes, margin = family.On family.Rule theta, TasteSummary.margin family theta 0
-        let values = TasteSummary.span margin
+let ``Every density integrates to one, and has the mean of its nodes`` () =
+    forAll (anyMembers)
+    <| fun case ->
+        for family, theta in members case do
+            let tastes, margin = family.On family.Rule theta, TasteSummary.margin family theta 0
+            let values = TasteSummary.span margin
 
-        let masses =
-            TasteSummary.density margin values |> Vectors.scaled (values[1] - values[0])
+            let masses =
+                TasteSummary.density margin values |> Vectors.scaled (values[1] - values[0])
 
-        near 1e-5 1.0 (Vectors.sum tastes.Weights)
-        near 1e-3 1.0 (Vectors.sum masses)
-        near 1e-2 (Vectors.dot tastes.Weights tastes.Nodes[0]) (Vectors.dot masses values)
+            near 1e-5 1.0 (Vectors.sum tastes.Weights)
+            near 1e-3 1.0 (Vectors.sum masses)
+            near 1e-2 (Vectors.dot tastes.Weights tastes.Nodes[0]) (Vectors.dot masses values)
 
 [<Law(MaxTest = 6)>]
-let ``Each criterion's derivatives match differences`` (seed: int) =
-    let first =
-        Sieve.firstStep serial SieveOptions.standard ((if seed % 2 = 0 then mixture else pair) 2 30 seed)
+let ``Each criterion's derivatives match differences`` () =
+    forAll (Any.pair anyMembers (Any.count (25, 35)))
+    <| fun (case, products) ->
+        let first =
+            Sieve.firstStep serial SieveOptions.standard ((if fst case = 1 then mixture else pair) 2 products products)
 
-    for criterion in [ SieveCriterion.MinimumDistance; SieveCriterion.Gmm1; SieveCriterion.Gmm2 ] do
-        for family, theta in members seed do
-            let step, on = SecondStep(serial, criterion, first), family.On family.Rule
+        for criterion in [ SieveCriterion.MinimumDistance; SieveCriterion.Gmm1; SieveCriterion.Gmm2 ] do
+            for family, theta in members case do
+                let step, on = SecondStep(serial, criterion, first), family.On family.Rule
 
-            let at point =
-                step.Evaluate(on, family.Shrunk, 0.5, point).Value
+                let at point =
+                    step.Evaluate(on, family.Shrunk, 0.5, point).Value
 
-            for p in 0 .. theta.Length - 1 do
-                close 1e-6 (difference (fun h -> (at (bumped theta p h)).Values)) (Mat.column p (at theta).Jacobian)
+                for p in 0 .. theta.Length - 1 do
+                    close 1e-6 (difference (fun h -> (at (bumped theta p h)).Values)) (Mat.column p (at theta).Jacobian)
 
 [<Fact>]
 let ``Step 1 is 2SLS with a block for each market`` () =
@@ -146,29 +152,31 @@ let ``Dependent densities recover a correlation`` () =
         near 0.15 0.5 (statistic 11 fit)
 
 [<Law(MaxTest = 3)>]
-let ``Row order and threads change nothing, and the fit reproduces the shares`` (seed: int) =
-    let problem, options =
-        mixture 6 40 seed, SieveOptions.withResamples 20 SieveOptions.standard
+let ``Row order and threads change nothing, and the fit reproduces the shares`` () =
+    forAll (Any.pair (Any.count (5, 7)) (Any.count (0, 1_000_000)))
+    <| fun (markets, seed) ->
+        let problem, options =
+            mixture markets 40 seed, SieveOptions.withResamples 20 SieveOptions.standard
 
-    let fit = sieve options problem
+        let fit = sieve options problem
 
-    let threaded =
-        Sieve.estimateWith (Runtime.withThreads 3 serial) options problem |> ok
+        let threaded =
+            Sieve.estimateWith (Runtime.withThreads 3 serial) options problem |> ok
 
-    Assert.Equal<float>(numbers "upper" fit.Details["density"], numbers "upper" threaded.Details["density"])
+        Assert.Equal<float>(numbers "upper" fit.Details["density"], numbers "upper" threaded.Details["density"])
 
-    let shuffled =
-        sieve SieveOptions.standard (problemOf problem.Spec (problem.Source.Take((stream seed).Permutation 240)))
+        let shuffled =
+            sieve SieveOptions.standard (problemOf problem.Spec (problem.Source.Take((stream seed).Permutation problem.RowCount)))
 
-    close 1e-8 (values fit) (values shuffled)
-    near 1e-5 (statistic 1 fit) (statistic 1 shuffled)
+        close 1e-8 (values fit) (values shuffled)
+        near 1e-5 (statistic 1 fit) (statistic 1 shuffled)
 
-    let system, market, delta =
-        Systems.create fit.Problem, fit.Problem.Markets[0], Panel.ofVector fit.Demand.MeanUtilities.Value[..39]
+        let system, market, delta =
+            Systems.create fit.Problem, fit.Problem.Markets[0], Panel.ofVector fit.Demand.MeanUtilities.Value[..39]
 
-    system.Load(market, fit.Demand.Theta)
-    system.Evaluate delta
-    close 1e-10 (Array.map log market.Shares) (Array.map log (system.Shares.RowArray 0))
+        system.Load(market, fit.Demand.Theta)
+        system.Evaluate delta
+        close 1e-10 (Array.map log market.Shares) (Array.map log (system.Shares.RowArray 0))
 
 [<Fact>]
 let ``Small markets are named, and weak designs warn`` () =

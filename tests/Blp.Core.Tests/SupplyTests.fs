@@ -76,48 +76,52 @@ let ``costs under the floor are counted`` () =
         (estimate oneStep (world.Model |> Spec.withCosts "1 + w" |> Spec.withMinCost 1.5) world.Data).Warnings
 
 [<Law>]
-let ``built instruments equal their definitions over all pairs`` (seed: int) =
-    let random, starts = stream seed, [| 0; 1; 9; 30 |]
-    let x = Array.init 30 (fun _ -> float (random.Below 8) / 2.0)
+let ``built instruments equal their definitions over all pairs`` () =
+    forAll (Any.panelOf (3, 5) (1, 20))
+    <| fun case ->
+        let products = List.concat case.Markets
+        let rows, starts = products.Length, case.Markets |> List.map List.length |> List.scan (+) 0 |> List.toArray
+        // Halves, so that there are ties.
+        let x = [| for product in products -> round (4.0 * product.X1) / 2.0 |]
 
-    let firms =
-        (Column.wrap "firm" (Array.init 30 (fun _ -> float (random.Below 4)))).Categories
+        let firms =
+            (Column.wrap "firm" [| for product in products -> float product.Firm |]).Categories
 
-    let market j =
-        starts |> Array.findIndexBack (fun start -> start <= j)
+        let market j =
+            starts |> Array.findIndexBack (fun start -> start <= j)
 
-    let others j =
-        [| for k in 0..29 do
-               if k <> j && market k = market j then
-                   k |]
+        let others j =
+            [| for k in 0 .. rows - 1 do
+                   if k <> j && market k = market j then
+                       k |]
 
-    let deviation =
-        sqrt (
-            Array.average
-                [| for j in 0..29 do
-                       for k in others j -> pown (x[j] - x[k]) 2 |]
-        )
+        let deviation =
+            sqrt (
+                Array.average
+                    [| for j in 0 .. rows - 1 do
+                           for k in others j -> pown (x[j] - x[k]) 2 |]
+            )
 
-    for kind, pair in
-        [ Built.Sums, (fun _ k -> x[k])
-          Built.Quadratic, (fun j k -> pown (x[j] - x[k]) 2)
-          Built.Local, (fun j k -> Study.flag (abs (x[j] - x[k]) < deviation)) ] do
-        let built =
-            BuiltInstruments.build
-                (table [ "x", x ])
-                "demand"
-                starts
-                []
-                (Some firms)
-                (Array.map (fun _ -> false))
-                [ kind, "0 + x" ]
+        for kind, pair in
+            [ Built.Sums, (fun _ k -> x[k])
+              Built.Quadratic, (fun j k -> pown (x[j] - x[k]) 2)
+              Built.Local, (fun j k -> Study.flag (abs (x[j] - x[k]) < deviation)) ] do
+            let built =
+                BuiltInstruments.build
+                    (table [ "x", x ])
+                    "demand"
+                    starts
+                    []
+                    (Some firms)
+                    (Array.map (fun _ -> false))
+                    [ kind, "0 + x" ]
 
-        for i, own in [ 0, true; 1, false ] do
-            close
-                1e-13
-                (Array.init 30 (fun j ->
-                    others j |> Array.filter (fun k -> (firms.Codes[k] = firms.Codes[j]) = own) |> Array.sumBy (pair j)))
-                built[i].Values
+            for i, own in [ 0, true; 1, false ] do
+                close
+                    1e-13
+                    (Array.init rows (fun j ->
+                        others j |> Array.filter (fun k -> (firms.Codes[k] = firms.Codes[j]) = own) |> Array.sumBy (pair j)))
+                    built[i].Values
 
 [<Fact>]
 let ``the linear approximation starts near the estimate`` () =

@@ -36,8 +36,9 @@ let addScaled (factor: float) (source: float[]) (target: float[]) : unit =
         (Native.fma (Vector factor) (Vector<float>(source, i)) (Vector<float>(target, i))).CopyTo(target, i)
         i <- i + width
 
+    // Rounded as the vectors are, so that an entry's position changes no bit of it.
     for k in i .. target.Length - 1 do
-        target[k] <- target[k] + factor * source[k]
+        target[k] <- System.Double.MultiplyAddEstimate(factor, source[k], target[k])
 
 /// `Array.init` with the function inlined, for columns of millions.
 let inline init (length: int) ([<InlineIfLambda>] value: int -> float) : float[] =
