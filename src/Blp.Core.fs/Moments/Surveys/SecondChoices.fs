@@ -6,19 +6,24 @@ open System.Numerics
 
 /// For each group, the total of `factor` times `rows` over the choices of all other groups. Running totals from
 /// both ends give it with no subtraction, which would cancel where one group has nearly all of an agent's demand.
-let private overOthers (groups: int[], count: int) (factor: int -> float) (rows: Panel) (totals: Panel) (into: Panel) =
+let private overOthers (groups: int[], count: int) (factors: float[]) (rows: Panel) (totals: Panel) (into: Panel) =
     totals.Zero(count + 1, rows.Columns)
-    into.Zero(count, rows.Columns)
+    into.Reserve(count, rows.Columns)
 
     for j in 0 .. groups.Length - 1 do
-        Elementwise.addRow (factor j) rows j totals groups[j]
+        let g, factor = groups[j], Vector factors[j]
+        Panel.forLanes rows (fun r -> totals.SetLane(g, r, Native.fma factor (rows.Lane(j, r)) (totals.Lane(g, r))))
+
+    Panel.forLanes into (fun r -> into.SetLane(0, r, Vector.Zero))
 
     for g in 1 .. count - 1 do
         Panel.forLanes into (fun r -> into.SetLane(g, r, into.Lane(g - 1, r) + totals.Lane(g - 1, r)))
 
     for g in count - 1 .. -1 .. 0 do
-        Elementwise.addRow 1.0 totals count into g
-        Elementwise.addRow 1.0 totals g totals count
+        Panel.forLanes into (fun r ->
+            let later = totals.Lane(count, r)
+            into.SetLane(g, r, into.Lane(g, r) + later)
+            totals.SetLane(count, r, later + totals.Lane(g, r)))
 
 /// `terms` pairs each monomial with the sum that it belongs to.
 let kernel (removed: int[] option) (terms: (int * Monomial)[]) : SumKernel =
@@ -32,6 +37,7 @@ let kernel (removed: int[] option) (terms: (int * Monomial)[]) : SumKernel =
         (place: Place)
         (system: LogitFamily)
         (groups: int[] * int)
+        (ones: float[])
         (derivatives: bool)
         (into: MarketSums)
         (sum: int, term: Monomial)
@@ -44,43 +50,48 @@ let kernel (removed: int[] option) (terms: (int * Monomial)[]) : SumKernel =
         for r in 0 .. agent.Columns - 1 do
             agent[r] <- term.Scale * Response.agentPart term.Agent place r
 
-        // `next` becomes the mean of c among the second choices, and `leaving` a b p over what is left.
-        overOthers groups (Array.get second) chances totals next
+        // `next` becomes the total of c p over the second choices, and `leaving` a b p over what is left.
+        overOthers groups second chances totals next
         leaving.Reserve(chances.Rows, chances.Columns)
         slopes.Reserve(chances.Rows, chances.Columns)
 
-        for g in 0 .. next.Rows - 1 do
-            Elementwise.multiplyRows next g inverse g next g
-
         for j in 0 .. group.Length - 1 do
+            let g, b = group[j], Vector first[j]
+
             Panel.forLanes chances (fun r ->
-                let own = agent.Lane(0, r) * Vector first[j]
-                let value = own * next.Lane(group[j], r)
+                let own = agent.Lane(0, r) * b * inverse.Lane(g, r)
+                let value = own * next.Lane(g, r)
                 parts.SetLane(sum, r, parts.Lane(sum, r) + weights.Lane(0, r) * chances.Lane(j, r) * value)
                 slopes.SetLane(j, r, value)
-                leaving.SetLane(j, r, own * chances.Lane(j, r) * inverse.Lane(group[j], r)))
+                leaving.SetLane(j, r, own * chances.Lane(j, r)))
 
         if derivatives then
-            overOthers groups (fun _ -> 1.0) leaving totals arriving
+            overOthers groups ones leaving totals arriving
 
             for j in 0 .. group.Length - 1 do
-                Elementwise.multiplyRows leaving j next group[j] leaving j
+                let g = group[j]
 
-            overOthers groups (fun _ -> 1.0) leaving totals crowding
+                Panel.forLanes leaving (fun r ->
+                    leaving.SetLane(j, r, leaving.Lane(j, r) * (next.Lane(g, r) * inverse.Lane(g, r))))
+
+            overOthers groups ones leaving totals crowding
 
             for k in 0 .. group.Length - 1 do
-                Elementwise.addRow second[k] arriving group[k] slopes k
-                Elementwise.addRow -1.0 crowding group[k] slopes k
+                let g, c = group[k], Vector second[k]
+
+                Panel.forLanes slopes (fun r ->
+                    slopes.SetLane(k, r, slopes.Lane(k, r) + c * arriving.Lane(g, r) - crowding.Lane(g, r)))
 
             into.AddThrough(system, sum, slopes, view)
 
     fun place system _ derivatives into ->
         let groups = Chances.groups removed place
+        let ones = Array.create (place.Count + 1) 1.0
         Chances.all system chances
-        overOthers groups (fun _ -> 1.0) chances totals inverse
+        overOthers groups ones chances totals inverse
 
         for g in 0 .. inverse.Rows - 1 do
             Panel.forLanes inverse (fun r ->
                 inverse.SetLane(g, r, Vector<float>.One / Vector.Max(inverse.Lane(g, r), Vector 1e-200)))
 
-        Array.iter (add place system groups derivatives into) terms
+        Array.iter (add place system groups ones derivatives into) terms

@@ -108,12 +108,12 @@ type internal Panel =
         with get (column: int): float = this.Data[this.Origin + column]
         and set (column: int) (value: float) = this.Data[this.Origin + column] <- value
 
-    /// One vector of a row, from `column` on.
+    /// One vector of a row, from `column` on. Like the kernels' loads, it is not bounds-checked.
     member inline this.Lane(row: int, column: int) : Vector<float> =
-        Vector<float>(this.Data, this.Start row + column)
+        Native.load this.Data (this.Start row + column)
 
     member inline this.SetLane(row: int, column: int, value: Vector<float>) : unit =
-        value.CopyTo(this.Data, this.Start row + column)
+        Native.store value this.Data (this.Start row + column)
 
     member this.RowArray(row: int) : float[] = this.Row(row).ToArray()
 

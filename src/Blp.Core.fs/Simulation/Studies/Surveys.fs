@@ -4,13 +4,13 @@ module internal Blp.Core.SurveysStudy
 let private truth () =
     [ "pi[x1,income]", 0.5; "sigma[x1]", 1.5 ]
 
-let private replicate (surveys: Table -> Survey list) (runtime: Runtime) (seed: int) : (string * float) list =
+let private replicate (markets: int) (surveys: Table -> Survey list) (runtime: Runtime) (seed: int) : (string * float) list =
     let simulated =
         Simulation.standard
-        |> Simulation.withMarkets 40
+        |> Simulation.withMarkets markets
         |> Simulation.withProducts 6 10
         |> Simulation.withFirms 3
-        |> Simulation.withSurvey 2000 0.5 true
+        |> Simulation.withSurvey (50 * markets) 0.5 true
         |> Simulation.withSeed seed
         |> Simulation.run runtime
 
@@ -33,12 +33,12 @@ let cells () : Cell list =
           (fun rows -> [ SimulatedSurvey.survey true rows |> Survey.withComputed "P[second.outside | inside]" ])
           "scores", (fun rows -> [ SimulatedSurvey.survey true rows |> Survey.withOptimal ]) ]
 
-    [ for name, surveys in designs ->
-          { Name = name
-            Data = "surveys"
+    [ for (markets, data), (name, surveys) in List.allPairs [ 40, "surveys"; 100, "surveys 100" ] designs ->
+          { Name = $"{name} T={markets}"
+            Data = data
             Replications = 200
             PublishedReplications = 200
-            Run = replicate surveys
+            Run = replicate markets surveys
             Lines =
               [ for parameter, value in truth () do
                     Study.line "1" parameter (Measure.Bias value) nan
