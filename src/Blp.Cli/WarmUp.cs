@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Blp.Core;
 
 namespace Blp.Cli;
@@ -9,7 +10,7 @@ internal static class WarmUp
 
     public static void Start()
     {
-        if (Environment.ProcessorCount > 1)
+        if (Environment.ProcessorCount > 1 && RuntimeFeature.IsDynamicCodeSupported)
         {
             new Thread(Rehearse) { IsBackground = true }.Start();
         }

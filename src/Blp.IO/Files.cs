@@ -40,7 +40,7 @@ internal static class Files
 
     /// <summary>Reads by the byte-order mark, or else as UTF-16, UTF-8 or Windows-1252, whichever the bytes fit.</summary>
     public static TextReader Decode(byte[] bytes) =>
-        new StreamReader(new MemoryStream(bytes), Guess(bytes), detectEncodingFromByteOrderMarks: true, 1 << 16);
+        new StreamReader(new MemoryStream(bytes), Guess(bytes), detectEncodingFromByteOrderMarks: true, 1 << 13);
 
     public static void RequireSize(string path, long bytes, string verb)
     {

@@ -11,7 +11,7 @@ let private colour (index: int) : string =
     [| "#0072B2"; "#D55E00"; "#009E73"; "#CC79A7"; "#E69F00"; "#56B4E9"; "#555555" |][index % 7]
 
 let private trace (index: int) (kind: string, name: string, labels: string[][], values: float[][]) : GenericChart =
-    let ink = Color.fromHex (colour index)
+    let ink = Color.fromString (colour index)
 
     match kind with
     | "line" -> Chart.Line(values[0], values[1], Name = name, LineColor = ink, LineWidth = 1.6, UseDefaults = false)
@@ -44,7 +44,7 @@ let private trace (index: int) (kind: string, name: string, labels: string[][], 
             X = labels[0],
             Y = labels[1],
             Name = name,
-            ColorScale = StyleParam.Colorscale.Custom [ 0.0, Color.fromHex "#DEEBF7"; 1.0, Color.fromHex "#08306B" ],
+            ColorScale = StyleParam.Colorscale.Custom [ 0.0, Color.fromString "#DEEBF7"; 1.0, Color.fromString "#08306B" ],
             UseDefaults = false
         )
 
@@ -59,7 +59,7 @@ let json (axes: string[]) (series: (string * string * string[][] * float[][])[])
             AxisType = (if named then StyleParam.AxisType.Category else StyleParam.AxisType.Linear),
             AutoRange = (if downwards then StyleParam.AutoRange.Reversed else StyleParam.AutoRange.True),
             ShowGrid = not (has [ "heat" ]),
-            ZeroLineColor = Color.fromHex "#999999"
+            ZeroLineColor = Color.fromString "#999999"
         )
 
     // Margins and angles are fixed: plotly.js's own search for them can fail to settle.
@@ -99,7 +99,7 @@ let json (axes: string[]) (series: (string * string * string[][] * float[][])[])
             BarMode = (if rows then StyleParam.BarMode.Stack else StyleParam.BarMode.Overlay)
         )
     )
-    |> GenericChart.toFigureJson
+    |> FigureJson.write
 
 /// plotly.js, as Plotly.NET carries it.
 let script () : string =

@@ -28,7 +28,7 @@ public sealed class ClusterTests : InFolder
     [Needs("mpiexec")]
     public void BadInputOnOneRankStopsAllWithOneMessage()
     {
-        var exit = Finish(Launch(1, ["estimate", SavedWorld(), "--mpi", ":", "-n", "2", "dotnet", Tool, "estimate", At("absent.toml")]));
+        var exit = Finish(Launch(1, ["estimate", SavedWorld(), "--mpi", ":", "-n", "2", .. Tool, "estimate", At("absent.toml")]));
         Assert.Equal(2, exit.Status);
         Says(Assert.Single(exit.Error.Trim().Split('\n')), "On rank 1", "absent.toml");
     }
@@ -39,7 +39,7 @@ public sealed class ClusterTests : InFolder
         File.AppendAllText(SavedWorld(), "\n[merger]\nfirms = [[\"1\", \"2\"]]\n");
         string[] job = ["estimate", At("model.toml"), "--out", At("2.json"), "--report", At("2.html")];
         Succeeds("estimate", At("model.toml"), "--out", At("1.json"));
-        var exit = Finish(Launch(1, [.. job, "--mpi", ":", "-n", "1", "env", "DOTNET_EnableAVX512=0", "dotnet", Tool, .. job]));
+        var exit = Finish(Launch(1, [.. job, "--mpi", ":", "-n", "1", "env", "DOTNET_EnableAVX512=0", .. Tool, .. job]));
         Assert.True(exit.Status == 0, exit.Error);
         double[] Section(string file, string name) => [.. Json(At(file))[name]!.AsObject().Select(figure => (double)figure.Value!)];
         Close(Section("1.json", "summary"), Section("2.json", "summary"), 1e-8);
@@ -111,7 +111,7 @@ public sealed class ClusterTests : InFolder
     }
 
     private static Process Launch(int ranks, string[] args) =>
-        Process.Start(new ProcessStartInfo("mpiexec", ["-n", $"{ranks}", "dotnet", Tool, .. args, "--mpi"]) { RedirectStandardOutput = true, RedirectStandardError = true, RedirectStandardInput = true })!;
+        Process.Start(new ProcessStartInfo("mpiexec", ["-n", $"{ranks}", .. Tool, .. args, "--mpi"]) { RedirectStandardOutput = true, RedirectStandardError = true, RedirectStandardInput = true })!;
 
     private double[] Figures(string file, string name) => [.. Json(At(file))["parameters"]!.AsObject().Select(parameter => (double)parameter.Value![name]!)];
 

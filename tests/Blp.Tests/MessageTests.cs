@@ -100,7 +100,7 @@ public sealed class MessageTests : InFolder
     [LinuxFact]
     public void AFullDiskBehindStandardOutputIsOneLineAndCostsNoResults()
     {
-        string[] args = ["-c", "exec \"$@\" >/dev/full", "sh", "dotnet", Tool, "estimate", SavedWorld(), "--quiet", "--out", At("fit.json")];
+        string[] args = ["-c", "exec \"$@\" >/dev/full", "sh", .. Tool, "estimate", SavedWorld(), "--quiet", "--out", At("fit.json")];
         var exit = Finish(Process.Start(new ProcessStartInfo("sh", args) { RedirectStandardOutput = true, RedirectStandardError = true })!);
         Assert.Equal(2, exit.Status);
         Says(Assert.Single(exit.Error.TrimEnd().Split('\n')), "Standard output cannot be written");

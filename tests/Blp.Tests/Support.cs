@@ -13,14 +13,17 @@ internal static class Support
 
     public static string Shared { get; } = Path.GetFullPath("../shared", Root);
 
-    public static string Tool { get; } = Path.Combine(Root, "src/Blp.Cli/bin", Output.Parent!.Name, Output.Name, "blp.dll");
+    /// <summary>The command that starts the tool: the one just built, or the program that BLP_TOOL names.</summary>
+    public static string[] Tool { get; } = Environment.GetEnvironmentVariable("BLP_TOOL") is { Length: > 0 } given
+        ? [given]
+        : ["dotnet", Path.Combine(Root, "src/Blp.Cli/bin", Output.Parent!.Name, Output.Name, "blp.dll")];
 
     /// <summary>The demo's data, which many tests start from.</summary>
     public static SimulatedData World { get; } = Simulation.Standard.Generate();
 
     public static Process Start(IEnumerable<string> args, params (string Name, string Value)[] environment)
     {
-        var start = new ProcessStartInfo("dotnet", args.Prepend(Tool)) { RedirectStandardOutput = true, RedirectStandardError = true };
+        var start = new ProcessStartInfo(Tool[0], [.. Tool[1..], .. args]) { RedirectStandardOutput = true, RedirectStandardError = true };
         Array.ForEach(environment, pair => start.Environment[pair.Name] = pair.Value);
         return Process.Start(start)!;
     }

@@ -125,6 +125,9 @@ type internal MarketLoop<'Workspace>(runtime: Runtime, markets: int, createWorks
     let workspaces: ('Workspace * Panel[]) option[] =
         Array.create (min runtime.Threads blocks) None
 
+    // Each block's totals. Every call overwrites them.
+    let parts = Array.create<float[]> blocks [||]
+
     let firstOf (block: int) =
         int (int64 block * int64 markets / int64 blocks)
 
@@ -155,8 +158,6 @@ type internal MarketLoop<'Workspace>(runtime: Runtime, markets: int, createWorks
         for i in 0 .. shapes.Length - 1 do
             starts[i + 1] <- starts[i] + fst shapes[i] * Panel.strideOf (snd shapes[i])
 
-        let parts = Array.zeroCreate<float[]> blocks
-
         Workers.run runtime blocks (fun worker block ->
             let workspace, totals = workspaceOf worker shapes.Length
 
@@ -167,7 +168,8 @@ type internal MarketLoop<'Workspace>(runtime: Runtime, markets: int, createWorks
             for market in firstOf block .. firstOf (block + 1) - 1 do
                 add workspace market totals
 
-            parts[block] <- Array.zeroCreate starts[shapes.Length]
+            if parts[block].Length <> starts[shapes.Length] then
+                parts[block] <- Array.zeroCreate starts[shapes.Length]
 
             for i in 0 .. shapes.Length - 1 do
                 Array.Copy(totals[i].Data, totals[i].Origin, parts[block], starts[i], starts[i + 1] - starts[i]))

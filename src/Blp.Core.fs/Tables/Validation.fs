@@ -33,7 +33,11 @@ module internal Validation =
                 $"{name.Value} must hold finite numbers, but has {example} at {table.Place rows}. Correct the cell, or write C({column.Name}) in a formula if the column holds categories.")
 
     let private requirePresent (table: Table) (remedy: string) (used: Use) (column: Column) =
-        Table.refuseRows table column.Name (isMissing column) (fun rows ->
+        // Ids are sorted into groups anyway, which spares making each cell's text twice.
+        let isAbsent =
+            if used.Numeric then isMissing column else (fun row -> column.Categories.Codes[row] < 0)
+
+        Table.refuseRows table column.Name isAbsent (fun rows ->
             $"""Column {Text.quote column.Name} of {table.Name} ({used.Key}) has {Text.count rows.Length "missing value"}, at {table.Place rows}. {remedy}""")
 
     /// Doubtful numbers are good enough as ids, unless they are so long that single precision has run some together.

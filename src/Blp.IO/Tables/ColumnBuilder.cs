@@ -20,6 +20,7 @@ internal sealed class ColumnBuilder(string name, int capacity, bool typed = fals
     private string? ambiguous;
     private int singles;
     private int halves;
+    private string?[]? recent;
 
     public string Name => name;
 
@@ -140,7 +141,14 @@ internal sealed class ColumnBuilder(string name, int capacity, bool typed = fals
     {
         var start = row == 0 || ends is null ? 0 : ends[row - 1];
         var cell = text.AsSpan(start, ends is null ? 0 : ends[row] - start);
-        return cell.IsEmpty || (words == 0 && NumberText.IsMissing(cell)) ? null : new string(cell);
+        if (cell.IsEmpty || (words == 0 && NumberText.IsMissing(cell)))
+        {
+            return null;
+        }
+
+        // Ids repeat, so the latest texts are kept. Threads may overwrite each other's, which does no harm.
+        var (kept, slot) = (recent ??= new string?[256], string.GetHashCode(cell) & 255);
+        return kept[slot] is { } known && cell.SequenceEqual(known) ? known : kept[slot] = new string(cell);
     }
 
     private void Note(Mark mark, ReadOnlySpan<char> cell)

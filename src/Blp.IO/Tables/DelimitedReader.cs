@@ -13,7 +13,9 @@ internal sealed class DelimitedReader(string path, byte[] bytes, Mark decimalMar
 
     public Core.Table Read()
     {
-        var sample = new char[Math.Min(bytes.Length, 1 << 20)];
+        // The layout is judged from 60 lines, which most files have near their start.
+        var size = bytes.AsSpan(0, Math.Min(bytes.Length, 1 << 15)).Count((byte)'\n') > 100 ? 1 << 15 : 1 << 20;
+        var sample = new char[Math.Min(bytes.Length, size)];
         using var start = Files.Decode(bytes);
         var length = start.ReadBlock(sample);
         if (sample.AsSpan(0, length).Contains('\0'))
