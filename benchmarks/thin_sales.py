@@ -15,8 +15,6 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-THINNINGS = 10
-
 
 def orange_juice(folder):
     raw = pd.read_csv(folder / 'orange-juice/products.csv')
@@ -54,15 +52,21 @@ def price_coefficients(blp, data, demand):
 
 
 def main(blp, folder):
-    print('| data | zeros | zeros dropped | counts |')
-    print('| --- |' + ' ---: |' * 3)
-    for name, data, demand in [('cereals', cereals(folder), 'linear = "0 + prices"\nabsorb = ["product_ids"]'),
-                               ('orange juice', orange_juice(folder), 'linear = "0 + prices + deal"\nabsorb = ["product_ids", "store", "week"]')]:
-        for zeros in (0, 0.2, 0.5, 0.7):
-            fraction = zeros and np.exp(brentq(lambda f: np.exp(-data.units * np.exp(f)).mean() - zeros, -30, 0))
-            samples = [thin(data, fraction, np.random.default_rng(seed)) for seed in range(THINNINGS)] if zeros else [data]
-            dropped, counts = np.mean([list(price_coefficients(blp, sample, demand)) for sample in samples], axis=0)
-            print(f'| {name} | {np.mean([(sample.units == 0).mean() for sample in samples]):.0%} | {dropped:.3g} | {counts:.3g} |', flush=True)
+    print('| data | zeros | zeros dropped | counts | its Monte Carlo error | sets of ten within 6% of the full sample |')
+    print('| --- |' + ' ---: |' * 5)
+    # The cereals are few, so one thinning of them says little.
+    for name, data, thinnings, demand in [
+            ('cereals', cereals(folder), 100, 'linear = "0 + prices"\nabsorb = ["product_ids"]'),
+            ('orange juice', orange_juice(folder), 10, 'linear = "0 + prices + deal"\nabsorb = ["product_ids", "store", "week"]')]:
+        dropped, full = price_coefficients(blp, data, demand)
+        print(f'| {name} | {(data.units == 0).mean():.0%} | {dropped:.3g} | {full:.3g} | | |')
+        for zeros in (0.2, 0.5, 0.7):
+            fraction = np.exp(brentq(lambda f: np.exp(-data.units * np.exp(f)).mean() - zeros, -30, 0))
+            samples = [thin(data, fraction, np.random.default_rng(seed)) for seed in range(thinnings)]
+            dropped, counts = np.transpose([list(price_coefficients(blp, sample, demand)) for sample in samples])
+            near = abs(counts.reshape(-1, 10).mean(axis=1) / full - 1) <= 0.06
+            print(f'| {name} | {np.mean([(sample.units == 0).mean() for sample in samples]):.0%} | {dropped.mean():.3g} | {counts.mean():.3g} '
+                  f'| {counts.std(ddof=1) / thinnings ** 0.5:.2g} | {near.sum()} of {near.size} |', flush=True)
 
 
 if __name__ == '__main__':

@@ -114,6 +114,9 @@ public sealed class Simulation
     /// <summary>The standard deviations of the shocks to demand and cost, and their correlation.</summary>
     public Simulation WithShocks(double demand, double cost, double correlation) => new(SimulationModule.withShocks(demand, cost, correlation, inner));
 
+    /// <summary>Multiplies the demand shocks of products with <c>x1</c> below 1 by this factor, so that their spread moves with an instrument.</summary>
+    public Simulation WithUnequalSpread(double factor) => new(SimulationModule.withUnequalSpread(factor, inner));
+
     /// <summary>Makes the markets successive periods, over which each product's demand shock follows an AR(1) with this φ.</summary>
     public Simulation WithPersistence(double phi) => new(SimulationModule.withPersistence(phi, inner));
 

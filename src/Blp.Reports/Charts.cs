@@ -73,8 +73,20 @@ public static class Charts
         // The search goes far out, where the statistic would dwarf the part that matters.
         var ceiling = 4 * Math.Max(statistic.Min(), critical.Where((value, row) => statistic[row] <= value).DefaultIfEmpty().Max());
         var near = all.Where(row => statistic[row] <= ceiling) is { RowCount: > 2 } kept ? kept : all;
-        return new Chart($"Profile of {target}", target, "statistic")
+        var chart = new Chart($"Profile of {target}", target, "statistic")
             .Line("statistic", near.Numbers("value"), near.Numbers("statistic")).Line("critical value", near.Numbers("value"), near.Numbers("critical"));
+
+        // Each run of accepted values is shaded up to the critical value.
+        var (values, tops) = (near.Numbers("value"), near.Numbers("critical"));
+        var accepted = near.Numbers("statistic").Select((value, row) => value <= tops[row] * (1 + 1e-6)).ToArray();
+        for (var start = Array.IndexOf(accepted, true); start >= 0;)
+        {
+            var stop = Array.IndexOf(accepted, false, start) is >= 0 and var next ? next : accepted.Length;
+            chart = chart.With("band", "confidence set", [], [values[start..stop], new double[stop - start], tops[start..stop]]);
+            start = Array.IndexOf(accepted, true, stop);
+        }
+
+        return chart;
     }
 
     /// <summary>The sieve's density of a random coefficient, with its band if the fit has resamples.</summary>

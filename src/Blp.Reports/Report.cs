@@ -90,7 +90,7 @@ public static class Report
     {
         var details = fit.Details;
         IEnumerable<string> Each(string detail, string column) => details.TryGetValue(detail, out var table) ? Charts.Labels(table, column).Distinct().Take(MostCharts) : [];
-        List<Func<Chart>> charts = [() => Charts.Coefficients(fit)];
+        List<Func<Chart>> charts = fit.Parameters.Any(p => !double.IsNaN(p.Estimate)) ? [() => Charts.Coefficients(fit)] : [];
         charts.AddRange(Precision.IsWorthAChart(fit) ? [() => Charts.ErrorBudget(fit)] : []);
         charts.AddRange(Each("profile", "target").Select(target => (Func<Chart>)(() => Charts.Profile(fit, target))));
         charts.AddRange(Each("density", "term").Select(term => (Func<Chart>)(() => Charts.Density(fit, term))));

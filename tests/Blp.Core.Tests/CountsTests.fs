@@ -52,10 +52,12 @@ let ``a spread that moves with the instruments gets a warning, and changes the a
     warned "moves with the instruments (t =" (fit (withSpread 0.8 1)).Warnings
     Assert.True((fit (withSpread 0.0 1)).Statistics["spread_t"] < 4.0)
 
-    Assert.Equal(
-        ("bounds", "counts"),
-        ((Checkup.ofProblem (withSpread 0.8 1)).Method, (Checkup.ofProblem (withSpread 0.0 1)).Method)
-    )
+    let advice problem = ZeroAdvice.recommend serial problem
+    Assert.Equal("counts", (Checkup.ofProblem (withSpread 0.0 1)).Method)
+    Assert.Equal("bounds", (Checkup.ofProblem (GandhiLuShiStudy.simulate serial "exogenous" 11.0 1)).Method)
+    // Here the test fails too, but zeros fall in every cube.
+    Assert.Equal("counts", fst (advice (withSpread 0.8 1)))
+    Assert.Contains("read it with care", snd (advice (withSpread 0.8 1)))
 
 [<Fact>]
 let ``quantities that are not counts are refused`` () =
@@ -67,43 +69,8 @@ let ``quantities that are not counts are refused`` () =
 
 [<Fact>]
 let ``with shocks that stores share, the bounds cover when weeks are resampled`` () =
-    let covers clusters seed =
-        let random, rows = stream seed, 40 * 10 * 5
-
-        let weekly, shocks =
-            random.Normals(40 * 5), Vectors.scaled 0.3 (random.Normals(40 * 5))
-
-        let inWeek (own: float[]) =
-            Array.init rows (fun i -> own[i / 50 * 5 + i % 5])
-
-        let data =
-            table
-                [ "market_ids", Array.init rows (fun i -> float (i / 5))
-                  "week", Array.init rows (fun i -> float (i / 50))
-                  "x", inWeek weekly ]
-
-        let shares =
-            Synthetic.shares serial (Spec.logit "1 + x") data [| -4.0; 1.0 |] (inWeek shocks)
-
-        let spec =
-            Spec.logit "1 + x" |> Spec.withQuantity "units" "5000" |> Spec.withClusters clusters
-
-        let sold =
-            put "units" (Synthetic.sales seed 5000.0 (Array.create 400 5) shares) data
-
-        let options =
-            BoundsOptions.standard |> BoundsOptions.withResamples 99 |> BoundsOptions.withCubeLevels 5
-
-        let e =
-            Bounds.estimateWith serial options (problemOf spec sold) |> ok |> find "beta[x]"
-
-        Study.flag (
-            e.Lower |> Option.exists (fun low -> low <= 1.0)
-            && e.Upper |> Option.exists (fun high -> high >= 1.0)
-        )
-
     let rate clusters =
-        Array.average (Workers.map Runtime.standard 20 (covers clusters))
+        Array.average (Workers.map Runtime.standard 20 (CountsStudy.sharedShocks clusters serial >> Study.holds 1.0))
 
     Assert.InRange(rate [ "week" ], 0.85, 1.0)
     Assert.InRange(rate [], 0.0, 0.75)

@@ -103,11 +103,12 @@ module Checkup =
         let zeros, sources =
             (problem.Shares |> Array.filter ((=) 0.0)).Length, Corrections.present problem
 
-        let needsBounds, stake =
+        let keepsZeros, stake =
             zeros > 0 && problem.Spec.Model.IsLogit,
             (if sources.IsEmpty then (fun _ -> nan) else stakes runtime problem)
 
-        let spread = if needsBounds then Counts.spreadTest runtime problem else nan
+        let method, reason =
+            if keepsZeros then ZeroAdvice.recommend runtime problem else "gmm", ""
 
         let matters (source: Correction) =
             if System.Double.IsNaN(stake source) then
@@ -119,26 +120,18 @@ module Checkup =
             problem.Markets |> Array.fold (fun fewest market -> min fewest market.Count) System.Int32.MaxValue
 
         { Facts = facts problem zeros
-          Method =
-            if not needsBounds then "gmm"
-            elif spread <= 4.0 then "counts"
-            else "bounds"
-          Corrections = if needsBounds then [] else List.filter matters sources
+          Method = method
+          Corrections = if keepsZeros then [] else List.filter matters sources
           Reasons =
-            [ if needsBounds then
+            [ if keepsZeros then
                   $"{Text.percent (float zeros / float problem.RowCount)} of the rows sold nothing. GMM cannot invert a zero, and dropping those rows biases elasticities towards zero."
 
-                  if spread <= 4.0 then
-                      $"The sales are counts, and the spread of unobserved quality does not move with the instruments (t = {Text.number spread} in a plain logit), so the counts estimator applies."
-                  elif spread > 4.0 then
-                      $"The spread of unobserved quality moves with the instruments (t = {Text.number spread} in a plain logit), which would bias the counts estimator. The bounds estimator allows for that."
-                  else
-                      "The counts estimator's assumption cannot be tested on these sales, which must be counts with enough of them above one. The bounds estimator needs no such assumption."
+                  reason
 
                   if problem.Consumers.IsNone then
                       "It needs to know how many consumers stand behind each share: set data.consumers."
 
-                  if problem.MarketCount < 30 && (spread > 4.0 || System.Double.IsNaN spread) then
+                  if problem.MarketCount < 30 && method = "bounds" then
                       $"""It resamples markets, and {Text.count problem.MarketCount "market"} is few for that."""
               else
                   (if problem.Spec.Zeros.IsDrop || problem.Spec.Zeros.IsLaplace then

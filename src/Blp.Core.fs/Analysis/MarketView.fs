@@ -3,11 +3,7 @@ namespace Blp.Core
 /// One thread's view of a market's demand, at observed prices or at others.
 [<Sealed>]
 type internal MarketView(demand: Calibration, terms: PriceTerms) =
-    do
-        if not demand.IsComplete then
-            Refuse.setting
-                "estimator.density"
-                "Step 1 of the sieve estimates no taste distribution, so the fit has no elasticities, markups or mergers. Set estimator.density."
+    do demand.Require "elasticities, markups or mergers"
 
     let ofShares = Systems.create demand.Problem
     let system = Units.demand demand.Problem.Spec ofShares

@@ -48,10 +48,7 @@ let statistics
                 "demand.model"
                 "A survey's statistics need a logit error, which the vertical and the pure characteristics model do not have."
 
-        if not economy.Demand.IsComplete then
-            Refuse.setting
-                "estimator.density"
-                "Step 1 of the sieve estimates no taste distribution, so the fit has no respondents. Set estimator.density."
+        economy.Demand.Require "respondents"
 
         if texts.Length = 0 then
             Refuse.setting "statistic" "No statistic is named. Name one, such as E[prices | inside]."

@@ -7,7 +7,7 @@ type Estimate =
     {
         /// `beta[TERM]`, `gamma[TERM]`, `sigma[TERM]`, `sigma[ROW,COLUMN]`, `pi[TERM,DEMOGRAPHIC]` or `rho`.
         Name: string
-        /// The point estimate.
+        /// The point estimate. It is NaN if the bounds estimator finds that the data give none.
         Value: float
         /// The standard error, with any corrections that were asked for.
         StandardError: float option
@@ -58,8 +58,19 @@ type internal Calibration =
         MeanUtilities: float[] option
     }
 
-    /// False after step 1 of the sieve alone, which estimates no tastes.
-    member this.IsComplete: bool = Vectors.allFinite this.Theta
+    /// False after step 1 of the sieve alone, which estimates no tastes, and for bounds that give no point estimate.
+    member this.IsComplete: bool = Vectors.allFinite this.Beta && Vectors.allFinite this.Theta
+
+    /// Refuses if the fit lacks a parameter. `wanted` is what it therefore has none of.
+    member this.Require(wanted: string) : unit =
+        if not (Vectors.allFinite this.Beta) then
+            Refuse.setting
+                "estimator.method"
+                $"These data give the bounds estimator no lower bounds, so the fit has no point estimate, and no {wanted}. Use estimator.method = \"counts\", or read the confidence sets alone."
+        elif not this.IsComplete then
+            Refuse.setting
+                "estimator.density"
+                $"Step 1 of the sieve estimates no taste distribution, so the fit has no {wanted}. Set estimator.density."
 
 /// An estimated model. Every estimator returns this type, and every analysis takes it.
 [<Sealed>]

@@ -466,7 +466,7 @@ module Problem =
             let zeros = Text.count (problem.Shares |> Array.filter ((=) 0.0)).Length "zero"
 
             let note =
-                $"One sale was added to every product, to replace {zeros}. The estimates are biased, by an amount that depends on that one; estimator.method = \"bounds\" avoids that."
+                $"One sale was added to every product, to replace {zeros}. The estimates are biased, by an amount that depends on that one; estimator.method = \"counts\" and estimator.method = \"bounds\" avoid that."
 
             { withLaplaceShares problem with Notes = note :: problem.Notes }
         else

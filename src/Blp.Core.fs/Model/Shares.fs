@@ -123,6 +123,11 @@ let read (spec: Spec) (table: Table) (ids: string[]) (starts: int[]) : float[] *
     [ if sums |> Array.forall (fun sum -> sum > 0.999) then
           $"The shares sum to nearly one in every market, as rounded shares of total sales would. {outsideGood} Check the market size." ]
 
+/// The remedy for zeros, until the data have been examined for the method that suits them.
+[<Literal>]
+let EitherMethod =
+    "For logit-type models, estimator.method = \"counts\" and estimator.method = \"bounds\" keep them, and a check of the model says which suits the data."
+
 /// Why a logarithm of these shares cannot be taken, if it cannot.
 let zeroFault (spec: Spec) (table: Table) (ids: string[]) (starts: int[]) (shares: float[]) : BlpError option =
     let sums = totals starts shares
@@ -137,7 +142,7 @@ let zeroFault (spec: Spec) (table: Table) (ids: string[]) (starts: int[]) (share
         Some(
             BlpError.BadMarket(
                 id,
-                $"""{table.Name} has {Text.count zeros.Length "zero share"} ({Text.percent (float zeros.Length / float shares.Length)} of rows), first in market {Text.quote id}, at {table.Place zeros}. A zero share has no mean utility, and dropping such rows biases elasticities towards zero. For logit-type models, estimator.method = "counts" and estimator.method = "bounds" keep them, and a check of the model says which suits the data; or accept the bias with data.zeros = "drop" or data.zeros = "laplace"."""
+                $"""{table.Name} has {Text.count zeros.Length "zero share"} ({Text.percent (float zeros.Length / float shares.Length)} of rows), first in market {Text.quote id}, at {table.Place zeros}. A zero share has no mean utility, and dropping such rows biases elasticities towards zero. {EitherMethod} Or accept the bias with data.zeros = "drop" or data.zeros = "laplace"."""
             )
         )
     elif full.Length > 0 then

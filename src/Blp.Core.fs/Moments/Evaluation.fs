@@ -130,10 +130,7 @@ module Evaluation =
             Evaluation (solve (system Runtime.standard problem []) (Start.Near(neighbour.Solution, 0.0)) all).Solution)
 
     let internal ofCalibration (runtime: Runtime) (demand: Calibration) : Evaluation =
-        if not demand.IsComplete then
-            Refuse.setting
-                "estimator.density"
-                "Step 1 of the sieve estimates no taste distribution, so there is no model to evaluate. Set estimator.density."
+        demand.Require "model to evaluate"
 
         let start =
             demand.MeanUtilities |> Option.fold (fun _ known -> Start.From known) Start.Cold

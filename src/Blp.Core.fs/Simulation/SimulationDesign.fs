@@ -29,6 +29,7 @@ type Simulation =
           Spending: bool
           Persistence: float option
           DemandShock: float
+          WeakSpread: float
           CostShock: float
           ShockCorrelation: float }
 

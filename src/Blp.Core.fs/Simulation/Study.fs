@@ -66,6 +66,10 @@ module internal Study =
     let covers (truth: float) (estimate: float) (error: float option) : float =
         error |> Option.fold (fun _ se -> flag (abs (estimate - truth) <= Gaussian.Critical * se)) nan
 
+    /// One if the estimate's own interval has both ends, and the truth between them.
+    let holds (truth: float) (estimate: Estimate) : float =
+        flag (estimate.Lower |> Option.exists ((>=) truth) && estimate.Upper |> Option.exists ((<=) truth))
+
     /// A fit that has not converged fails its replication.
     let converged (fit: Fit) : Fit =
         if fit.Converged then fit else Refuse.unsolved ("Not converged: " + fit.Stop + ".")

@@ -37,6 +37,7 @@ internal static partial class DesignFile
         ["survey.pi"] = Kind.Number,
         ["survey.second_choices"] = Kind.Flag,
         ["shocks.persistence"] = Kind.Number,
+        ["shocks.unequal_spread"] = Kind.Number,
         ["shocks.demand"] = Kind.Number,
         ["shocks.cost"] = Kind.Number,
         ["shocks.correlation"] = Kind.Number,
@@ -84,6 +85,7 @@ internal static partial class DesignFile
             .Apply(s.Integer("markets.firms"), SimulationModule.withFirms)
             .Apply(s.Number("markets.consumers"), SimulationModule.withConsumers)
             .Apply(s.Number("shocks.persistence"), SimulationModule.withPersistence)
+            .Apply(s.Number("shocks.unequal_spread"), SimulationModule.withUnequalSpread)
             .Apply(s.Integer("markets.seed"), SimulationModule.withSeed)
             .Apply(Tastes("demand.intercept")?[0], SimulationModule.withIntercept)
             .Apply(Tastes("demand.price")?[0], SimulationModule.withPriceCoefficient)

@@ -32,7 +32,7 @@ internal static class ResultsReader
         Figure[] Figures(string name) => Each(name, (key, value) => new Figure(key, Number(value)));
 
         var estimates = Each("parameters", (name, p) => new Estimate(
-            name, p.GetProperty("estimate").GetDouble(), Maybe(p, "se"), Maybe(p, "se_uncorrected"), Maybe(p, "lower"), Maybe(p, "upper"), Maybe(p, "posterior_sd")));
+            name, Number(p.GetProperty("estimate")), Maybe(p, "se"), Maybe(p, "se_uncorrected"), Maybe(p, "lower"), Maybe(p, "upper"), Maybe(p, "posterior_sd")));
         double[][] covariance = [.. root.GetProperty("covariance").EnumerateArray().Select(row => row.EnumerateArray().Select(Number).ToArray())];
         if (covariance.Length != estimates.Length || covariance.Any(row => row.Length != estimates.Length))
         {

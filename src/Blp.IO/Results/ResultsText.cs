@@ -62,7 +62,7 @@ internal static class ResultsText
     {
         (string Title, Func<Estimate, FSharpOption<double>?> Pick, bool Shown)[] all =
         [
-            ("estimate", e => e.Value, true),
+            ("estimate", e => e.Value, Array.Exists(found.Estimates, e => !double.IsNaN(e.Value))),
             ("std. error", e => e.StandardError, Array.Exists(found.Estimates, e => e.StandardError is not null)),
             ("uncorrected", e => e.UncorrectedError, Array.Exists(found.Estimates, e => e.UncorrectedError?.Value != e.StandardError?.Value)),
             ("posterior sd", e => e.PosteriorSd, Array.Exists(found.Estimates, e => e.PosteriorSd is not null)),
@@ -84,6 +84,22 @@ internal static class ResultsText
         var found = results.Findings;
         List<string[]> facts = [["Objective", Grid.Round(found.Objective, 8)], ["Converged", (found.Converged ? "yes: " : "NO: ") + found.Stop]];
         facts.RemoveAll(fact => fact[0] == "Objective" && double.IsNaN(found.Objective));
+        var zeros = results.Statistic("zero_shares") is var counted && !double.IsNaN(counted) ? counted : Math.Round(results.Statistic("zero_share") * results.Sample.Rows);
+        if (!double.IsNaN(zeros))
+        {
+            facts.Add(["Rows that sold nothing", $"{Text.whole(zeros)} ({Text.percent(zeros / results.Sample.Rows)})"]);
+        }
+
+        if (results.Statistic("zero_free_share") is var free && !double.IsNaN(free))
+        {
+            facts.Add(["Rows in cubes with no zeros", Text.percent(free)]);
+        }
+
+        if (results.Statistic("spread_t") is var spread && !double.IsNaN(spread))
+        {
+            facts.Add(["Spread test", $"t = {Grid.Round(spread, 3)}; above 4, the method's assumption fails"]);
+        }
+
         if (results.Statistic("hansen_j") is var j && !double.IsNaN(j))
         {
             facts.Add(["Hansen's J", $"{Grid.Round(j)} on {Text.count((int)results.Statistic("hansen_df"), "degree")} of freedom, p = {Grid.Round(results.Statistic("hansen_p"), 3)}"]);

@@ -207,8 +207,16 @@ let internal run (runtime: Runtime) (options: BoundsOptions) (observed: Problem)
     let setup, profiler, least = prepare runtime options observed
     let problem, parameters, cubes = setup.Problem, setup.Parameters, setup.Cubes
 
+    let zeroFree, units =
+        cubes.ZeroFree observed.Shares, snd (InequalitySetup.units observed)
+
+    let hasZeros = Array.contains 0.0 observed.Shares
+    let oneSided = hasZeros && zeroFree < Cubes.LeastZeroFree
+    // The minimiser then only reflects how far below a zero's bound was put.
+    let point (value: float) = if oneSided then nan else value
+
     let values, given =
-        Array.append least.Beta least.At.Theta, Parameters.ofProblem problem
+        Array.append least.Beta least.At.Theta |> Array.map point, Parameters.ofProblem problem
 
     let sets =
         [| for target in Target.select runtime problem parameters options.Profile do
@@ -226,7 +234,7 @@ let internal run (runtime: Runtime) (options: BoundsOptions) (observed: Problem)
                         high)
 
                target,
-               estimate,
+               point estimate,
                { set with
                    Pieces = target.Parameter |> Option.fold (fun pieces k -> List.map (opened k) pieces) set.Pieces } |]
 
@@ -253,9 +261,6 @@ let internal run (runtime: Runtime) (options: BoundsOptions) (observed: Problem)
 
     let naive, naiveWarnings = naiveFits runtime observed estimates
 
-    let zeroFree, units =
-        cubes.ZeroFree observed.Shares, snd (InequalitySetup.units observed)
-
     let findings =
         { Method = "bounds"
           Description =
@@ -275,7 +280,9 @@ let internal run (runtime: Runtime) (options: BoundsOptions) (observed: Problem)
           Objective = least.Statistic
           Converged = true
           Stop =
-            if least.Statistic = 0.0 then
+            if oneSided then
+                "the sets were found, but the data give no point estimate"
+            elif least.Statistic = 0.0 then
                 "every inequality holds on a set, whose middle is the estimate"
             else
                 "the criterion is at its least"
@@ -306,8 +313,10 @@ let internal run (runtime: Runtime) (options: BoundsOptions) (observed: Problem)
                      Column.wrap "statistic" (byTest _.Statistic)
                      Column.wrap "critical" (byTest _.Critical) ] |]
           Warnings =
-            [| if zeroFree < 0.1 && Array.contains 0.0 observed.Shares then
-                   $"Only {Text.percent zeroFree} of the rows lie in cubes with no zeros, so the data give almost no lower bounds on utility. The point estimate, and every answer from it, means little: read only the sets, or use estimator.method = \"counts\"."
+            [| if oneSided then
+                   $"The data give no lower bounds on utility: only {Text.percent zeroFree} of the rows lie in cubes with no zeros. There is therefore no point estimate, and no elasticities or mergers. The sets still hold, but say little. Use estimator.method = \"counts\"."
+               elif hasZeros && zeroFree < 0.2 then
+                   $"Only {Text.percent zeroFree} of the rows lie in cubes with no zeros, and only those bound utility from below. The point estimate, and every answer from it, is noisy: read the sets, and compare with estimator.method = \"counts\"."
                yield! observed.Warnings
                yield! bySet (fun target _ set -> setWarnings target.Name set) |> List.concat
                if cubes.Smallest < 10.0 then

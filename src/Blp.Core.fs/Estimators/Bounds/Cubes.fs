@@ -39,6 +39,10 @@ type internal Cubes =
         float (Array.filter isFree this.AtomOf).Length / float shares.Length
 
 module internal Cubes =
+    /// With less than this share of the rows in zero-free cubes, the data give no lower bounds to speak of.
+    [<Literal>]
+    let LeastZeroFree = 0.05
+
     /// A variable with no more values than this is taken as discrete.
     let private fewValues = 10
 
@@ -101,7 +105,8 @@ module internal Cubes =
             |> List.partition (fun (_, values) -> values.Count <= fewValues)
 
         [ for name in levels -> (Table.require "a category" name table).Categories.Codes ]
-        @ [ for _, values in discrete -> values.Codes ],
+        @ [ for _, values in discrete -> values.Codes ]
+        @ [ for _, effect in demand.Effects.Effects -> effect.Codes ],
         List.map fst continuous
 
     /// Centred, whitened by the symmetric root of their correlation, and mapped through Φ.

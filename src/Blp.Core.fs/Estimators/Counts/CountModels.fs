@@ -5,11 +5,16 @@ let logit (runtime: Runtime) (data: CountData) (design: CountDesign) (weights: f
     Multiplicative.solve runtime design weights (CountData.odds data) (CountData.start data design weights)
 
 /// log(π_j / π_0) = δ / (1 − ρ) + c log(π_nest / π_0) with c = −ρ / (1 − ρ), so the nest's log odds are one more regressor.
-let nestOdds (problem: Problem) (data: CountData) : float[] =
-    problem.Markets
-    |> Array.collect (fun market ->
+let withNests (problem: Problem) (data: CountData) : CountDesign =
+    let odds (market: Market) =
         market.Totals(0, Array.sub data.Sold market.First market.Count)
-        |> Array.map (fun inNest -> log (max (inNest - 1.0) 0.5 / (data.Outside[market.First] + 1.0))))
+        |> Array.map (fun inNest -> log (max (inNest - 1.0) 0.5 / (data.Outside[market.First] + 1.0)))
+
+    if problem.Tastes.Nested then
+        { data.Design with
+            Regressors = Array.append data.Design.Regressors [| Array.collect odds problem.Markets |] }
+    else
+        data.Design
 
 /// exp δ from the shares k / (n + 1) of the products that sold, and zero for the rest; and −∂δ/∂θ.
 let private inverted (runtime: Runtime) (problem: Problem) (data: CountData) (theta: float[]) : float[] * float[][] =

@@ -2,6 +2,10 @@
 [<RequireQualifiedAccess>]
 module Blp.Core.Counts
 
+/// The spread test rejects too often at the usual limit, so it warns only beyond this one.
+[<Literal>]
+let internal SpreadLimit = 4.0
+
 let internal check (errors: Errors) (problem: Problem) : unit =
     let spec, tastes = problem.Spec, problem.Tastes
 
@@ -97,13 +101,15 @@ let private spread
         ))
     |> Result.defaultValue nan
 
-/// The spread test alone, for a logit with the problem's linear terms. NaN if it cannot be run.
+/// The spread test, in a logit with the problem's linear terms and any nests' odds. NaN if it cannot be run.
 let internal spreadTest (runtime: Runtime) (problem: Problem) : float =
     Refuse.catch (fun () ->
         let data = CountData.ofProblem problem
         let weights = Multiplicative.weights runtime data.Design data.Sold data.Consumers
         let errors = if problem.Clusters.IsEmpty then Errors.Robust else Errors.Clustered
-        spread runtime errors problem data weights (CountModels.logit runtime data data.Design weights).Coefficients)
+        let design = CountModels.withNests problem data
+        let start = (CountModels.logit runtime data design weights).Coefficients
+        spread runtime errors problem { data with Design = design } weights start)
     |> Result.defaultValue nan
 
 /// The intercept that the rescaling stands for, and each row's part in its error.
@@ -137,13 +143,8 @@ let private estimates
         if problem.Tastes.Loadings.Length > 0 then
             CountModels.withTastes runtime problem data weights
         else
-            let nests =
-                if problem.Tastes.Nested then [| CountModels.nestOdds problem data |] else [||]
-
-            let design =
-                { data.Design with Regressors = Array.append data.Design.Regressors nests }
-
-            odds, design, CountModels.logit runtime data design weights, Array.zeroCreate nests.Length
+            let design = CountModels.withNests problem data
+            odds, design, CountModels.logit runtime data design weights, Array.zeroCreate problem.Tastes.Count
 
     let slopes =
         Array.zip
@@ -180,10 +181,10 @@ let private warnings
 
     let added = 0.5 * float problem.RowCount / Vectors.sum data.Sold
 
-    [ if statistic > 4.0 then
+    [ if statistic > SpreadLimit then
           $"The spread of unobserved quality moves with the instruments (t = {Text.number statistic}). The counts estimator assumes that it does not, so its slopes are biased. Compare with estimator.method = \"bounds\"."
       elif System.Double.IsNaN statistic then
-          "The counts estimator assumes that the spread of unobserved quality does not move with the instruments, and that was not tested: the test needs a plain logit, and enough products that sold twice."
+          "The counts estimator assumes that the spread of unobserved quality does not move with the instruments, and that was not tested: too few products sold twice."
       if problem.Tastes.Loadings.Length > 0 then
           "With random tastes the counts estimator inverts the shares of the products that sold, which is approximate."
       if problem.Tastes.Nested && (theta[0] < 0.0 || theta[0] >= 1.0) then
@@ -234,7 +235,7 @@ let internal run (runtime: Runtime) (errors: Errors) (problem: Problem) : Fit =
         if problem.Tastes.Count = 0 then
             spread runtime errors problem data weights fit.Coefficients
         else
-            nan
+            spreadTest runtime problem
 
     let zeros =
         float (data.Sold |> Array.filter ((=) 0.0)).Length / float problem.RowCount

@@ -66,39 +66,75 @@ let simulate (markets: int) (variant: string) (zeros: float) (runtime: Runtime) 
             spec
             (Table.put (Column.wrap "units" (Synthetic.sales seed consumers (Array.create markets 50) shares)) table)
 
-let private replicate (variant: string) (zeros: float) (runtime: Runtime) (seed: int) : (string * float) list =
-    let fit =
-        simulate 200 variant zeros runtime seed |> Counts.run runtime Errors.Robust
+let private advice (runtime: Runtime) (problem: Problem) (fit: Fit) : (string * float) list =
+    [ "spread warning", Study.flag (fit.Statistics["spread_t"] > Counts.SpreadLimit)
+      "counts recommended", Study.flag (fst (ZeroAdvice.recommend runtime problem) = "counts") ]
 
+let private replicate (variant: string) (zeros: float) (runtime: Runtime) (seed: int) : (string * float) list =
+    let problem = simulate 200 variant zeros runtime seed
+    let fit = Counts.run runtime Errors.Robust problem
     let price = (fit.TryFind "beta[prices]").Value
 
     [ "price", price.Value
       "price covered", Study.covers -1.0 price.Value price.StandardError
-      "spread warning", Study.flag (fit.Statistics["spread_t"] > 4.0) ]
+      yield! advice runtime problem fit ]
 
 /// Gandhi, Lu and Shi's design, in which the spread of ξ does move with the instrument.
-let private unequalSpread (runtime: Runtime) (seed: int) : (string * float) list =
-    let fit =
-        GandhiLuShiStudy.simulate runtime "exogenous" 11.0 seed |> Counts.run runtime Errors.Robust
+let private unequalSpread (spread: float) (runtime: Runtime) (seed: int) : (string * float) list =
+    let problem = GandhiLuShiStudy.simulate runtime "exogenous" spread seed
+    let fit = Counts.run runtime Errors.Robust problem
+    ("slope", (fit.TryFind "beta[x]").Value.Value) :: advice runtime problem fit
 
-    [ "slope", (fit.TryFind "beta[x]").Value.Value
-      "spread warning", Study.flag (fit.Statistics["spread_t"] > 4.0) ]
+/// Ten stores over 40 weeks, with five products whose characteristic and unobserved quality all stores share in a week.
+/// It gives the bounds' set for the slope, which is 1.
+let sharedShocks (clusters: string list) (runtime: Runtime) (seed: int) : Estimate =
+    let stream, rows = RandomStream(seed, Purpose.Simulation, 0), 40 * 10 * 5
+
+    let weekly (scale: float) =
+        let own = stream.Normals(40 * 5)
+        Vectors.init rows (fun i -> scale * own[i / 50 * 5 + i % 5])
+
+    let data =
+        Table.create
+            "the simulated data"
+            [ Column.wrap "market_ids" (Vectors.init rows (fun i -> float (i / 5)))
+              Column.wrap "week" (Vectors.init rows (fun i -> float (i / 50)))
+              Column.wrap "x" (weekly 1.0) ]
+
+    let spec = Spec.logit "1 + x"
+
+    let units =
+        Synthetic.shares runtime spec data [| -4.0; 1.0 |] (weekly 0.3) |> Synthetic.sales seed 5000.0 (Array.create 400 5)
+
+    let fit =
+        Table.put (Column.wrap "units" units) data
+        |> Problem.build runtime (spec |> Spec.withQuantity "units" "5000" |> Spec.withClusters clusters)
+        |> Bounds.run runtime { BoundsOptions.standard with Resamples = 99; CubeLevels = Some 5 }
+
+    (fit.TryFind "beta[x]").Value
 
 let cells () : Cell list =
-    [ for variant, percent in [ "logit", 20; "logit", 50; "logit", 75; "nests", 50; "taste", 50 ] ->
-          { Name = $"{variant} zeros={percent}"
-            Data = $"counts {variant} {percent}"
-            Replications = 400
-            PublishedReplications = 0
-            Run = replicate variant (float percent / 100.0)
-            Lines =
-              [ Study.line "1" "price" (Measure.Bias -1.0) nan
-                Study.line "1" "price covered" Measure.Rate nan
-                if variant = "logit" then
-                    Study.line "1" "spread warning" Measure.Rate nan ] } ]
-    @ [ { Name = "unequal-spread"
-          Data = "counts unequal"
+    let cell (name: string) (data: string) (run: Runtime -> int -> (string * float) list) (lines: Line list) =
+        { Name = name
+          Data = data
           Replications = 400
           PublishedReplications = 0
-          Run = unequalSpread
-          Lines = [ Study.line "2" "slope" (Measure.Bias 1.0) nan; Study.line "2" "spread warning" Measure.Rate nan ] } ]
+          Run = run
+          Lines = lines }
+
+    let rates (table: string) (names: string list) =
+        [ for name in names -> Study.line table name Measure.Rate nan ]
+
+    [ for variant, percent in [ "logit", 20; "logit", 50; "logit", 75; "nests", 50; "taste", 50 ] do
+          Study.line "1" "price" (Measure.Bias -1.0) nan
+          :: rates "1" [ "price covered"; "spread warning"; "counts recommended" ]
+          |> cell $"{variant} zeros={percent}" $"counts {variant} {percent}" (replicate variant (float percent / 100.0))
+      for spread in [ 5.0; 11.0; 17.0 ] do
+          Study.line "2" "slope" (Measure.Bias 1.0) nan :: rates "2" [ "spread warning"; "counts recommended" ]
+          |> cell $"unequal-spread xi={spread}" "counts unequal" (unequalSpread spread)
+      for name, clusters in [ "weeks", [ "week" ]; "markets", [] ] do
+          let run (runtime: Runtime) (seed: int) =
+              let set = sharedShocks clusters runtime seed
+              [ "set empty", Study.flag (set.Lower.IsNone && set.Upper.IsNone); "slope covered", Study.holds 1.0 set ]
+
+          cell $"shared-shocks {name}" "counts shared" run (rates "3" [ "set empty"; "slope covered" ]) ]

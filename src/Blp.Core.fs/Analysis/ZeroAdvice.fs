@@ -1,0 +1,54 @@
+/// Which of the two methods for zero sales suits some data. Each fails where the other works.
+module internal Blp.Core.ZeroAdvice
+
+/// The share of rows in zero-free cubes, with each absorbed effect as the dummies that the bounds would need.
+let private zeroFree (problem: Problem) : float =
+    Refuse.catch (fun () -> (Cubes.create problem None None).ZeroFree problem.Shares) |> Result.defaultValue 0.0
+
+/// The method, as the model file names it, and why.
+let recommend (runtime: Runtime) (problem: Problem) : string * string =
+    let spread = Counts.spreadTest runtime problem
+    let test = $"(t = {Text.number spread})"
+
+    if spread <= Counts.SpreadLimit then
+        "counts",
+        $"The sales are counts, and the spread of unobserved quality does not move with the instruments {test}, so the counts estimator applies."
+    else
+        let share = zeroFree problem
+        let cubes = $"{Text.percent share} of the rows lie in cubes with no zeros"
+
+        match spread > Counts.SpreadLimit, share >= Cubes.LeastZeroFree with
+        | true, true ->
+            "bounds",
+            $"The spread of unobserved quality moves with the instruments {test}, which would bias the counts estimator. The bounds allow for that, and {cubes}, which they need."
+        | true, false ->
+            "counts",
+            $"The bounds would give no estimate, because only {cubes}. The counts estimator gives one, but read it with care: the spread of unobserved quality moves with the instruments {test}, which biases it."
+        | false, true ->
+            "bounds",
+            $"The counts estimator's assumption cannot be tested on these sales, which must be counts with enough of them above one. The bounds need no such assumption, and {cubes}."
+        | false, false when problem.Consumers.IsSome && not (Refuse.catch (fun () -> CountData.ofProblem problem)).IsOk ->
+            "bounds",
+            $"The sales are not counts of consumers, which the counts estimator needs. Only {cubes}, so the bounds will give sets but no point estimate. If you can, give the number of purchases instead."
+        | false, false ->
+            "counts",
+            $"The bounds would give no estimate, because only {cubes}. The counts estimator gives one, though its assumption could not be tested."
+
+/// The problem, with a refusal of zeros that names one method.
+let advised (runtime: Runtime) (problem: Problem) : Problem =
+    match problem.ZeroFault with
+    | Some(BlpError.BadMarket(market, message)) when problem.Spec.Model.IsLogit && message.Contains Shares.EitherMethod ->
+        let method, reason = recommend runtime problem
+
+        let consumers =
+            if problem.Consumers.IsNone then " It needs data.consumers, the number of consumers behind the shares." else ""
+
+        { problem with
+            ZeroFault =
+                Some(
+                    BlpError.BadMarket(
+                        market,
+                        message.Replace(Shares.EitherMethod, $"Keep them with estimator.method = \"{method}\". {reason}{consumers}")
+                    )
+                ) }
+    | _ -> problem
