@@ -44,7 +44,7 @@ public sealed class Outcome
     public override string ToString() => Summary.ToString();
 }
 
-/// <summary>An answer with bootstrap intervals.</summary>
+/// <summary>An answer with intervals.</summary>
 public sealed class Intervals
 {
     private readonly Core.Intervals inner;

@@ -10,27 +10,29 @@ namespace Blp;
 /// </summary>
 public partial class Economy
 {
-    internal Economy(Core.Economy demand) => Demand = demand;
+    internal Economy(Core.Economy demand, Settings model) => (Demand, Model) = (demand, model);
+
+    internal Settings Model { get; }
 
     internal Core.Economy Demand { get; }
 
     internal Voice Voice { get; init; } = Voice.ModelFile;
 
     /// <summary>Only the markets with these ids. An id made of several columns has its parts joined by hyphens.</summary>
-    public Economy InMarkets(params string[] ids) => new(EconomyModule.inMarkets(ids, Demand).OrThrow()) { Voice = Voice };
+    public Economy InMarkets(params string[] ids) => Seeing(EconomyModule.inMarkets(ids, Demand).OrThrow());
 
     /// <summary>Only those of its markets that meet a condition, which must hold for all of a market's rows or for none.</summary>
     /// <param name="condition">Such as <c>year == 1998 and country == 'Germany'</c>.</param>
-    public Economy Where(string condition) => new(EconomyModule.where(condition, Demand).OrThrow()) { Voice = Voice };
+    public Economy Where(string condition) => Seeing(EconomyModule.where(condition, Demand).OrThrow());
 
     /// <summary>
     /// The same demand, whose outcomes gain their means weighted by sales (<c>weighted_</c>) and their changes in HHI. If the markets'
     /// sizes are known, they and the tables of markups, surplus and markets also gain totals (<c>total_</c>).
     /// </summary>
-    public Economy WithTotals() => new(EconomyModule.withTotals(Demand)) { Voice = Voice };
+    public Economy WithTotals() => Seeing(EconomyModule.withTotals(Demand));
 
     /// <summary>As <see cref="WithTotals"/>, with each market's potential consumers from this column. A model with quantities has them already.</summary>
-    public Economy WithSize(string column) => new(EconomyModule.withSize(column, Demand)) { Voice = Voice };
+    public Economy WithSize(string column) => Seeing(EconomyModule.withSize(column, Demand));
 
     /// <summary>One of this economy's answers by group: totals are added up, and prices, markups and the like are weighted by sales.</summary>
     /// <param name="answer">A table with a row for each product or market, such as <see cref="Markups"/>.</param>
@@ -39,7 +41,7 @@ public partial class Economy
 
     /// <summary>The same demand, answering with these threads, progress reports and cancellation.</summary>
     public Economy Using(int? threads = null, IProgress<Progress>? progress = null, CancellationToken cancellation = default) =>
-        new(EconomyModule.withRuntime(new Run(threads, progress, cancellation).ToCore(), Demand)) { Voice = Voice };
+        Seeing(EconomyModule.withRuntime(new Run(threads, progress, cancellation).ToCore(), Demand));
 
     /// <summary>Each product's <c>own_elasticity</c> and <c>outside_diversion</c>.</summary>
     public Table OwnElasticities() => Answer(Substitution.own(Demand));
@@ -86,22 +88,29 @@ public partial class Economy
     /// <param name="draws">The number of draws.</param>
     /// <param name="level">The intervals' coverage.</param>
     /// <param name="seed">The seed of the draws.</param>
-    public Intervals Bootstrap(Func<Economy, Table> question, int draws = 200, double level = 0.95, int seed = 0)
-    {
-        FSharpResult<Core.Table, BlpError> Ask(Core.Economy economy)
-        {
-            try
-            {
-                return FSharpResult<Core.Table, BlpError>.NewOk(question(new Economy(economy) { Voice = Voice }).Inner);
-            }
-            catch (BlpException e) when (economy.IsDraw)
-            {
-                return FSharpResult<Core.Table, BlpError>.NewError(BlpError.NewNotSolved(e.Message));
-            }
-        }
+    public Intervals Bootstrap(Func<Economy, Table> question, int draws = 200, double level = 0.95, int seed = 0) =>
+        new(Core.Bootstrap.intervals(draws, level, seed, Asking(question), Demand).OrThrow(Voice), Voice);
 
-        return new(Core.Bootstrap.intervals(draws, level, seed, FuncConvert.FromFunc<Core.Economy, FSharpResult<Core.Table, BlpError>>(Ask), Demand).OrThrow(Voice), Voice);
-    }
+    /// <summary>95% intervals for any answer of a GMM fit, which hold where a σ is weak or near zero. An end that the data do not bound is NaN.</summary>
+    /// <param name="question">As in <see cref="Bootstrap"/>.</param>
+    /// <param name="kind">Profile or robust.</param>
+    public Intervals Profile(Func<Economy, Table> question, IntervalKind kind = IntervalKind.Profile) =>
+        new(Profiles.ofAnswer(OptionsBuilder.ToIntervals(Words.Of(kind))!, Model.ToGmm(), Asking(question), Demand).OrThrow(Voice), Voice);
+
+    /// <summary>The same fit, as other questions see it.</summary>
+    internal Economy Seeing(Core.Economy demand) => new(demand, Model) { Voice = Voice };
+
+    private FSharpFunc<Core.Economy, FSharpResult<Core.Table, BlpError>> Asking(Func<Economy, Table> question) => FuncConvert.FromFunc((Core.Economy economy) =>
+    {
+        try
+        {
+            return FSharpResult<Core.Table, BlpError>.NewOk(question(Seeing(economy)).Inner);
+        }
+        catch (BlpException e) when (economy.IsDraw)
+        {
+            return FSharpResult<Core.Table, BlpError>.NewError(BlpError.NewNotSolved(e.Message));
+        }
+    });
 
     private Table Answer(FSharpResult<Core.Table, BlpError> result) => new(result.OrThrow(Voice)) { Voice = Voice };
 }

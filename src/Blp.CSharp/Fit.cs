@@ -36,7 +36,7 @@ public sealed record Parameter
 public sealed class Fit : Economy
 {
     internal Fit(Core.Fit inner, Results results, int? threads)
-        : base(EconomyModule.withRuntime(new Run(threads).ToCore(), EconomyModule.ofFit(inner))) => (Inner, Results) = (inner, results);
+        : base(EconomyModule.withRuntime(new Run(threads).ToCore(), EconomyModule.ofFit(inner)), results.Model) => (Inner, Results) = (inner, results);
 
     internal Core.Fit Inner { get; }
 
@@ -95,6 +95,11 @@ public sealed class Fit : Economy
     public static string Compare(TableFormat format, params (string Name, Fit Fit)[] fits) =>
         Grid.Render(writer => Table.Write(Comparison.Of([.. fits.Select(each => (each.Name, each.Fit.Results))], format == TableFormat.Csv), writer, format));
 
+    /// <summary>The same GMM fit with profile or robust intervals. Its <see cref="Details"/> gain the <c>intervals</c> and the <c>profile</c> behind them.</summary>
+    /// <param name="kind">Profile or robust.</param>
+    /// <param name="parameters">Those to find intervals for. With none named, all.</param>
+    public Fit WithIntervals(IntervalKind kind = IntervalKind.Profile, params string[] parameters) => WithIntervals(Demand.Runtime, kind, parameters);
+
     /// <summary>Tests restrictions jointly, such as <c>beta[x1] = beta[x2]</c>. One that is not linear is tested by the delta method.</summary>
     public TestResult Wald(params string[] restrictions)
     {
@@ -131,6 +136,15 @@ public sealed class Fit : Economy
 
     /// <summary>The results table, with any warnings.</summary>
     public override string ToString() => ResultsText.Render(Results, withWarnings: true, Voice);
+
+    /// <summary>The parameters whose usual interval cannot be trusted, and has not been replaced.</summary>
+    internal string[] Doubtful => ResultsText.Doubtful(Results.Findings);
+
+    internal Fit WithIntervals(Runtime runtime, IntervalKind kind, string[] parameters)
+    {
+        var inner = Profiles.ofParameters(runtime, OptionsBuilder.ToIntervals(Words.Of(kind))!, Model.ToGmm(), parameters, new Core.Fit(Results.Findings, Inner.Demand)).OrThrow(Voice);
+        return new(inner, Results with { Findings = inner.Findings }, Demand.Runtime.Threads) { Voice = Voice };
+    }
 
     /// <summary>A cluster's fit holds one rank's markets. This reads the data again, for questions about them all.</summary>
     internal Fit Rejoined(Run run) => Inner.Problem.Peers.IsAlone ? this : Reopened(Results, "this job", null, null, run);

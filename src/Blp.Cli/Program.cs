@@ -14,6 +14,7 @@ var root = new RootCommand("Estimates demand for differentiated products, and an
     EstimateCommand.Create(),
     MergerCommand.Create(),
     CounterfactualCommand.Create(),
+    IntervalsCommand.Create(),
     WaldCommand.Create(),
     WaldCommand.Distance(),
     WaldCommand.Multiplier(),

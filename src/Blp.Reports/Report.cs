@@ -21,7 +21,9 @@ public static class Report
 
     private static string Page(Fit fit, string? market)
     {
-        var (results, omitted, shown) = (fit.Results, new List<string>(), ShownMarket.Of(fit, market));
+        var (omitted, shown) = (new List<string>(), ShownMarket.Of(fit, market));
+        fit = Profiled(fit, omitted);
+        var results = fit.Results;
         string Drawn(IEnumerable<Func<Chart>> wanted) => string.Concat(wanted.Select(make =>
         {
             try
@@ -44,7 +46,7 @@ public static class Report
             <h1>Demand estimates</h1>
             <p class="lead">{Html.Escape(results.Findings.Description)}<br>{Html.Escape(ResultsText.Describe(results.Sample))}</p>
             {Html.Warnings(fit.Warnings)}
-            <h2>Estimates</h2>{Html.Of(Estimates(results.Findings))}{Html.Pairs(ResultsText.Facts(results))}{Details(results)}{Precision.ToHtml(fit)}
+            <h2>Estimates</h2>{Html.Of(Estimates(results.Findings))}{string.Concat(ResultsText.Footnotes(results, onCommandLine: true).Select(note => $"<p class=\"aside\">{Html.Escape(note)}</p>"))}{Html.Pairs(ResultsText.Facts(results))}{Details(results)}{Precision.ToHtml(fit)}
             <h2>Charts</h2><div class="charts">{charts}</div>{substitution}{Html.Warnings(omitted.Distinct())}
             <h2>Data</h2>{Html.Of(Grid.Of(DataSummary(fit.Inner.Problem), 4, MostRows).Worded())}
             <h2>To reproduce</h2>
@@ -57,10 +59,24 @@ public static class Report
             """);
     }
 
+    // A report's reader cannot run a command, so intervals that cannot be trusted are replaced here.
+    private static Fit Profiled(Fit fit, List<string> omitted)
+    {
+        try
+        {
+            return fit.Doubtful is [_, ..] names && fit.Results.Detail("intervals") is null ? fit.WithIntervals(IntervalKind.Profile, names) : fit;
+        }
+        catch (BlpException e)
+        {
+            omitted.Add("Profile intervals are left out. " + e.Message);
+            return fit;
+        }
+    }
+
     private static Grid Estimates(Core.Findings findings)
     {
         var grid = ResultsText.Estimates(findings).Worded();
-        return new([grid.Header[0], "What it measures", .. grid.Header[1..]], [false, .. grid.IsNumeric], grid.Rows.Select(row => (string[])[row[0], Headings.Meaning(row[0]), .. row[1..]]));
+        return new([grid.Header[0], "What it measures", .. grid.Header[1..]], [false, .. grid.IsNumeric], grid.Rows.Select(row => (string[])[row[0], Headings.Meaning(row[0].TrimEnd(' ', '*')), .. row[1..]]));
     }
 
     // A table that has no heading of its own here keeps the screen's, unless it is one that Precision puts in words.

@@ -82,3 +82,12 @@ let ``the bounds refuse clusters that split a market`` () =
     problemOf ({ problem.Spec with Absorb = [] } |> Spec.withClusters [ "product_ids" ]) problem.Source
     |> Bounds.estimate BoundsOptions.standard
     |> refused [ "data.cluster"; "whole markets" ]
+
+[<Fact>]
+let ``with zeros in every cube the bounds give no estimate, and no answers`` () =
+    let fit =
+        Bounds.estimateWith serial (BoundsOptions.withResamples 20 BoundsOptions.standard) (withSpread 0.0 1) |> ok
+
+    Assert.True(Array.forall System.Double.IsNaN (values fit))
+    warned "no lower bounds" fit.Warnings
+    Evaluation.ofFit fit |> refused [ "no point estimate"; "counts" ]

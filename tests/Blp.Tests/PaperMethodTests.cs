@@ -47,7 +47,9 @@ public sealed class PaperMethodTests : InFolder
     {
         fit.Save(At("fit.json"));
         var reopened = Fit.Load(At("fit.json"), products);
-        Assert.Equal(fit.ToString(), reopened.ToString());
+
+        // A fit that was opened from a file words its advice as the file would.
+        Assert.Equal(IO.ResultsText.Render(fit.Results, withWarnings: true), reopened.ToString());
         Assert.All(fit.OwnElasticities().Numbers("own_elasticity").Zip(reopened.OwnElasticities().Numbers("own_elasticity")), pair => Assert.Equal(pair.First, pair.Second, 1e-8));
     }
 }

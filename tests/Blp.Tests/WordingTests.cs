@@ -46,7 +46,7 @@ public sealed class WordingTests : InFolder
         Assert.Equal(error.Message, error.MessageIn(Core.Wording.ModelFile));
         Assert.Equal("Too few. Use Sieve.PsiDegree = 1, or new Bounds().", error.MessageIn(Core.Wording.CSharp));
         Assert.Equal("Too few. Use SieveOptions.withPsiDegree 1, or Bounds.estimate.", error.MessageIn(Core.Wording.FSharp));
-        Assert.Contains(("estimator.method", "\"bounds\""), Refused<DataException>(() => World.Model.Estimate(Zeros), "new Bounds()", "DemandModel.WithZerosDropped()").Settings);
+        Assert.Contains(("estimator.method", "\"counts\""), Refused<DataException>(() => World.Model.Estimate(Zeros), "new Counts()", "DemandModel.WithZerosDropped()").Settings);
     }
 
     [Fact]
@@ -86,7 +86,7 @@ public sealed class WordingTests : InFolder
         });
 
         var checkup = model.Check(Zeros, new Bounds());
-        Says(checkup.ToString(), "new Bounds()");
+        Says(checkup.ToString(), "new Counts()");
         Assert.NotEmpty(checkup.Problems);
         Assert.All([checkup.ToString(), .. checkup.Warnings, .. checkup.Problems.Select(problem => problem.Message)], text => Assert.DoesNotMatch(FileWords, text));
     }

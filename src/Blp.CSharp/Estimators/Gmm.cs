@@ -17,6 +17,19 @@ public enum Corrections
     Sampling = 2,
 }
 
+/// <summary>How 95% intervals are made.</summary>
+public enum IntervalKind
+{
+    /// <summary>The estimate plus and minus its standard errors. It is free, and too short where a σ is weak or near zero.</summary>
+    Wald,
+
+    /// <summary>The values at which the objective, minimised over everything else, rises too little to reject them.</summary>
+    Profile,
+
+    /// <summary>Andrews's (2018) set, which also holds with many weak instruments. It is slower, and often wider.</summary>
+    Robust,
+}
+
 /// <summary>What the estimators that rest on the GMM moments share.</summary>
 public abstract record MomentEstimator : Estimator
 {
@@ -74,7 +87,11 @@ public record Gmm : MomentEstimator
     /// <summary>Estimates, forms feasible optimal instruments from that estimate, and estimates again with them.</summary>
     public bool OptimalInstruments { get; init; }
 
+    /// <summary>How the parameters' intervals are made.</summary>
+    public IntervalKind Intervals { get; init; }
+
     internal override Settings ToSettings() => base.ToSettings()
+        .With("estimator.intervals", Intervals == IntervalKind.Wald ? null : Words.Of(Intervals))
         .With("estimator.steps", Steps)
         .With("estimator.initial_weights", UpdateWeightsFirst ? "start" : "2sls")
         .With("estimator.optimize", Optimize)

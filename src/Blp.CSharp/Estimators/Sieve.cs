@@ -86,6 +86,9 @@ public sealed record Sieve : Estimator
     /// <summary>The bootstrap samples behind intervals for the moments and bands for the density. The default is none.</summary>
     public int? Resamples { get; init; }
 
+    /// <summary>Whether a third step, with exact inversion, refines the distribution and gives it intervals. By default it is taken unless there are <see cref="Resamples"/>.</summary>
+    public bool? ThirdStep { get; init; }
+
     /// <summary>The seed of the starts and the bootstrap.</summary>
     public int? Seed { get; init; }
 
@@ -102,5 +105,6 @@ public sealed record Sieve : Estimator
         .With("estimator.starts", Starts)
         .With("estimator.max_iterations", MaxIterations)
         .With("estimator.resamples", Resamples)
+        .With("estimator.third_step", ThirdStep)
         .With("estimator.seed", Seed);
 }

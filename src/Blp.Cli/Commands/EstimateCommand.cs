@@ -81,17 +81,7 @@ internal static class EstimateCommand
             throw new ModelException("--report-market", "--report-market would have no effect without --report. Add --report FILE, or remove it.");
         }
 
-        (Option<string>, Action<string>)[] outputs = [(Out, FileKinds.RequireResults), (Draws, path => FileKinds.OfTable(path)), (Report, FileKinds.RequirePage)];
-        foreach (var (option, requireKind) in outputs)
-        {
-            if (Shell.Speaks && parsed.GetValue(option) is { } path)
-            {
-                Outputs.Require(path, taken);
-                requireKind(path);
-                taken.Add(path);
-            }
-        }
-
+        Outputs.RequireAll(parsed, taken, (Out, FileKinds.RequireResults), (Draws, path => FileKinds.OfTable(path)), (Report, FileKinds.RequirePage));
         return parsed.GetValue(Draws) is not null && model.Settings.Method() != "laplace"
             ? throw new ModelException("--draws", "Only the method 'laplace' has draws. Remove --draws, or set estimator.method.")
             : model;

@@ -1,3 +1,4 @@
+using System.CommandLine;
 using Blp.IO;
 
 namespace Blp.Cli;
@@ -5,6 +6,20 @@ namespace Blp.Cli;
 /// <summary>Checks output paths before the work starts.</summary>
 internal static class Outputs
 {
+    /// <summary>Checks each output that is given, against the inputs and the outputs before it.</summary>
+    public static void RequireAll(ParseResult parsed, List<string?> taken, params (Option<string> Option, Action<string> RequireKind)[] outputs)
+    {
+        foreach (var (option, requireKind) in outputs)
+        {
+            if (Shell.Speaks && parsed.GetValue(option) is { } path)
+            {
+                Require(path, taken);
+                requireKind(path);
+                taken.Add(path);
+            }
+        }
+    }
+
     /// <summary>Refuses a path that cannot be written, or that is one of the command's own inputs.</summary>
     public static void Require(string? path, IEnumerable<string?> inputs)
     {

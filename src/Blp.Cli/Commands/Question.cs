@@ -21,6 +21,8 @@ internal static class Question
 
     public static Option<int?> Draws { get; } = new("--bootstrap") { Description = "Adds 95% intervals from this many draws of the parameters.", HelpName = "N" };
 
+    public static Option<IntervalKind?> Intervals { get; } = new("--intervals") { Description = "Adds 95% intervals that hold where a sigma is weak or near zero. They need a GMM fit.", HelpName = "profile|robust" };
+
     public static Option<int> Seed { get; } = new("--seed") { Description = "The seed of the bootstrap.", HelpName = "N" };
 
     public static Option<string> Products { get; } = new("--products") { Description = "Where the products file is, if it has moved.", HelpName = "FILE" };
@@ -32,12 +34,17 @@ internal static class Question
     public static Command Create(string name, string description, Option[] own, Func<ParseResult, Fit, Economy, int> action)
     {
         var command = new Command(name, description) { Results };
-        Array.ForEach([.. own, Market, Where, Out, Format, Draws, Seed, Products, Agents, Pairs, Flags.Threads, Flags.Quiet], command.Add);
+        Array.ForEach([.. own, Market, Where, Out, Format, Draws, Intervals, Seed, Products, Agents, Pairs, Flags.Threads, Flags.Quiet], command.Add);
         command.SetAction(parsed =>
         {
             if (parsed.GetResult(Seed) is { Implicit: false } && parsed.GetValue(Draws) is null)
             {
                 throw new ModelException("--seed", "--seed would have no effect without --bootstrap. Give both, or neither.");
+            }
+
+            if (parsed.GetValue(Draws) is not null && parsed.GetValue(Intervals) is not null)
+            {
+                throw new ModelException("--intervals", "--intervals and --bootstrap are two ways to the same columns. Give one of them.");
             }
 
             Shell.OnOutOfMemory = ($"work out the table of blp {name}", "Ask for fewer markets with --market, use fewer --bootstrap draws or --threads");
@@ -53,7 +60,7 @@ internal static class Question
     /// <summary>The markets that the options name. If they name none, those that meet <paramref name="usual"/>, or else all.</summary>
     private static Economy Chosen(ParseResult parsed, Economy economy, string? usual)
     {
-        Economy Meeting(Economy among, string key, string condition) => new(IO.Interop.OrThrow(Core.EconomyModule.whereAs(key, condition, among.Demand))) { Voice = among.Voice };
+        Economy Meeting(Economy among, string key, string condition) => among.Seeing(IO.Interop.OrThrow(Core.EconomyModule.whereAs(key, condition, among.Demand)));
         if (parsed.GetValue(Market) is [_, ..] ids)
         {
             (economy, usual) = (economy.InMarkets(ids), null);
@@ -104,15 +111,14 @@ internal static class Question
     /// <summary>The answer, with intervals if they were asked for. <paramref name="known"/> saves asking again without them.</summary>
     public static Table Answer(ParseResult parsed, Economy economy, Func<Economy, Table> ask, Table? known = null)
     {
-        if (parsed.GetValue(Draws) is not { } draws)
-        {
-            return known ?? ask(economy);
-        }
-
-        var intervals = LiveProgress.Show(parsed.GetValue(Flags.Quiet), progress =>
-            economy.Using(parsed.GetValue(Flags.Threads), progress, Shell.Cancellation).Bootstrap(ask, draws, seed: parsed.GetValue(Seed)));
-        return intervals.Table;
+        Intervals Find(Economy each) =>
+            parsed.GetValue(Intervals) is { } kind ? each.Profile(ask, kind) : each.Bootstrap(ask, parsed.GetValue(Draws)!.Value, seed: parsed.GetValue(Seed));
+        return WantsIntervals(parsed)
+            ? LiveProgress.Show(parsed.GetValue(Flags.Quiet), progress => Find(economy.Using(parsed.GetValue(Flags.Threads), progress, Shell.Cancellation))).Table
+            : known ?? ask(economy);
     }
+
+    public static bool WantsIntervals(ParseResult parsed) => parsed.GetValue(Draws) is not null || parsed.GetValue(Intervals) is not null;
 
     /// <summary>Refuses, before the work, an --out that is an input, or whose name promises another format than it would hold.</summary>
     public static void RequireOut(ParseResult parsed, IEnumerable<string?> inputs)

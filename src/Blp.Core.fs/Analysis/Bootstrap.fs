@@ -2,21 +2,19 @@ namespace Blp.Core
 
 open System
 
-/// An answer with intervals.
-[<NoComparison; NoEquality>]
-type Intervals =
-    {
-        /// The answer, with `_lower` and `_upper` columns after each figure that depends on the estimates.
-        Table: Table
-        /// The draws that gave no answer, or only part of one. The intervals rest on the others.
-        FailedDraws: int
-        /// What to know before trusting the intervals.
-        Warnings: string list
-    }
-
 /// The parametric bootstrap: intervals for any answer, from the uncertainty in the estimates.
 [<RequireQualifiedAccess>]
 module Bootstrap =
+    /// For a σ at zero, the covariance of σ² with each parameter.
+    let private atZero (fit: Fit) (name: string) : (string -> float) option =
+        fit.Details.TryFind "variance_at_zero"
+        |> Option.bind (fun table ->
+            table.TryColumn name
+            |> Option.map (fun column other ->
+                Seq.init table.RowCount id
+                |> Seq.tryFind (fun row -> table.Columns[0].Text row = Some other)
+                |> Option.fold (fun _ row -> column.Number row) 0.0))
+
     /// The parameters of each draw: from the fit's own draws if it has them, or else from the estimates' normal distribution.
     let private sampler (fit: Fit) (parameters: Parameters) (seed: int) : int -> float[] =
         match fit.Details.TryFind "draws" with
@@ -40,34 +38,23 @@ module Bootstrap =
             let known (value: float) =
                 if Double.IsNaN value then 0.0 else value
 
+            let names, squared = parameters.Names, parameters.Names |> Array.map (atZero fit)
+
+            let covariance (a: int) (b: int) =
+                match squared[a], squared[b] with
+                | Some own, _ -> own names[b]
+                | _, Some own -> own names[a]
+                | _ -> fit.Covariance(positions[a], positions[b])
+
             let root =
-                Mat.semidefiniteRoot (
-                    Mat.init positions.Length positions.Length (fun a b ->
-                        known (fit.Covariance(positions[a], positions[b])))
-                )
+                Mat.semidefiniteRoot (Mat.init positions.Length positions.Length (fun a b -> known (covariance a b)))
 
             let centre = positions |> Array.map (fun k -> fit.Findings.Estimates[k].Value)
 
+            // What is normal for a σ at zero is its square, which stops at zero.
             fun draw ->
-                Vectors.plusScaled
-                    centre
-                    1.0
-                    (Mat.apply root (RandomStream(seed, Purpose.Bootstrap, draw).Normals centre.Length))
-
-    /// A draw's rows in the answer's order. A ranking, whose first column names its rows, may come in another.
-    let private aligned (answer: Table) (draw: Table) : Table =
-        match Seq.tryHead answer.Columns, Seq.tryHead draw.Columns with
-        | Some wanted, Some given when
-            not wanted.IsPlain && answer.RowCount = draw.RowCount && (answer.TryColumn "rank").IsSome
-            ->
-            let rows = dict [ for row in 0 .. draw.RowCount - 1 -> given.Text row, row ]
-            let names = Array.init answer.RowCount wanted.Text
-
-            if rows.Count = names.Length && Array.forall rows.ContainsKey names then
-                draw.Take(names |> Array.map (fun name -> rows[name]))
-            else
-                draw
-        | _ -> draw
+                Mat.apply root (RandomStream(seed, Purpose.Bootstrap, draw).Normals centre.Length)
+                |> Array.mapi (fun k move -> if squared[k].IsSome then sqrt (max 0.0 move) else centre[k] + move)
 
     let private run
         (draws: int)
@@ -85,7 +72,7 @@ module Bootstrap =
             Refuse.setting "bootstrap" "The bootstrap needs at least 20 draws, and a level between 0 and 1."
 
         let answer, problem = Refuse.orRaise (question economy), economy.Problem
-        let figures = answer.Columns |> Seq.filter _.IsPlain |> Seq.toArray
+        let figures = Redraw.columns answer
 
         Limits.requireCells
             (float draws * float answer.RowCount * float figures.Length)
@@ -99,22 +86,8 @@ module Bootstrap =
             Workers.mapCounting economy.Runtime "Bootstrap" draws (fun draw ->
                 let values = parameters.Clamp(sample draw)
 
-                let demand = Parameters.calibrate problem parameters values None
-
-                match
-                    question
-                        { economy with
-                            Demand = demand
-                            Runtime = Runtime.inner economy.Runtime
-                            IsDraw = true }
-                    |> Result.map (aligned answer)
-                with
-                | Ok table when table.RowCount = answer.RowCount && problem.Tastes.GreatestRho demand.Theta < 1.0 ->
-                    Some(
-                        figures |> Array.map (fun column -> (Table.require "in a draw" column.Name table).Values),
-                        values <> sample draw
-                    )
-                | _ -> None)
+                Redraw.figures question economy answer parameters values
+                |> Option.map (fun found -> found, values <> sample draw))
 
         let answered = answers |> Array.choose id |> Array.map fst
 
@@ -134,50 +107,43 @@ module Bootstrap =
                       parameters.Lower[k] < parameters.Upper[k]
                       && not (economy.Fit.Details.ContainsKey "draws")
                       && (economy.Fit.TryFind name).Value.StandardError.IsNone
+                      && (atZero economy.Fit name).IsNone
                   then
                       name ]
 
-        let withEnds (column: Column) =
-            let k = Array.IndexOf(figures, column)
+        let ends (k: int) =
+            let at (probability: float) =
+                Vectors.init answer.RowCount (fun row ->
+                    let seen =
+                        answered |> Array.map (fun values -> values[k][row]) |> Array.filter Double.IsFinite
 
-            let endAt (suffix: string) (probability: float) =
-                Column.wrap
-                    (column.Name + suffix)
-                    (Vectors.init answer.RowCount (fun row ->
-                        let seen =
-                            answered |> Array.map (fun values -> values[k][row]) |> Array.filter Double.IsFinite
+                    if 2 * seen.Length > draws then Resampling.quantile probability seen else nan)
 
-                        if 2 * seen.Length > draws then Resampling.quantile probability seen else nan))
+            let differs (values: float[][]) =
+                not (ReadOnlySpan(values[k]).SequenceEqual(ReadOnlySpan figures[k].Values))
 
-            let varies =
-                k >= 0
-                && (answered.Length = 0
-                    || answered
-                       |> Array.exists (fun values ->
-                           not (ReadOnlySpan(values[k]).SequenceEqual(ReadOnlySpan column.Values))))
-
-            if varies then
-                [ column; endAt "_lower" ((1.0 - level) / 2.0); endAt "_upper" ((1.0 + level) / 2.0) ]
+            if answered.Length = 0 || Array.exists differs answered then
+                Some(at ((1.0 - level) / 2.0), at ((1.0 + level) / 2.0))
             else
-                [ column ]
+                None
 
         // An interval rests on more than half of the draws, or is not given.
         let fewest = max (draws - failed) (draws / 2 + 1)
 
         let warnings =
             [ yield! answer.Warnings
-              yield! Caveats.ofErrors economy.Fit
+              yield! Caveats.ofErrors true economy.Fit
               yield! Resampling.tooFew 2 level fewest "Use more draws."
               if failed > 0 then
                   $"{failed} of the {draws} draws gave no answer, or only part of one, and the intervals rest on the others; where most failed, there is none. They are too short if the failures are the extreme draws."
+              if (failed > 0 || economy.Fit.Details.ContainsKey Doubts.Detail) && List.contains economy.Fit.Method [ "gmm"; "mpec" ] then
+                  "The bootstrap takes the estimates as normal, which is doubtful here. Ask for profile intervals instead (--intervals profile), which do not."
               if not unknown.IsEmpty then
                   $"The fit has no standard error for {Text.list unknown}, which every draw takes as known. The intervals may be too short."
               if bounded > 0 then
                   $"{bounded} of the {draws} draws fell outside a parameter's bounds, and were moved to the bound." ]
 
-        { Table = (Table.create answer.Name (Seq.collect withEnds answer.Columns)).Warned warnings
-          FailedDraws = failed
-          Warnings = warnings }
+        Redraw.withEnds answer ends failed warnings
 
     /// Asks the question at each of `draws` draws of the parameters, each made to fit the observed shares and prices,
     /// and takes percentile intervals at `level`.

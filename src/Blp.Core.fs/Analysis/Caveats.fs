@@ -2,18 +2,22 @@
 module internal Blp.Core.Caveats
 
 // Results files keep warnings as text, so they are told apart by their words. One that is not listed is always repeated.
+let private aboutWald =
+    [ "the usual interval does not hold at the boundary" ]
+
 let private aboutErrors =
-    [ "standard errors leave out"
+    aboutWald @ [
+      "standard errors leave out"
+      "standard errors may be far too small"
       "clustered standard errors tend"
       "the errors are not clustered"
-      "the usual interval does not hold at the boundary"
       "The bootstrap measures noise"
       "bootstrap samples did not converge"
       "The sets rest on resampling"
       "the limits are the most extreme ones" ]
 
 let private aboutTheRun =
-    [ "checkpoint"; "The naive fit"; "The merger was not simulated" ]
+    [ "checkpoint"; "The naive fit"; "The merger was not simulated"; "The usual interval cannot be trusted"; "The 95% set for"; "may be too short. Compare with the other kind" ]
 
 let private mentions (phrases: string list) (warning: string) =
     phrases |> List.exists (fun phrase -> warning.Contains(phrase, System.StringComparison.Ordinal))
@@ -28,7 +32,8 @@ let private repeat (keep: string -> bool) (fit: Fit) =
               "From the fit: " + warning ]
 
 /// The fit's warnings about its standard errors, which bear only on intervals.
-let ofErrors (fit: Fit) : string list = repeat (mentions aboutErrors) fit
+let ofErrors (takesNormal: bool) (fit: Fit) : string list =
+    repeat (fun warning -> mentions aboutErrors warning && (takesNormal || not (mentions aboutWald warning))) fit
 
 /// The fit's warnings that bear on any answer.
 let ofFit (economy: Economy) : string list =

@@ -16,7 +16,7 @@ type Checkup =
         Warnings: string list
     }
 
-/// Examines a problem without estimating it.
+/// Examines a problem before it is estimated.
 [<RequireQualifiedAccess>]
 module Checkup =
     let private describe (survey: SurveyPlan) : string =
@@ -34,7 +34,7 @@ module Checkup =
                     Variance.ofBlocks runtime Errors.Robust [ SurveyBlock.create survey problem ] start.Solution false
                     |> ignore
 
-    let private facts (problem: Problem) (zeros: int) : Table =
+    let private facts (problem: Problem) (zeros: int) (clusters: Table option) : Table =
         let range (show: float -> string) (values: float[]) =
             let low, high = Array.min values, Array.max values
 
@@ -68,30 +68,37 @@ module Checkup =
                Text.whole (
                    float (Array.sumBy (fun (equation: Equation) -> equation.Moments) problem.Equations + statistics)
                )
-               "parameters", Text.whole (Parameters.ofProblem problem).Count |]
+               "parameters", Text.whole (Parameters.ofProblem problem).Count
+               for table in Option.toList clusters do
+                   for row in 0 .. table.RowCount - 1 do
+                       let cell (k: int) = table.Columns[k]
+
+                       "errors clustered by " + (cell 0).Text(row).Value,
+                       $"up to {Text.number (round (10.0 * (cell 2).Number row) / 10.0)} times as large, for {(cell 3).Text(row).Value}; {Text.whole ((cell 1).Number row)} clusters" |]
 
         Table.create
             "the data"
             [ Column.ofLabels "item" (Array.map fst items); Column.ofLabels "value" (Array.map snd items) ]
 
-    /// The greatest share of any estimate's variance that each source makes up, at the starting values.
-    let private stakes (runtime: Runtime) (problem: Problem) : Correction -> float =
-        let options = { GmmOptions.standard with Steps = 1; Optimize = false }
+    /// A short fit. At the starting tastes alone, their misfit would pass for shocks that a market shares.
+    let private trial (runtime: Runtime) (method: string) (problem: Problem) : Fit option =
+        let errors = if problem.Clusters.IsEmpty then Errors.Robust else Errors.Clustered
 
-        let budget =
-            Refuse.catch (fun () ->
+        Refuse.catch (fun () ->
+            if method = "counts" && problem.Tastes.Loadings.Length = 0 then
+                Counts.run runtime errors problem
+            else
                 problem.ZeroFault |> Option.iter Refuse.because
 
-                let atStart =
-                    { problem with
-                        Tastes = { problem.Tastes with Start = Starts.theta problem }
-                        Spec = { problem.Spec with Recover = None } }
+                { problem with Spec = { problem.Spec with Recover = None } }
+                |> Gmm.run runtime { GmmOptions.standard with Steps = 1; MaxIterations = 10; Errors = errors })
+        |> Result.toOption
 
-                (Gmm.run runtime options atStart).Details.TryFind "error_budget")
-
+    /// The greatest share of any estimate's variance that a source makes up.
+    let private stakes (budget: Table option) : Correction -> float =
         fun source ->
             match budget with
-            | Ok(Some table) ->
+            | Some table ->
                 (Table.require "in the budget" (ErrorBudget.name source) table).Values
                 |> Array.filter System.Double.IsFinite
                 |> Array.fold max 0.0
@@ -103,12 +110,14 @@ module Checkup =
         let zeros, sources =
             (problem.Shares |> Array.filter ((=) 0.0)).Length, Corrections.present problem
 
-        let keepsZeros, stake =
-            zeros > 0 && problem.Spec.Model.IsLogit,
-            (if sources.IsEmpty then (fun _ -> nan) else stakes runtime problem)
+        let keepsZeros = zeros > 0 && problem.Spec.Model.IsLogit
 
         let method, reason =
             if keepsZeros then ZeroAdvice.recommend runtime problem else "gmm", ""
+
+        let fit = trial runtime method problem
+        let detail (name: string) = fit |> Option.bind _.Details.TryFind(name)
+        let stake = stakes (detail "error_budget")
 
         let matters (source: Correction) =
             if System.Double.IsNaN(stake source) then
@@ -119,7 +128,7 @@ module Checkup =
         let smallest =
             problem.Markets |> Array.fold (fun fewest market -> min fewest market.Count) System.Int32.MaxValue
 
-        { Facts = facts problem zeros
+        { Facts = facts problem zeros (detail "clusters")
           Method = method
           Corrections = if keepsZeros then [] else List.filter matters sources
           Reasons =
@@ -148,7 +157,7 @@ module Checkup =
                       + (if System.Double.IsNaN(stake source) then
                              ""
                          else
-                             $" At the starting values, {ErrorBudget.name source} error is up to {Text.percent (stake source)} of an estimate's variance.")
+                             $" In a trial fit, {ErrorBudget.name source} error is up to {Text.percent (stake source)} of an estimate's variance.")
 
                   if
                       List.contains Correction.Simulation sources
@@ -168,7 +177,7 @@ module Checkup =
                       && not problem.Tastes.Nested
                   then
                       $"Every market has at least {smallest} products, enough for estimator.method = \"sieve\" to check whether tastes are normal." ]
-          Warnings = problem.Warnings }
+          Warnings = problem.Warnings @ (fit |> Option.fold (fun _ own -> List.filter ClusterCheck.isItsWarning own.Warnings) []) }
 
-    /// Describes the data and recommends an estimator. It solves the model once, at its starting values.
+    /// Describes the data and recommends an estimator. It takes up to ten iterations of a fit.
     let ofProblem (problem: Problem) : Checkup = run Runtime.standard problem

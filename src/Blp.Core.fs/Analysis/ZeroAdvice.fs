@@ -7,17 +7,19 @@ let private zeroFree (problem: Problem) : float =
 
 /// The method, as the model file names it, and why.
 let recommend (runtime: Runtime) (problem: Problem) : string * string =
-    let spread = Counts.spreadTest runtime problem
+    let spread = SpreadTest.alone runtime problem
     let test = $"(t = {Text.number spread})"
 
-    if spread <= Counts.SpreadLimit then
+    if problem.Consumers.IsNone then
+        "counts", "It suits most scanner data, and these cannot be examined until the number of consumers is known."
+    elif spread <= SpreadTest.Limit then
         "counts",
         $"The sales are counts, and the spread of unobserved quality does not move with the instruments {test}, so the counts estimator applies."
     else
         let share = zeroFree problem
         let cubes = $"{Text.percent share} of the rows lie in cubes with no zeros"
 
-        match spread > Counts.SpreadLimit, share >= Cubes.LeastZeroFree with
+        match spread > SpreadTest.Limit, share >= Cubes.LeastZeroFree with
         | true, true ->
             "bounds",
             $"The spread of unobserved quality moves with the instruments {test}, which would bias the counts estimator. The bounds allow for that, and {cubes}, which they need."
@@ -27,7 +29,7 @@ let recommend (runtime: Runtime) (problem: Problem) : string * string =
         | false, true ->
             "bounds",
             $"The counts estimator's assumption cannot be tested on these sales, which must be counts with enough of them above one. The bounds need no such assumption, and {cubes}."
-        | false, false when problem.Consumers.IsSome && not (Refuse.catch (fun () -> CountData.ofProblem problem)).IsOk ->
+        | false, false when not (Refuse.catch (fun () -> CountData.ofProblem problem)).IsOk ->
             "bounds",
             $"The sales are not counts of consumers, which the counts estimator needs. Only {cubes}, so the bounds will give sets but no point estimate. If you can, give the number of purchases instead."
         | false, false ->

@@ -6,25 +6,18 @@ open MathNet.Numerics
 type internal Inferred =
     { Estimates: Estimate[]
       Covariance: Mat
+      /// (G'WG)⁻¹G'W / √N.
+      Response: Mat
       Details: (string * Table) list
       Warnings: string list }
 
 /// Standard errors, intervals and tests at a GMM estimate.
 module internal Inference =
     let private boundaryWarnings (problem: Problem) (parameters: Parameters) (estimates: Estimate[]) : string list =
-        let names (test: int -> Estimate -> bool) =
-            [ for k in 0 .. estimates.Length - 1 do
-                  if not (parameters.IsFixed k) && test k estimates[k] then
-                      estimates[k].Name ]
+        let names = List.map (Array.get parameters.Names)
 
-        // Near zero the moments are linear in σ², whose t-ratio is half that of σ.
-        let nearZero =
-            names (fun k e ->
-                Parameters.isStandardDeviation problem parameters k
-                && e.StandardError |> Option.forall (fun se -> abs e.Value < 2.0 * Gaussian.Critical * se))
-
-        let atBound =
-            names (fun k e -> e.Value <= parameters.Lower[k] || e.Value >= parameters.Upper[k])
+        let nearZero, atBound =
+            names (Doubts.nearZero problem parameters estimates), names (Doubts.atBound parameters estimates)
 
         [ if not nearZero.IsEmpty then
               "The data do not rule out zero for "
@@ -105,6 +98,28 @@ module internal Inference =
                   $"""Hansen's test rejects the model: J is {Text.number statistic} on {Text.count (int freedom) "degree"} of freedom, so p is below 0.001. The moments disagree with one another, and the estimates depend on how they are weighted. Look for an instrument that is not exogenous, an omitted effect or taste, or errors that need clustering.""" ]
         | _ -> [], []
 
+    /// The detail `variance_at_zero`: for each σ at zero, the covariance of σ² with every parameter. It has no standard error
+    /// of its own, yet the bootstrap must not take it as known.
+    let private atZero (problem: Problem) (parameters: Parameters) (optimum: Optimum) (signs: float[]) (variance: Mat) =
+        let free = parameters.Free
+
+        match free |> Array.filter (Parameters.vanishes problem parameters optimum.Values) with
+        | flat when flat.Length > 0 && problem.Spec.Model.IsLogit && optimum.Searched ->
+            let response, _ =
+                Variance.sensitivity problem.AllRows optimum.Root (Mat.pickColumns free optimum.Jacobian)
+
+            let covariance = Mat.sandwich response variance
+            let sign (k: int) = if Array.contains k flat then 1.0 else signs[k]
+
+            [ "variance_at_zero",
+              Table.create
+                  "the covariances of sigma squared"
+                  [ Column.ofLabels "parameter" (Array.map (Array.get parameters.Names) free)
+                    for k in flat do
+                        let own = System.Array.IndexOf(free, k)
+                        Column.wrap parameters.Names[k] (free |> Array.mapi (fun i l -> sign l * covariance.At(i, own))) ] ]
+        | _ -> []
+
     /// The estimates with their errors, and the error budget.
     let infer (problem: Problem) (parameters: Parameters) (optimum: Optimum) : Inferred =
         let signs = Parameters.signs problem parameters optimum.Values
@@ -128,5 +143,6 @@ module internal Inference =
 
         { Estimates = estimates
           Covariance = covariance
-          Details = budget
+          Response = response
+          Details = budget @ atZero problem parameters optimum signs corrected
           Warnings = warnings @ indefinite @ notes @ boundaryWarnings problem parameters estimates }

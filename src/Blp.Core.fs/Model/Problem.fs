@@ -17,6 +17,8 @@ type Problem =
             Ownership: Ownership option
             Products: Categories option
             Clusters: (string * Categories) list
+            /// See `KnownIds`.
+            Ids: Lazy<(string * Categories) list>
             /// How many consumers stand behind each market's shares.
             Consumers: float[] option
             /// The columns whose levels have coefficients of their own.
@@ -358,6 +360,7 @@ module Problem =
           Ownership = firms |> Option.map (OwnershipColumns.ownership spec table markets)
           Products = products
           Clusters = spec.Clusters |> List.map (fun name -> name, Categories.ofColumns "data.cluster" [ name ] table)
+          Ids = lazy (KnownIds.ofModel spec table demand.Value.Effects.Effects)
           Consumers = consumers.Value
           Categorical =
             [ for key, source in ModelColumns.formulas spec do

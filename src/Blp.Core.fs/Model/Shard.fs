@@ -112,6 +112,7 @@ let take (problem: Problem) (link: IRanks) (ranks: int) (rank: int) : Problem =
                 | [], Some usual -> [ ModelColumns.UsualClusters, usual.Categories ]
                 | named, _ -> named
             )
+        Ids = System.Lazy<_>(ownGroups problem.Ids.Value)
         Consumers = problem.Consumers |> Option.map (fun all -> all[bounds[rank] .. bounds[rank + 1] - 1])
         Recovered = ownTerms problem.Recovered
         Random = ownTerms problem.Random

@@ -39,7 +39,8 @@ let private fit (markets: int) : unit =
     |> Result.bind (Economy.ofFit >> Economy.withRuntime runtime >> Summary.ofEconomy)
     |> ignore
 
-let small () : unit = fit 3
+/// With just enough markets for the batched kernels.
+let small () : unit = fit 16
 
-/// With enough markets for the batched kernels, and enough rows to be factored in blocks.
+/// With enough rows to be factored in blocks.
 let large () : unit = fit 350

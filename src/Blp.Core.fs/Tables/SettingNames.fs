@@ -114,6 +114,8 @@ let rows () : (string * string * string) list =
       "estimator.seed",
       "Gmm.Seed|Laplace.Seed|Bounds.Seed|Sieve.Seed",
       "GmmOptions.withSeed|BoundsOptions.withSeed|SieveOptions.withSeed"
+      "estimator.intervals", "Gmm.Intervals:IntervalKind", "GmmOptions.withIntervals:IntervalKind"
+      "estimator.third_step", "Sieve.ThirdStep", "SieveOptions.withThirdStep"
       "estimator.optimal_instruments", "Gmm.OptimalInstruments", "GmmOptions.withOptimalInstruments"
       "estimator.optimal_instruments = true", "Gmm.OptimalInstruments = true", "GmmOptions.withOptimalInstruments"
       "estimator.corrections",

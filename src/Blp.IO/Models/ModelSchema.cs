@@ -23,9 +23,9 @@ internal static class ModelSchema
 
     private static readonly string[] MomentKeys = ["errors", "corrections", "max_iterations", "starts", "seed"];
 
-    private static readonly string[] GmmKeys = [.. MomentKeys, "steps", "initial_weights", "optimize", "optimal_instruments"];
+    private static readonly string[] GmmKeys = [.. MomentKeys, "steps", "initial_weights", "optimize", "optimal_instruments", "intervals"];
 
-    private static readonly string[] DensityKeys = ["density_terms", "density_penalty", "criterion", "starts", "max_iterations", "resamples", "seed"];
+    private static readonly string[] DensityKeys = ["density_terms", "density_penalty", "criterion", "starts", "max_iterations", "resamples", "third_step", "seed"];
     private static readonly string[] BoundsCriteria = ["plain", "sum", "max"];
     private static readonly string[] SieveCriteria = ["md", "gmm1", "gmm2"];
 
@@ -123,6 +123,8 @@ internal static class ModelSchema
         ["estimator.starts"] = Kind.Integer,
         ["estimator.seed"] = Kind.Integer,
         ["estimator.optimal_instruments"] = Kind.Flag,
+        ["estimator.intervals"] = Kind.OneOf("wald", "profile", "robust"),
+        ["estimator.third_step"] = Kind.Flag,
         ["estimator.corrections"] = Kind.Texts with { Choices = ["simulation", "sampling"] },
         ["estimator.chains"] = Kind.Integer,
         ["estimator.warmup"] = Kind.Integer,

@@ -15,6 +15,7 @@ internal static class OptionsBuilder
         .Apply(s.Integer("estimator.starts"), GmmOptionsModule.withStarts)
         .Apply(s.Integer("estimator.seed"), GmmOptionsModule.withSeed)
         .ApplyIf(s.Flag("estimator.optimal_instruments") == true, GmmOptionsModule.withOptimalInstruments)
+        .Apply(ToIntervals(s.Text("estimator.intervals")), GmmOptionsModule.withIntervals)
         .Apply(s.Integer("estimator.max_iterations"), GmmOptionsModule.withMaxIterations);
 
     public static LaplaceOptions ToLaplace(this Settings s)
@@ -54,6 +55,7 @@ internal static class OptionsBuilder
         .Apply(s.Text("estimator.criterion") switch { "md" => SieveCriterion.MinimumDistance, "gmm1" => SieveCriterion.Gmm1, _ => null }, SieveOptionsModule.withCriterion)
         .Apply(s.Integer("estimator.starts"), SieveOptionsModule.withStarts)
         .Apply(s.Integer("estimator.max_iterations"), SieveOptionsModule.withMaxIterations)
+        .Apply(s.Flag("estimator.third_step"), SieveOptionsModule.withThirdStep)
         .Apply(s.Integer("estimator.resamples"), SieveOptionsModule.withResamples)
         .Apply(s.Integer("estimator.seed"), SieveOptionsModule.withSeed);
 
@@ -82,6 +84,14 @@ internal static class OptionsBuilder
     public static Change? ToMerger(this Settings s) => s.Rows("merger.firms")?.Aggregate(
         ChangeModule.withSavings(s.Number("merger.savings") ?? 0, ChangeModule.none),
         (change, firms) => ChangeModule.merging(Array.ConvertAll(firms, Settings.AsText), change));
+
+    public static IntervalKind? ToIntervals(string? word) => word switch
+    {
+        "wald" => IntervalKind.Wald,
+        "profile" => IntervalKind.Profile,
+        "robust" => IntervalKind.Robust,
+        _ => null,
+    };
 
     private static TasteDensity? ToDensity(string? word) => word switch
     {

@@ -58,8 +58,34 @@ internal static class ResultsText
         $"{Text.count(sample.Rows, "row")} in {Text.count(sample.Markets, "market")}"
         + (sample.Agents > 0 ? $"; {Text.count(sample.Agents, "agent")} a market, from {sample.Integration}" : "");
 
+    /// <summary>The parameters whose usual interval cannot be trusted, and has not been replaced.</summary>
+    public static string[] Doubtful(Findings found) => [.. Named(found, Doubts.Detail).Except(Named(found, "intervals"))];
+
+    /// <summary>What the estimates' table leaves unsaid about its intervals.</summary>
+    public static IEnumerable<string> Footnotes(Results results, bool onCommandLine)
+    {
+        if (results.Detail("intervals") is { } table)
+        {
+            var kind = table.Columns[1].Label(0);
+            yield return table.RowCount >= results.Findings.Estimates.Count(e => e.StandardError is not null)
+                ? $"These are {kind} intervals."
+                : $"Those of {Text.list(Named(results.Findings, "intervals"))} are {kind} intervals.";
+        }
+
+        if (results.Statistic("critical_value") is var critical && !double.IsNaN(critical))
+        {
+            yield return $"With so few clusters, the critical value is {Grid.Round(critical, 3)}, not 1.96.";
+        }
+
+        if (Doubtful(results.Findings).Length > 0)
+        {
+            yield return $"* This interval cannot be trusted. {(onCommandLine ? "blp intervals RESULTS" : "Fit.WithIntervals")} gives one that can.";
+        }
+    }
+
     public static Grid Estimates(Findings found)
     {
+        var doubtful = Doubtful(found);
         (string Title, Func<Estimate, FSharpOption<double>?> Pick, bool Shown)[] all =
         [
             ("estimate", e => e.Value, Array.Exists(found.Estimates, e => !double.IsNaN(e.Value))),
@@ -71,7 +97,7 @@ internal static class ResultsText
         ];
         var columns = Array.FindAll(all, column => column.Shown);
         var level = Text.percent(Array.Find(found.Statistics, pair => pair.Item1 == "level")?.Item2 ?? 0.95);
-        string[] Row(Estimate e) => [e.Name, .. Array.ConvertAll(columns, column => column.Pick(e) is { } value ? Grid.Round(value.Value) : "-")];
+        string[] Row(Estimate e) => [doubtful.Contains(e.Name) ? e.Name + " *" : e.Name, .. Array.ConvertAll(columns, column => column.Pick(e) is { } value ? Grid.Round(value.Value) : "-")];
         return new(
             ["parameter", .. Array.ConvertAll(columns, column => column.Title is "lower" or "upper" ? $"{level} {column.Title}" : column.Title)],
             [false, .. Array.ConvertAll(columns, _ => true)],
@@ -128,6 +154,7 @@ internal static class ResultsText
         writer.WriteLine(Grid.Printable(Describe(results.Sample)));
         writer.WriteLine();
         Estimates(results.Findings).WriteText(writer);
+        Footnotes(results, voice?.Wording.IsModelFile != false).ToList().ForEach(note => writer.WriteLine(Grid.Printable(note)));
         writer.WriteLine();
         var facts = Facts(results);
         var width = facts.Max(fact => fact[0].Length) + 2;
@@ -148,4 +175,7 @@ internal static class ResultsText
             Array.ForEach(results.Findings.Warnings, warning => writer.WriteLine("Warning: " + Grid.Printable(voice?.Say(warning) ?? warning)));
         }
     });
+
+    private static string[] Named(Findings found, string detail) =>
+        Array.Find(found.Details, pair => pair.Item1 == detail)?.Item2.Columns[0] is { } names ? [.. Enumerable.Range(0, names.Length).Select(row => names.Label(row)!)] : [];
 }

@@ -32,9 +32,11 @@ internal sealed class MergerCase
         var needed = economy.SavingsNeeded(change);
         SavingsByFirm = PartiesFirst(economy.AddUp(needed, "firm"), "firm").Where(row => row < Parties.Length);
         Pressure = PartiesFirst(economy.AddUp(economy.PricingPressureOnParties(Parties), "firm"), "firm");
-        HasIntervals = options.Draws is not null;
-        headlines = options.Draws is { } draws
-            ? economy.Bootstrap(each => Headlines(each, each.Simulate(change)), draws, seed: options.Seed).Table
+        HasIntervals = options.Draws is not null || options.Intervals is not null;
+        Kind = options.Intervals ?? (HasIntervals && Fit.Details.ContainsKey(Core.Doubts.Detail) ? IntervalKind.Profile : null);
+        Table Ask(Economy each) => Headlines(each, each.Simulate(change));
+        headlines = Kind is { } kind ? economy.Profile(Ask, kind).Table
+            : options.Draws is { } draws ? economy.Bootstrap(Ask, draws, seed: options.Seed).Table
             : Headlines(economy, Outcome);
         RemedyColumn = options.DivestBy ?? "product";
         (Remedies, NoRemedies) = Rank(options.DivestBy);
@@ -45,6 +47,9 @@ internal sealed class MergerCase
     }
 
     public Core.Fit Fit { get; }
+
+    /// <summary>The kind of the intervals, unless they are the bootstrap's.</summary>
+    public IntervalKind? Kind { get; }
 
     public string[] Parties { get; }
 

@@ -10,8 +10,11 @@ public sealed class MergerReview(Economy economy, params string[] firms)
     /// <summary>The fraction by which the merging firms' marginal costs fall.</summary>
     public double Savings { get; init; }
 
-    /// <summary>The draws of the parameters for 95% intervals. Without them the review has none, and says so.</summary>
+    /// <summary>The draws of the parameters for 95% intervals. If the fit's usual intervals cannot be trusted, profile ones take their place.</summary>
     public int? Draws { get; init; }
+
+    /// <summary>Profile or robust intervals. With neither these nor <see cref="Draws"/>, the review has none, and says so.</summary>
+    public IntervalKind? Intervals { get; init; }
 
     /// <summary>The seed of the draws.</summary>
     public int Seed { get; init; }

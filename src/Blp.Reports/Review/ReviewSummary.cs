@@ -96,7 +96,7 @@ internal sealed class ReviewSummary(MergerCase merger, Money money)
     private string Certainty()
     {
         var basis = merger.IsCalibrated ? "The model was calibrated to a few given figures, such as margins, and not estimated. It has no statistical margin of error, and is only as good as those figures."
-            : merger.HasIntervals ? "The ranges are 95% intervals for the statistical error in estimated demand. They do not allow for the model being wrong."
+            : merger.HasIntervals ? $"The ranges are 95% {(merger.Kind is { } kind ? Words.Of(kind) + " " : "")}intervals for the statistical error in estimated demand. They do not allow for the model being wrong."
             : "These are best estimates, and no margin of error was computed for them.";
         var doubts = (merger.Fit.Converged ? "" : " The estimation did not converge, so do not rely on these figures.")
             + (merger.Outcome.FailedMarkets.Count > 0 ? " In some markets the predicted prices are not ones that every firm would keep." : "")

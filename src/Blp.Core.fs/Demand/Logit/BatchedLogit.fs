@@ -81,14 +81,14 @@ type internal BatchedLogit(tastes: Tastes) =
 
         worst
 
-    /// Whether batches are the faster way for this problem. Their code takes some milliseconds to compile.
+    /// Whether batches are the faster way for this problem.
     static member Suits(problem: Problem) : bool =
         problem.Spec.Model.IsLogit
         && not problem.Tastes.Nested
         && problem.Tastes.Loadings.Length > 0
         && problem.Tastes.IsLinear
         && problem.Markets[0].Agents.Pairs.IsNone
-        && problem.Peers.Sum(float problem.MarketCount) >= 128.0
+        && problem.Peers.Sum(float problem.MarketCount) >= 16.0
         && problem.LargestMarket <= 32
         && problem.LargestMarket * problem.AgentCount <= 5000
 

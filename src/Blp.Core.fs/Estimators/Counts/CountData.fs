@@ -72,3 +72,14 @@ module internal CountData =
     let start (data: CountData) (design: CountDesign) (weights: float[]) : float[] =
         Vectors.init data.Sold.Length (fun row -> log ((data.Sold[row] + 0.5) / (data.Outside[row] + 0.5)))
         |> Multiplicative.twoStage design weights
+
+    /// The covariance of estimates, from each row's part in their errors.
+    let covariance (problem: Problem) (errors: Errors) (influence: float[][]) : Mat =
+        let parts =
+            if errors.IsClustered then
+                Array.map (Levels.totals (snd (Variance.clusters problem).Head)) influence
+            else
+                influence
+
+        let count = float parts[0].Length
+        Mat.init parts.Length parts.Length (fun a b -> Vectors.dot parts[a] parts[b] * count / (count - 1.0))

@@ -5,10 +5,11 @@ let logit (runtime: Runtime) (data: CountData) (design: CountDesign) (weights: f
     Multiplicative.solve runtime design weights (CountData.odds data) (CountData.start data design weights)
 
 /// log(π_j / π_0) = δ / (1 − ρ) + c log(π_nest / π_0) with c = −ρ / (1 − ρ), so the nest's log odds are one more regressor.
-let withNests (problem: Problem) (data: CountData) : CountDesign =
+/// The sales that the outcome counts, `own` of them, are left out of the nest's.
+let withNests (own: float) (problem: Problem) (data: CountData) : CountDesign =
     let odds (market: Market) =
         market.Totals(0, Array.sub data.Sold market.First market.Count)
-        |> Array.map (fun inNest -> log (max (inNest - 1.0) 0.5 / (data.Outside[market.First] + 1.0)))
+        |> Array.map (fun inNest -> log (max (inNest - own) 0.5 / (data.Outside[market.First] + own)))
 
     if problem.Tastes.Nested then
         { data.Design with

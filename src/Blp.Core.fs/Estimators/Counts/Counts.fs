@@ -2,10 +2,6 @@
 [<RequireQualifiedAccess>]
 module Blp.Core.Counts
 
-/// The spread test rejects too often at the usual limit, so it warns only beyond this one.
-[<Literal>]
-let internal SpreadLimit = 4.0
-
 let internal check (errors: Errors) (problem: Problem) : unit =
     let spec, tastes = problem.Spec, problem.Tastes
 
@@ -51,67 +47,6 @@ let internal check (errors: Errors) (problem: Problem) : unit =
                       "demand.linear"
                       "estimator.method = \"counts\" needs a term beside the intercept. Add one to demand.linear." ]
 
-let private covariance (problem: Problem) (errors: Errors) (influence: float[][]) : Mat =
-    let parts =
-        if errors.IsClustered then
-            Array.map (Levels.totals (snd (Variance.clusters problem).Head)) influence
-        else
-            influence
-
-    let count = float parts[0].Length
-    Mat.init parts.Length parts.Length (fun a b -> Vectors.dot parts[a] parts[b] * count / (count - 1.0))
-
-/// The largest t statistic for "the spread of ξ does not move with the instruments". Under that, k(k − 1) / ((k₀ + 1)(k₀ + 2))
-/// estimates exp 2δ up to a constant, and so gives the same slopes. NaN if too few products sold twice.
-let private spread
-    (runtime: Runtime)
-    (errors: Errors)
-    (problem: Problem)
-    (data: CountData)
-    (weights: float[])
-    (start: float[])
-    : float =
-    Refuse.catch (fun () ->
-        let odds, squared, design =
-            CountData.odds data, Multiplicative.product weights weights, data.Design
-
-        let pairs =
-            Vectors.init odds.Length (fun row ->
-                odds[row] * max 0.0 (data.Sold[row] - 1.0) / (data.Outside[row] + 2.0))
-
-        let first = Multiplicative.solve runtime design squared odds start
-
-        let second =
-            Multiplicative.solve
-                runtime
-                { design with Regressors = Array.map (Vectors.scaled 2.0) design.Regressors }
-                squared
-                pairs
-                start
-
-        let gaps =
-            covariance
-                problem
-                errors
-                (Array.map2 (fun a b -> Vectors.plusScaled a -1.0 b) second.Influence first.Influence)
-
-        Vectors.maxAbs (
-            Vectors.init start.Length (fun k ->
-                (second.Coefficients[k] - first.Coefficients[k]) / sqrt (gaps.At(k, k)))
-        ))
-    |> Result.defaultValue nan
-
-/// The spread test, in a logit with the problem's linear terms and any nests' odds. NaN if it cannot be run.
-let internal spreadTest (runtime: Runtime) (problem: Problem) : float =
-    Refuse.catch (fun () ->
-        let data = CountData.ofProblem problem
-        let weights = Multiplicative.weights runtime data.Design data.Sold data.Consumers
-        let errors = if problem.Clusters.IsEmpty then Errors.Robust else Errors.Clustered
-        let design = CountModels.withNests problem data
-        let start = (CountModels.logit runtime data design weights).Coefficients
-        spread runtime errors problem { data with Design = design } weights start)
-    |> Result.defaultValue nan
-
 /// The intercept that the rescaling stands for, and each row's part in its error.
 let private intercept (design: CountDesign) (outcome: float[]) (fit: Slopes) : float * float[] =
     let index, weighted =
@@ -130,20 +65,20 @@ let private intercept (design: CountDesign) (outcome: float[]) (fit: Slopes) : f
         -1.0
         (Multiplicative.combination outcome.Length fit.Influence means)
 
-/// Every parameter with its influence, in the order of the model's, and the fit behind them.
+/// Every parameter with its influence, in the order of the model's, and the fit behind them with its outcome.
 let private estimates
     (runtime: Runtime)
     (problem: Problem)
     (data: CountData)
     (weights: float[])
-    : (float * float[])[] * Slopes =
+    : (float * float[])[] * Slopes * float[] =
     let count, odds = data.Design.Regressors.Length, CountData.odds data
 
     let outcome, design, fit, theta =
         if problem.Tastes.Loadings.Length > 0 then
             CountModels.withTastes runtime problem data weights
         else
-            let design = CountModels.withNests problem data
+            let design = CountModels.withNests 1.0 problem data
             odds, design, CountModels.logit runtime data design weights, Array.zeroCreate problem.Tastes.Count
 
     let slopes =
@@ -165,9 +100,10 @@ let private estimates
         Array.append
             (Array.map rescale all[.. all.Length - 2])
             [| -c / (1.0 - c), Vectors.scaled -(pown (1.0 - c) -2) ofNest |],
-        fit
+        fit,
+        outcome
     else
-        all, fit
+        all, fit, outcome
 
 let private warnings
     (errors: Errors)
@@ -181,7 +117,7 @@ let private warnings
 
     let added = 0.5 * float problem.RowCount / Vectors.sum data.Sold
 
-    [ if statistic > SpreadLimit then
+    [ if statistic > SpreadTest.Limit then
           $"The spread of unobserved quality moves with the instruments (t = {Text.number statistic}). The counts estimator assumes that it does not, so its slopes are biased. Compare with estimator.method = \"bounds\"."
       elif System.Double.IsNaN statistic then
           "The counts estimator assumes that the spread of unobserved quality does not move with the instruments, and that was not tested: too few products sold twice."
@@ -224,24 +160,30 @@ let internal run (runtime: Runtime) (errors: Errors) (problem: Problem) : Fit =
     check errors problem
     let data, parameters = CountData.ofProblem problem, Parameters.ofProblem problem
     let weights = Multiplicative.weights runtime data.Design data.Sold data.Consumers
-    let found, fit = estimates runtime problem data weights
+    let found, fit, outcome = estimates runtime problem data weights
     let signs = Parameters.signs problem parameters (Array.map fst found)
     let values = Multiplicative.product signs (Array.map fst found)
 
     let variance =
-        covariance problem errors (Array.map2 (fun sign (_, own) -> Vectors.scaled sign own) signs found)
+        CountData.covariance problem errors (Array.map2 (fun sign (_, own) -> Vectors.scaled sign own) signs found)
 
-    let statistic =
-        if problem.Tastes.Count = 0 then
-            spread runtime errors problem data weights fit.Coefficients
-        else
-            spreadTest runtime problem
+    let statistic = SpreadTest.statistic runtime errors problem data weights (outcome, fit.Coefficients)
 
     let zeros =
         float (data.Sold |> Array.filter ((=) 0.0)).Length / float problem.RowCount
 
     let firstStage, weak =
         FirstStage.diagnose runtime (forAnswers problem) parameters errors
+
+    let clusters, underClustered =
+        ClusterCheck.compare runtime problem parameters.Names (Mat.diagonal variance) (fun id ->
+            Mat.diagonal (CountData.covariance { problem with Clusters = [ id ] } Errors.Clustered (Array.map snd found)))
+
+    // The covariance holds n / (n − 1) already.
+    let units = float (CriticalValues.units problem errors)
+
+    let critical =
+        CriticalValues.oneStep problem errors * (if CriticalValues.areFew problem errors then 1.0 - 1.0 / units else 1.0)
 
     let findings =
         { Method = "counts"
@@ -251,15 +193,16 @@ let internal run (runtime: Runtime) (errors: Errors) (problem: Problem) : Fit =
           Estimates =
             parameters.Names
             |> Array.mapi (fun k name -> Estimate.normal name values[k] (variance.At(k, k)) (variance.At(k, k)))
+            |> Array.map (CriticalValues.widen critical)
           Covariance = Mat.toRows variance
           Objective = nan
           Converged = true
           Stop = "the step is zero to working precision"
           Statistics = [| "moments", float problem.Demand.Moments; "zero_share", zeros; "spread_t", statistic |]
-          Details = Array.ofList firstStage
+          Details = Array.ofList (firstStage @ clusters)
           Warnings =
             Array.ofList (
-                warnings errors problem data fit (parameters.Theta values) statistic @ problem.Warnings @ weak
+                warnings errors problem data fit (parameters.Theta values) statistic @ problem.Warnings @ weak @ underClustered
             ) }
 
     Fit(findings, Parameters.calibrate (forAnswers problem) parameters values None)

@@ -116,29 +116,44 @@ let private again (setup: GmmSetup) (steps: GmmSteps) : GmmSetup * GmmSteps =
 
 // 4. Errors
 
-/// The sandwich, with the last weights and the variance where the steps ended.
-let private conclude (setup: GmmSetup, steps: GmmSteps) : Fit =
+/// The surroundings of the estimate, for profile or robust intervals.
+let internal explore (kind: IntervalKind) (setup: GmmSetup, steps: GmmSteps) : Explorer =
+    let options, estimate = setup.Options, (steps.Criterion.Complete steps.Point).Solution
+
+    Explorer(
+        setup.Runtime,
+        Terrain.create kind steps.Criterion options.Errors options.Corrections (GmmFindings.critical setup steps) estimate
+    )
+
+/// The sandwich, with the last weights and the variance where the steps ended, and then any other intervals.
+let internal conclude (setup: GmmSetup, steps: GmmSteps) : Fit =
     let options = setup.Options
 
-    Optimum.at
-        steps.Criterion
-        options.Errors
-        options.Corrections
-        (steps.Criterion.Complete steps.Point)
-        (options.Optimize && List.forall (fun (stop: StopReason) -> stop.IsSuccess) steps.Stops)
-    |> GmmFindings.describe setup steps
+    let fit =
+        Optimum.at
+            steps.Criterion
+            options.Errors
+            options.Corrections
+            (steps.Criterion.Complete steps.Point)
+            (options.Optimize && List.forall (fun (stop: StopReason) -> stop.IsSuccess) steps.Stops)
+        |> GmmFindings.describe setup steps
 
-let internal runUnder (formulation: Formulation) (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Fit =
+    if options.Intervals.IsWald then
+        fit
+    else
+        let explorer = explore options.Intervals (setup, steps)
+        Fit(ParameterSets.apply setup.Runtime explorer setup.Parameters.Free fit.Findings, fit.Demand)
+
+/// Every step, up to the errors.
+let internal minimise (formulation: Formulation) (runtime: Runtime) (options: GmmOptions) (problem: Problem) : GmmSetup * GmmSteps =
     GmmChecks.require options problem
     let setup = GmmSearch.setUp formulation runtime options id problem
     let steps = takeSteps setup "GMM" (Starts.theta problem)
 
-    conclude (
-        if options.OptimalInstruments || problem.Surveys |> List.exists _.Optimal then
-            again setup steps
-        else
-            setup, steps
-    )
+    if options.OptimalInstruments || problem.Surveys |> List.exists _.Optimal then again setup steps else setup, steps
+
+let internal runUnder (formulation: Formulation) (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Fit =
+    conclude (minimise formulation runtime options problem)
 
 let internal run (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Fit =
     runUnder (Formulation.nested ()) runtime options problem

@@ -18,6 +18,7 @@ let require (options: GmmOptions) (problem: Problem) : unit =
 
     Refuse.unlessAll
         [ fun () -> problem.ZeroFault |> Option.iter Refuse.because
+          fun () -> ParameterSets.require options.Intervals options.Errors options.Optimize problem
           fun () ->
               Parameters.requireEnoughMoments problem parameters.Value (Block.count blocks.Value) (not options.Optimize)
           fun () ->

@@ -17,6 +17,15 @@ type internal GmmSteps =
 
 /// Gathers a GMM estimate, its errors and its diagnostics into a fit.
 module internal GmmFindings =
+    /// The squared critical value that allows for the last step's weights having been estimated.
+    let critical (setup: GmmSetup) (steps: GmmSteps) : float =
+        let options, extra = setup.Options, setup.System.Cross.RowCount - setup.Parameters.Free.Length
+
+        if options.Steps = 1 then
+            CriticalValues.oneStep setup.Problem options.Errors
+        else
+            CriticalValues.twoStep setup.Problem options.Errors (max 0 extra) (steps.Criterion.Judge steps.Point).Residuals.Objective
+
     let describe (setup: GmmSetup) (steps: GmmSteps) (optimum: Optimum) : Fit =
         let options, problem, parameters = setup.Options, setup.Problem, setup.Parameters
 
@@ -50,6 +59,15 @@ module internal GmmFindings =
         let surveys =
             SurveyFindings.at parameters setup.System.Blocks optimum inferred.Estimates optimum.Searched
 
+        let few =
+            if CriticalValues.areFew problem options.Errors && options.Optimize then Some(critical setup steps) else None
+
+        let clusters, underClustered =
+            ClusterCheck.ofMoments setup.Runtime setup.System.Blocks optimum inferred.Response
+
+        let doubtful, doubts =
+            if options.Optimize then Doubts.find problem parameters inferred.Estimates firstStage else [], []
+
         let findings =
             { Method = setup.Formulation.Method
               Description =
@@ -58,7 +76,7 @@ module internal GmmFindings =
                 + Text.count options.Steps "step"
                 + ", "
                 + GmmChecks.describe options problem
-              Estimates = inferred.Estimates
+              Estimates = few |> Option.fold (fun all squared -> Array.map (CriticalValues.widen squared) all) inferred.Estimates
               Covariance = Mat.toRows inferred.Covariance
               Objective = best.Residuals.Objective
               Converged = unfinished.IsNone && not isSaddle
@@ -72,6 +90,8 @@ module internal GmmFindings =
                    "iterations", float steps.Iterations
                    "evaluations", float setup.System.Evaluations
                    "failed_evaluations", float setup.System.Failures
+                   for squared in Option.toList few do
+                       "critical_value", sqrt squared
                    yield! curvature
                    yield! hansen
                    yield! surveys.Statistics |]
@@ -79,6 +99,8 @@ module internal GmmFindings =
                 [| yield! firstStage
                    yield! inferred.Details
                    yield! surveys.Details
+                   yield! clusters
+                   yield! doubtful
                    if not steps.Optima.IsEmpty then
                        "optima", Multistart.table parameters steps.Optima
                    if problem.Spec.Recover.IsSome then
@@ -95,7 +117,9 @@ module internal GmmFindings =
                    yield! weak
                    yield! rejected
                    yield! surveys.Warnings
-                   yield! inferred.Warnings |]
+                   yield! underClustered
+                   yield! inferred.Warnings
+                   yield! doubts |]
                 |> Array.distinct }
 
         Fit(

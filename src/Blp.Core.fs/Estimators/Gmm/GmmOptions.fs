@@ -19,6 +19,7 @@ type GmmOptions =
             Weights: Weights option
             MeanUtilities: float[] option
             OptimalInstruments: bool
+            Intervals: IntervalKind
         }
 
 /// Builds `GmmOptions`. Each function returns a changed copy.
@@ -37,7 +38,8 @@ module GmmOptions =
           Blocks = None
           Weights = None
           MeanUtilities = None
-          OptimalInstruments = false }
+          OptimalInstruments = false
+          Intervals = IntervalKind.Wald }
 
     /// The number of GMM steps. Each step after the first weights by the inverse variance of the moments.
     let withSteps (steps: int) (options: GmmOptions) : GmmOptions = { options with Steps = steps }
@@ -64,6 +66,9 @@ module GmmOptions =
     /// Estimates, forms feasible optimal instruments from that estimate, and estimates again with them.
     let withOptimalInstruments (options: GmmOptions) : GmmOptions =
         { options with OptimalInstruments = true }
+
+    /// How the parameters' intervals are made.
+    let withIntervals (kind: IntervalKind) (options: GmmOptions) : GmmOptions = { options with Intervals = kind }
 
     /// Adds these sources of error to the variance of the moments, for the weights and the standard errors alike.
     let withCorrections (corrections: Correction seq) (options: GmmOptions) : GmmOptions =

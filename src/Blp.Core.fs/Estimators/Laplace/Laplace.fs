@@ -219,9 +219,17 @@ module Laplace =
         let estimates =
             inferred.Estimates
             |> Array.mapi (fun k estimate ->
+                let at (level: float) = Resampling.quantile level draws[k]
+
+                // Equal tails could never hold zero, so an interval from there is taken if it is shorter.
+                let fromZero =
+                    Parameters.isStandardDeviation problem parameters k
+                    && parameters.Lower[k] = 0.0
+                    && at 0.95 < at 0.975 - at 0.025
+
                 { estimate with
-                    Lower = Some(Resampling.quantile 0.025 draws[k])
-                    Upper = Some(Resampling.quantile 0.975 draws[k])
+                    Lower = Some(if fromZero then 0.0 else at 0.025)
+                    Upper = Some(at (if fromZero then 0.95 else 0.975))
                     PosteriorSd = Some(sqrt (Vectors.variance draws[k])) })
 
         let summary =

@@ -26,7 +26,10 @@ type internal FirstStep =
         Psi: float[][]
         Errors: float[][]
         Objective: float
+        /// For each of β, every row's weight in it, if no effects are absorbed.
+        Weights: Lazy<float[][]>
         Covariance: Lazy<Mat>
+        Absorbs: bool
     }
 
 /// Step 1 of Lu, Shi and Tao: linear sieve GMM, with each market's ψ partialled out, so that cost is linear in markets.
@@ -177,7 +180,12 @@ module internal FirstStep =
                 market.Id
                 $"Market {Text.quote market.Id} is too small for its sieve: it {reason}.{also} Lower estimator.psi_degree, raise estimator.instrument_degree, use fewer random terms, or leave such markets out."
 
-    let private solve (runtime: Runtime) (terms: Term[]) (markets: SieveMarket[]) (outcome: float[][]) : FirstStep =
+    /// Theorem 2: β̂ − β is a sum over rows of each one's weight times its ξ.
+    let covariance (errors: float[]) (weights: float[][]) : Mat =
+        let scores = weights |> Array.map (Array.map2 (*) errors)
+        Mat.init scores.Length scores.Length (fun i j -> Vectors.dot scores[i] scores[j])
+
+    let solve (runtime: Runtime) (terms: Term[]) (markets: SieveMarket[]) (outcome: float[][]) : FirstStep =
         let parts =
             Workers.map runtime markets.Length (fun t ->
                 let market = markets[t]
@@ -224,20 +232,14 @@ module internal FirstStep =
                 psi, Vectors.plusScaled rest -1.0 psi)
             |> Array.unzip
 
-        // Theorem 2: β̂ − β is a sum over rows of each one's influence times its ξ.
-        let covariance () =
-            let scores =
-                Array.init terms.Length (fun k ->
-                    parts
-                    |> Array.mapi (fun t (_, linear, _) ->
-                        Array.map2 (*) (Bases.combine linear[k] markets[t].Moments) errors[t])
-                    |> Array.concat)
+        let weights =
+            lazy
+                (let fitted =
+                    Array.init terms.Length (fun k ->
+                        parts |> Array.mapi (fun t (_, linear, _) -> Bases.combine linear[k] markets[t].Moments) |> Array.concat)
 
-            let inverse = Orthogonal.inverseTriangle qr
-
-            Mat.sandwich
-                (Mat.times inverse (inverse.Transpose()))
-                (Mat.init terms.Length terms.Length (fun i j -> Vectors.dot scores[i] scores[j]))
+                 let inverse = Orthogonal.inverseTriangle qr
+                 Mat.toRows (Mat.times inverse (inverse.Transpose())) |> Array.map (fun row -> Bases.combine row fitted))
 
         { Markets = markets
           Outcome = outcome
@@ -245,10 +247,12 @@ module internal FirstStep =
           Psi = psi
           Errors = errors
           Objective = pown (Vectors.norm (Orthogonal.residual qr target)) 2
-          Covariance = lazy (covariance ()) }
+          Weights = weights
+          Covariance = lazy (covariance (Array.concat errors) weights.Value)
+          Absorbs = false }
 
     /// The market with the weights Ω̂⁻¹ of equation (12).
-    let private reweighted (market: SieveMarket) (errors: float[]) : SieveMarket =
+    let reweighted (market: SieveMarket) (errors: float[]) : SieveMarket =
         let scores, size =
             market.Moments |> Array.map (Array.map2 (*) errors), market.Moments.Length
 
@@ -260,17 +264,3 @@ module internal FirstStep =
             Refuse.market
                 market.Market.Id
                 $"The second step cannot be taken: in market {Text.quote market.Market.Id}, the covariance of the {size} moments is singular. Set estimator.steps = 1, or lower estimator.instrument_degree."
-
-    let estimate
-        (runtime: Runtime)
-        (steps: int)
-        (terms: Term[])
-        (markets: SieveMarket[])
-        (outcome: float[][])
-        : FirstStep =
-        let first = solve runtime terms markets outcome
-
-        if steps = 1 then
-            first
-        else
-            solve runtime terms (Array.map2 reweighted markets first.Errors) outcome

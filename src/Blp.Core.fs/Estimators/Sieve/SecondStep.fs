@@ -7,7 +7,13 @@ type internal LogOdds() =
     let terms, exponentials, sums, inverse = Panel(), Panel(), Panel(), Panel()
     let across, loads, totals = Panel(), Panel(), Panel()
 
-    /// `nodes` has the distribution's nodes and then a row of ones. The result has the log odds, then a row for each shift.
+    /// The distribution's nodes, and then a row of ones.
+    static member Nodes(tastes: Discretised) : Panel =
+        let nodes, size = Panel(), tastes.Weights.Length
+        nodes.Fill(tastes.Nodes.Length + 1, size, Array.append (Array.concat tastes.Nodes) (Array.create size 1.0), 0)
+        nodes
+
+    /// The result has the log odds, then a row for each shift.
     member _.At
         (market: Market, meanUtilities: float[], tastes: Discretised, nodes: Panel, shifts: Shift[])
         : float[][] =
@@ -99,19 +105,28 @@ type internal SecondStep(runtime: Runtime, criterion: SieveCriterion, first: Fir
     let linear =
         Orthogonal.factor
             1e-12
-            (if criterion.IsGmm2 then
-                 Array.init first.Beta.Length (fun k ->
-                     markets |> Array.collect (fun market -> market.Project market.Linear[k]))
-             else
-                 [||])
+            [| if criterion.IsGmm2 then
+                   for k in 0 .. first.Beta.Length - 1 do
+                       markets |> Array.collect (fun market -> market.Project market.Linear[k])
+
+                   // The effects are held at step 1's, but for their common level.
+                   if first.Absorbs then
+                       markets |> Array.collect (fun market -> market.Project(Array.create market.Market.Count 1.0)) |]
+
+    /// The penalty's residuals if `p` is zero, and otherwise their slopes in parameter p − 1.
+    static member Penalty(shrunk: int[], weight: float, theta: float[], p: int) : float[] =
+        shrunk
+        |> Array.map (fun k ->
+            if p = 0 then weight * theta[k]
+            elif p = k + 1 then weight
+            else 0.0)
 
     /// δ̂, by market.
     member _.MeanUtilities: float[][] = meanUtilities
 
     /// `work` on each market's log odds and their derivatives, at these mean utilities.
     member _.Map(tastes: Discretised, shifts: Shift[], delta: float[][], work: int -> float[][] -> 'T) : 'T[] =
-        let nodes, size = Panel(), tastes.Weights.Length
-        nodes.Fill(tastes.Nodes.Length + 1, size, Array.append (Array.concat tastes.Nodes) (Array.create size 1.0), 0)
+        let nodes = LogOdds.Nodes tastes
         loop.Map(fun odds t -> work t (odds.At(markets[t].Market, delta[t], tastes, nodes, shifts)))
 
     member this.Evaluate
@@ -135,16 +150,9 @@ type internal SecondStep(runtime: Runtime, criterion: SieveCriterion, first: Fir
                         Array.map markets[t].Project rows
             )
 
-        let penalty (p: int) =
-            shrunk
-            |> Array.map (fun k ->
-                if p = 0 then weight * theta[k]
-                elif p = k + 1 then weight
-                else 0.0)
-
         let stacked =
             Array.init (theta.Length + 1) (fun p ->
-                Array.append (Orthogonal.residual linear (byMarket |> Array.collect (fun rows -> rows[p]))) (penalty p))
+                Array.append (Orthogonal.residual linear (byMarket |> Array.collect (fun rows -> rows[p]))) (SecondStep.Penalty(shrunk, weight, theta, p)))
 
         if Array.forall Vectors.allFinite stacked then
             Some

@@ -1,11 +1,19 @@
-/// The taste distribution without assuming normality or inverting shares, by the two steps of Lu, Shi and Tao.
+/// The taste distribution without assuming normality or inverting shares, by the two steps of Lu, Shi and Tao, and a third that gives it intervals.
 [<RequireQualifiedAccess>]
 module Blp.Core.Sieve
+
+let private regress (runtime: Runtime) (steps: int) (problem: Problem) (markets: SieveMarket[]) (outcome: float[][]) : FirstStep =
+    let solve (weighted: SieveMarket[]) =
+        let plain = FirstStep.solve runtime problem.Demand.Terms weighted
+        if problem.Demand.Effects.IsEmpty then plain outcome else AbsorbedStep.solve problem.Demand.Effects weighted plain outcome
+
+    let first = solve markets
+    if steps = 1 then first else solve (Array.map2 FirstStep.reweighted markets first.Errors)
 
 let internal firstStep (runtime: Runtime) (options: SieveOptions) (problem: Problem) : FirstStep =
     problem.Markets
     |> Array.map (fun market -> market.Shares |> Array.map (fun share -> log (share / market.Outside)))
-    |> FirstStep.estimate runtime options.Steps problem.Demand.Terms (FirstStep.prepare runtime options problem)
+    |> regress runtime options.Steps problem (FirstStep.prepare runtime options problem)
 
 /// Table 1's order: 3 for 250 rows, and one more each time that they double.
 let private termsOf (options: SieveOptions) (problem: Problem) : int =
@@ -111,13 +119,38 @@ let private resample
                 SecondStep(inner, SieveCriterion.Gmm1, first).Map(tastes, [||], delta, fun _ rows -> rows[0])
 
             let again =
-                FirstStep.estimate inner options.Steps problem.Demand.Terms markets outcome
+                regress inner options.Steps problem markets outcome
 
             secondStep { options with Starts = 1 } problem again (SecondStep(inner, options.Criterion, again)))
         |> Result.toOption
         |> Option.filter (fun (_, result) -> result.Stop.IsSuccess)
         |> Option.map (fun (family, result) -> family, result.Best.Point))
     |> Array.choose id
+
+/// The search of step 3, and the covariance where it ended. If it cannot start, step 2's result stands, with a warning.
+let private thirdStep
+    (runtime: Runtime)
+    (options: SieveOptions)
+    (problem: Problem)
+    (first: FirstStep)
+    (near: float[][])
+    (family: Family, second: SearchResult<Residuals>)
+    : SearchResult<Residuals> option * Mat option * string list =
+    let step =
+        ThirdStep(runtime, problem, family, sqrt (options.Penalty * Vectors.variance (Array.concat first.Errors)))
+
+    match step.Minimise(near, second.Best.Point, options.MaxIterations) with
+    | None ->
+        None,
+        None,
+        [ "The shares could not be inverted at step 2's distribution, so the third step was not taken, and there are no intervals. Lower estimator.density_terms." ]
+    | Some result ->
+        let covariance = step.Covariance result.Best
+
+        Some { Best = result.Best.Residuals; Stop = result.Stop; Iterations = second.Iterations + result.Iterations },
+        covariance,
+        [ if covariance.IsNone then
+              $"The third step's {step.Moments} moments do not determine the distribution, so it has no intervals. Lower estimator.density_terms." ]
 
 let internal run (runtime: Runtime) (options: SieveOptions) (problem: Problem) : Fit =
     SieveChecks.require options problem
@@ -146,7 +179,15 @@ let internal run (runtime: Runtime) (options: SieveOptions) (problem: Problem) :
     | None -> Fit(findings, SieveDemand.calibrate problem first.Beta None)
     | Some density ->
         let step = SecondStep(runtime, options.Criterion, first)
-        let family, result = secondStep options problem first step
+        let family, second = secondStep options problem first step
+
+        let third, covariance, notes =
+            if options.TakesThirdStep then
+                thirdStep runtime options problem first step.MeanUtilities (family, second)
+            else
+                None, None, []
+
+        let result = defaultArg third second
         let tastes = family.On family.Rule result.Best.Point
         let nodes = SieveDemand.nodesTable tastes
         let demand = SieveDemand.calibrate problem first.Beta (Some nodes)
@@ -180,6 +221,7 @@ let internal run (runtime: Runtime) (options: SieveOptions) (problem: Problem) :
                     + (if density.IsNormal then "" else " of degree " + string (termsOf options problem))
                     + ", by "
                     + criterion
+                    + (if third.IsSome then " and a third step" else "")
                 Objective = result.Best.Objective
                 Converged = result.Stop.IsSuccess
                 Stop = result.Stop.Description
@@ -193,15 +235,17 @@ let internal run (runtime: Runtime) (options: SieveOptions) (problem: Problem) :
                             runtime
                             (problem.Random |> Array.map _.Name)
                             (family, result.Best.Point)
-                            resampled)
+                            (covariance |> Option.fold (fun _ -> TasteTables.Uncertainty.Normal) (TasteTables.Uncertainty.Resampled resampled)))
                         [| SieveDemand.Nodes, nodes |] }
 
         Fit(
             complete.Warning
                 [ if not result.Stop.IsSuccess then
-                      $"Step 2 did not converge: {result.Stop.Description}. Lower estimator.density_terms, or raise estimator.starts or estimator.max_iterations."
+                      $"Step {2 + Option.count third} did not converge: {result.Stop.Description}. Lower estimator.density_terms, or raise estimator.starts or estimator.max_iterations."
+                  yield! notes
+                  yield! SieveChecks.spreadWarnings problem tastes
                   if resampled.Length > 0 then
-                      "The bootstrap measures noise but not the sieve's bias, so its intervals tend to be too short. Compare fits with more estimator.density_terms."
+                      "The bootstrap measures noise but not the sieve's bias, so its intervals tend to be too short. Remove estimator.resamples for the third step's intervals, which allow for it."
                   yield! Resampling.tooFew 2 0.95 resampled.Length "Raise estimator.resamples."
                   if resampled.Length < options.Resamples then
                       $"{options.Resamples - resampled.Length} of the {options.Resamples} bootstrap samples did not converge, and the intervals leave them out. Lower estimator.density_terms." ],

@@ -37,7 +37,10 @@ let require (options: SieveOptions) (problem: Problem) : unit =
                   (term.Name <> "1" && problem.Demand.Terms |> Array.exists (fun other -> other.Name = term.Name))
                   "demand.linear"
                   $"The term {Text.quote term.Name} is in both demand.linear and demand.random. Under the sieve its mean belongs to the distribution: remove it from demand.linear."
-          unused (not spec.Absorb.IsEmpty) "demand.absorb" "Write the effects in demand.linear, as C(COLUMN)."
+          GmmChecks.refuseIf
+              (options.TakesThirdStep && options.Resamples > 0)
+              "estimator.resamples"
+              "The sieve's third step has intervals of its own, and the bootstrap is for the paper's two steps. Remove estimator.resamples or estimator.third_step."
           unused spec.Nest.IsSome "demand.nest" "Remove it."
           unused (not spec.Exogenous.IsEmpty) "demand.exogenous" "Remove it, and give instruments."
           unused spec.Costs.IsSome "supply.costs" "Remove it and the other supply settings."
@@ -91,7 +94,7 @@ let dataWarnings (options: SieveOptions) (problem: Problem) (first: FirstStep) :
       let means = problem.Demand.Terms |> Array.map (fun term -> Vectors.mean term.Values)
       let level = sqrt (Vectors.dot means (Mat.apply first.Covariance.Value means))
 
-      if level > 0.5 then
+      if level > 0.5 && problem.Demand.Effects.IsEmpty then
           $"The level of mean utility has a standard error of {Text.number level}, so the intercept and step 2's distribution are not to be trusted. It is found by carrying ψ to where the random terms are zero: centre them, as in I(log(prices) - 2), or lower estimator.psi_degree."
 
       for term in problem.Random do
@@ -99,6 +102,11 @@ let dataWarnings (options: SieveOptions) (problem: Problem) (first: FirstStep) :
 
           if levels <= 10 then
               $"The random term {Text.quote term.Name} takes only {levels} values. The method needs it to be continuous (Assumption 7), so the shape of its coefficient's distribution is not identified. Move it to demand.linear, or use estimator.density = \"normal\"."
+
+      let moments = first.Markets |> Array.sumBy _.Moments.Length
+
+      if 4 * moments > problem.RowCount && saturated.IsEmpty && problem.Demand.Excluded.Length > 0 then
+          $"Steps 1 and 2 have {Text.whole moments} moments for {Text.whole problem.RowCount} rows. With so many, they lean towards least squares, which understates the response to price. Lower estimator.instrument_degree, or use fewer instruments."
 
       if not saturated.IsEmpty then
           $"""In {Text.count saturated.Length "market"} ({Text.quoted saturated}) there are as many instrument functions as products, so price is treated as exogenous there. Lower estimator.instrument_degree."""
@@ -108,3 +116,12 @@ let dataWarnings (options: SieveOptions) (problem: Problem) (first: FirstStep) :
           && first.Markets |> Array.exists (fun market -> market.Market.Count < 10 * market.Moments.Length)
       then
           "Some markets have fewer than ten products for each moment, so their estimated weights are noisy and the standard errors too small. estimator.steps = 1 is usually more accurate." ]
+
+/// A warning for each coefficient whose spread moves utility by almost nothing.
+let spreadWarnings (problem: Problem) (tastes: Discretised) : string list =
+    let spreads =
+        TasteSummary.statistics (problem.Random |> Array.map _.Name) tastes [||] |> Array.filter (fun (_, name, _) -> name = "sd")
+
+    [ for term, (_, _, spread) in Array.zip problem.Random spreads do
+          if spread * sqrt (Vectors.variance term.Values) < 0.02 then
+              $"The spread of the coefficient on {Text.quote term.Name} ended at zero, so the data show no difference in that taste, and its shape and intervals mean nothing. Move the term to demand.linear, or add instruments." ]

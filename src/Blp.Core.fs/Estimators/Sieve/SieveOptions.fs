@@ -48,12 +48,16 @@ type SieveOptions =
           Starts: int
           MaxIterations: int
           Resamples: int
+          ThirdStep: bool option
           Seed: int }
+
+    /// The bootstrap takes only the paper's two steps again, so it turns the third off.
+    member internal this.TakesThirdStep: bool = defaultArg this.ThirdStep (this.Resamples = 0)
 
 /// Builds `SieveOptions`. Each function returns a changed copy.
 [<RequireQualifiedAccess>]
 module SieveOptions =
-    /// The paper's SN-III-GMM2 with 2SLS weights, and sieves sized to the data.
+    /// The paper's SN-III-GMM2 with 2SLS weights, sieves sized to the data, and then the third step.
     let standard: SieveOptions =
         { Steps = 1
           PsiDegree = None
@@ -66,10 +70,15 @@ module SieveOptions =
           Starts = 5
           MaxIterations = 1000
           Resamples = 0
+          ThirdStep = None
           Seed = 0 }
 
     /// 1 for 2SLS weights, or 2 for each market's estimated ones, which want large markets.
     let withSteps (steps: int) (options: SieveOptions) : SieveOptions = { options with Steps = steps }
+
+    /// Whether the distribution is estimated once more, with exact inversion and pooled instruments, which gives it intervals.
+    /// Without that, the estimator is the paper's.
+    let withThirdStep (taken: bool) (options: SieveOptions) : SieveOptions = { options with ThirdStep = Some taken }
 
     /// The degree of each market's polynomial ψ.
     let withPsiDegree (degree: int) (options: SieveOptions) : SieveOptions =

@@ -234,8 +234,8 @@ module internal LeastSquares =
 
         Seq.unfold step start |> Seq.truncate Restorations |> Seq.fold (fun _ next -> next) start
 
-    /// The caller gives up `first`, unless it comes back as the best point.
-    let minimise (search: Search<'Point>) (first: 'Point) : SearchResult<'Point> =
+    /// `minimise`, for a caller who wants only the least objective, and that only to within `enough`.
+    let minimiseWithin (enough: float) (search: Search<'Point>) (first: 'Point) : SearchResult<'Point> =
         let start = search.Residuals first
         let size = start.Point.Length
 
@@ -270,7 +270,7 @@ module internal LeastSquares =
             // An exactly identified model ends at zero, where only the parameters' own size gives a scale.
             let floor = 1e-26 * pown (scaledLength at.Point) 2 + 1e-28
 
-            let isStationary = attainable <= Tolerance * objective + floor
+            let isStationary = attainable <= Tolerance * objective + floor + enough
 
             // A point that misses its constraints can neither end the search, nor be blamed for a rejected step.
             let restored =
@@ -346,3 +346,6 @@ module internal LeastSquares =
         { Best = restoreFully search.Restore search.Discard best
           Stop = stop.Value
           Iterations = iterations }
+
+    /// The caller gives up `first`, unless it comes back as the best point.
+    let minimise (search: Search<'Point>) (first: 'Point) : SearchResult<'Point> = minimiseWithin 0.0 search first

@@ -8,6 +8,7 @@ let private studies () : (string * (unit -> Cell list)) list =
       "lu-shi-tao", LuShiTaoStudy.cells
       "surveys", SurveysStudy.cells
       "counts", CountsStudy.cells
+      "coverage", CoverageStudy.cells
       "decisions", DecisionsStudy.cells ]
 
 let names () : string[] = [| for name, _ in studies () -> name |]

@@ -67,7 +67,7 @@ let simulate (markets: int) (variant: string) (zeros: float) (runtime: Runtime) 
             (Table.put (Column.wrap "units" (Synthetic.sales seed consumers (Array.create markets 50) shares)) table)
 
 let private advice (runtime: Runtime) (problem: Problem) (fit: Fit) : (string * float) list =
-    [ "spread warning", Study.flag (fit.Statistics["spread_t"] > Counts.SpreadLimit)
+    [ "spread warning", Study.flag (fit.Statistics["spread_t"] > SpreadTest.Limit)
       "counts recommended", Study.flag (fst (ZeroAdvice.recommend runtime problem) = "counts") ]
 
 let private replicate (variant: string) (zeros: float) (runtime: Runtime) (seed: int) : (string * float) list =

@@ -1,5 +1,5 @@
 /// Tables 2-5 of Hong, Li and Li. The paper's design has 9 moments for 11 parameters, so two observed cost shifters are
-/// added, and differentiation instruments take the place of its rival sums. GMM takes one step from the true σ: weights
+/// added, and differentiation instruments join its rival sums, or take their place. GMM takes one step from the true σ: weights
 /// from 50 draws are too noisy to help.
 module internal Blp.Core.HongLiLiStudy
 
@@ -7,7 +7,7 @@ let private products = 20
 let private characteristics () = [ "hpwt"; "air"; "mpd"; "size" ]
 
 /// Table 1, in the order of the paper's columns.
-let private truth () : (string * float) list =
+let truth () : (string * float) list =
     List.zip
         [ for term in "prices" :: "1" :: characteristics () -> $"beta[{term}]" ]
         [ -0.2; -7.304; 2.185; 0.579; -0.049; 2.604 ]
@@ -18,7 +18,8 @@ let private form () =
     Spec.logit ("0 + prices + 1 + " + terms) |> Spec.withRandom ("1 + " + terms)
 
 /// Characteristics are normal with the moments of the US cars of 1971-1990, and each product is a firm.
-let private simulate (runtime: Runtime) (markets: int) (seed: int) : Table * Spec =
+/// Firms set prices by a rule with `pricing` nodes for each taste. The shares always have five.
+let private simulate (runtime: Runtime) (pricing: int) (markets: int) (seed: int) : Table * Spec =
     let stream, rows = RandomStream(seed, Purpose.Simulation, 0), markets * products
 
     let covariance =
@@ -67,8 +68,9 @@ let private simulate (runtime: Runtime) (markets: int) (seed: int) : Table * Spe
         form () |> Spec.withSigma sigma |> Spec.withRule Rule.GaussHermite |> Spec.withRuleSize 5
 
     let byTerm = [| beta[1]; beta[0]; yield! List.skip 2 beta |]
-    let prices, shares = Synthetic.equilibrium runtime exact table byTerm xi costs
-    table |> Table.put (Column.wrap "prices" prices) |> Table.put (Column.wrap "shares" shares), exact
+    let prices, _ = Synthetic.equilibrium runtime (Spec.withRuleSize pricing exact) table byTerm xi costs
+    let priced = Table.put (Column.wrap "prices" prices) table
+    Table.put (Column.wrap "shares" (Synthetic.shares runtime exact priced byTerm xi)) priced, exact
 
 let private spreadNames () =
     [ "mean"; "min"; "10th"; "25th"; "50th"; "75th"; "90th"; "max" ]
@@ -81,15 +83,9 @@ let private elasticities (economy: Economy) : float list =
     Vectors.mean values
     :: [ for level in [ 0.0; 0.1; 0.25; 0.5; 0.75; 0.9; 1.0 ] -> Vectors.quantile level values ]
 
-let private replicate
-    (method: string)
-    (built: Built list)
-    (markets: int)
-    (draws: int)
-    (runtime: Runtime)
-    (seed: int)
-    : (string * float) list =
-    let table, exact = simulate runtime markets seed
+/// One data set with the model that estimates it, that model's options, and the true model.
+let draw (runtime: Runtime) (pricing: int) (built: Built list) (markets: int, draws: int) (seed: int) : Problem * GmmOptions * Spec =
+    let table, exact = simulate runtime pricing markets seed
     let rivals = "0 + w + " + String.concat " + " (characteristics ())
 
     let spec =
@@ -106,14 +102,16 @@ let private replicate
     let data =
         table.WithColumns(table.Columns |> Seq.filter (fun column -> column.Name <> "firm_ids") |> Seq.toArray)
 
-    let problem = Problem.build runtime spec data
+    Problem.build runtime spec data,
+    { GmmOptions.standard with
+        Steps = 1
+        Errors = Errors.Clustered
+        Corrections = [ Correction.Simulation ]
+        Seed = seed },
+    exact
 
-    let options =
-        { GmmOptions.standard with
-            Steps = 1
-            Errors = Errors.Clustered
-            Corrections = [ Correction.Simulation ]
-            Seed = seed }
+let private replicate (method: string) (built: Built list) (markets: int) (draws: int) (runtime: Runtime) (seed: int) : (string * float) list =
+    let problem, options, exact = draw runtime 5 built (markets, draws) seed
 
     let fit =
         if method = "laplace" then
@@ -126,7 +124,7 @@ let private replicate
         else
             Study.converged ((if method = "mpec" then Mpec.run else Gmm.run) runtime options problem)
 
-    let actual = Problem.build runtime exact data
+    let actual = Problem.build runtime exact problem.Source
     let parameters, known = Parameters.ofProblem actual, Map.ofList (truth ())
     let economy = Economy.ofFit fit |> Economy.withRuntime runtime
 
@@ -189,12 +187,12 @@ let private cell (name: string) (method: string) (built: Built list) (design: in
               Study.line "5" ("error in elasticity, " + name) Measure.Mean bias ] }
 
 let cells () : Cell list =
-    [ for method in [ "laplace"; "mpec"; "gmm" ] do
-          for design, sizes in List.indexed [ 500, 50; 500, 100; 1000, 50 ] do
-              cell method method [ Built.Quadratic ] design sizes
-      // With the sums as well the constant undercovers, and still does with many draws.
-      for draws in [ 50; 800 ] do
+    // This design is nearest the paper's. Its constant undercovers, and still does with many draws.
+    [ for draws in [ 50; 800 ] do
           let sums = cell "rival sums" "gmm" [ Built.Sums; Built.Quadratic ] 0 (500, draws)
 
           { sums with
-              Lines = [ for line in sums.Lines -> { line with Published = nan } ] } ]
+              Lines = [ for line in sums.Lines -> { line with Table = "1"; Published = nan } ] }
+      for method in [ "laplace"; "mpec"; "gmm" ] do
+          for design, sizes in List.indexed [ 500, 50; 500, 100; 1000, 50 ] do
+              cell method method [ Built.Quadratic ] design sizes ]

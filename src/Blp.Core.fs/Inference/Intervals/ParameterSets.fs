@@ -1,0 +1,124 @@
+/// Replaces a fit's usual intervals by profile or robust ones.
+module internal Blp.Core.ParameterSets
+
+open System
+
+/// Refuses what these intervals cannot be found for.
+let require (kind: IntervalKind) (errors: Errors) (searches: bool) (problem: Problem) : unit =
+    let refuseIf (wrong: bool) (message: string) =
+        if wrong && not kind.IsWald then
+            Refuse.setting "estimator.intervals" message
+
+    refuseIf (not searches) "Profile and robust intervals search the objective, which estimator.optimize = false forbids. Remove one of the two."
+
+    refuseIf
+        (not problem.Peers.IsAlone)
+        "Profile and robust intervals are found in one process. Remove estimator.intervals, and ask the saved fit for them afterwards."
+
+    refuseIf
+        (kind.IsRobust && errors.IsClustered && problem.Clusters.Length > 1)
+        "Robust intervals take clusters of one kind. Name one column in data.cluster, or use estimator.intervals = \"profile\"."
+
+let private shape (pieces: (float * float) list) : string =
+    match pieces with
+    | [] -> "empty"
+    | _ when pieces |> List.exists (fun (low, high) -> Double.IsInfinity low || Double.IsInfinity high) -> "unbounded"
+    | [ _ ] -> "interval"
+    | _ -> "disconnected"
+
+let private written (pieces: (float * float) list) : string =
+    let one (value: float) =
+        if Double.IsInfinity value then (if value < 0.0 then "-∞" else "∞") else Text.number value
+
+    String.Join(" and ", [ for low, high in pieces -> $"[{one low}, {one high}]" ])
+
+/// The set of one free parameter, in its own units.
+let private ofParameter (explorer: Explorer) (k: int) : Accepted =
+    let terrain = explorer.Terrain
+    let parameters, i = terrain.Parameters, Array.IndexOf(Array.append terrain.Moving terrain.Parameters.Concentrated, k)
+    let found, isCoordinate = explorer.Accepted(explorer.Unit i, [ -1.0; 1.0 ]), i < terrain.Moving.Length
+    let own (value: float) = if isCoordinate && terrain.Squared[i] then sqrt (max 0.0 value) else value
+
+    // The search stops just short of zero, and where a taste settles every choice. Neither is a limit of the data's.
+    let widened (low: float, high: float) =
+        (if not (isCoordinate && low <= terrain.Lower[i]) then own low
+         elif terrain.Lower[i] >= 0.0 then max 0.0 parameters.Lower[k]
+         else parameters.Lower[k]),
+        (if isCoordinate && high >= terrain.Upper[i] then parameters.Upper[k] else own high)
+
+    { Verdicts = found.Verdicts |> Array.map (fun verdict -> { verdict with Value = own verdict.Value })
+      Pieces = List.map widened found.Pieces }
+
+let isItsWarning (warning: string) : bool =
+    [ "The 95% set for"; "while the intervals were found" ] |> List.exists (fun phrase -> warning.Contains(phrase, StringComparison.Ordinal))
+
+/// The findings, with the intervals of these parameters replaced.
+let apply (runtime: Runtime) (explorer: Explorer) (wanted: int[]) (findings: Findings) : Findings =
+    let kind = if explorer.Terrain.Kind.IsRobust then "robust" else "profile"
+    let names = wanted |> Array.map (fun k -> findings.Estimates[k].Name)
+
+    // Only the figures are kept, so that each set's solutions can be freed.
+    let sets =
+        Workers.mapCounting runtime "Intervals" wanted.Length (fun i ->
+            let found = ofParameter explorer wanted[i]
+
+            found.Pieces,
+            found.Verdicts |> Array.map (fun verdict -> verdict.Value, verdict.Statistic, verdict.Critical),
+            found.Verdicts |> Array.forall (fun verdict -> verdict.Settled || verdict.Excess <= 0.0 || verdict.Excess > 1.0))
+
+    let pieces, curves = sets |> Array.map (fun (own, _, _) -> own), sets |> Array.map (fun (_, curve, _) -> curve)
+
+    let outermost (pick: (float * float) list -> float) =
+        pieces |> Array.map (fun own -> if own.IsEmpty then None else Estimate.known (pick own))
+
+    let lower, upper = outermost (List.head >> fst), outermost (List.last >> snd)
+    let along (name: string) (pick: float * float * float -> float) = Column.wrap name (Array.collect (Array.map pick) curves)
+
+    let named (test: int -> bool) =
+        [ for i in 0 .. names.Length - 1 do
+              if test i then
+                  names[i] ]
+
+    let lowered = named (fun i -> curves[i] |> Array.exists (fun (_, statistic, _) -> statistic < -0.01))
+    let unsettled = named (fun i -> let _, _, settled = sets[i] in not settled)
+
+    let isOutdated (warning: string) =
+        isItsWarning warning || warning.StartsWith("The usual interval cannot be trusted", StringComparison.Ordinal)
+
+    { findings with
+        Estimates =
+            findings.Estimates
+            |> Array.mapi (fun k estimate ->
+                match Array.IndexOf(wanted, k) with
+                | -1 -> estimate
+                | i -> { estimate with Lower = lower[i]; Upper = upper[i] })
+        Details =
+            [| yield! findings.Details |> Array.filter (fun (name, _) -> name <> "intervals" && name <> "profile")
+               "intervals",
+               Table.create
+                   "the intervals"
+                   [ Column.ofLabels "target" names
+                     Column.ofLabels "kind" (Array.create names.Length kind)
+                     Column.wrap "lower" (lower |> Array.map (Option.defaultValue nan))
+                     Column.wrap "upper" (upper |> Array.map (Option.defaultValue nan))
+                     Column.ofLabels "shape" (Array.map shape pieces)
+                     Column.ofLabels "set" (Array.map written pieces) ]
+               "profile",
+               Table.create
+                   "the profile"
+                   [ Column.ofLabels "target" (Array.concat (Array.map2 (fun name (curve: _[]) -> Array.create curve.Length name) names curves))
+                     along "value" (fun (value, _, _) -> value)
+                     along "statistic" (fun (_, statistic, _) -> statistic)
+                     along "critical" (fun (_, _, critical) -> critical) ] |]
+        Warnings =
+            [| yield! findings.Warnings |> Array.filter (isOutdated >> not)
+               for name, own in Array.zip names pieces do
+                   match shape own with
+                   | "interval" -> ()
+                   | "empty" ->
+                       $"The 95%% set for {name} is empty: the moments reject the model at every value tried. Look for an instrument that is not exogenous, or errors that need clustering."
+                   | other -> $"The 95%% set for {name} is {other}: {written own}. The ends shown are its outermost. Stronger instruments would tighten it."
+               if not lowered.IsEmpty then
+                   $"A lower objective than the estimate's turned up while the intervals were found, in that of {Text.list lowered}. Set estimator.starts, and estimate again."
+               if not unsettled.IsEmpty then
+                   $"A search stopped at its limit while the intervals were found, so that of {Text.list unsettled} may be too short. Compare with the other kind of interval." |] }

@@ -1,0 +1,138 @@
+namespace Blp.Core
+
+/// The values of an aim that are not rejected.
+[<NoComparison; NoEquality>]
+type internal Accepted =
+    {
+        /// Every value that was tested, in rising order. Those where the verdict turns have an excess of zero.
+        Verdicts: Verdict[]
+        /// An end is infinite if nothing out there was rejected.
+        Pieces: (float * float) list
+    }
+
+/// Walks outwards from an estimate, and finds where a test's verdict turns.
+module internal Scan =
+    /// In half-widths of the usual interval.
+    let private strides () : float list =
+        [ 0.5; 1.0; 1.5; 2.25; 3.5; 5.0; 8.0; 13.0; 21.0; 35.0; 60.0; 100.0 ]
+
+    /// The value between two at which the excess is zero, by false position and then by halving.
+    let private turn (test: Hypothesis) (a: Verdict) (b: Verdict) : Verdict =
+        let between (inside: Verdict, outside: Verdict) =
+            inside.Value + (outside.Value - inside.Value) * inside.Excess / (inside.Excess - outside.Excess)
+
+        let isClose (inside: Verdict, outside: Verdict) =
+            min -inside.Excess outside.Excess < 1e-3
+            || abs (inside.Value - outside.Value) < 1e-4 * abs (inside.Value - test.Estimate)
+
+        let narrow (inside: Verdict, outside: Verdict as ends) (round: int) =
+            if isClose ends then
+                ends
+            else
+                let value = if round % 3 = 0 then 0.5 * (inside.Value + outside.Value) else between ends
+
+                match test.Test(value, inside.Site) with
+                | Some next when next.Excess <= 0.0 -> next, outside
+                | Some next -> inside, next
+                | None -> ends
+
+        let inside, outside as ends = List.fold narrow (if a.Excess <= 0.0 then a, b else b, a) [ 1..24 ]
+        let nearer = if outside.Excess < min 1e-3 -inside.Excess then outside else inside
+        { nearer with Value = between ends; Statistic = nearer.Critical }
+
+    /// The verdicts on one side, from the estimate outwards, and whether they end at a bound. Going on past the first
+    /// rejection finds other pieces. It stops where the statistic is four times its critical value.
+    let private walk (test: Hypothesis) (first: Verdict) (sign: float) : Verdict list * bool =
+        let limit = if sign > 0.0 then snd test.Range else fst test.Range
+
+        let step (found: Verdict list, stopped: bool) (stride: float) =
+            let last = found.Head
+            let wanted = test.Estimate + sign * stride * test.Width
+            let value = if sign * (wanted - limit) > 0.0 then limit else wanted
+
+            if stopped || last.Value = limit || last.Excess > 1.0 && last.Excess > first.Excess then
+                found, true
+            else
+                // Where the model cannot be solved, a nearer value may still be rejected.
+                match
+                    [ 1.0; 0.5; 0.25; 0.1 ]
+                    |> List.tryPick (fun part ->
+                        test.Test((if part = 1.0 then value else last.Value + part * (value - last.Value)), last.Site)
+                        |> Option.filter (fun next -> System.Double.IsFinite next.Excess))
+                with
+                | Some next when (next.Excess <= 0.0) <> (last.Excess <= 0.0) -> next :: turn test last next :: found, false
+                | Some next -> next :: found, false
+                | None -> found, true
+
+        let found, _ = List.fold step ([ first ], false) (strides ())
+        List.tail (List.rev found), found.Head.Value = limit
+
+    /// `sides` are the directions to look in: −1, 1 or both.
+    let run (test: Hypothesis) (centre: Site) (sides: float list) : Accepted =
+        match test.Test(test.Estimate, centre) |> Option.filter (fun _ -> test.Width > 0.0 && test.Width < infinity) with
+        | None -> { Verdicts = [||]; Pieces = [ -infinity, infinity ] }
+        | Some first ->
+            let side (sign: float) =
+                if List.contains sign sides then walk test first sign else [], true
+
+            let (below, closedBelow), (above, closedAbove) = side -1.0, side 1.0
+            let all = Array.ofList (List.rev below @ first :: above)
+            let accepts (i: int) = i >= 0 && i < all.Length && all[i].Excess <= 0.0
+
+            let ends (step: int) (beyond: int -> float -> float) =
+                [ for i in 0 .. all.Length - 1 do
+                      if accepts i && not (accepts (i + step)) then
+                          beyond i all[i].Value ]
+
+            // A gap of no width is a search that stuck at one value, and got through beside it.
+            let joined (pieces: (float * float) list) (low: float, high: float) =
+                match pieces with
+                | (first, last) :: rest when low - last < 0.01 * test.Width -> (first, high) :: rest
+                | _ -> (low, high) :: pieces
+
+            { Verdicts = all
+              Pieces =
+                List.zip
+                    (ends -1 (fun i value -> if i = 0 && not closedBelow then -infinity else value))
+                    (ends 1 (fun i value -> if i = all.Length - 1 && not closedAbove then infinity else value))
+                |> List.fold joined []
+                |> List.rev }
+
+/// A terrain with its estimate evaluated, ready for the intervals of any aim.
+[<Sealed>]
+type internal Explorer(runtime: Runtime, terrain: Terrain) =
+    let surface = Surface(runtime, terrain)
+
+    let centre =
+        surface.At(None, terrain.Centre)
+        |> Option.defaultWith (fun () ->
+            Refuse.unsolved
+                "The intervals cannot be found, because the moments' variance is singular at the estimate. Use fewer instruments or finer clusters, or estimator.intervals = \"wald\".")
+
+    let unit (index: int) : Aim =
+        let all = Vectors.init (centre.X.Length + centre.Beta.Length) (fun i -> if i = index then 1.0 else 0.0)
+        { OfX = Array.take centre.X.Length all; OfBeta = Array.skip centre.X.Length all }
+
+    // A search from the last point can miss a better valley. With few coordinates, points along each show where one is.
+    let scouts =
+        [| if centre.X.Length <= 3 then
+               for i in 0 .. centre.X.Length - 1 do
+                   let width = Hypothesis(surface, terrain, centre, [||], unit i).Width
+
+                   for x in
+                       [ -8.0; -4.0; -2.0; -1.0; -0.5; 0.5; 1.0; 2.0; 4.0; 8.0 ]
+                       |> List.map (fun stride -> terrain.Clamp(Array.updateAt i (centre.X[i] + stride * width) centre.X))
+                       |> List.filter Vectors.allFinite
+                       |> List.distinct do
+                       for site in Option.toList (surface.At(Some centre.Solution, x)) do
+                           { site with Solution = centre.Solution } |]
+
+    member _.Terrain: Terrain = terrain
+    member _.Centre: Site = centre
+
+    /// One coordinate, or after those one concentrated parameter.
+    member _.Unit(index: int) : Aim = unit index
+
+    /// It may be called from several threads.
+    member _.Accepted(aim: Aim, sides: float list) : Accepted =
+        Scan.run (Hypothesis(Surface(Runtime.inner runtime, terrain), terrain, centre, scouts, aim)) centre sides
