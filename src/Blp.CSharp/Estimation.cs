@@ -16,8 +16,10 @@ internal sealed record Inputs(Settings Settings, Table Products, Table? Agents)
     public static Inputs Read(Settings settings) =>
         new(settings, Table.LoadFor(settings, settings.Text("data.products"))!, Table.LoadFor(settings, settings.Text("data.agents")));
 
+    public Spec ToSpec() => Settings.ToSpec(Agents?.Inner, key => (Array.Find(Responses, given => given.Key == key).Rows ?? Table.LoadFor(Settings, Settings.Text(key)))?.Inner);
+
     public Problem ToProblem(Runtime runtime, int format = ResultsWriter.FormatVersion) => Failures.NeedingMemory(
-        () => ProblemModule.createWith(runtime, Settings.ToSpec(Agents?.Inner, key => (Array.Find(Responses, given => given.Key == key).Rows ?? Table.LoadFor(Settings, Settings.Text(key)))?.Inner).ApplyIf(format == 1, SpecModule.asFirstFormat), Products.Inner).OrThrow(),
+        () => ProblemModule.createWith(runtime, ToSpec().ApplyIf(format == 1, SpecModule.asFirstFormat), Products.Inner).OrThrow(),
         () => MemoryNeeds.OfModel(Settings, Products));
 }
 
@@ -25,7 +27,7 @@ internal sealed record Inputs(Settings Settings, Table Products, Table? Agents)
 internal sealed record Extent(Sample Sample, string DataHash)
 {
     public static Extent Of(Settings settings, Problem problem) =>
-        new(new(problem.RowCount, problem.MarketCount, problem.AgentCount, problem.Population.Description), Hash(settings, problem));
+        new(new(problem.AllRows, (int)problem.Peers.Sum(problem.MarketCount), problem.AgentCount, problem.Population.Description), Hash(settings, problem));
 
     public static string Hash(Settings settings, Problem problem) => Fingerprint.ofProblem(problem, settings.Text("estimator.errors") == "clustered");
 }

@@ -50,14 +50,16 @@ public sealed class Table
     /// <summary>Reads a CSV, TSV, Stata, Parquet or Excel file. Its kind, encoding, separator and number format are told from its content.</summary>
     /// <param name="path">The file, or <c>WORKBOOK#SHEET</c>.</param>
     /// <param name="decimalMark"><c>'.'</c> or <c>','</c>, for a text file whose numbers leave it open.</param>
-    public static Table Load(string path, char? decimalMark = null)
+    public static Table Load(string path, char? decimalMark = null) => Load(path, decimalMark, null);
+
+    internal static Table Load(string path, char? decimalMark, Func<Portion>? portion)
     {
         if (decimalMark is not (null or '.' or ','))
         {
             throw new ArgumentOutOfRangeException(nameof(decimalMark), "The decimal mark is '.' or ','.");
         }
 
-        var table = Failures.NeedingMemory(() => TableFiles.Load(path, decimalMark?.ToString()), () => ($"read {path}", "Keep only the rows and columns that the model uses"));
+        var table = Failures.NeedingMemory(() => TableFiles.Load(path, decimalMark?.ToString(), portion), () => ($"read {path}", "Keep only the rows and columns that the model uses"));
         return new(table) { Source = Path.GetFullPath(path), DecimalMark = decimalMark?.ToString() };
     }
 
@@ -130,7 +132,8 @@ public sealed class Table
         + string.Concat(Warnings.Select(warning => $"Warning: {Grid.Printable(warning)}\n"));
 
     /// <summary>Reads a file, if one is named, with the model's decimal mark.</summary>
-    internal static Table? LoadFor(Settings model, string? path) => path is null ? null : Load(path, model.Text("data.decimal")?[0]);
+    internal static Table? LoadFor(Settings model, string? path, int rank = 0, int ranks = 1) =>
+        path is null ? null : Load(path, model.Text("data.decimal")?[0], () => Portion.Of(model) with { Rank = rank, Ranks = ranks });
 
     internal static TableFormat FormatOf(FileKind kind) => kind switch { FileKind.Markdown => TableFormat.Markdown, FileKind.Latex => TableFormat.Latex, _ => TableFormat.Csv };
 

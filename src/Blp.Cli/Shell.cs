@@ -1,4 +1,5 @@
 using System.CommandLine;
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using Blp.IO;
 
@@ -45,7 +46,7 @@ internal static class Shell
         using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Interrupt);
         using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Interrupt);
         using var console = OperatingSystem.IsWindows() ? new Utf8Console() : null;
-        Speaks = !args.Contains("--mpi") || Environment.GetEnvironmentVariable("PMI_RANK") is null or "0";
+        Speaks = !args.Contains("--mpi") || IsFirstRank();
         var status = Invoke(root.Parse(args.Length == 0 ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null }));
         Out.Flush();
         return Output.Failure is { } failure
@@ -67,6 +68,10 @@ internal static class Shell
             Say("warning: " + warning);
         }
     }
+
+    // Apart, so that its library loads only when it is called.
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static bool IsFirstRank() => Mpi.Launcher.IsFirst;
 
     private static int Invoke(ParseResult parsed)
     {

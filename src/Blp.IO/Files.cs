@@ -12,23 +12,44 @@ internal static class Files
     public static UTF8Encoding PlainUtf8 { get; } = new(false);
 
     /// <summary>The file's bytes, decompressed if it is gzipped.</summary>
-    public static byte[] Read(string path)
+    public static byte[] Read(string path) => Reading(path, () =>
+    {
+        var info = new FileInfo(path);
+        if (!info.Exists)
+        {
+            throw Absent(path, info);
+        }
+
+        RequireSize(path, info.Length, "is");
+        var bytes = ReadShared(path);
+        return bytes is [0x1F, 0x8B, ..] ? Decompress(path, bytes) : bytes;
+    });
+
+    public static T Reading<T>(string path, Func<T> read)
     {
         try
         {
-            var info = new FileInfo(path);
-            if (!info.Exists)
-            {
-                throw Absent(path, info);
-            }
-
-            RequireSize(path, info.Length, "is");
-            var bytes = ReadShared(path);
-            return bytes is [0x1F, 0x8B, ..] ? Decompress(path, bytes) : bytes;
+            return read();
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException or ArgumentException or InvalidDataException)
         {
             throw new FileException(path, $"{path} cannot be read: {Failures.Reason(e)} Check the file and its permissions.", e);
+        }
+    }
+
+    /// <summary>GZipStream takes a cut-off file for a shorter whole one. The trailer holds the last member's length, less any multiple of 2³².</summary>
+    public static void RequireWholeGzip(string path, long length)
+    {
+        using var file = OpenShared(path);
+        if ((file.ReadByte(), file.ReadByte()) == (0x1F, 0x8B))
+        {
+            var trailer = new byte[4];
+            file.Seek(-4, SeekOrigin.End);
+            file.ReadExactly(trailer);
+            if (BitConverter.ToUInt32(trailer) != (uint)length)
+            {
+                throw new FileException(path, $"{path} is a gzip file that ends early, or is several joined together. Copy or compress it again.");
+            }
         }
     }
 
@@ -40,13 +61,13 @@ internal static class Files
 
     /// <summary>Reads by the byte-order mark, or else as UTF-16, UTF-8 or Windows-1252, whichever the bytes fit.</summary>
     public static TextReader Decode(byte[] bytes) =>
-        new StreamReader(new MemoryStream(bytes), Guess(bytes), detectEncodingFromByteOrderMarks: true, 1 << 13);
+        new TextSource(bytes).Decode(Utf8.IsValid(bytes));
 
     public static void RequireSize(string path, long bytes, string verb)
     {
         if (bytes > Limits.FileBytes)
         {
-            throw new LimitException($"{path} {verb} more than the limit of {Text.whole(Limits.FileBytes)} bytes. Keep only the columns that the model uses.");
+            throw new LimitException($"{path} {verb} more than the limit of {Text.whole(Limits.FileBytes)} bytes for a file of its kind. Save it as CSV or as a folder of Parquet files, which have none.");
         }
     }
 
@@ -84,9 +105,11 @@ internal static class Files
     }
 
     // Excel keeps its file open for writing, so Windows lets in only a reader that allows that.
+    public static FileStream OpenShared(string path) => new(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
+
     private static byte[] ReadShared(string path)
     {
-        using var stream = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
+        using var stream = OpenShared(path);
         if (stream is { CanSeek: true, Length: > 0 })
         {
             var bytes = GC.AllocateUninitializedArray<byte>((int)stream.Length);
@@ -193,7 +216,7 @@ internal static class Files
         return bytes;
     }
 
-    private static Encoding Guess(byte[] bytes)
+    public static Encoding Guess(byte[] bytes, bool isUtf8)
     {
         int even = 0, odd = 0, sample = Math.Min(bytes.Length, 400);
         for (var i = 0; i + 1 < sample; i += 2)
@@ -204,7 +227,7 @@ internal static class Files
 
         return odd > sample / 4 ? Encoding.Unicode
             : even > sample / 4 ? Encoding.BigEndianUnicode
-            : Utf8.IsValid(bytes) ? PlainUtf8
+            : isUtf8 ? PlainUtf8
             : Windows1252();
     }
 

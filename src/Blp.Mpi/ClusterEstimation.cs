@@ -42,6 +42,20 @@ internal static class ClusterEstimation
             throw new ModelException("--mpi", $"The method {Text.quote(settings.Method())} is not divided among ranks. Remove --mpi.");
         }
 
+        if (OwnPart(world, settings) is var (own, spec))
+        {
+            var seconds = clock.Elapsed.TotalSeconds;
+            clock.Restart();
+            return Interop.Guard(() =>
+            {
+                var part = OwnMarkets.build(world, run.ToCore(), spec, own.Products.Inner);
+                var all = Extent.Of(settings, part);
+                world.RequireAlike(Estimation.Stamp(settings, all.DataHash));
+                IdleSettings.Refuse(settings, part);
+                return (settings, part, all, seconds);
+            });
+        }
+
         var (inputs, read) = (Inputs.Read(settings), clock.Elapsed.TotalSeconds);
         clock.Restart();
         var problem = inputs.ToProblem(run.ToCore());
@@ -55,5 +69,24 @@ internal static class ClusterEstimation
             Method.Of(settings).Check(problem);
             return (settings, Shard.take(problem, world, world.Size, world.Rank), whole, read);
         });
+    }
+
+    /// <summary>This rank's own markets, if the model and the file let each rank read only those.</summary>
+    private static (Inputs Inputs, Spec Spec)? OwnPart(World world, Settings settings)
+    {
+        var path = settings.Text("data.products")!;
+        if (world.Size == 1 || !TableFiles.Divides(path, world.Size))
+        {
+            return null;
+        }
+
+        var agents = Table.LoadFor(settings, settings.Text("data.agents"));
+        if (!OwnMarkets.suits(settings.ToSpec(agents?.Inner, key => Table.LoadFor(settings, settings.Text(key))?.Inner)))
+        {
+            return null;
+        }
+
+        var own = new Inputs(settings, Table.LoadFor(settings, path, world.Rank, world.Size)!, agents);
+        return own.ToSpec() is var spec && OwnMarkets.areApart(world, spec, own.Products.Inner) ? (own, spec) : null;
     }
 }

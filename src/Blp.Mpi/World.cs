@@ -31,7 +31,7 @@ internal sealed class World(int rank, int size) : IRanks, IDisposable
     public int Size => size;
 
     /// <summary>This rank's share of its machine's cores.</summary>
-    public static int Threads => Math.Max(1, Environment.ProcessorCount / (int.TryParse(Environment.GetEnvironmentVariable("MPI_LOCALNRANKS"), out var local) && local > 0 ? local : 1));
+    public static int Threads => Math.Max(1, Environment.ProcessorCount / Launcher.Sharing);
 
     /// <summary>The time spent in MPI, which includes waiting for slower ranks.</summary>
     public double Seconds => waiting.Elapsed.TotalSeconds;
@@ -44,9 +44,8 @@ internal sealed class World(int rank, int size) : IRanks, IDisposable
         Native.Size(Native.AllRanks, out var size);
 
         // Under another MPI's launcher every process would be alone, and each would write the results.
-        string[] launched = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];
-        return size == 1 && launched.Any(name => Environment.GetEnvironmentVariable(name) is not (null or "1"))
-            ? throw new ModelException("--mpi", "The launcher started several processes, but MPICH sees only one. Use MPICH's own mpiexec, or srun --mpi=pmi2.")
+        return size == 1 && Launcher.Size > 1
+            ? throw new ModelException("--mpi", "The launcher started several processes, but the MPI library sees only one. Use that library's own mpiexec, or srun --mpi=pmi2 for MPICH and srun --mpi=pmix for Open MPI, or set BLP_MPI_LIBRARY.")
             : new(rank, size);
     }
 

@@ -7,7 +7,16 @@ public sealed class ClusterTests : InFolder
 {
     private static readonly string[] Chains = ["--set", "estimator.method=laplace", "--set", "estimator.draws=400", "--set", "estimator.chains=2"];
 
-    [Needs("mpiexec")]
+    private const string Mpich = "mpiexec.mpich";
+    private const string OpenMpi = "mpiexec.openmpi";
+
+    [Needs(Mpich)]
+    public void RanksOfMpichReadOnlyTheirOwnMarkets() => OwnMarketsGiveTheSameFit(Mpich);
+
+    [Needs(OpenMpi)]
+    public void RanksOfOpenMpiReadOnlyTheirOwnMarkets() => OwnMarketsGiveTheSameFit(OpenMpi);
+
+    [Needs(Mpich)]
     public void RanksMatchOneProcessWhenEffectsAndClustersSpanThem()
     {
         string[] common =
@@ -25,7 +34,7 @@ public sealed class ClusterTests : InFolder
         }
     }
 
-    [Needs("mpiexec")]
+    [Needs(Mpich)]
     public void BadInputOnOneRankStopsAllWithOneMessage()
     {
         var exit = Finish(Launch(1, ["estimate", SavedWorld(), "--mpi", ":", "-n", "2", .. Tool, "estimate", At("absent.toml")]));
@@ -33,13 +42,13 @@ public sealed class ClusterTests : InFolder
         Says(Assert.Single(exit.Error.Trim().Split('\n')), "On rank 1", "absent.toml");
     }
 
-    [Needs("mpiexec")]
+    [Needs(Mpich)]
     public void RanksWithOtherVectorWidthsGiveTheSummaryTheMergerAndTheReport()
     {
         File.AppendAllText(SavedWorld(), "\n[merger]\nfirms = [[\"1\", \"2\"]]\n");
         string[] job = ["estimate", At("model.toml"), "--out", At("2.json"), "--report", At("2.html")];
         Succeeds("estimate", At("model.toml"), "--out", At("1.json"));
-        var exit = Finish(Launch(1, [.. job, "--mpi", ":", "-n", "1", "env", "DOTNET_EnableAVX512=0", .. Tool, .. job]));
+        var exit = Finish(Launch(1, [.. job, "--mpi", ":", "-n", "1", "env", "DOTNET_EnableAVX512=0", .. Jitted, .. job]));
         Assert.True(exit.Status == 0, exit.Error);
         double[] Section(string file, string name) => [.. Json(At(file))[name]!.AsObject().Select(figure => (double)figure.Value!)];
         Close(Section("1.json", "summary"), Section("2.json", "summary"), 1e-8);
@@ -48,7 +57,7 @@ public sealed class ClusterTests : InFolder
         Assert.True(File.Exists(At("2.html")));
     }
 
-    [Needs("mpiexec")]
+    [Needs(Mpich)]
     public void AMarketThatFailsOnTheLastRankIsNamed()
     {
         // In the last market, one taste is too wide for any mean utilities to reproduce the shares.
@@ -60,14 +69,14 @@ public sealed class ClusterTests : InFolder
         Says(Assert.Single(exit.Error.Trim().Split('\n')), "On rank 2", "market '5'");
     }
 
-    [Needs("mpiexec")]
+    [Needs(Mpich)]
     public void AStudyIsTheSameOnRanks()
     {
         string[] study = ["replicate", "berry-linton-pakes", "--only", "table3 n=50", "--reps", "7", "--format", "csv"];
         Assert.Equal(Succeeds(study), Finish(Launch(3, study)).Out);
     }
 
-    [Needs("mpiexec")]
+    [Needs(Mpich)]
     public void KilledRanksResumeTheirChains()
     {
         string[] common = ["estimate", SavedWorld(), .. Chains, "--checkpoint-every", "0"];
@@ -110,8 +119,42 @@ public sealed class ClusterTests : InFolder
         Assert.InRange(resumed.Statistics["iterations"], 0, whole.Statistics["iterations"] - 2);
     }
 
-    private static Process Launch(int ranks, string[] args) =>
-        Process.Start(new ProcessStartInfo("mpiexec", ["-n", $"{ranks}", .. Tool, .. args, "--mpi"]) { RedirectStandardOutput = true, RedirectStandardError = true, RedirectStandardInput = true })!;
+    private static Process Launch(int ranks, string[] args, string launcher = Mpich, bool large = false)
+    {
+        string[] options = launcher == Mpich ? [] : ["--allow-run-as-root", "--oversubscribe", "--mca", "btl", "self,vader"];
+        var start = new ProcessStartInfo(launcher, [.. options, "-n", $"{ranks}", .. Tool, .. args, "--mpi"]) { RedirectStandardOutput = true, RedirectStandardError = true, RedirectStandardInput = true };
+        start.Environment["BLP_LARGE_FILE"] = large ? "1" : null;
+        return Process.Start(start)!;
+    }
+
+    // Brands are missing from some markets, so that a rank's own levels are not the whole data's.
+    private void OwnMarketsGiveTheSameFit(string launcher)
+    {
+        SavedWorld();
+        var (markets, products) = (World.Products.Numbers("market_ids"), World.Products.Numbers("product_ids"));
+        World.Products.WithColumn("brand", products.Select((j, row) => j == 1 ? $"local {markets[row] % 40}" : $"b{j}")).Save(At("products.csv"));
+        string[] job =
+        [
+            "estimate", At("model.toml"), "--set", "demand.linear=0 + prices + x1 + x2", "--set", "demand.absorb=brand", "--set", "data.cluster=brand",
+            "--set", "estimator.errors=clustered", "--set", "demand.built_instruments.sums=",
+        ];
+        Succeeds([.. job, "--out", At("1.json")]);
+        var exit = Finish(Launch(3, [.. job, "--out", At("3.json")], launcher, large: true));
+        Assert.True(exit.Status == 0, exit.Error);
+        Close([(double)Json(At("1.json"))["objective"]!], [(double)Json(At("3.json"))["objective"]!], 1e-10);
+        Close(Figures("1.json", "se"), Figures("3.json", "se"), 1e-8);
+        Assert.Equal(Json(At("1.json"))["sample"]!.ToJsonString(), Json(At("3.json"))["sample"]!.ToJsonString());
+        Close(Fit.Load(At("1.json")).Markups().Numbers("markup"), Fit.Load(At("3.json")).Markups().Numbers("markup"), 1e-7);
+
+        // Only the rank that holds a row sees its fault.
+        var lines = File.ReadAllLines(At("products.csv"));
+        var faults = Enumerable.Range(0, 3).Select(market =>
+        {
+            File.WriteAllLines(At("products.csv"), lines.Append(lines[1 + (20 * market)]));
+            return Finish(Launch(3, job, launcher, large: true)).Error;
+        });
+        Assert.Contains(faults, error => error.Contains("On rank", StringComparison.Ordinal) && error.Contains("appears twice", StringComparison.Ordinal));
+    }
 
     private double[] Figures(string file, string name) => [.. Json(At(file))["parameters"]!.AsObject().Select(parameter => (double)parameter.Value![name]!)];
 

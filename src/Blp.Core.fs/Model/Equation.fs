@@ -126,6 +126,13 @@ module internal Equation =
 
                       Refuse.because (BlpError.NotIdentified(names, message)) ]
 
+    /// Short columns with the inner products that these have over all the peers' rows.
+    let shorten (runtime: Runtime) (peers: Peers) (columns: float[][]) : float[][] =
+        if peers.IsAlone then
+            TallColumns.shorten runtime columns
+        else
+            TallColumns.shortenTo runtime 0 columns |> Array.map peers.Join
+
     /// `key` names the formula in messages.
     let create
         (runtime: Runtime)
@@ -147,12 +154,7 @@ module internal Equation =
         let candidates =
             order |> Array.map (fun k -> if k < terms.Length then terms[k] else excluded[k - terms.Length])
 
-        let short =
-            if peers.IsAlone then
-                TallColumns.shorten runtime columns
-            else
-                TallColumns.shortenTo runtime 0 columns |> Array.map peers.Join
-
+        let short = shorten runtime peers columns
         requireIndependent key effects terms (Array.sub short 0 terms.Length)
         let qr = Orthogonal.factor Collinear (order |> Array.map (fun k -> short[k]))
 

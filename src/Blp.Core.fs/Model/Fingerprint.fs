@@ -124,9 +124,16 @@ let ofProblem (problem: Problem) (clustered: bool) : string =
     let margins =
         Validation.uses "data.margin" [ for name in Option.toList spec.Margin -> name, true ]
 
+    // A rank that read only its own markets adds the others' parts, in halves that a float holds exactly.
+    let overRanks (own: uint64) =
+        let halves = spec.Peers.Sum [| float (own >>> 32); float (uint32 own) |]
+        (uint64 halves[0] <<< 32) + uint64 halves[1]
+
     let products =
-        ofTable problem.Table (problem.Used @ usual @ margins @ List.concat ofProducts)
-        + ofOwnership problem
+        overRanks (
+            ofTable problem.Table (problem.Used @ usual @ margins @ List.concat ofProducts)
+            + ofOwnership problem
+        )
 
     let respondents =
         problem.Surveys

@@ -59,7 +59,8 @@ type internal Calibration =
     }
 
     /// False after step 1 of the sieve alone, which estimates no tastes, and for bounds that give no point estimate.
-    member this.IsComplete: bool = Vectors.allFinite this.Beta && Vectors.allFinite this.Theta
+    member this.IsComplete: bool =
+        Vectors.allFinite this.Beta && Vectors.allFinite this.Theta
 
     /// Refuses if the fit lacks a parameter. `wanted` is what it therefore has none of.
     member this.Require(wanted: string) : unit =

@@ -11,7 +11,7 @@ let private Place = "(place in the market)"
 
 let private name (place: int) : string = "ownership" + string place
 
-let private areRead (spec: Spec) (table: Table) : bool =
+let areRead (spec: Spec) (table: Table) : bool =
     not spec.FirstFormat && (table.Matches(name 0)).Length > 0
 
 /// The table, ready for `read` whatever rows are then dropped.

@@ -125,7 +125,7 @@ module Problem =
             "demand.random"
             (FixedEffects [])
             random
-            (TallColumns.shorten runtime (random |> Array.map _.Values))
+            (Equation.shorten runtime spec.Peers (random |> Array.map _.Values))
 
         let pairs = Pairs.list spec source table ids starts
 
@@ -251,7 +251,13 @@ module Problem =
                 "data.products"
                 $"{source.Name} has no complete rows of data. Give it one for each product in each market."
 
-        let marketIds = Categories.ofColumns "data.market" spec.Market complete
+        let marketIds =
+            match Categories.ofColumns "data.market" spec.Market complete with
+            | all when spec.Peers.IsAlone -> all
+            | all ->
+                let codes, present = Categories.within all 0 complete.RowCount
+                { Codes = codes; Levels = present |> Array.map (Array.get all.Levels) }
+
         let ids, (order, starts) = marketIds.Levels, Categories.grouped marketIds
 
         let mutable inOrder = true

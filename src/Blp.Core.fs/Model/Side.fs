@@ -240,7 +240,7 @@ module internal Side =
         let priceName, shocksKey = price |> Option.map _.Name, side.Name + ".shocks"
 
         let effects =
-            FixedEffects.create table (side.Name + ".absorb") side.Absorb
+            FixedEffects((FixedEffects.create table (side.Name + ".absorb") side.Absorb).Effects, spec.Peers)
             |> Timing.withSeries spec shocksKey side.Shocks calendar table
 
         // Any fixed effect includes the intercept.

@@ -143,6 +143,8 @@ type Spec =
             Seed: int
             /// Reads the data as results of format 1 did: see `Agents.nodeColumns` and `Conventions`.
             FirstFormat: bool
+            /// The processes that share the rows, if each has read only its own markets.
+            Peers: Peers
         }
 
 /// Builds a `Spec`. Each function returns a changed copy, and mirrors a key of the model file.
@@ -207,7 +209,8 @@ module Spec =
           Size = None
           SharedDraws = true
           Seed = 0
-          FirstFormat = false }
+          FirstFormat = false
+          Peers = Peers.Alone }
 
     /// The vertical model, u = δ − α p, with this formula for quality δ. Zero shares are allowed.
     let vertical (taste: PriceTaste) (linear: string) : Spec =

@@ -13,7 +13,12 @@ let known (table: Table) (terms: Term seq) : bool[] =
                        yield! table.Matches(marker name) |]
         |> Array.distinct
 
-    Array.init table.RowCount (fun row -> marks |> Array.forall (fun mark -> mark.Values[row] = 1.0))
+    let all = Array.create table.RowCount true
+
+    for mark in marks do
+        mark.Values |> Array.iteri (fun row value -> all[row] <- all[row] && value = 1.0)
+
+    all
 
 /// The effects, and each series' own if differences remove it.
 let withSeries

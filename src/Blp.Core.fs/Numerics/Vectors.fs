@@ -28,17 +28,22 @@ let norm (a: float[]) : float = sqrt (dot a a)
 
 /// target += factor × source.
 [<MethodImpl(MethodImplOptions.NoInlining)>]
-let addScaled (factor: float) (source: float[]) (target: float[]) : unit =
+let addScaledSpan (factor: float) (source: System.ReadOnlySpan<float>) (target: System.Span<float>) : unit =
     let width = Vector<float>.Count
     let mutable i = 0
 
     while i + width <= target.Length do
-        (Native.fma (Vector factor) (Vector<float>(source, i)) (Vector<float>(target, i))).CopyTo(target, i)
+        (Native.fma (Vector factor) (Vector<float>(source.Slice i)) (Vector<float>(target.Slice i)))
+            .CopyTo(target.Slice i)
+
         i <- i + width
 
     // Rounded as the vectors are, so that an entry's position changes no bit of it.
     for k in i .. target.Length - 1 do
         target[k] <- System.Double.MultiplyAddEstimate(factor, source[k], target[k])
+
+let addScaled (factor: float) (source: float[]) (target: float[]) : unit =
+    addScaledSpan factor (System.ReadOnlySpan source) (System.Span target)
 
 /// `Array.init` with the function inlined, for columns of millions.
 let inline init (length: int) ([<InlineIfLambda>] value: int -> float) : float[] =

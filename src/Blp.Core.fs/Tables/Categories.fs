@@ -49,15 +49,22 @@ module internal Categories =
 
     /// Codes 0, 1, ... for the levels among some rows, in order of appearance, and the levels' own codes.
     let within (categories: Categories) (first: int) (count: int) : int[] * int[] =
-        let seen, levels = Dictionary<int, int>(), ResizeArray<int>()
+        // A small market's few levels are found faster by looking through them.
+        let seen, levels =
+            (if count > 48 then Some(Dictionary<int, int>()) else None), ResizeArray<int>(8)
+
         let local = Array.zeroCreate<int> count
 
         for j in 0 .. count - 1 do
             let code = categories.Codes[first + j]
 
-            if not (seen.TryGetValue(code, &local[j])) then
+            local[j] <-
+                match seen with
+                | Some places -> if places.TryAdd(code, levels.Count) then -1 else places[code]
+                | None -> levels.IndexOf code
+
+            if local[j] < 0 then
                 local[j] <- levels.Count
-                seen[code] <- levels.Count
                 levels.Add code
 
         local, levels.ToArray()

@@ -34,6 +34,8 @@ type internal Traits =
         Aliases: Func<float, string[]> | null
         /// For rows taken from a longer column, its levels. An id keeps the spelling that it has there.
         Source: Lazy<HashSet<string>> option
+        /// For one rank's rows: the levels on all the ranks, and each local label's place among them.
+        Shared: (string[] * Dictionary<string, int>) option
         /// The text that a coded value had when results files of format 1 were made, if that was another.
         Former: Func<float, string | null> | null
     }
@@ -46,6 +48,7 @@ type internal Traits =
           Precision = precision
           Aliases = null
           Source = None
+          Shared = None
           Former = null }
 
 /// One named column. A cell has a number, a text, both (`007`, or a labelled code), or neither.
@@ -138,7 +141,16 @@ type Column internal (name: string, length: Lazy<int>, numbers: Lazy<float[]>, t
 
         { Codes = codes; Levels = order |> Array.map (fun level -> levels[level]) }
 
-    let categories = lazy (categorise ())
+    let amongRanks (own: Categories) =
+        match traits.Value.Shared with
+        | None -> own
+        | Some(levels, places) ->
+            let codes = own.Levels |> Array.map (fun label -> places[label])
+
+            { Codes = own.Codes |> Array.map (fun code -> if code < 0 then code else codes[code])
+              Levels = levels }
+
+    let categories = lazy (amongRanks (categorise ()))
 
     internal new(name: string, numbers: Lazy<float[]>, spelling: Func<int, string | null> | null, doubt: string | null) =
         Column(name, lazy numbers.Value.Length, numbers, Lazy<Traits>(Traits.Of(spelling, doubt, Precision.Double)))

@@ -4,19 +4,24 @@ using nietras.SeparatedValues;
 namespace Blp.IO;
 
 /// <summary>Reads CSV and its relatives.</summary>
-internal sealed class DelimitedReader(string path, byte[] bytes, Mark decimalMark)
+internal sealed class DelimitedReader(string path, TextSource source, Mark decimalMark, Portion portion)
 {
     private readonly string name = Path.GetFileName(path);
     private readonly List<int> lines = [];
-    private ColumnBuilder[]? columns;
-    private bool quoting;
+    private string[]? titles;
+    private ColumnBuilder?[] columns = [];
+    private int[] markets = [];
+    private (long Bytes, long Lines, bool IsUtf8, bool OpensQuotes) facts;
+
+    private bool Quoting => facts.OpensQuotes;
 
     public Core.Table Read()
     {
         // The layout is judged from 60 lines, which most files have near their start.
-        var size = bytes.AsSpan(0, Math.Min(bytes.Length, 1 << 15)).Count((byte)'\n') > 100 ? 1 << 15 : 1 << 20;
-        var sample = new char[Math.Min(bytes.Length, size)];
-        using var start = Files.Decode(bytes);
+        var head = source.Head;
+        var size = head.AsSpan(0, Math.Min(head.Length, 1 << 15)).Count((byte)'\n') > 100 ? 1 << 15 : 1 << 20;
+        var sample = new char[Math.Min(head.Length, size)];
+        using var start = source.Decode(isUtf8: true);
         var length = start.ReadBlock(sample);
         if (sample.AsSpan(0, length).Contains('\0'))
         {
@@ -24,7 +29,36 @@ internal sealed class DelimitedReader(string path, byte[] bytes, Mark decimalMar
         }
 
         var layout = Layout.Detect(sample.AsSpan(0, length), start.Peek() < 0);
-        quoting = OpensQuotes(layout.Separator);
+        facts = source.Survey(layout.Separator);
+        if (source.IsStreamed)
+        {
+            Files.RequireWholeGzip(path, facts.Bytes);
+        }
+
+        ReadAll(layout);
+        if (titles is null)
+        {
+            throw new FileException(path, $"{name} is empty. Give it a header and a row for each product in each market.");
+        }
+
+        ColumnBuilder[] read = [.. columns.OfType<ColumnBuilder>()];
+        TableFiles.RequireHeader(path, read);
+
+        // Where commas part the cells, a point is the decimal mark unless the numbers prove otherwise.
+        var usual = layout.Separator switch { ',' => Mark.Point, ';' => Mark.Comma, _ => Mark.None };
+        var agreed = ColumnBuilder.Agreed(read, layout.Separator == ',' && !Quoting ? Mark.Point : Mark.None, usual);
+        Column Built(ColumnBuilder? cells, int k) => cells?.Build(decimalMark, agreed) ?? Later(new(path, source, decimalMark, portion with { Wants = titles[k].Equals }) { facts = facts }, layout, k, decimalMark, agreed);
+        return new Core.Table(name, [.. columns.Select(Built)], lines.Count, [.. lines], "line");
+    }
+
+    private Column Later(DelimitedReader again, Layout layout, int k, Mark stated, Mark agreed) => ColumnModule.deferred(titles![k], lines.Count, new(() =>
+    {
+        again.ReadAll(layout);
+        return again.columns[k]!.Build(stated, agreed);
+    }));
+
+    private void ReadAll(Layout layout)
+    {
         try
         {
             ReadRecords(layout);
@@ -33,43 +67,16 @@ internal sealed class DelimitedReader(string path, byte[] bytes, Mark decimalMar
         {
             throw new FileException(path, $"{name} has a row too long to read after line {lines.LastOrDefault()}. Look there for a quote that is never closed.", e);
         }
-
-        if (columns is null)
-        {
-            throw new FileException(path, $"{name} is empty. Give it a header and a row for each product in each market.");
-        }
-
-        TableFiles.RequireHeader(path, columns);
-
-        // Where commas part the cells, a point is the decimal mark unless the numbers prove otherwise.
-        var usual = layout.Separator switch { ',' => Mark.Point, ';' => Mark.Comma, _ => Mark.None };
-        var agreed = ColumnBuilder.Agreed(columns, layout.Separator == ',' && !quoting ? Mark.Point : Mark.None, usual);
-        return new Core.Table(name, Array.ConvertAll(columns, column => column.Build(decimalMark, agreed)), lines.Count, [.. lines], "line");
-    }
-
-    // Where no cell starts with a quote, quotes are plain signs, as in: 12" pizza.
-    private bool OpensQuotes(char separator)
-    {
-        for (int at = 0, next; (next = bytes.AsSpan(at).IndexOf((byte)'"')) >= 0; at += next + 1)
-        {
-            var before = bytes.AsSpan(0, at + next).TrimEnd(" \0"u8);
-            if (before.Length <= 3 || before[^1] == separator || before[^1] is (byte)'\n' or (byte)'\r')
-            {
-                return true;
-            }
-        }
-
-        return false;
     }
 
     private void ReadRecords(Layout layout)
     {
-        using var text = Files.Decode(bytes);
+        using var text = source.Decode(facts.IsUtf8);
         using var reader = new SepReaderOptions(new Sep(layout.Separator))
         {
             HasHeader = false,
             DisableColCountCheck = true,
-            DisableQuotesParsing = !quoting,
+            DisableQuotesParsing = !Quoting,
         }.From(text);
         for (var record = 0; reader.MoveNext(); record++)
         {
@@ -79,7 +86,7 @@ internal sealed class DelimitedReader(string path, byte[] bytes, Mark decimalMar
                 continue;
             }
 
-            if (columns is null)
+            if (titles is null)
             {
                 ReadHeader(row, layout);
             }
@@ -105,21 +112,29 @@ internal sealed class DelimitedReader(string path, byte[] bytes, Mark decimalMar
 
     private void ReadHeader(SepReader.Row row, Layout layout)
     {
-        var rows = Math.Max(bytes.AsSpan().Count((byte)'\n'), bytes.AsSpan().Count((byte)'\r'));
-        TableFiles.RequireShape(name, rows, row.ColCount);
+        var skipped = layout.RowNames ? 1 : 0;
+        titles = new string[row.ColCount + skipped];
+        for (var k = 0; k < titles.Length; k++)
+        {
+            titles[k] = k < skipped ? "" : new string(Unquote(row[k - skipped].Span, row.LineNumberFrom, out _));
+        }
+
+        var wanted = Array.ConvertAll(titles, title => portion.Wants(title));
+        var rows = (facts.Lines - layout.Header - 1) / portion.Ranks;
+        TableFiles.RequireShape(name, 1, row.ColCount);
+        TableFiles.RequireShape(name, rows, wanted.Count(each => each));
 
         // Usually exact, which saves a copy. Each cell takes a byte at least, which bounds the room that blank lines can claim.
-        var capacity = Math.Min(rows - layout.Header - 1 + (bytes[^1] is (byte)'\n' or (byte)'\r' ? 0 : 1), bytes.Length / row.ColCount);
-        var skipped = layout.RowNames ? 1 : 0;
-        columns = new ColumnBuilder[row.ColCount + skipped];
-        for (var k = 0; k < columns.Length; k++)
-        {
-            var title = k < skipped ? "" : new string(Unquote(row[k - skipped].Span, row.LineNumberFrom, out _));
-            columns[k] = new ColumnBuilder(title, capacity);
-        }
+        var capacity = (int)Math.Clamp(portion.Ranks == 1 ? rows : rows + (rows / 20), 0, facts.Bytes / row.ColCount);
+        columns = [.. titles.Select((title, k) => wanted[k] ? new ColumnBuilder(title, capacity) : null)];
+        lines.Capacity = capacity;
+
+        // A file that lacks a market column is left whole, for the model to refuse.
+        markets = portion.Ranks == 1 ? [] : Array.ConvertAll(portion.Markets, market => Array.FindIndex(titles, title => title.Equals(market, StringComparison.OrdinalIgnoreCase)));
+        markets = markets.Contains(-1) ? [] : markets;
     }
 
-    private void ReadRow(SepReader.Row row, ColumnBuilder[] into)
+    private void ReadRow(SepReader.Row row, ColumnBuilder?[] into)
     {
         var (cells, line) = (row.ColCount, row.LineNumberFrom);
         while (cells > into.Length && row[cells - 1].Span.IsWhiteSpace())
@@ -133,9 +148,20 @@ internal sealed class DelimitedReader(string path, byte[] bytes, Mark decimalMar
             throw new FileException(path, $"Line {line} of {name} has {Text.count(cells, "cell")}, but the header has {into.Length}. {remedy}");
         }
 
+        var market = 0UL;
+        foreach (var k in markets)
+        {
+            market = Portion.Hash(market, CsvGuard.Remove(Unquote(row[k].Span, line, out _)));
+        }
+
+        if (markets.Length > 0 && market % (ulong)portion.Ranks != (ulong)portion.Rank)
+        {
+            return;
+        }
+
         for (var k = 0; k < cells; k++)
         {
-            into[k].Add(CsvGuard.Remove(Unquote(row[k].Span, line, out var quoted)), quoted);
+            into[k]?.Add(CsvGuard.Remove(Unquote(row[k].Span, line, out var quoted)), quoted);
         }
 
         lines.Add(line);
@@ -149,13 +175,13 @@ internal sealed class DelimitedReader(string path, byte[] bytes, Mark decimalMar
         }
 
         cell = cell.Trim();
-        quoted = quoting && cell is ['"', .., '"'];
+        quoted = Quoting && cell is ['"', .., '"'];
         if (quoted)
         {
             cell = cell[1..^1].Trim();
         }
 
-        if (!quoting || !cell.Contains('"'))
+        if (!Quoting || !cell.Contains('"'))
         {
             return cell;
         }

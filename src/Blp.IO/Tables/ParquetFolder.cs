@@ -3,17 +3,18 @@ namespace Blp.IO;
 /// <summary>Finds the files of a table that Spark, Arrow, DuckDB or Dask wrote as a folder.</summary>
 internal static class ParquetFolder
 {
-    public static ParquetPart[] Parts(string folder)
+    public static int Count(string folder) => Listed(folder).Length;
+
+    /// <summary>The files of the portion's rank.</summary>
+    public static ParquetPart[] Parts(string folder, Portion portion)
     {
         var parts = new List<ParquetPart>();
-        long size = 0;
-        foreach (var steps in Listed(folder))
+        foreach (var steps in Listed(folder).Where((_, k) => k % portion.Ranks == portion.Rank))
         {
             var path = Path.Combine([folder, .. steps]);
             var bytes = Files.Read(path);
             if (Path.HasExtension(path) || bytes.AsSpan().StartsWith("PAR1"u8))
             {
-                Files.RequireSize(folder, size += bytes.Length, "holds");
                 parts.Add(ParquetPart.Open(path, bytes, Keys(steps[..^1])));
             }
         }

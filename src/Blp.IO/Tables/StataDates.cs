@@ -22,7 +22,7 @@ internal static class StataDates
         };
         string? Spell(double count) => Start(unit, count) is { } start ? TypedCells.Spell(start) : null;
         string[] Aliases(double count) => Start(unit, count) is { } start ? [TypedCells.Spell(start), Spelling.exact(count)!, .. Periods(unit, start)] : [];
-        return unit == default ? null : new(row => Spell(values[row]), null, null, null, precision, Aliases, null, _ => null);
+        return unit == default ? null : new(row => Spell(values[row]), null, null, null, precision, Aliases, null, null, _ => null);
     }
 
     private static DateTime? Start(char unit, double count)

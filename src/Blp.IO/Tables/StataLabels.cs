@@ -30,6 +30,6 @@ internal static class StataLabels
         string[] Aliases(double code) => !used.TryGetValue(code, out var label) ? []
             : numeric && claims[label] == 1 ? [label]
             : [label, Coded(label, (int)code), Spelling.exact(code)!];
-        return new(row => shown.GetValueOrDefault(values[row]), null, null, caution, precision, Aliases, null, code => former.GetValueOrDefault(code));
+        return new(row => shown.GetValueOrDefault(values[row]), null, null, caution, precision, Aliases, null, null, code => former.GetValueOrDefault(code));
     }
 }

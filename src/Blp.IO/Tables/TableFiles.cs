@@ -7,10 +7,22 @@ internal static class TableFiles
 {
     /// <param name="path">The file, WORKBOOK#SHEET, or a folder of Parquet files.</param>
     /// <param name="decimalMark">"." or ",", for text whose numbers leave it open.</param>
-    public static Core.Table Load(string path, string? decimalMark = null) =>
-        Directory.Exists(path) ? ParquetTable.Read(path, ParquetFolder.Parts(path), MarkOf(decimalMark))
+    /// <param name="portion">What to read of a large file.</param>
+    public static Core.Table Load(string path, string? decimalMark = null, Func<Portion>? portion = null) =>
+        Directory.Exists(path) ? ParquetTable.Read(path, ParquetFolder.Parts(path, portion?.Invoke() ?? Portion.All), MarkOf(decimalMark))
         : FileOf(path) is var file && file != path ? Parse(file, Files.Read(file), decimalMark, path[(file.Length + 1)..])
+        : LargeText(path) is { } large ? Files.Reading(path, new DelimitedReader(path, large, MarkOf(decimalMark), portion?.Invoke() ?? Portion.All).Read)
         : Parse(path, Files.Read(path), decimalMark);
+
+    /// <summary>Whether each of so many ranks can read a part of its own.</summary>
+    public static bool Divides(string path, int ranks) => Directory.Exists(path) ? ParquetFolder.Count(path) >= ranks : LargeText(path) is not null;
+
+    private static TextSource? LargeText(string path) =>
+        Files.Reading(path, () => TextSource.OfLarge(path)) is { } large && !(IsWorkbook(large.Head) || IsParquet(large.Head) || StataReader.Recognises(large.Head)) ? large : null;
+
+    private static bool IsWorkbook(byte[] bytes) => bytes is [(byte)'P', (byte)'K', 3, 4, ..] or [0xD0, 0xCF, 0x11, 0xE0, ..];
+
+    private static bool IsParquet(byte[] bytes) => bytes is [(byte)'P', (byte)'A', (byte)'R', (byte)'1', < 32, ..];
 
     /// <summary>The path without its #SHEET, if it names one in a workbook that exists.</summary>
     public static string FileOf(string path) => path.LastIndexOf('#') is > 0 and var at && !Path.Exists(path) && File.Exists(path[..at]) ? path[..at] : path;
@@ -20,11 +32,11 @@ internal static class TableFiles
         var mark = MarkOf(decimalMark);
         return bytes switch
         {
-            [(byte)'P', (byte)'K', 3, 4, ..] or [0xD0, 0xCF, 0x11, 0xE0, ..] => ByLibrary(path, "an Excel workbook", () => ExcelTable.Read(path, bytes, mark, sheet)),
+            _ when IsWorkbook(bytes) => ByLibrary(path, "an Excel workbook", () => ExcelTable.Read(path, bytes, mark, sheet)),
             _ when sheet is not null => throw new FileException(path, $"{path} is not a workbook, so it has no sheet {Text.quote(sheet)}. Remove that from its name."),
-            [(byte)'P', (byte)'A', (byte)'R', (byte)'1', < 32, ..] => ParquetTable.Read(path, [ParquetPart.Open(path, bytes, [])], mark),
+            _ when IsParquet(bytes) => ParquetTable.Read(path, [ParquetPart.Open(path, bytes, [])], mark),
             _ when StataReader.Recognises(bytes) => new StataReader(path, bytes, mark).Read(),
-            _ => new DelimitedReader(path, bytes, mark).Read(),
+            _ => new DelimitedReader(path, new(bytes), mark, Portion.All).Read(),
         };
     }
 
