@@ -108,12 +108,23 @@ let ``MPEC's iterates miss the constraints until the end`` () =
     Assert.True(Seq.max gaps > 1e-2)
     Assert.Equal(0.0, steps.Point.Solution.Gap)
 
-[<Law(MaxTest = 6)>]
+[<Law(MaxTest = 12)>]
 let ``batches of markets give what single markets give, even from a hopeless start`` () =
-    let enough (case: Cases.PanelCase) = case.Markets.Length >= 128
+    let enough (case: Cases.PanelCase) = case.Markets.Length >= 16
 
-    forAll (Any.panelOf (128, 140) (1, 13) |> FsCheck.FSharp.Arb.filter enough) (fun case ->
-        let problem = Cases.model { case with Nests = None } ||> problemOf
+    forAll (Any.panelOf (16, 40) (1, 13) |> FsCheck.FSharp.Arb.filter enough) (fun case ->
+        // Nests are batched only where neighbouring markets have the same ones.
+        let alike (market: Cases.Product list) =
+            List.replicate 6 market
+            |> List.concat
+            |> List.take 6
+            |> List.mapi (fun j p -> { p with Nest = j; X1 = p.X1 + 0.1 * float j })
+
+        let markets =
+            case.Markets
+            |> List.mapi (fun t market -> if case.Nests.IsSome && t > 0 then alike market else market)
+
+        let problem = Cases.model { case with Markets = markets } ||> problemOf
         Assert.True(BatchedLogit.Suits problem)
 
         let parameters, system, delta, slopes =
@@ -123,7 +134,8 @@ let ``batches of markets give what single markets give, even from a hopeless sta
         let mutable start = Start.Cold
 
         for factor in [ 1.0; 1.1; 8.0 ] do
-            let theta = Vectors.scaled factor problem.Tastes.Start
+            let theta =
+                problem.Tastes.Start |> Array.mapi (fun p x -> if problem.Tastes.IsSpread p then factor * x else x)
 
             let solution =
                 (Evaluation.solve moments start (Array.append (Array.zeroCreate parameters.Linear) theta)).Solution
@@ -134,4 +146,6 @@ let ``batches of markets give what single markets give, even from a hopeless sta
                 system.Load(market, theta)
                 Assert.True(system.Invert(delta, false) && system.MeanUtilityDerivatives slopes)
                 close 1e-9 (delta.RowArray 0) (Array.sub solution.MeanUtilities market.First market.Count)
-                close 1e-7 (slopes.RowArray 1) (Array.sub (Solution.slope 1 solution) market.First market.Count))
+
+                for p in [ 1; theta.Length - 1 ] do
+                    close 1e-7 (slopes.RowArray p) (Array.sub (Solution.slope p solution) market.First market.Count))

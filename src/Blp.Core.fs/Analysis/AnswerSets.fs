@@ -11,14 +11,23 @@ let private MostFigures = 1000
 type Ask = float[] -> float[] option
 
 /// Every figure's slope in each coordinate and concentrated parameter, by differences.
-let private slopes (runtime: Runtime) (explorer: Explorer) (ask: Ask) (active: int[]) (at: float[], here: float[]) : int -> Aim =
+let private slopes
+    (runtime: Runtime)
+    (explorer: Explorer)
+    (ask: Ask)
+    (active: int[])
+    (at: float[], here: float[])
+    : int -> Aim =
     let terrain, count = explorer.Terrain, explorer.Centre.X.Length
 
     let columns =
         Workers.map runtime active.Length (fun a ->
             let i = active[a]
             let width = Vectors.norm ((explorer.Unit i).Response explorer.Centre)
-            let size = 1e-4 * (if i < count then min width (abs at[i] + terrain.Natural[i]) else width)
+
+            let size =
+                1e-4 * (if i < count then min width (abs at[i] + terrain.Natural[i]) else width)
+
             let step = if i < count && at[i] + size > terrain.Upper[i] then -size else size
 
             ask (Array.updateAt i (at[i] + step) at)
@@ -28,7 +37,10 @@ let private slopes (runtime: Runtime) (explorer: Explorer) (ask: Ask) (active: i
 
     fun figure ->
         let all = Array.zeroCreate<float> at.Length
-        active |> Array.iteri (fun a i -> all[i] <- columns[a] |> Option.fold (fun _ own -> own[figure]) nan)
+
+        active
+        |> Array.iteri (fun a i -> all[i] <- columns[a] |> Option.fold (fun _ own -> own[figure]) nan)
+
         { OfX = Array.take count all; OfBeta = Array.skip count all }
 
 /// Most concentrated parameters only restate δ, which the shares fix. One trial shows whether any but prices' matter.
@@ -42,10 +54,13 @@ let private relevant (explorer: Explorer) (ask: Ask) (at: float[], here: float[]
             k < terms.Length && price |> Option.exists (fun own -> Expression.uses own.Name terms[k].Value))
 
     let others =
-        at |> Array.mapi (fun i value -> if matters i then value else value + 1e-3 * (abs value + 0.1) * sqrt (float (i + 2)))
+        at
+        |> Array.mapi (fun i value ->
+            if matters i then value else value + 1e-3 * (abs value + 0.1) * sqrt (float (i + 2)))
 
     let unmoved =
-        ask others |> Option.exists (Array.forall2 (fun a b -> not (abs (b - a) > 1e-9 * abs a + 1e-12)) here)
+        ask others
+        |> Option.exists (Array.forall2 (fun a b -> not (abs (b - a) > 1e-9 * abs a + 1e-12)) here)
 
     Array.init at.Length id |> Array.filter (fun i -> matters i || not unmoved)
 
@@ -65,14 +80,22 @@ type private Reached =
 let private answerAt (ask: Ask) (centre: float[], here: float[]) (usable: float[] -> bool) (at: float[]) : Edge option =
     [ 1.0; 0.75; 0.5; 0.25; 0.1; 0.02 ]
     |> List.tryPick (fun part ->
-        ask (if part = 1.0 then at else Vectors.plusScaled centre part (Vectors.plusScaled at -1.0 centre))
+        ask (
+            if part = 1.0 then
+                at
+            else
+                Vectors.plusScaled centre part (Vectors.plusScaled at -1.0 centre)
+        )
         |> Option.filter usable
         |> Option.map (fun answer ->
             // A figure that falls fast towards zero may well cross it, which its logarithm cannot.
             let carried (a: float) (b: float) =
                 if b / a > 1.0 - 0.5 * part then a * (b / a) ** (1.0 / part) else a + (b - a) / part
 
-            if part = 1.0 then { Answer = answer; Point = Some at; Extrapolated = false } else { Answer = Array.map2 carried here answer; Point = None; Extrapolated = true }))
+            if part = 1.0 then
+                { Answer = answer; Point = Some at; Extrapolated = false }
+            else
+                { Answer = Array.map2 carried here answer; Point = None; Extrapolated = true }))
 
 /// The answer where one figure is at its greatest, times `sign`. None if it has no greatest. Each round finds the end of
 /// the figure's tangent at the last point, which converges fast because the figure is flat along the set's edge there.
@@ -85,7 +108,8 @@ let private extreme
     (figure: int)
     (sign: float)
     : Edge option =
-    let gain (edge: Edge) = sign * (edge.Answer[figure] - here[figure])
+    let gain (edge: Edge) =
+        sign * (edge.Answer[figure] - here[figure])
 
     /// The figure where the aim is greatest.
     let reach (aim: Aim) : Reached =
@@ -120,7 +144,9 @@ let private extreme
         let scaled (aim: Aim) (by: float) (pick: Aim -> float[]) =
             Vectors.scaled (by / Vectors.norm (aim.Response explorer.Centre)) (pick aim)
 
-        let both (pick: Aim -> float[]) = Vectors.plusScaled (scaled a (1.0 - part) pick) 1.0 (scaled b part pick)
+        let both (pick: Aim -> float[]) =
+            Vectors.plusScaled (scaled a (1.0 - part) pick) 1.0 (scaled b part pick)
+
         { OfX = both _.OfX; OfBeta = both _.OfBeta }
 
     let signed (aim: Aim) : Aim =
@@ -133,7 +159,10 @@ let private extreme
             let next = signed (tangent (at, edge.Answer))
             let a, b = aim.Response explorer.Centre, next.Response explorer.Centre
 
-            (if Vectors.dot a b < 0.999 * Vectors.norm a * Vectors.norm b then [ 1.0; 0.5; 0.2 ] else [])
+            (if Vectors.dot a b < 0.999 * Vectors.norm a * Vectors.norm b then
+                 [ 1.0; 0.5; 0.2 ]
+             else
+                 [])
             |> List.tryPick (fun part ->
                 let turned = blend aim part next
 
@@ -154,7 +183,9 @@ let ends (runtime: Runtime) (explorer: Explorer) (ask: Ask) : (float * float) op
     let centre = Array.append explorer.Centre.X explorer.Centre.Beta
 
     let here =
-        ask centre |> Option.defaultWith (fun () -> Refuse.unsolved "The question has no answer at the estimates, and so no intervals.")
+        ask centre
+        |> Option.defaultWith (fun () ->
+            Refuse.unsolved "The question has no answer at the estimates, and so no intervals.")
 
     let active = relevant explorer ask (centre, here)
     let aims = slopes runtime explorer ask active (centre, here)
@@ -190,17 +221,26 @@ let ends (runtime: Runtime) (explorer: Explorer) (ask: Ask) : (float * float) op
     let reached =
         Workers.mapCounting runtime "Intervals" (2 * leaders.Count) (fun job ->
             let figure = fst leaders[job / 2]
-            let tangent (point: float[] * float[]) = slopes (Runtime.inner runtime) explorer ask active point figure
+
+            let tangent (point: float[] * float[]) =
+                slopes (Runtime.inner runtime) explorer ask active point figure
+
             extreme explorer ask tangent (aims figure) (centre, here) figure (if job % 2 = 0 then -1.0 else 1.0))
 
     follows
     |> Array.mapi (fun figure ->
         Option.map (fun (leader, cosine) ->
             let at (side: int) =
-                if leader < 0 then nan else reached[2 * leader + side] |> Option.fold (fun _ edge -> edge.Answer[figure]) nan
+                if leader < 0 then
+                    nan
+                else
+                    reached[2 * leader + side] |> Option.fold (fun _ edge -> edge.Answer[figure]) nan
 
             let low, high = if cosine > 0.0 then at 0, at 1 else at 1, at 0
 
             // The profile always accepts the estimate.
-            if explorer.Terrain.Kind.IsRobust then low, high else Math.Min(low, here[figure]), Math.Max(high, here[figure]))),
+            if explorer.Terrain.Kind.IsRobust then
+                low, high
+            else
+                Math.Min(low, here[figure]), Math.Max(high, here[figure]))),
     reached |> Array.exists (Option.exists _.Extrapolated)

@@ -18,6 +18,9 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
     /// Beyond this many free prices, Newton's method does without the Jacobian.
     static let manyPrices = 200
 
+    /// The fixed point is given up after this many rounds with no better prices.
+    static let patience = 200
+
     let system, margins, effects = view.System, Panel(), Panel()
     let costs, kept = curves.Levels, curves.Net(Array.create market.Count 1.0)
     let ceiling = 1e9 * (Vectors.maxAbs market.Prices + Vectors.maxAbs costs)
@@ -29,9 +32,15 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
         let atOutput =
             if curves.Rise.IsNone then costs else curves.At(system.Shares.RowArray 0)
 
-        margins.Fill(1, market.Count, Vectors.plusScaled (curves.Net prices) -1.0 atOutput, 0)
+        let net = curves.Net prices
+        margins.Shape(1, market.Count)
+
+        for j in 0 .. market.Count - 1 do
+            margins[j] <- net[j] - atOutput[j]
+
         system.MarginEffects(owners, margins, effects)
-        Vectors.init market.Count (fun j -> kept[j] * system.Shares[j] + effects[j])
+        let shares = system.Shares
+        Vectors.init market.Count (fun j -> kept[j] * shares[j] + effects[j])
 
     let sizeOf (prices: float[]) (j: int) =
         abs prices[j] + abs (prices[j] - costs[j])
@@ -109,12 +118,14 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
         let mutable best = start, infinity
         let mutable damping = 1.0
         let mutable rounds = 0
+        let mutable bettered = 0
 
-        while snd best > tolerance && rounds < most && damping > 1e-3 do
+        while snd best > tolerance && rounds < min most (bettered + patience) && damping > 1e-3 do
             let step, error = zetaStep prices
 
             if error < snd best then
                 best <- prices, error
+                bettered <- rounds
 
             if Double.IsFinite error then
                 if Vectors.dot step previous < -0.9 * Vectors.dot previous previous then
@@ -203,10 +214,15 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
         let solveWithin (rounds: int) = polish (iterate rounds start)
 
         // In a large market a Newton step costs only a few rounds, so it is tried early.
-        let prices, error =
+        let unhurried () =
             match (if free.Length > manyPrices then solveWithin 15 else (start, infinity)) with
             | _, error as early when error <= 100.0 * tolerance -> early
             | _ -> solveWithin 2000
+
+        let prices, error =
+            match Anderson.solve tolerance 40 zetaStep start with
+            | Some found -> found, tolerance
+            | None -> unhurried ()
 
         let status =
             if error > 100.0 * tolerance then PriceStatus.NotFound

@@ -136,7 +136,10 @@ module Bootstrap =
               yield! Resampling.tooFew 2 level fewest "Use more draws."
               if failed > 0 then
                   $"{failed} of the {draws} draws gave no answer, or only part of one, and the intervals rest on the others; where most failed, there is none. They are too short if the failures are the extreme draws."
-              if (failed > 0 || economy.Fit.Details.ContainsKey Doubts.Detail) && List.contains economy.Fit.Method [ "gmm"; "mpec" ] then
+              if
+                  (failed > 0 || economy.Fit.Details.ContainsKey Doubts.Detail)
+                  && List.contains economy.Fit.Method [ "gmm"; "mpec" ]
+              then
                   "The bootstrap takes the estimates as normal, which is doubtful here. Ask for profile intervals instead (--intervals profile), which do not."
               if not unknown.IsEmpty then
                   $"The fit has no standard error for {Text.list unknown}, which every draw takes as known. The intervals may be too short."

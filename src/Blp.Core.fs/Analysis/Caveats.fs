@@ -2,22 +2,26 @@
 module internal Blp.Core.Caveats
 
 // Results files keep warnings as text, so they are told apart by their words. One that is not listed is always repeated.
-let private aboutWald =
-    [ "the usual interval does not hold at the boundary" ]
+let private aboutWald = [ "the usual interval does not hold at the boundary" ]
 
 let private aboutErrors =
-    aboutWald @ [
-      "standard errors leave out"
-      "standard errors may be far too small"
-      "clustered standard errors tend"
-      "the errors are not clustered"
-      "The bootstrap measures noise"
-      "bootstrap samples did not converge"
-      "The sets rest on resampling"
-      "the limits are the most extreme ones" ]
+    aboutWald
+    @ [ "standard errors leave out"
+        "standard errors may be far too small"
+        "clustered standard errors tend"
+        "the errors are not clustered"
+        "The bootstrap measures noise"
+        "bootstrap samples did not converge"
+        "The sets rest on resampling"
+        "the limits are the most extreme ones" ]
 
 let private aboutTheRun =
-    [ "checkpoint"; "The naive fit"; "The merger was not simulated"; "The usual interval cannot be trusted"; "The 95% set for"; "may be too short. Compare with the other kind" ]
+    [ "checkpoint"
+      "The naive fit"
+      "The merger was not simulated"
+      "The usual interval cannot be trusted"
+      "The 95% set for"
+      "may be too short. Compare with the other kind" ]
 
 let private mentions (phrases: string list) (warning: string) =
     phrases |> List.exists (fun phrase -> warning.Contains(phrase, System.StringComparison.Ordinal))

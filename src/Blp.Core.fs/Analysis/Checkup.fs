@@ -116,7 +116,10 @@ module Checkup =
             if keepsZeros then ZeroAdvice.recommend runtime problem else "gmm", ""
 
         let fit = trial runtime method problem
-        let detail (name: string) = fit |> Option.bind _.Details.TryFind(name)
+
+        let detail (name: string) =
+            fit |> Option.bind _.Details.TryFind(name)
+
         let stake = stakes (detail "error_budget")
 
         let matters (source: Correction) =
@@ -177,7 +180,9 @@ module Checkup =
                       && not problem.Tastes.Nested
                   then
                       $"Every market has at least {smallest} products, enough for estimator.method = \"sieve\" to check whether tastes are normal." ]
-          Warnings = problem.Warnings @ (fit |> Option.fold (fun _ own -> List.filter ClusterCheck.isItsWarning own.Warnings) []) }
+          Warnings =
+            problem.Warnings
+            @ (fit |> Option.fold (fun _ own -> List.filter ClusterCheck.isItsWarning own.Warnings) []) }
 
     /// Describes the data and recommends an estimator. It takes up to ten iterations of a fit.
     let ofProblem (problem: Problem) : Checkup = run Runtime.standard problem

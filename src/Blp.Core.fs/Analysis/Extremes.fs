@@ -32,14 +32,22 @@ module internal Extremes =
             figures.Problem.Peers, figures.Problem.Table, figures.Values
 
         let absurd =
-            Array.init values.Length id |> Array.filter (fun i -> isAbsurd values[i])
+            [| for i in 0 .. values.Length - 1 do
+                   if isAbsurd values[i] then
+                       i |]
 
         let counts = peers.Sum [| float absurd.Length; float values.Length |]
 
         if counts[0] = 0.0 then
             None
         else
-            let own = absurd |> Array.sortBy (fun i -> -abs values[i], i) |> Array.truncate 3
+            let worse (sofar: int list) (i: int) =
+                if sofar.Length = 3 && not (abs values[i] > abs values[sofar[2]]) then
+                    sofar
+                else
+                    sofar @ [ i ] |> List.sortBy (fun k -> -abs values[k]) |> List.truncate 3
+
+            let own = Array.ofList (Array.fold worse [] absurd)
 
             // Only numbers pass between ranks, so a cluster names lines.
             let worst =

@@ -5,7 +5,9 @@ module Blp.Core.Profiles
 
 let private explore (runtime: Runtime) (kind: IntervalKind) (options: GmmOptions) (fit: Fit) : Explorer =
     if kind.IsWald then
-        Refuse.setting "intervals" "The fit has Wald's intervals already, and the bootstrap carries them to an answer. Ask for profile or robust ones."
+        Refuse.setting
+            "intervals"
+            "The fit has Wald's intervals already, and the bootstrap carries them to an answer. Ask for profile or robust ones."
 
     if fit.Method <> "gmm" && fit.Method <> "mpec" then
         Refuse.setting
@@ -13,12 +15,17 @@ let private explore (runtime: Runtime) (kind: IntervalKind) (options: GmmOptions
             $"Profile and robust intervals search GMM's objective, and this fit is by the method {Text.quote fit.Method}. Use that method's own intervals, or the bootstrap."
 
     let setup, steps =
-        Gmm.minimise (Formulation.nested ()) { runtime with Checkpoints = None } { options with Intervals = kind } fit.Problem
+        Gmm.minimise
+            (Formulation.nested ())
+            { runtime with Checkpoints = None }
+            { options with Intervals = kind }
+            fit.Problem
 
     let explorer = Gmm.explore kind (setup, steps)
 
     let agrees (estimate: Estimate) (value: float) =
-        abs (abs estimate.Value - abs value) <= 0.01 * defaultArg estimate.StandardError infinity + 1e-7 * abs value
+        abs (abs estimate.Value - abs value)
+        <= 0.01 * defaultArg estimate.StandardError infinity + 1e-7 * abs value
 
     if
         fit.Statistics.TryFind "moments" <> Some(float setup.System.Cross.RowCount)
@@ -32,34 +39,61 @@ let private explore (runtime: Runtime) (kind: IntervalKind) (options: GmmOptions
 
 /// The fit with new intervals for the named parameters, or for all if none is named. Its `Details` gain the `intervals`, with
 /// each set's shape, and the `profile` behind them.
-let ofParameters (runtime: Runtime) (kind: IntervalKind) (options: GmmOptions) (names: string seq) (fit: Fit) : Result<Fit, BlpError> =
+let ofParameters
+    (runtime: Runtime)
+    (kind: IntervalKind)
+    (options: GmmOptions)
+    (names: string seq)
+    (fit: Fit)
+    : Result<Fit, BlpError> =
     Refuse.catch (fun () ->
         let named = names |> Seq.map fit.IndexOf |> Seq.distinct |> Seq.toArray
         let explorer = explore runtime kind options fit
         let parameters = explorer.Terrain.Parameters
 
         for k in named |> Array.filter parameters.IsFixed do
-            Refuse.setting parameters.Names[k] $"{parameters.Names[k]} is held at a given value, so it has no interval. Name another parameter."
+            Refuse.setting
+                parameters.Names[k]
+                $"{parameters.Names[k]} is held at a given value, so it has no interval. Name another parameter."
 
-        Fit(ParameterSets.apply runtime explorer (if named.Length = 0 then parameters.Free else named) fit.Findings, fit.Demand))
+        Fit(
+            ParameterSets.apply runtime explorer (if named.Length = 0 then parameters.Free else named) fit.Findings,
+            fit.Demand
+        ))
 
-let internal within (explorer: Explorer) (question: Economy -> Result<Table, BlpError>) (economy: Economy) (answer: Table) : Intervals =
+let internal within
+    (explorer: Explorer)
+    (question: Economy -> Result<Table, BlpError>)
+    (economy: Economy)
+    (answer: Table)
+    : Intervals =
     let terrain, count = explorer.Terrain, explorer.Centre.X.Length
 
     let ask (at: float[]) =
-        Redraw.figures question economy answer terrain.Parameters (terrain.Values(Array.take count at, Array.skip count at))
+        Redraw.figures
+            question
+            economy
+            answer
+            terrain.Parameters
+            (terrain.Values(Array.take count at, Array.skip count at))
         |> Option.map Array.concat
 
-    let (ends, extrapolated), rows = AnswerSets.ends economy.Runtime explorer ask, answer.RowCount
+    let (ends, extrapolated), rows =
+        AnswerSets.ends economy.Runtime explorer ask, answer.RowCount
 
     let ofColumn (k: int) =
         let own = Array.sub ends (k * rows) rows
         let values = (Redraw.columns answer).[k].Values
-        let pick (side: float * float -> float) = own |> Array.mapi (fun row -> Option.fold (fun _ both -> side both) values[row])
+
+        let pick (side: float * float -> float) =
+            own |> Array.mapi (fun row -> Option.fold (fun _ both -> side both) values[row])
+
         if Array.exists Option.isSome own then Some(pick fst, pick snd) else None
 
     let unbounded =
-        ends |> Array.sumBy (fun own -> if own |> Option.exists (fun (low, high) -> System.Double.IsNaN(low + high)) then 1 else 0)
+        ends
+        |> Array.sumBy (fun own ->
+            if own |> Option.exists (fun (low, high) -> System.Double.IsNaN(low + high)) then 1 else 0)
 
     Redraw.withEnds
         answer

@@ -44,7 +44,11 @@ module internal Redraw =
         let demand = Parameters.calibrate economy.Problem parameters values None
 
         match
-            question { economy with Demand = demand; Runtime = Runtime.inner economy.Runtime; IsDraw = true }
+            question
+                { economy with
+                    Demand = demand
+                    Runtime = Runtime.inner economy.Runtime
+                    IsDraw = true }
             |> Result.map (aligned answer)
         with
         | Ok table when table.RowCount = answer.RowCount && economy.Problem.Tastes.GreatestRho demand.Theta < 1.0 ->
@@ -52,12 +56,18 @@ module internal Redraw =
         | _ -> None
 
     /// `ends` gives the lower and upper ends for each of `columns`, or None if it does not depend on the estimates.
-    let withEnds (answer: Table) (ends: int -> (float[] * float[]) option) (failed: int) (warnings: string list) : Intervals =
+    let withEnds
+        (answer: Table)
+        (ends: int -> (float[] * float[]) option)
+        (failed: int)
+        (warnings: string list)
+        : Intervals =
         let all = columns answer
 
         let beside (column: Column) =
             match all |> Array.tryFindIndex (fun own -> obj.ReferenceEquals(own, column)) |> Option.bind ends with
-            | Some(lower, upper) -> [ column; Column.wrap (column.Name + "_lower") lower; Column.wrap (column.Name + "_upper") upper ]
+            | Some(lower, upper) ->
+                [ column; Column.wrap (column.Name + "_lower") lower; Column.wrap (column.Name + "_upper") upper ]
             | None -> [ column ]
 
         { Table = (Table.create answer.Name (Seq.collect beside answer.Columns)).Warned warnings

@@ -3,7 +3,8 @@ module internal Blp.Core.ZeroAdvice
 
 /// The share of rows in zero-free cubes, with each absorbed effect as the dummies that the bounds would need.
 let private zeroFree (problem: Problem) : float =
-    Refuse.catch (fun () -> (Cubes.create problem None None).ZeroFree problem.Shares) |> Result.defaultValue 0.0
+    Refuse.catch (fun () -> (Cubes.create problem None None).ZeroFree problem.Shares)
+    |> Result.defaultValue 0.0
 
 /// The method, as the model file names it, and why.
 let recommend (runtime: Runtime) (problem: Problem) : string * string =
@@ -39,18 +40,26 @@ let recommend (runtime: Runtime) (problem: Problem) : string * string =
 /// The problem, with a refusal of zeros that names one method.
 let advised (runtime: Runtime) (problem: Problem) : Problem =
     match problem.ZeroFault with
-    | Some(BlpError.BadMarket(market, message)) when problem.Spec.Model.IsLogit && message.Contains Shares.EitherMethod ->
+    | Some(BlpError.BadMarket(market, message)) when
+        problem.Spec.Model.IsLogit && problem.Peers.IsAlone && message.Contains Shares.EitherMethod
+        ->
         let method, reason = recommend runtime problem
 
         let consumers =
-            if problem.Consumers.IsNone then " It needs data.consumers, the number of consumers behind the shares." else ""
+            if problem.Consumers.IsNone then
+                " It needs data.consumers, the number of consumers behind the shares."
+            else
+                ""
 
         { problem with
             ZeroFault =
                 Some(
                     BlpError.BadMarket(
                         market,
-                        message.Replace(Shares.EitherMethod, $"Keep them with estimator.method = \"{method}\". {reason}{consumers}")
+                        message.Replace(
+                            Shares.EitherMethod,
+                            $"Keep them with estimator.method = \"{method}\". {reason}{consumers}"
+                        )
                     )
                 ) }
     | _ -> problem

@@ -124,8 +124,7 @@ type internal MarketSolver
             let slopes = near.Slopes[t]
 
             for p in 0 .. move.Length - 1 do
-                for j in 0 .. delta.Length - 1 do
-                    delta[j] <- delta[j] + move[p] * slopes[p * delta.Length + j]
+                Vectors.addScaledSpan move[p] (ReadOnlySpan(slopes, p * delta.Length, delta.Length)) delta
 
     /// δ and its slopes in the workspace, and the sum of squared gaps.
     let solveDemand (space: Workspace) (start: Start) (move: float[]) (theta: float[]) (t: int) : float =

@@ -28,6 +28,20 @@ type internal Batch() =
     /// One vector in each row: 0 the squared gaps, 1 the squared steps so far, 2 the least pivot, negated.
     member val Status = Panel()
 
+    /// With nests: each product's nest, which is the same in every lane, and each agent's probabilities within it.
+    member val Nests: int[] = [||] with get, set
+
+    member val Within = Panel()
+
+    /// With nests: a row for each nest and then one for them all, with a vector for each agent.
+    member val ByNest = Panel()
+
+    /// With nests: exp(I) for each nest, on the scale of the outside good's row of `Agents`.
+    member val Inclusive = Panel()
+
+    /// With nests: a change in each agent's utilities.
+    member val Change = Panel()
+
     member val Count = 0 with get, set
     member val AgentCount = 0 with get, set
 
@@ -82,6 +96,37 @@ module internal BatchKernels =
                 let scaled: 'V = own * 'L.At(&utility, r)
                 'L.Put(present * Elementwise.expOf<'L, 'V>(scaled - 'L.At(&top, r)), &utility, r)
                 r <- r + width
+
+    /// From the predicted shares, leaves the squared gaps in the status and the right side of Newton's equations in the step's row.
+    let inline gaps<'L, 'V when Lanes<'L, 'V>> (batch: Batch) (outsideShare: 'V) : unit =
+        let zero, one, products = 'L.Splat 0.0, 'L.Splat 1.0, batch.Products
+
+        let inline get (index: int) (j: int) : 'V =
+            'L.Load(products.Data, products.Start index + j * 'L.Width)
+
+        let inline set (index: int) (j: int) (value: 'V) =
+            'L.Store(value, products.Data, products.Start index + j * 'L.Width)
+
+        let mutable squares = zero
+        let mutable weighted = zero
+        let mutable total = outsideShare
+
+        for j in 0 .. batch.Count - 1 do
+            let absent: 'V = one - get 1 j
+
+            let gap =
+                Elementwise.logOf<'L, 'V>('L.Fma(get 0 j, outsideShare, absent) / (get 4 j + absent: 'V))
+
+            set 6 j gap
+            squares <- 'L.Fma(gap, gap, squares)
+            weighted <- 'L.Fma(gap, get 4 j, weighted)
+            total <- total + get 4 j
+
+        let centre: 'V = weighted / total
+        'L.Store(squares, batch.Status.Data, batch.Status.Start 0)
+
+        for j in 0 .. batch.Count - 1 do
+            set 6 j (get 4 j * (get 6 j - centre: 'V))
 
     /// Moves the probabilities by the last step, and leaves the right side of Newton's equations in the step's row.
     let inline evaluate<'L, 'V when Lanes<'L, 'V>> (batch: Batch) : unit =
@@ -142,37 +187,15 @@ module internal BatchKernels =
             set 4 (2 * pair) firstShare
             set 4 (2 * pair + 1) secondShare
 
-        let mutable squares = zero
-        let mutable weighted = zero
-        let mutable total = outsideShare
+        gaps<'L, 'V> batch outsideShare
 
-        for j in 0 .. batch.Count - 1 do
-            let absent: 'V = one - get 1 j
-
-            let gap =
-                Elementwise.logOf<'L, 'V>('L.Fma(get 0 j, outsideShare, absent) / (get 4 j + absent: 'V))
-
-            set 6 j gap
-            squares <- 'L.Fma(gap, gap, squares)
-            weighted <- 'L.Fma(gap, get 4 j, weighted)
-            total <- total + get 4 j
-
-        let centre: 'V = weighted / total
-        'L.Store(squares, batch.Status.Data, batch.Status.Start 0)
-
-        for j in 0 .. batch.Count - 1 do
-            set 6 j (get 4 j * (get 6 j - centre: 'V))
-
-    /// Forms H = diag(s) − P W P', two products by four, and factors it as U'DU.
-    let inline factor<'L, 'V when Lanes<'L, 'V>> (batch: Batch) : unit =
-        let width, zero, matrix, products, p =
-            'L.Width, 'L.Splat 0.0, batch.Matrix, batch.Products, batch.Probabilities
+    /// Forms −P W P', two products by four.
+    let inline gram<'L, 'V when Lanes<'L, 'V>> (batch: Batch) : unit =
+        let width, zero, matrix, p =
+            'L.Width, 'L.Splat 0.0, batch.Matrix, batch.Probabilities
 
         let weights = &batch.Agents.Data[batch.Agents.Start 0]
         let agents, stride = nativeint (batch.AgentCount * width), p.Stride
-
-        let inline get (j: int) (k: int) : 'V =
-            'L.Load(matrix.Data, matrix.Start j + k * width)
 
         let inline set (j: int) (k: int) (value: 'V) =
             'L.Store(value, matrix.Data, matrix.Start j + k * width)
@@ -224,13 +247,24 @@ module internal BatchKernels =
                 set (j + 1) (k + 2) (zero - s12)
                 set (j + 1) (k + 3) (zero - s13)
 
+    /// Adds diag(s) times `own` to the matrix, which makes it H, and factors that as U'DU.
+    let inline factor<'L, 'V when Lanes<'L, 'V>> (batch: Batch) (own: float) : unit =
+        let width, zero, matrix, products =
+            'L.Width, 'L.Splat 0.0, batch.Matrix, batch.Products
+
+        let inline get (j: int) (k: int) : 'V =
+            'L.Load(matrix.Data, matrix.Start j + k * width)
+
+        let inline set (j: int) (k: int) (value: 'V) =
+            'L.Store(value, matrix.Data, matrix.Start j + k * width)
+
         let mutable worst = 'L.Splat -infinity
 
         for j in 0 .. batch.Count - 1 do
             let absent: 'V = 'L.Splat 1.0 - 'L.Load(products.Data, products.Start 1 + j * width)
 
             let pivot: 'V =
-                (get j j + absent: 'V) + 'L.Load(products.Data, products.Start 4 + j * width)
+                'L.Fma('L.Splat own, 'L.Load(products.Data, products.Start 4 + j * width), get j j + absent)
 
             let inverse: 'V = 'L.Splat 1.0 / pivot
             let source = &matrix.Data[matrix.Start j]
@@ -279,8 +313,49 @@ module internal BatchKernels =
 
             'L.Put(sum, &x, own)
 
-    /// Adds the step to δ.
-    let inline advance<'L, 'V when Lanes<'L, 'V>> (batch: Batch) : unit =
+    /// `solve` for a row and the next. Each sum waits on its last term, so two at once take little longer than one.
+    let inline solvePair<'L, 'V when Lanes<'L, 'V>> (batch: Batch) (index: int) : unit =
+        let width, stride = nativeint 'L.Width, nativeint batch.Matrix.Stride
+        let stop = nativeint batch.Count * width
+        let x = &batch.Products.Data[batch.Products.Start index]
+        let y = &batch.Products.Data[batch.Products.Start(index + 1)]
+        let inverses = &batch.Products.Data[batch.Products.Start 5]
+        let matrix = &batch.Matrix.Data[batch.Matrix.Origin]
+
+        for j in 1 .. batch.Count - 1 do
+            let own = nativeint j * width
+            let mutable first = 'L.At(&x, own)
+            let mutable second = 'L.At(&y, own)
+            let mutable at = 0n
+            let mutable above = own
+
+            while at < own do
+                let entry = 'L.At(&matrix, above)
+                first <- 'L.Fma(entry, 'L.At(&x, at), first)
+                second <- 'L.Fma(entry, 'L.At(&y, at), second)
+                at <- at + width
+                above <- above + stride
+
+            'L.Put(first, &x, own)
+            'L.Put(second, &y, own)
+
+        for j in batch.Count - 1 .. -1 .. 0 do
+            let own, row = nativeint j * width, nativeint j * stride
+            let mutable first: 'V = 'L.At(&x, own) * 'L.At(&inverses, own)
+            let mutable second: 'V = 'L.At(&y, own) * 'L.At(&inverses, own)
+            let mutable at = stop - width
+
+            while at > own do
+                let entry = 'L.At(&matrix, row + at)
+                first <- 'L.Fma(entry, 'L.At(&x, at), first)
+                second <- 'L.Fma(entry, 'L.At(&y, at), second)
+                at <- at - width
+
+            'L.Put(first, &x, own)
+            'L.Put(second, &y, own)
+
+    /// Adds the step to δ. It moves the exponentials by `sharpness` times itself.
+    let inline advance<'L, 'V when Lanes<'L, 'V>> (batch: Batch) (sharpness: float) : unit =
         let products = batch.Products
         let mutable travelled = 'L.Load(batch.Status.Data, batch.Status.Start 1)
 
@@ -288,8 +363,9 @@ module internal BatchKernels =
             let at = j * 'L.Width
             let step = 'L.Load(products.Data, products.Start 6 + at)
             'L.Store(step + 'L.Load(products.Data, products.Start 2 + at), products.Data, products.Start 2 + at)
-            'L.Store(Elementwise.expOf<'L, 'V> step, products.Data, products.Start 3 + at)
-            travelled <- 'L.Fma(step, step, travelled)
+            let move: 'V = 'L.Splat sharpness * step
+            'L.Store(Elementwise.expOf<'L, 'V> move, products.Data, products.Start 3 + at)
+            travelled <- 'L.Fma(move, move, travelled)
 
         'L.Store(travelled, batch.Status.Data, batch.Status.Start 1)
 

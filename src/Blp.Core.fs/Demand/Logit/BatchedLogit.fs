@@ -15,6 +15,9 @@ type internal BatchedLogit(tastes: Tastes) =
     let loaded = Array.zeroCreate<Agents> width
     let mutable theta: float[] = [||]
 
+    let mutable rho = 0.0
+    let mutable usable = true
+
     let anchor () =
         if wide then
             BatchKernels.anchor<Wide, Vector512<float>> batch
@@ -27,11 +30,49 @@ type internal BatchedLogit(tastes: Tastes) =
         else
             BatchKernels.evaluate<Native, Vector<float>> batch
 
-    let factor () =
+    let gram () =
         if wide then
-            BatchKernels.factor<Wide, Vector512<float>> batch
+            BatchKernels.gram<Wide, Vector512<float>> batch
         else
-            BatchKernels.factor<Native, Vector<float>> batch
+            BatchKernels.gram<Native, Vector<float>> batch
+
+    let decompose () =
+        if wide then
+            BatchKernels.factor<Wide, Vector512<float>> batch (1.0 / (1.0 - rho))
+        else
+            BatchKernels.factor<Native, Vector<float>> batch (1.0 / (1.0 - rho))
+
+    let anchorNests () =
+        if wide then
+            NestedBatchKernels.anchor<Wide, Vector512<float>> batch (1.0 / (1.0 - rho))
+        else
+            NestedBatchKernels.anchor<Native, Vector<float>> batch (1.0 / (1.0 - rho))
+
+    let evaluateNests () =
+        if wide then
+            NestedBatchKernels.evaluate<Wide, Vector512<float>> batch rho
+        else
+            NestedBatchKernels.evaluate<Native, Vector<float>> batch rho
+
+    let crowd () =
+        if wide then
+            NestedBatchKernels.crowd<Wide, Vector512<float>> batch rho
+        else
+            NestedBatchKernels.crowd<Native, Vector<float>> batch rho
+
+    let differentiateNests () =
+        if wide then
+            NestedBatchKernels.differentiate<Wide, Vector512<float>> batch tastes.Loadings rho
+        else
+            NestedBatchKernels.differentiate<Native, Vector<float>> batch tastes.Loadings rho
+
+    let factor () =
+        gram ()
+
+        if tastes.Nested then
+            crowd ()
+
+        decompose ()
 
     let solve (row: int) =
         if wide then
@@ -39,11 +80,17 @@ type internal BatchedLogit(tastes: Tastes) =
         else
             BatchKernels.solve<Native, Vector<float>> batch row
 
+    let solvePair (row: int) =
+        if wide then
+            BatchKernels.solvePair<Wide, Vector512<float>> batch row
+        else
+            BatchKernels.solvePair<Native, Vector<float>> batch row
+
     let advance () =
         if wide then
-            BatchKernels.advance<Wide, Vector512<float>> batch
+            BatchKernels.advance<Wide, Vector512<float>> batch (1.0 / (1.0 - rho))
         else
-            BatchKernels.advance<Native, Vector<float>> batch
+            BatchKernels.advance<Native, Vector<float>> batch (1.0 / (1.0 - rho))
 
     let differentiate () =
         if wide then
@@ -84,7 +131,7 @@ type internal BatchedLogit(tastes: Tastes) =
     /// Whether batches are the faster way for this problem.
     static member Suits(problem: Problem) : bool =
         problem.Spec.Model.IsLogit
-        && not problem.Tastes.Nested
+        && problem.Tastes.RhoNames.Length <= 1
         && problem.Tastes.Loadings.Length > 0
         && problem.Tastes.IsLinear
         && problem.Markets[0].Agents.Pairs.IsNone
@@ -111,6 +158,25 @@ type internal BatchedLogit(tastes: Tastes) =
 
         if changed then
             loadAgents ()
+
+        if tastes.Nested then
+            let nests, columns = markets[first].Nests, batch.AgentCount * width
+            rho <- theta[tastes.FirstRho]
+            usable <- rho < 1.0
+
+            for lane in 1 .. count - 1 do
+                usable <-
+                    usable
+                    && System.MemoryExtensions.SequenceEqual(
+                        System.ReadOnlySpan nests,
+                        System.ReadOnlySpan markets[first + lane].Nests
+                    )
+
+            batch.Nests <- nests
+            batch.Within.Reserve(products, columns)
+            batch.Change.Reserve(products, columns)
+            batch.Inclusive.Reserve(Array.max nests + 1, columns)
+            batch.ByNest.Reserve(batch.Inclusive.Rows + 1, columns)
 
         let padded, rows, x, terms =
             (products + 3) &&& ~~~3, batch.Products, batch.Characteristics, tastes.Terms
@@ -141,6 +207,10 @@ type internal BatchedLogit(tastes: Tastes) =
                 for k in 0 .. terms - 1 do
                     x[k, at] <- market.Characteristics[j * terms + k]
 
+            if tastes.Nested && not warm then
+                market.LogWithinShares 0
+                |> Array.iteri (fun j within -> rows[2, j * width + lane] <- rows[2, j * width + lane] - rho * within)
+
     /// Starts one lane from a δ of its own.
     [<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
     member _.Start(lane: int, meanUtilities: Panel) : unit =
@@ -150,8 +220,11 @@ type internal BatchedLogit(tastes: Tastes) =
             rows[2, j * width + lane] <- meanUtilities[j]
 
     [<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
-    member _.Solve() : unit =
-        anchor ()
+    member private _.Iterate() : unit =
+        let evaluate () =
+            if tastes.Nested then evaluateNests () else evaluate ()
+
+        if tastes.Nested then anchorNests () else anchor ()
         evaluate ()
         let mutable before = 0.0
         let mutable rounds = 0
@@ -168,10 +241,18 @@ type internal BatchedLogit(tastes: Tastes) =
             rounds <- rounds + 1
 
         factor ()
-        differentiate ()
+        if tastes.Nested then differentiateNests () else differentiate ()
 
-        for p in 0 .. tastes.Count - 1 do
-            solve (7 + p)
+        for p in 0..2 .. tastes.Count - 2 do
+            solvePair (7 + p)
+
+        if tastes.Count % 2 = 1 then
+            solve (6 + tastes.Count)
+
+    /// Markets whose nests differ are left unsolved.
+    member this.Solve() : unit =
+        if usable then
+            this.Iterate()
 
     /// Gives a lane's δ and ∂δ/∂θ, if it was solved.
     [<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
@@ -179,15 +260,21 @@ type internal BatchedLogit(tastes: Tastes) =
         let rows, status = batch.Products, batch.Status
         // The bound on the steps keeps their exponentials, and those that were floored, exact enough.
         let solved =
-            status[0, lane] <= 1e-26 && status[1, lane] < 400.0 && status[2, lane] < 0.0
+            usable && status[0, lane] <= 1e-26 && status[1, lane] < 400.0 && status[2, lane] < 0.0
 
         meanUtilities.Shape(1, count)
         slopes.Shape(tastes.Count, count)
 
-        for j in 0 .. count - 1 do
-            meanUtilities[j] <- rows[2, j * width + lane]
+        let take (from: int) (into: Panel) (row: int) =
+            let source, target, first, start =
+                rows.Data, into.Data, rows.Start from + lane, into.Start row
 
-            for p in 0 .. tastes.Count - 1 do
-                slopes[p, j] <- rows[7 + p, j * width + lane]
+            for j in 0 .. count - 1 do
+                target[start + j] <- source[first + j * width]
+
+        take 2 meanUtilities 0
+
+        for p in 0 .. tastes.Count - 1 do
+            take (7 + p) slopes p
 
         solved

@@ -24,7 +24,10 @@ let private distinct (lists: float[] list[]) : float[] list[] * int[] =
 [<Sealed>]
 type private ChoiceMeans(choices: float[] list[]) =
     let values, terms, factors, gathered = Panel(), Panel(), Panel(), Panel()
-    let outside, means = Array.zeroCreate<float> choices.Length, Array.init choices.Length (fun _ -> Panel())
+
+    let outside, means =
+        Array.zeroCreate<float> choices.Length, Array.init choices.Length (fun _ -> Panel())
+
     let ofInside, source = Panel(), Array.create choices.Length (Panel())
     let mutable used = Array.zeroCreate<int> 0
 
@@ -107,7 +110,9 @@ let kernel (terms: (int * Monomial)[]) : SumKernel =
         ChoiceMeans choices, Panel(), Panel(), Panel(), Panel()
 
     let differentiate (system: LogitFamily) (into: MarketSums) =
-        let width, loadings, inside = system.Tastes.Terms, system.Tastes.Loadings, means.OfInside
+        let width, loadings, inside =
+            system.Tastes.Terms, system.Tastes.Loadings, means.OfInside
+
         spreads.Reserve(moving.Length * width, rows.Columns)
 
         for i in 0 .. moving.Length - 1 do
@@ -132,7 +137,9 @@ let kernel (terms: (int * Monomial)[]) : SumKernel =
             let (sum, term), a, c = terms[m], agentOf[m], choiceOf[m]
 
             Panel.forLanes ofDelta (fun j ->
-                let slope = values.Lane(c, j) * byProduct.Lane(a, j) - byProduct.Lane(agents.Length + i, j)
+                let slope =
+                    values.Lane(c, j) * byProduct.Lane(a, j) - byProduct.Lane(agents.Length + i, j)
+
                 ofDelta.SetLane(sum, j, ofDelta.Lane(sum, j) + term.Scale * slope))
 
             for p in 0 .. loadings.Length - 1 do
@@ -141,7 +148,13 @@ let kernel (terms: (int * Monomial)[]) : SumKernel =
 
     fun place system _ derivatives into ->
         let weights, parts = system.Weights, into.ByAgent
-        means.Fill(place, system.Characteristics, (if derivatives then system.Tastes.Terms else 0), system.AgentShares())
+
+        means.Fill(
+            place,
+            system.Characteristics,
+            (if derivatives then system.Tastes.Terms else 0),
+            system.AgentShares()
+        )
         // Each a, and then each moving term's a times the agent's mean of b.
         rows.Shape(agents.Length + moving.Length, weights.Columns)
 
