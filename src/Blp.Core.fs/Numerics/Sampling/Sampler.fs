@@ -151,11 +151,19 @@ module internal Chains =
         chains
         |> Array.map (fun chain -> chain.Draws |> Array.map (fun draw -> draw[if k < 0 then draw.Length + k else k]))
 
-    let private hasMixed (chains: Chain[]) =
-        Seq.init (chains[0].Draws[0].Length - 3) (quantity chains)
-        |> Seq.filter (fun values -> Array.concat values |> Array.exists ((<>) (values[0][0])))
-        |> Seq.map Mixing.ofChains
-        |> Seq.forall (fun mixing -> mixing.RHat <= 1.01 && mixing.BulkSize >= 1000.0 && mixing.TailSize >= 400.0)
+    /// The bulk ESS that chains of no set length run to.
+    [<Literal>]
+    let private Target = 1000.0
+
+    /// Whether the chains have mixed, and their least bulk ESS.
+    let private mixing (chains: Chain[]) : bool * float =
+        let all =
+            Array.init (chains[0].Draws[0].Length - 3) (quantity chains)
+            |> Array.filter (fun values -> Array.concat values |> Array.exists ((<>) (values[0][0])))
+            |> Array.map Mixing.ofChains
+
+        all |> Array.forall (fun own -> own.RHat <= 1.01 && own.BulkSize >= Target && own.TailSize >= 400.0),
+        all |> Array.fold (fun least own -> min least own.BulkSize) infinity
 
     /// Each chain as its dimension, its number of draws and their width, and then its fields.
     let private flatten (chains: Chain[]) : float[] =
@@ -209,7 +217,9 @@ module internal Chains =
 
         let mutable drawn = chains[0].Draws.Length
 
-        while drawn < most && not (options.Draws.IsNone && drawn >= 100 && hasMixed chains) do
+        let mutable mixed = drawn >= 100 && fst (mixing chains)
+
+        while drawn < most && not (options.Draws.IsNone && mixed) do
             let current, sofar, count = chains, drawn, min (most - drawn) (max 50 (drawn / 10))
 
             chains <-
@@ -219,11 +229,21 @@ module internal Chains =
 
             drawn <- drawn + count
 
-            runtime.Report
-                { Stage = "Draws in each chain"
-                  Completed = drawn
-                  Total = options.Draws
-                  Objective = None }
+            let enough, size = mixing chains
+            mixed <- enough && drawn >= 100
+
+            // The ESS grows in step with the draws, which tells how many more are needed.
+            let expected =
+                max (drawn + 1) (int (min (float most) (float drawn * Target / size)))
+
+            Runtime.count
+                runtime
+                ("Draws in each chain (ESS "
+                 + size.ToString "F0"
+                 + (if options.Draws.IsNone then " of " + Target.ToString "F0" else "")
+                 + ")")
+                drawn
+                (defaultArg options.Draws (if mixed then drawn else expected))
 
         chains
 
