@@ -19,7 +19,8 @@ def measure(command: list) -> tuple[float, float]:
     start = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
-    if status != 0:
+    # Status 3 is a fit that ran to its end without converging, as short chains may.
+    if os.waitstatus_to_exitcode(status) not in (0, 3):
         sys.exit('This failed: ' + ' '.join(map(str, command)))
     return time.perf_counter() - start, usage.ru_maxrss / 1024
 

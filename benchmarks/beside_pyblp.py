@@ -15,6 +15,8 @@ import tempfile
 import time
 from pathlib import Path
 
+REFERENCE = Path(__file__).resolve().parents[2] / 'shared/tools/pyblp_reference.py'
+
 
 def time_blp(blp, folder, runs):
     estimates, walls = [], []
@@ -41,7 +43,7 @@ def main():
     parser.add_argument('blp')
     parser.add_argument('folders', nargs='+', type=Path)
     parser.add_argument('--runs', type=int, default=7)
-    parser.add_argument('--reference', default=Path(__file__).resolve().parents[2] / 'shared/tools/pyblp_reference.py')
+    parser.add_argument('--reference', default=REFERENCE)
     args = parser.parse_args()
 
     print('| model | PyBLP solve (s) | blp estimate (s) | ratio | PyBLP process (s) | blp process (s) | ratio | objective, blp / PyBLP − 1 |')
