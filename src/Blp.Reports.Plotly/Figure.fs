@@ -44,7 +44,8 @@ let private trace (index: int) (kind: string, name: string, labels: string[][], 
             X = labels[0],
             Y = labels[1],
             Name = name,
-            ColorScale = StyleParam.Colorscale.Custom [ 0.0, Color.fromString "#DEEBF7"; 1.0, Color.fromString "#08306B" ],
+            ColorScale =
+                StyleParam.Colorscale.Custom [ 0.0, Color.fromString "#DEEBF7"; 1.0, Color.fromString "#08306B" ],
             UseDefaults = false
         )
 

@@ -236,8 +236,12 @@ let ``mean utilities and surplus at tied prices are the limit from either side``
     forAll (Any.pair (Any.products 10) (Any.numbers 10 0.02 0.15))
     <| fun (products, shares) ->
         let at gap =
-            let economy = economyOf pureModel (tiedMarkets (products |> List.map _.X1) shares gap)
-            Array.append economy.Demand.MeanUtilities.Value (Pricing.surplus economy |> ok |> numbers "consumer_surplus")
+            let economy =
+                economyOf pureModel (tiedMarkets (products |> List.map _.X1) shares gap)
+
+            Array.append
+                economy.Demand.MeanUtilities.Value
+                (Pricing.surplus economy |> ok |> numbers "consumer_surplus")
 
         close 1e-4 (at 1e-5) (at 0.0)
         close 1e-4 (at -1e-5) (at 0.0)

@@ -89,7 +89,9 @@ let ``With dummies, the statistic is the rows' own criterion and no move lowers 
 let ``The profiled minimum is a general solver's`` () =
     forAll (Any.world (40, 60))
     <| fun case ->
-        let setup, profiler, least = Bounds.prepare serial quick (problemIn (Cases.design case) id)
+        let setup, profiler, least =
+            Bounds.prepare serial quick (problemIn (Cases.design case) id)
+
         let price = least.Beta[1] + 1.5
 
         let profiled =

@@ -86,7 +86,8 @@ let ``the bounds refuse clusters that split a market`` () =
 [<Fact>]
 let ``with zeros in every cube the bounds give no estimate, and no answers`` () =
     let fit =
-        Bounds.estimateWith serial (BoundsOptions.withResamples 20 BoundsOptions.standard) (withSpread 0.0 1) |> ok
+        Bounds.estimateWith serial (BoundsOptions.withResamples 20 BoundsOptions.standard) (withSpread 0.0 1)
+        |> ok
 
     Assert.True(Array.forall System.Double.IsNaN (values fit))
     warned "no lower bounds" fit.Warnings

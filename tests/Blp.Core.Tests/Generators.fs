@@ -157,7 +157,8 @@ module Cases =
             |> Simulation.withProducts 6 case.MostProducts
             |> Simulation.withCharacteristics [ Taste.normal 1.0 case.Spread; Taste.constant 0.5 ]
 
-        case.Nests |> Option.fold (fun sofar nests -> Simulation.withNests nests.Count nests.Rho sofar) plain
+        case.Nests
+        |> Option.fold (fun sofar nests -> Simulation.withNests nests.Count nests.Rho sofar) plain
 
     let world (case: WorldCase) = simulate (design case)
 

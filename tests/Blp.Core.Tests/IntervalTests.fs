@@ -3,13 +3,16 @@ module Blp.Core.Tests.IntervalTests
 open Blp.Core
 open Xunit
 
-let private design name = (dict (CoverageStudy.designs ())).[name]
+let private design name =
+    (dict (CoverageStudy.designs ())).[name]
 
 let private fitOf design seed =
     let problem, options = CoverageStudy.simulate serial design seed
     Gmm.estimateWith serial options problem |> ok, options
 
-let private profiled kind (fit, options) = Profiles.ofParameters serial kind options [] fit |> ok
+let private profiled kind (fit, options) =
+    Profiles.ofParameters serial kind options [] fit |> ok
+
 let private ends (e: Estimate) = [| e.Lower.Value; e.Upper.Value |]
 let private length (e: Estimate) = e.Upper.Value - e.Lower.Value
 
@@ -18,8 +21,11 @@ let ``the objective at a profile's end is the critical rise, by a fit that holds
     forAll (Any.world (30, 40))
     <| fun case ->
         // With unadjusted errors and one step, λ is the variance of ξ, which each fit gives.
-        let world, options = Cases.world case, GmmOptions.withErrors Errors.Unadjusted oneStep
-        let fit = estimate (GmmOptions.withIntervals IntervalKind.Profile options) world.Model world.Data
+        let world, options =
+            Cases.world case, GmmOptions.withErrors Errors.Unadjusted oneStep
+
+        let fit =
+            estimate (GmmOptions.withIntervals IntervalKind.Profile options) world.Model world.Data
 
         let variance (own: Fit) =
             let shocks = (Evaluation.ofFit own |> ok).DemandShocks
@@ -48,14 +54,18 @@ let ``an answer's interval is that of the parameter that it is a function of`` (
 
     for kind in [ IntervalKind.Profile; IntervalKind.Robust ] do
         let answer = (Profiles.ofAnswer kind options cube (Economy.ofFit fit) |> ok).Table
-        let expected = ends (find "beta[prices]" (profiled kind (fit, options))) |> Array.map (fun x -> pown x 3)
+
+        let expected =
+            ends (find "beta[prices]" (profiled kind (fit, options))) |> Array.map (fun x -> pown x 3)
+
         close 1e-2 expected (Array.append (numbers "cube_lower" answer) (numbers "cube_upper" answer))
         Assert.True((answer.TryColumn "fixed_lower").IsNone)
 
 [<Fact>]
 let ``a sigma at zero is marked, has an interval from zero, and varies in the bootstrap`` () =
     let fit, options =
-        Seq.init 20 (fitOf (design "zero-sigma")) |> Seq.find (fun (own, _) -> (find "sigma[x]" own).StandardError.IsNone)
+        Seq.init 20 (fitOf (design "zero-sigma"))
+        |> Seq.find (fun (own, _) -> (find "sigma[x]" own).StandardError.IsNone)
 
     Assert.Contains("sigma[x]", Array.init 2 (fit.Details["doubtful"].Columns[0].Text >> Option.get))
     let set = find "sigma[x]" (profiled IntervalKind.Profile (fit, options))
@@ -63,17 +73,22 @@ let ``a sigma at zero is marked, has an interval from zero, and varies in the bo
     Assert.InRange(set.Upper.Value, 0.05, 1.0)
 
     let drawn =
-        Bootstrap.intervals 400 0.95 1 (fun economy -> Ok(table [ "sigma", economy.Demand.Theta ])) (Economy.ofFit fit) |> ok
+        Bootstrap.intervals 400 0.95 1 (fun economy -> Ok(table [ "sigma", economy.Demand.Theta ])) (Economy.ofFit fit)
+        |> ok
 
     Assert.InRange((numbers "sigma_upper" drawn.Table).[0], 0.7 * set.Upper.Value, 2.0 * set.Upper.Value)
     warned "profile intervals" drawn.Warnings
 
 [<Fact>]
 let ``an instrument that moves nothing leaves the set unbounded, and says so`` () =
-    let problem, options = CoverageStudy.simulate serial { design "zero-sigma" with Shifter = 0.0 } 1
+    let problem, options =
+        CoverageStudy.simulate serial { design "zero-sigma" with Shifter = 0.0 } 1
 
     let fit =
-        estimate (GmmOptions.withIntervals IntervalKind.Profile options) (Spec.logit "1 + prices + x" |> Spec.withInstruments [ "z_w" ]) problem.Source
+        estimate
+            (GmmOptions.withIntervals IntervalKind.Profile options)
+            (Spec.logit "1 + prices + x" |> Spec.withInstruments [ "z_w" ])
+            problem.Source
 
     let price = find "beta[prices]" fit
     Assert.True(price.Lower.IsNone && price.Upper.IsNone)
@@ -82,7 +97,10 @@ let ``an instrument that moves nothing leaves the set unbounded, and says so`` (
 [<Fact>]
 let ``threads change no interval, and other methods are refused`` () =
     let fit, options = fitOf (design "weak-sigma") 3
-    let threaded = Profiles.ofParameters (Runtime.withThreads 3 serial) IntervalKind.Profile options [] fit |> ok
+
+    let threaded =
+        Profiles.ofParameters (Runtime.withThreads 3 serial) IntervalKind.Profile options [] fit |> ok
+
     Assert.Equal<Estimate>((profiled IntervalKind.Profile (fit, options)).Estimates, threaded.Estimates)
     Profiles.ofParameters serial IntervalKind.Profile oneStep [] fit |> refused [ "other estimates" ]
 
@@ -92,7 +110,9 @@ let ``threads change no interval, and other methods are refused`` () =
 
 [<Fact>]
 let ``shared shocks get a warning until they are clustered, and few clusters widen the interval`` () =
-    let problem, options = CoverageStudy.simulate serial { design "few-clusters" with Markets = 400 } 1
+    let problem, options =
+        CoverageStudy.simulate serial { design "few-clusters" with Markets = 400 } 1
+
     let spec = { problem.Spec with Market = [ "group"; "market_ids" ] }
     warned "clustered by 'group'" (estimate GmmOptions.standard { spec with Clusters = [] } problem.Source).Warnings
     let clustered = estimate (GmmOptions.withSteps 1 options) spec problem.Source
@@ -105,5 +125,11 @@ let ``shared shocks get a warning until they are clustered, and few clusters wid
 [<Fact>]
 let ``Laplace's interval for a sigma can start at zero`` () =
     let problem, _ = CoverageStudy.simulate serial (design "zero-sigma") 1
-    let sampler = { SamplerOptions.standard with Chains = 2; Warmup = 100; Draws = Some 200 }
-    Assert.Equal(Some 0.0, (find "sigma[x]" (Laplace.run serial { LaplaceOptions.standard with Sampler = sampler } problem)).Lower)
+
+    let sampler =
+        { SamplerOptions.standard with Chains = 2; Warmup = 100; Draws = Some 200 }
+
+    Assert.Equal(
+        Some 0.0,
+        (find "sigma[x]" (Laplace.run serial { LaplaceOptions.standard with Sampler = sampler } problem)).Lower
+    )

@@ -168,10 +168,16 @@ let ``Row order and threads change nothing, and the fit reproduces the shares`` 
         let shuffled =
             problemOf problem.Spec (problem.Source.Take((stream seed).Permutation problem.RowCount))
 
-        let twoSteps = sieve (SieveOptions.withThirdStep false SieveOptions.standard) shuffled
+        let twoSteps =
+            sieve (SieveOptions.withThirdStep false SieveOptions.standard) shuffled
+
         close 1e-8 (values fit) (values twoSteps)
         near 1e-5 (statistic 1 fit) (statistic 1 twoSteps)
-        near 1e-5 (statistic 1 (sieve SieveOptions.standard problem)) (statistic 1 (sieve SieveOptions.standard shuffled))
+
+        near
+            1e-5
+            (statistic 1 (sieve SieveOptions.standard problem))
+            (statistic 1 (sieve SieveOptions.standard shuffled))
 
         let system, market, delta =
             Systems.create fit.Problem, fit.Problem.Markets[0], Panel.ofVector fit.Demand.MeanUtilities.Value[..39]
@@ -203,7 +209,10 @@ let ``The third step's derivatives match differences`` () =
     forAll anyMembers
     <| fun case ->
         let problem = (if fst case = 1 then mixture else pair) 2 40 1
-        let near = problem.Markets |> Array.map (fun market -> market.Shares |> Array.map (fun s -> log (s / market.Outside)))
+
+        let near =
+            problem.Markets
+            |> Array.map (fun market -> market.Shares |> Array.map (fun s -> log (s / market.Outside)))
 
         for family, theta in members case do
             let at point =
@@ -218,10 +227,22 @@ let ``Absorbed effects leave beta where it was, and its error is its spread`` ()
 
     let absorbed size seed =
         let problem, effects = mixture 12 30 seed, (stream seed).Normals 30
-        let odds = problem.Markets |> Array.collect (fun m -> m.Shares |> Array.mapi (fun j s -> s / m.Outside * exp (size * effects[j])))
-        let shares = odds |> Array.chunkBySize 30 |> Array.collect (fun own -> Vectors.scaled (1.0 / (1.0 + Array.sum own)) own)
-        let data = problem.Source |> put "shares" shares |> put "brand" (Array.init 360 (fun i -> float (i % 30)))
-        find "beta[x]" (sieve options (problemOf ({ problem.Spec with Linear = "0 + x" } |> Spec.withAbsorbed [ "brand" ]) data))
+
+        let odds =
+            problem.Markets
+            |> Array.collect (fun m -> m.Shares |> Array.mapi (fun j s -> s / m.Outside * exp (size * effects[j])))
+
+        let shares =
+            odds
+            |> Array.chunkBySize 30
+            |> Array.collect (fun own -> Vectors.scaled (1.0 / (1.0 + Array.sum own)) own)
+
+        let data =
+            problem.Source |> put "shares" shares |> put "brand" (Array.init 360 (fun i -> float (i % 30)))
+
+        find
+            "beta[x]"
+            (sieve options (problemOf ({ problem.Spec with Linear = "0 + x" } |> Spec.withAbsorbed [ "brand" ]) data))
 
     near 1e-6 (absorbed 0.0 1).Value (absorbed 1.0 1).Value
     let fits = Workers.map Runtime.standard 60 (absorbed 1.0)
@@ -235,9 +256,22 @@ let ``The third step gives intervals, and the paper's two steps none`` () =
     let table = (sieve SieveOptions.standard problem).Details["distribution"]
     Assert.InRange(-1.5, (numbers "lower" table).[0], (numbers "upper" table).[0])
     Assert.InRange((numbers "se" table).[0], 0.005, 0.06)
-    Assert.True(((sieve (SieveOptions.withThirdStep false SieveOptions.standard) problem).Details["distribution"].TryColumn "se").IsNone)
-    warned "lean towards least squares" (sieve (SieveOptions.firstStepOnly SieveOptions.standard) (mixture 5 20 1)).Warnings
 
-    let same = LuShiTaoStudy.simulate serial { Tastes = [| Taste.normal -2.0 1e-6 |]; Correlation = 0.0 } 10 50
+    Assert.True(
+        ((sieve (SieveOptions.withThirdStep false SieveOptions.standard) problem).Details["distribution"].TryColumn "se")
+            .IsNone
+    )
+
+    warned
+        "lean towards least squares"
+        (sieve (SieveOptions.firstStepOnly SieveOptions.standard) (mixture 5 20 1)).Warnings
+
+    let same =
+        LuShiTaoStudy.simulate serial { Tastes = [| Taste.normal -2.0 1e-6 |]; Correlation = 0.0 } 10 50
+
     let normal = SieveOptions.withDensity TasteDensity.Normal SieveOptions.standard
-    Assert.Contains(Seq.init 8 (same >> sieve normal), fun fit -> fit.Warnings |> List.exists _.Contains("ended at zero"))
+
+    Assert.Contains(
+        Seq.init 8 (same >> sieve normal),
+        fun fit -> fit.Warnings |> List.exists _.Contains("ended at zero")
+    )

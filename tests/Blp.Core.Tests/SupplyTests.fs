@@ -80,7 +80,9 @@ let ``built instruments equal their definitions over all pairs`` () =
     forAll (Any.panelOf (3, 5) (1, 20))
     <| fun case ->
         let products = List.concat case.Markets
-        let rows, starts = products.Length, case.Markets |> List.map List.length |> List.scan (+) 0 |> List.toArray
+
+        let rows, starts =
+            products.Length, case.Markets |> List.map List.length |> List.scan (+) 0 |> List.toArray
         // Halves, so that there are ties.
         let x = [| for product in products -> round (4.0 * product.X1) / 2.0 |]
 
@@ -120,7 +122,9 @@ let ``built instruments equal their definitions over all pairs`` () =
                 close
                     1e-13
                     (Array.init rows (fun j ->
-                        others j |> Array.filter (fun k -> (firms.Codes[k] = firms.Codes[j]) = own) |> Array.sumBy (pair j)))
+                        others j
+                        |> Array.filter (fun k -> (firms.Codes[k] = firms.Codes[j]) = own)
+                        |> Array.sumBy (pair j)))
                     built[i].Values
 
 [<Fact>]

@@ -13,7 +13,10 @@ let compare
     (chosen: float[])
     (under: string * Categories -> float[])
     : (string * Table) list * string list =
-    let all = problem.Ids.Value |> List.filter (fun (_, own) -> own.Count > 1 && own.Count < problem.AllRows) |> Array.ofList
+    let all =
+        problem.Ids.Value
+        |> List.filter (fun (_, own) -> own.Count > 1 && own.Count < problem.AllRows)
+        |> Array.ofList
 
     let worst (id: string * Categories) =
         Array.map2 (fun own other -> if own > 0.0 && other >= 0.0 then sqrt (other / own) else 0.0) chosen (under id)
@@ -21,7 +24,10 @@ let compare
         |> Array.maxBy snd
 
     let found =
-        Workers.map (if problem.Peers.IsAlone then runtime else Runtime.inner runtime) all.Length (Array.get all >> worst)
+        Workers.map
+            (if problem.Peers.IsAlone then runtime else Runtime.inner runtime)
+            all.Length
+            (Array.get all >> worst)
 
     let alarming =
         Array.zip all found
@@ -60,12 +66,16 @@ let ofMoments
               block.Count,
               match block.Spread with
               | Spread.ByRow rows -> let found = rows solution in Spread.ByRow(fun _ -> found)
-              | Spread.Apart _ -> Spread.Apart(fun _ _ -> optimum.Variance.SubMatrix(first, block.Count, first, block.Count)) ]
+              | Spread.Apart _ ->
+                  Spread.Apart(fun _ _ -> optimum.Variance.SubMatrix(first, block.Count, first, block.Count)) ]
 
-    let variances (moments: Mat) = Mat.diagonal (Mat.sandwich response moments)
+    let variances (moments: Mat) =
+        Mat.diagonal (Mat.sandwich response moments)
 
     let under (id: string * Categories) =
-        let clustered = { solution with Problem = { solution.Problem with Clusters = [ id ] } }
+        let clustered =
+            { solution with Problem = { solution.Problem with Clusters = [ id ] } }
+
         variances (Variance.ofSpreads (Runtime.inner runtime) Errors.Clustered spreads clustered false)
 
     compare runtime solution.Problem solution.Parameters.Names (variances optimum.Variance) under

@@ -35,7 +35,9 @@ let find
     let rows =
         [| for k in nearZero problem parameters estimates do
                parameters.Names[k], "it may be zero"
-               $"beta[{problem.Random[problem.Tastes.Loadings[k - parameters.Linear].Term].Name}]", "its sigma may be zero"
+
+               $"beta[{problem.Random[problem.Tastes.Loadings[k - parameters.Linear].Term].Name}]",
+               "its sigma may be zero"
            for k in atBound parameters estimates do
                parameters.Names[k], "it is at a bound"
            for term in weak do

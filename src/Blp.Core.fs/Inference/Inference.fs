@@ -4,12 +4,14 @@ open MathNet.Numerics
 
 [<NoComparison; NoEquality>]
 type internal Inferred =
-    { Estimates: Estimate[]
-      Covariance: Mat
-      /// (G'WG)⁻¹G'W / √N.
-      Response: Mat
-      Details: (string * Table) list
-      Warnings: string list }
+    {
+        Estimates: Estimate[]
+        Covariance: Mat
+        /// (G'WG)⁻¹G'W / √N.
+        Response: Mat
+        Details: (string * Table) list
+        Warnings: string list
+    }
 
 /// Standard errors, intervals and tests at a GMM estimate.
 module internal Inference =
@@ -109,7 +111,9 @@ module internal Inference =
                 Variance.sensitivity problem.AllRows optimum.Root (Mat.pickColumns free optimum.Jacobian)
 
             let covariance = Mat.sandwich response variance
-            let sign (k: int) = if Array.contains k flat then 1.0 else signs[k]
+
+            let sign (k: int) =
+                if Array.contains k flat then 1.0 else signs[k]
 
             [ "variance_at_zero",
               Table.create

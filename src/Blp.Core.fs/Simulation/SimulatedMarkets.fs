@@ -39,7 +39,9 @@ let private drawProducts (design: Simulation) : int[] * Table =
                     phi * demandShocks[starts[t - 1] + j] + sqrt (1.0 - phi * phi) * first[starts[t] + j]
 
     for x1 in List.truncate 1 xs do
-        x1 |> Array.iteri (fun row x -> demandShocks[row] <- demandShocks[row] * (if x < 1.0 then design.WeakSpread else 1.0))
+        x1
+        |> Array.iteri (fun row x ->
+            demandShocks[row] <- demandShocks[row] * (if x < 1.0 then design.WeakSpread else 1.0))
 
     let intercept, slopes =
         fst (Taste.moments design.Intercept), design.Characteristics |> List.map (Taste.moments >> fst)

@@ -167,7 +167,8 @@ let internal run (runtime: Runtime) (errors: Errors) (problem: Problem) : Fit =
     let variance =
         CountData.covariance problem errors (Array.map2 (fun sign (_, own) -> Vectors.scaled sign own) signs found)
 
-    let statistic = SpreadTest.statistic runtime errors problem data weights (outcome, fit.Coefficients)
+    let statistic =
+        SpreadTest.statistic runtime errors problem data weights (outcome, fit.Coefficients)
 
     let zeros =
         float (data.Sold |> Array.filter ((=) 0.0)).Length / float problem.RowCount
@@ -177,13 +178,16 @@ let internal run (runtime: Runtime) (errors: Errors) (problem: Problem) : Fit =
 
     let clusters, underClustered =
         ClusterCheck.compare runtime problem parameters.Names (Mat.diagonal variance) (fun id ->
-            Mat.diagonal (CountData.covariance { problem with Clusters = [ id ] } Errors.Clustered (Array.map snd found)))
+            Mat.diagonal (
+                CountData.covariance { problem with Clusters = [ id ] } Errors.Clustered (Array.map snd found)
+            ))
 
     // The covariance holds n / (n − 1) already.
     let units = float (CriticalValues.units problem errors)
 
     let critical =
-        CriticalValues.oneStep problem errors * (if CriticalValues.areFew problem errors then 1.0 - 1.0 / units else 1.0)
+        CriticalValues.oneStep problem errors
+        * (if CriticalValues.areFew problem errors then 1.0 - 1.0 / units else 1.0)
 
     let findings =
         { Method = "counts"
@@ -202,7 +206,10 @@ let internal run (runtime: Runtime) (errors: Errors) (problem: Problem) : Fit =
           Details = Array.ofList (firstStage @ clusters)
           Warnings =
             Array.ofList (
-                warnings errors problem data fit (parameters.Theta values) statistic @ problem.Warnings @ weak @ underClustered
+                warnings errors problem data fit (parameters.Theta values) statistic
+                @ problem.Warnings
+                @ weak
+                @ underClustered
             ) }
 
     Fit(findings, Parameters.calibrate (forAnswers problem) parameters values None)

@@ -17,24 +17,39 @@ let statistic
     : float =
     Refuse.catch (fun () ->
         let squared, once, twice =
-            Multiplicative.product weights weights, CountModels.withNests 1.0 problem data, CountModels.withNests 2.0 problem data
+            Multiplicative.product weights weights,
+            CountModels.withNests 1.0 problem data,
+            CountModels.withNests 2.0 problem data
 
         let start = Array.take once.Regressors.Length slopes
 
         let pairs =
             Vectors.init odds.Length (fun row ->
                 let sold, outside = data.Sold[row], data.Outside[row]
-                if sold < 2.0 then 0.0 else odds[row] * odds[row] * (sold - 1.0) / sold * (outside + 1.0) / (outside + 2.0))
+
+                if sold < 2.0 then
+                    0.0
+                else
+                    odds[row] * odds[row] * (sold - 1.0) / sold * (outside + 1.0) / (outside + 2.0))
 
         let first = Multiplicative.solve runtime once squared odds start
 
         let second =
-            Multiplicative.solve runtime { twice with Regressors = Array.map (Vectors.scaled 2.0) twice.Regressors } squared pairs start
+            Multiplicative.solve
+                runtime
+                { twice with Regressors = Array.map (Vectors.scaled 2.0) twice.Regressors }
+                squared
+                pairs
+                start
 
         let gaps =
-            Array.map2 (fun a b -> Vectors.plusScaled a -1.0 b) second.Influence first.Influence |> CountData.covariance problem errors
+            Array.map2 (fun a b -> Vectors.plusScaled a -1.0 b) second.Influence first.Influence
+            |> CountData.covariance problem errors
 
-        Vectors.maxAbs (Vectors.init start.Length (fun k -> (second.Coefficients[k] - first.Coefficients[k]) / sqrt (gaps.At(k, k)))))
+        Vectors.maxAbs (
+            Vectors.init start.Length (fun k ->
+                (second.Coefficients[k] - first.Coefficients[k]) / sqrt (gaps.At(k, k)))
+        ))
     |> Result.defaultValue nan
 
 /// The test with no fit at hand. A model that the counts estimator cannot take is tested as a plain logit.
@@ -44,15 +59,28 @@ let alone (runtime: Runtime) (problem: Problem) : float =
         let weights = Multiplicative.weights runtime data.Design data.Sold data.Consumers
 
         let plain () =
-            CountData.odds data, (CountModels.logit runtime data (CountModels.withNests 1.0 problem data) weights).Coefficients
+            CountData.odds data,
+            (CountModels.logit runtime data (CountModels.withNests 1.0 problem data) weights).Coefficients
 
         let fitted =
-            if tastes.Loadings.Length > 0 && tastes.IsLinear && tastes.Given.IsNone && not tastes.Nested && problem.Spec.Pairs.IsNone then
+            if
+                tastes.Loadings.Length > 0
+                && tastes.IsLinear
+                && tastes.Given.IsNone
+                && not tastes.Nested
+                && problem.Spec.Pairs.IsNone
+            then
                 Refuse.catch (fun () -> CountModels.withTastes runtime problem data weights)
                 |> Result.map (fun (odds, _, fit, _) -> odds, fit.Coefficients)
                 |> Result.defaultWith (fun _ -> plain ())
             else
                 plain ()
 
-        statistic runtime (if problem.Clusters.IsEmpty then Errors.Robust else Errors.Clustered) problem data weights fitted)
+        statistic
+            runtime
+            (if problem.Clusters.IsEmpty then Errors.Robust else Errors.Clustered)
+            problem
+            data
+            weights
+            fitted)
     |> Result.defaultValue nan

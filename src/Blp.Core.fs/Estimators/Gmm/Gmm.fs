@@ -118,11 +118,18 @@ let private again (setup: GmmSetup) (steps: GmmSteps) : GmmSetup * GmmSteps =
 
 /// The surroundings of the estimate, for profile or robust intervals.
 let internal explore (kind: IntervalKind) (setup: GmmSetup, steps: GmmSteps) : Explorer =
-    let options, estimate = setup.Options, (steps.Criterion.Complete steps.Point).Solution
+    let options, estimate =
+        setup.Options, (steps.Criterion.Complete steps.Point).Solution
 
     Explorer(
         setup.Runtime,
-        Terrain.create kind steps.Criterion options.Errors options.Corrections (GmmFindings.critical setup steps) estimate
+        Terrain.create
+            kind
+            steps.Criterion
+            options.Errors
+            options.Corrections
+            (GmmFindings.critical setup steps)
+            estimate
     )
 
 /// The sandwich, with the last weights and the variance where the steps ended, and then any other intervals.
@@ -145,12 +152,20 @@ let internal conclude (setup: GmmSetup, steps: GmmSteps) : Fit =
         Fit(ParameterSets.apply setup.Runtime explorer setup.Parameters.Free fit.Findings, fit.Demand)
 
 /// Every step, up to the errors.
-let internal minimise (formulation: Formulation) (runtime: Runtime) (options: GmmOptions) (problem: Problem) : GmmSetup * GmmSteps =
+let internal minimise
+    (formulation: Formulation)
+    (runtime: Runtime)
+    (options: GmmOptions)
+    (problem: Problem)
+    : GmmSetup * GmmSteps =
     GmmChecks.require options problem
     let setup = GmmSearch.setUp formulation runtime options id problem
     let steps = takeSteps setup "GMM" (Starts.theta problem)
 
-    if options.OptimalInstruments || problem.Surveys |> List.exists _.Optimal then again setup steps else setup, steps
+    if options.OptimalInstruments || problem.Surveys |> List.exists _.Optimal then
+        again setup steps
+    else
+        setup, steps
 
 let internal runUnder (formulation: Formulation) (runtime: Runtime) (options: GmmOptions) (problem: Problem) : Fit =
     conclude (minimise formulation runtime options problem)

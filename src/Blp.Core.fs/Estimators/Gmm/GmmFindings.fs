@@ -19,12 +19,17 @@ type internal GmmSteps =
 module internal GmmFindings =
     /// The squared critical value that allows for the last step's weights having been estimated.
     let critical (setup: GmmSetup) (steps: GmmSteps) : float =
-        let options, extra = setup.Options, setup.System.Cross.RowCount - setup.Parameters.Free.Length
+        let options, extra =
+            setup.Options, setup.System.Cross.RowCount - setup.Parameters.Free.Length
 
         if options.Steps = 1 then
             CriticalValues.oneStep setup.Problem options.Errors
         else
-            CriticalValues.twoStep setup.Problem options.Errors (max 0 extra) (steps.Criterion.Judge steps.Point).Residuals.Objective
+            CriticalValues.twoStep
+                setup.Problem
+                options.Errors
+                (max 0 extra)
+                (steps.Criterion.Judge steps.Point).Residuals.Objective
 
     let describe (setup: GmmSetup) (steps: GmmSteps) (optimum: Optimum) : Fit =
         let options, problem, parameters = setup.Options, setup.Problem, setup.Parameters
@@ -60,13 +65,19 @@ module internal GmmFindings =
             SurveyFindings.at parameters setup.System.Blocks optimum inferred.Estimates optimum.Searched
 
         let few =
-            if CriticalValues.areFew problem options.Errors && options.Optimize then Some(critical setup steps) else None
+            if CriticalValues.areFew problem options.Errors && options.Optimize then
+                Some(critical setup steps)
+            else
+                None
 
         let clusters, underClustered =
             ClusterCheck.ofMoments setup.Runtime setup.System.Blocks optimum inferred.Response
 
         let doubtful, doubts =
-            if options.Optimize then Doubts.find problem parameters inferred.Estimates firstStage else [], []
+            if options.Optimize then
+                Doubts.find problem parameters inferred.Estimates firstStage
+            else
+                [], []
 
         let findings =
             { Method = setup.Formulation.Method
@@ -76,7 +87,9 @@ module internal GmmFindings =
                 + Text.count options.Steps "step"
                 + ", "
                 + GmmChecks.describe options problem
-              Estimates = few |> Option.fold (fun all squared -> Array.map (CriticalValues.widen squared) all) inferred.Estimates
+              Estimates =
+                few
+                |> Option.fold (fun all squared -> Array.map (CriticalValues.widen squared) all) inferred.Estimates
               Covariance = Mat.toRows inferred.Covariance
               Objective = best.Residuals.Objective
               Converged = unfinished.IsNone && not isSaddle

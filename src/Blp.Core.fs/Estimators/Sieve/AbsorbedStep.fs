@@ -16,27 +16,42 @@ let private within (effects: FixedEffects) (map: float[] -> float[]) (target: fl
                 "The sieve cannot tell the fixed effects from the markets' ψ. The random terms must vary within each effect's levels: absorb fewer effects in demand.absorb, or lower estimator.psi_degree.")
 
 /// `plain` is step 1 with no effects, as a linear map of the outcome. The effects are found at which its errors have none.
-let solve (effects: FixedEffects) (markets: SieveMarket[]) (plain: float[][] -> FirstStep) (outcome: float[][]) : FirstStep =
+let solve
+    (effects: FixedEffects)
+    (markets: SieveMarket[])
+    (plain: float[][] -> FirstStep)
+    (outcome: float[][])
+    : FirstStep =
     let split (values: float[]) =
         markets |> Array.map (fun own -> Array.sub values own.Market.First own.Market.Count)
 
-    let errors (values: float[]) = Array.concat (plain (split values)).Errors
+    let errors (values: float[]) =
+        Array.concat (plain (split values)).Errors
+
     let whole = Array.concat outcome
-    let fit = plain (split (Vectors.plusScaled whole -1.0 (within effects errors (errors whole))))
+
+    let fit =
+        plain (split (Vectors.plusScaled whole -1.0 (within effects errors (errors whole))))
 
     // Each row's weight in β is its weight with no effects, less whatever makes it orthogonal to them.
     let covariance () =
         let weights = fit.Weights.Value
-        let linear = Array.init weights.Length (fun k -> markets |> Array.collect (fun own -> own.Linear[k]))
+
+        let linear =
+            Array.init weights.Length (fun k -> markets |> Array.collect (fun own -> own.Linear[k]))
 
         let inverses =
-            markets |> Array.map (fun own -> Orthogonal.pseudoInverse own.Moments.Length (Orthogonal.factor 1e-12 (Array.map own.Project own.Psi)))
+            markets
+            |> Array.map (fun own ->
+                Orthogonal.pseudoInverse own.Moments.Length (Orthogonal.factor 1e-12 (Array.map own.Project own.Psi)))
 
         let transposed (values: float[]) =
             let rest =
                 split values
                 |> Array.mapi (fun t part ->
-                    let loads = Mat.applyTransposed inverses[t] (markets[t].Psi |> Array.map (Vectors.dot part))
+                    let loads =
+                        Mat.applyTransposed inverses[t] (markets[t].Psi |> Array.map (Vectors.dot part))
+
                     Vectors.plusScaled part -1.0 (Bases.combine loads markets[t].Moments))
                 |> Array.concat
 
@@ -46,4 +61,7 @@ let solve (effects: FixedEffects) (markets: SieveMarket[]) (plain: float[][] -> 
         |> Array.map (fun own -> Vectors.plusScaled own -1.0 (transposed (within effects transposed own)))
         |> FirstStep.covariance (Array.concat fit.Errors)
 
-    { fit with Outcome = outcome; Covariance = lazy (covariance ()); Absorbs = true }
+    { fit with
+        Outcome = outcome
+        Covariance = lazy (covariance ())
+        Absorbs = true }

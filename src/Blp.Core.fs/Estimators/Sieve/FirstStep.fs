@@ -236,10 +236,14 @@ module internal FirstStep =
             lazy
                 (let fitted =
                     Array.init terms.Length (fun k ->
-                        parts |> Array.mapi (fun t (_, linear, _) -> Bases.combine linear[k] markets[t].Moments) |> Array.concat)
+                        parts
+                        |> Array.mapi (fun t (_, linear, _) -> Bases.combine linear[k] markets[t].Moments)
+                        |> Array.concat)
 
                  let inverse = Orthogonal.inverseTriangle qr
-                 Mat.toRows (Mat.times inverse (inverse.Transpose())) |> Array.map (fun row -> Bases.combine row fitted))
+
+                 Mat.toRows (Mat.times inverse (inverse.Transpose()))
+                 |> Array.map (fun row -> Bases.combine row fitted))
 
         { Markets = markets
           Outcome = outcome

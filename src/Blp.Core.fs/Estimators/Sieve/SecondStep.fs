@@ -152,7 +152,9 @@ type internal SecondStep(runtime: Runtime, criterion: SieveCriterion, first: Fir
 
         let stacked =
             Array.init (theta.Length + 1) (fun p ->
-                Array.append (Orthogonal.residual linear (byMarket |> Array.collect (fun rows -> rows[p]))) (SecondStep.Penalty(shrunk, weight, theta, p)))
+                Array.append
+                    (Orthogonal.residual linear (byMarket |> Array.collect (fun rows -> rows[p])))
+                    (SecondStep.Penalty(shrunk, weight, theta, p)))
 
         if Array.forall Vectors.allFinite stacked then
             Some

@@ -2,10 +2,20 @@
 [<RequireQualifiedAccess>]
 module Blp.Core.Sieve
 
-let private regress (runtime: Runtime) (steps: int) (problem: Problem) (markets: SieveMarket[]) (outcome: float[][]) : FirstStep =
+let private regress
+    (runtime: Runtime)
+    (steps: int)
+    (problem: Problem)
+    (markets: SieveMarket[])
+    (outcome: float[][])
+    : FirstStep =
     let solve (weighted: SieveMarket[]) =
         let plain = FirstStep.solve runtime problem.Demand.Terms weighted
-        if problem.Demand.Effects.IsEmpty then plain outcome else AbsorbedStep.solve problem.Demand.Effects weighted plain outcome
+
+        if problem.Demand.Effects.IsEmpty then
+            plain outcome
+        else
+            AbsorbedStep.solve problem.Demand.Effects weighted plain outcome
 
     let first = solve markets
     if steps = 1 then first else solve (Array.map2 FirstStep.reweighted markets first.Errors)
@@ -118,8 +128,7 @@ let private resample
             let outcome =
                 SecondStep(inner, SieveCriterion.Gmm1, first).Map(tastes, [||], delta, fun _ rows -> rows[0])
 
-            let again =
-                regress inner options.Steps problem markets outcome
+            let again = regress inner options.Steps problem markets outcome
 
             secondStep { options with Starts = 1 } problem again (SecondStep(inner, options.Criterion, again)))
         |> Result.toOption
@@ -147,7 +156,10 @@ let private thirdStep
     | Some result ->
         let covariance = step.Covariance result.Best
 
-        Some { Best = result.Best.Residuals; Stop = result.Stop; Iterations = second.Iterations + result.Iterations },
+        Some
+            { Best = result.Best.Residuals
+              Stop = result.Stop
+              Iterations = second.Iterations + result.Iterations },
         covariance,
         [ if covariance.IsNone then
               $"The third step's {step.Moments} moments do not determine the distribution, so it has no intervals. Lower estimator.density_terms." ]
@@ -235,7 +247,10 @@ let internal run (runtime: Runtime) (options: SieveOptions) (problem: Problem) :
                             runtime
                             (problem.Random |> Array.map _.Name)
                             (family, result.Best.Point)
-                            (covariance |> Option.fold (fun _ -> TasteTables.Uncertainty.Normal) (TasteTables.Uncertainty.Resampled resampled)))
+                            (covariance
+                             |> Option.fold
+                                 (fun _ -> TasteTables.Uncertainty.Normal)
+                                 (TasteTables.Uncertainty.Resampled resampled)))
                         [| SieveDemand.Nodes, nodes |] }
 
         Fit(

@@ -120,7 +120,8 @@ let dataWarnings (options: SieveOptions) (problem: Problem) (first: FirstStep) :
 /// A warning for each coefficient whose spread moves utility by almost nothing.
 let spreadWarnings (problem: Problem) (tastes: Discretised) : string list =
     let spreads =
-        TasteSummary.statistics (problem.Random |> Array.map _.Name) tastes [||] |> Array.filter (fun (_, name, _) -> name = "sd")
+        TasteSummary.statistics (problem.Random |> Array.map _.Name) tastes [||]
+        |> Array.filter (fun (_, name, _) -> name = "sd")
 
     [ for term, (_, _, spread) in Array.zip problem.Random spreads do
           if spread * sqrt (Vectors.variance term.Values) < 0.02 then

@@ -52,7 +52,8 @@ type SieveOptions =
           Seed: int }
 
     /// The bootstrap takes only the paper's two steps again, so it turns the third off.
-    member internal this.TakesThirdStep: bool = defaultArg this.ThirdStep (this.Resamples = 0)
+    member internal this.TakesThirdStep: bool =
+        defaultArg this.ThirdStep (this.Resamples = 0)
 
 /// Builds `SieveOptions`. Each function returns a changed copy.
 [<RequireQualifiedAccess>]

@@ -48,7 +48,9 @@ let create
             Vectors.init centres.Length (fun i -> summary i (samples |> Array.map (fun sample -> sample[i])))
 
         [ if uncertainty.IsNormal then
-              let errors = over (fun i moved -> Vectors.norm (moved |> Array.map (fun x -> x - centres[i])) / Step)
+              let errors =
+                  over (fun i moved -> Vectors.norm (moved |> Array.map (fun x -> x - centres[i])) / Step)
+
               Column.wrap "se" errors
               Column.wrap "lower" (Array.map2 max floors (Vectors.plusScaled centres -Gaussian.Critical errors))
               Column.wrap "upper" (Vectors.plusScaled centres Gaussian.Critical errors)
@@ -57,7 +59,8 @@ let create
               Column.wrap "lower" (over (fun _ -> Resampling.quantile 0.025))
               Column.wrap "upper" (over (fun _ -> Resampling.quantile 0.975)) ]
 
-    let floors = statistics |> Array.map (fun (_, name, _) -> if name = "sd" then 0.0 else -infinity)
+    let floors =
+        statistics |> Array.map (fun (_, name, _) -> if name = "sd" then 0.0 else -infinity)
 
     [| "distribution",
        Table.create

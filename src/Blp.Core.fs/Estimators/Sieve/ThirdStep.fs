@@ -20,9 +20,16 @@ type internal ThirdStep(runtime: Runtime, problem: Problem, family: Family, weig
             Array.zip demand.Terms demand.Endogenous |> Array.filter (snd >> (=) endogenous) |> Array.map fst
 
         let isEndogenous =
-            Equation.endogenousTerms problem.Table (problem.Price |> Option.map _.Name) problem.Spec.Endogenous problem.Random
+            Equation.endogenousTerms
+                problem.Table
+                (problem.Price |> Option.map _.Name)
+                problem.Spec.Endogenous
+                problem.Random
 
-        let expected = problem.Random |> Array.mapi (fun d term -> if isEndogenous[d] then demand.Expected term.Values else term.Values)
+        let expected =
+            problem.Random
+            |> Array.mapi (fun d term -> if isEndogenous[d] then demand.Expected term.Values else term.Values)
+
         let splines, exogenous = Bases.spline 6 expected, ofKind false |> Array.map _.Values
 
         let continuous =
@@ -43,7 +50,10 @@ type internal ThirdStep(runtime: Runtime, problem: Problem, family: Family, weig
 
     let project (values: float[]) = basis |> Array.map (Vectors.dot values)
     let linear = Orthogonal.factor 1e-10 (Array.map project demand.Regressors)
-    let unit = Tastes.create { problem.Spec with Sigma = None } (problem.Random |> Array.map _.Name) [||]
+
+    let unit =
+        Tastes.create { problem.Spec with Sigma = None } (problem.Random |> Array.map _.Name) [||]
+
     let ones = Array.create unit.Count 1.0
 
     let loop =
@@ -60,7 +70,11 @@ type internal ThirdStep(runtime: Runtime, problem: Problem, family: Family, weig
               Pairs = None }
 
         loop.Map(fun (system, odds, delta, slopes) t ->
-            let market = { problem.Markets[t] with Agents = agents; Outside = 1.0 - Vectors.sum problem.Markets[t].Shares }
+            let market =
+                { problem.Markets[t] with
+                    Agents = agents
+                    Outside = 1.0 - Vectors.sum problem.Markets[t].Shares }
+
             delta.Fill(1, market.Count, near[t], 0)
             system.Load(market, ones)
 
@@ -85,17 +99,28 @@ type internal ThirdStep(runtime: Runtime, problem: Problem, family: Family, weig
 
     member _.Evaluate(near: float[][], theta: float[]) : Inverted option =
         let tastes = members theta
-        let solved = if Array.forall Vectors.allFinite tastes.Nodes && Vectors.allFinite tastes.Weights then invert tastes near else [| None |]
+
+        let solved =
+            if Array.forall Vectors.allFinite tastes.Nodes && Vectors.allFinite tastes.Weights then
+                invert tastes near
+            else
+                [| None |]
 
         if Array.forall Option.isSome solved then
             let stacked =
                 Array.init (theta.Length + 1) (fun p ->
                     let moments = project (solved |> Array.collect (fun own -> own.Value[p]))
-                    Array.append (Orthogonal.residual linear moments) (SecondStep.Penalty(family.Shrunk, weight, theta, p)))
+
+                    Array.append
+                        (Orthogonal.residual linear moments)
+                        (SecondStep.Penalty(family.Shrunk, weight, theta, p)))
 
             Some
                 { MeanUtilities = solved |> Array.map (fun own -> own.Value[0])
-                  Residuals = { Point = theta; Values = stacked[0]; Jacobian = Mat.ofColumns stacked[0].Length (Array.tail stacked) } }
+                  Residuals =
+                    { Point = theta
+                      Values = stacked[0]
+                      Jacobian = Mat.ofColumns stacked[0].Length (Array.tail stacked) } }
             |> Option.filter (fun _ -> Array.forall Vectors.allFinite stacked)
         else
             None
@@ -121,7 +146,9 @@ type internal ThirdStep(runtime: Runtime, problem: Problem, family: Family, weig
     member _.Covariance(at: Inverted) : Mat option =
         let delta, jacobian = Array.concat at.MeanUtilities, at.Residuals.Jacobian
         let errors = demand.Errors(delta, Orthogonal.solve linear (project delta))
-        let variance, qr = Vectors.dot errors errors / float rows, Orthogonal.ofMatrix 1e-9 jacobian
+
+        let variance, qr =
+            Vectors.dot errors errors / float rows, Orthogonal.ofMatrix 1e-9 jacobian
 
         if qr.Dependent.Length > 0 then
             None

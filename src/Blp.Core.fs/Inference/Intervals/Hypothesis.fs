@@ -37,7 +37,8 @@ module internal Andrews =
         let a = RootFinding.Brent.FindRoot((fun a -> cdf usual a - 0.9), 1e-5, 5.0, 1e-9)
         a, RootFinding.Brent.FindRoot((fun x -> cdf x a - 0.95), usual, 50.0, 1e-9)
 
-    let private known = System.Collections.Concurrent.ConcurrentDictionary<int, float * float>()
+    let private known =
+        System.Collections.Concurrent.ConcurrentDictionary<int, float * float>()
 
     let combination (k: int) : float * float = known.GetOrAdd(max 1 k, find)
 
@@ -46,7 +47,10 @@ module internal Andrews =
 type internal Hypothesis(surface: Surface, terrain: Terrain, centre: Site, scouts: Site[], aim: Aim) =
     let squares (values: float[]) = Vectors.dot values values
     let bread, isRobust = squares (aim.Response centre), terrain.Kind.IsRobust
-    let inflation = if isRobust then 1.0 else surface.Inflation(aim, centre, centre.Beta)
+
+    let inflation =
+        if isRobust then 1.0 else surface.Inflation(aim, centre, centre.Beta)
+
     let hasBeta = Vectors.maxAbs aim.OfBeta > 0.0
 
     let coordinate =
@@ -71,7 +75,10 @@ type internal Hypothesis(surface: Surface, terrain: Terrain, centre: Site, scout
 
         if isRobust then
             let through = site.OnSlopes.Dual(aim.Total site)
-            let score = (gap + Vectors.dot through site.Rest) / sqrt (slack site + squares through)
+
+            let score =
+                (gap + Vectors.dot through site.Rest) / sqrt (slack site + squares through)
+
             Array.append (Vectors.scaled (sqrt share) restricted) [| score |]
         else
             restricted
@@ -86,7 +93,10 @@ type internal Hypothesis(surface: Surface, terrain: Terrain, centre: Site, scout
                 let size = 1e-5 * (abs x + min 1.0 (0.01 * terrain.Natural[i]))
                 let step = if x + size > terrain.Upper[i] then -size else size
 
-                (if held i then None else surface.At(Some site.Solution, Array.updateAt i (x + step) site.X))
+                (if held i then
+                     None
+                 else
+                     surface.At(Some site.Solution, Array.updateAt i (x + step) site.X))
                 |> Option.fold
                     (fun _ near -> Vectors.scaled (1.0 / step) (Vectors.plusScaled (values value near) -1.0 here))
                     (Array.zeroCreate here.Length))
@@ -138,7 +148,10 @@ type internal Hypothesis(surface: Surface, terrain: Terrain, centre: Site, scout
               Discard = ignore }
 
         let start =
-            if coordinate.IsSome then near else Array.append [| near |] scouts |> Array.minBy (values value >> squares)
+            if coordinate.IsSome then
+                near
+            else
+                Array.append [| near |] scouts |> Array.minBy (values value >> squares)
 
         // The other coordinates start where a linear model would put them, unless staying is better.
         let predicted =
@@ -146,7 +159,10 @@ type internal Hypothesis(surface: Surface, terrain: Terrain, centre: Site, scout
             Vectors.plusScaled start.X ((aim.At start - value) / squares response) (start.OnSlopes.Solve response)
 
         let from (x: float[]) =
-            if Vectors.allFinite x then surface.At(Some start.Solution, pinned (terrain.Clamp x)) else None
+            if Vectors.allFinite x then
+                surface.At(Some start.Solution, pinned (terrain.Clamp x))
+            else
+                None
 
         let isPoor (site: Site) =
             squares (values value site) > squares (values value start)
@@ -159,7 +175,10 @@ type internal Hypothesis(surface: Surface, terrain: Terrain, centre: Site, scout
             // The statistic is wanted to a ten-thousandth.
             let result = LeastSquares.minimiseWithin (1e-4 * inflation) search (judged first)
             let site, objective = fst result.Best, (snd result.Best).Objective
-            let pull = Vectors.scaled ((value - aim.At site) / slack site) (site.OnLinear.Dual aim.OfBeta)
+
+            let pull =
+                Vectors.scaled ((value - aim.At site) / slack site) (site.OnLinear.Dual aim.OfBeta)
+
             let beta = Vectors.plusScaled site.Beta 1.0 (site.OnLinear.Solve pull)
 
             { Value = value
@@ -167,7 +186,8 @@ type internal Hypothesis(surface: Surface, terrain: Terrain, centre: Site, scout
                 if isRobust then
                     objective
                 else
-                    (objective - squares centre.Rest) / System.Double.MaxNumber(inflation, surface.Inflation(aim, site, beta))
+                    (objective - squares centre.Rest)
+                    / System.Double.MaxNumber(inflation, surface.Inflation(aim, site, beta))
               Critical = critical
               Site = site
               Beta = beta

@@ -9,7 +9,9 @@ let require (kind: IntervalKind) (errors: Errors) (searches: bool) (problem: Pro
         if wrong && not kind.IsWald then
             Refuse.setting "estimator.intervals" message
 
-    refuseIf (not searches) "Profile and robust intervals search the objective, which estimator.optimize = false forbids. Remove one of the two."
+    refuseIf
+        (not searches)
+        "Profile and robust intervals search the objective, which estimator.optimize = false forbids. Remove one of the two."
 
     refuseIf
         (not problem.Peers.IsAlone)
@@ -35,9 +37,15 @@ let private written (pieces: (float * float) list) : string =
 /// The set of one free parameter, in its own units.
 let private ofParameter (explorer: Explorer) (k: int) : Accepted =
     let terrain = explorer.Terrain
-    let parameters, i = terrain.Parameters, Array.IndexOf(Array.append terrain.Moving terrain.Parameters.Concentrated, k)
-    let found, isCoordinate = explorer.Accepted(explorer.Unit i, [ -1.0; 1.0 ]), i < terrain.Moving.Length
-    let own (value: float) = if isCoordinate && terrain.Squared[i] then sqrt (max 0.0 value) else value
+
+    let parameters, i =
+        terrain.Parameters, Array.IndexOf(Array.append terrain.Moving terrain.Parameters.Concentrated, k)
+
+    let found, isCoordinate =
+        explorer.Accepted(explorer.Unit i, [ -1.0; 1.0 ]), i < terrain.Moving.Length
+
+    let own (value: float) =
+        if isCoordinate && terrain.Squared[i] then sqrt (max 0.0 value) else value
 
     // The search stops just short of zero, and where a taste settles every choice. Neither is a limit of the data's.
     let widened (low: float, high: float) =
@@ -50,7 +58,8 @@ let private ofParameter (explorer: Explorer) (k: int) : Accepted =
       Pieces = List.map widened found.Pieces }
 
 let isItsWarning (warning: string) : bool =
-    [ "The 95% set for"; "while the intervals were found" ] |> List.exists (fun phrase -> warning.Contains(phrase, StringComparison.Ordinal))
+    [ "The 95% set for"; "while the intervals were found" ]
+    |> List.exists (fun phrase -> warning.Contains(phrase, StringComparison.Ordinal))
 
 /// The findings, with the intervals of these parameters replaced.
 let apply (runtime: Runtime) (explorer: Explorer) (wanted: int[]) (findings: Findings) : Findings =
@@ -64,26 +73,33 @@ let apply (runtime: Runtime) (explorer: Explorer) (wanted: int[]) (findings: Fin
 
             found.Pieces,
             found.Verdicts |> Array.map (fun verdict -> verdict.Value, verdict.Statistic, verdict.Critical),
-            found.Verdicts |> Array.forall (fun verdict -> verdict.Settled || verdict.Excess <= 0.0 || verdict.Excess > 1.0))
+            found.Verdicts
+            |> Array.forall (fun verdict -> verdict.Settled || verdict.Excess <= 0.0 || verdict.Excess > 1.0))
 
-    let pieces, curves = sets |> Array.map (fun (own, _, _) -> own), sets |> Array.map (fun (_, curve, _) -> curve)
+    let pieces, curves =
+        sets |> Array.map (fun (own, _, _) -> own), sets |> Array.map (fun (_, curve, _) -> curve)
 
     let outermost (pick: (float * float) list -> float) =
         pieces |> Array.map (fun own -> if own.IsEmpty then None else Estimate.known (pick own))
 
     let lower, upper = outermost (List.head >> fst), outermost (List.last >> snd)
-    let along (name: string) (pick: float * float * float -> float) = Column.wrap name (Array.collect (Array.map pick) curves)
+
+    let along (name: string) (pick: float * float * float -> float) =
+        Column.wrap name (Array.collect (Array.map pick) curves)
 
     let named (test: int -> bool) =
         [ for i in 0 .. names.Length - 1 do
               if test i then
                   names[i] ]
 
-    let lowered = named (fun i -> curves[i] |> Array.exists (fun (_, statistic, _) -> statistic < -0.01))
+    let lowered =
+        named (fun i -> curves[i] |> Array.exists (fun (_, statistic, _) -> statistic < -0.01))
+
     let unsettled = named (fun i -> let _, _, settled = sets[i] in not settled)
 
     let isOutdated (warning: string) =
-        isItsWarning warning || warning.StartsWith("The usual interval cannot be trusted", StringComparison.Ordinal)
+        isItsWarning warning
+        || warning.StartsWith("The usual interval cannot be trusted", StringComparison.Ordinal)
 
     { findings with
         Estimates =
@@ -106,7 +122,11 @@ let apply (runtime: Runtime) (explorer: Explorer) (wanted: int[]) (findings: Fin
                "profile",
                Table.create
                    "the profile"
-                   [ Column.ofLabels "target" (Array.concat (Array.map2 (fun name (curve: _[]) -> Array.create curve.Length name) names curves))
+                   [ Column.ofLabels
+                         "target"
+                         (Array.concat (
+                             Array.map2 (fun name (curve: _[]) -> Array.create curve.Length name) names curves
+                         ))
                      along "value" (fun (value, _, _) -> value)
                      along "statistic" (fun (_, statistic, _) -> statistic)
                      along "critical" (fun (_, _, critical) -> critical) ] |]
@@ -117,7 +137,8 @@ let apply (runtime: Runtime) (explorer: Explorer) (wanted: int[]) (findings: Fin
                    | "interval" -> ()
                    | "empty" ->
                        $"The 95%% set for {name} is empty: the moments reject the model at every value tried. Look for an instrument that is not exogenous, or errors that need clustering."
-                   | other -> $"The 95%% set for {name} is {other}: {written own}. The ends shown are its outermost. Stronger instruments would tighten it."
+                   | other ->
+                       $"The 95%% set for {name} is {other}: {written own}. The ends shown are its outermost. Stronger instruments would tighten it."
                if not lowered.IsEmpty then
                    $"A lower objective than the estimate's turned up while the intervals were found, in that of {Text.list lowered}. Set estimator.starts, and estimate again."
                if not unsettled.IsEmpty then

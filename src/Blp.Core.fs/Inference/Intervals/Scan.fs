@@ -29,14 +29,17 @@ module internal Scan =
             if isClose ends then
                 ends
             else
-                let value = if round % 3 = 0 then 0.5 * (inside.Value + outside.Value) else between ends
+                let value =
+                    if round % 3 = 0 then 0.5 * (inside.Value + outside.Value) else between ends
 
                 match test.Test(value, inside.Site) with
                 | Some next when next.Excess <= 0.0 -> next, outside
                 | Some next -> inside, next
                 | None -> ends
 
-        let inside, outside as ends = List.fold narrow (if a.Excess <= 0.0 then a, b else b, a) [ 1..24 ]
+        let inside, outside as ends =
+            List.fold narrow (if a.Excess <= 0.0 then a, b else b, a) [ 1..24 ]
+
         let nearer = if outside.Excess < min 1e-3 -inside.Excess then outside else inside
         { nearer with Value = between ends; Statistic = nearer.Critical }
 
@@ -60,7 +63,8 @@ module internal Scan =
                         test.Test((if part = 1.0 then value else last.Value + part * (value - last.Value)), last.Site)
                         |> Option.filter (fun next -> System.Double.IsFinite next.Excess))
                 with
-                | Some next when (next.Excess <= 0.0) <> (last.Excess <= 0.0) -> next :: turn test last next :: found, false
+                | Some next when (next.Excess <= 0.0) <> (last.Excess <= 0.0) ->
+                    next :: turn test last next :: found, false
                 | Some next -> next :: found, false
                 | None -> found, true
 
@@ -69,7 +73,10 @@ module internal Scan =
 
     /// `sides` are the directions to look in: −1, 1 or both.
     let run (test: Hypothesis) (centre: Site) (sides: float list) : Accepted =
-        match test.Test(test.Estimate, centre) |> Option.filter (fun _ -> test.Width > 0.0 && test.Width < infinity) with
+        match
+            test.Test(test.Estimate, centre)
+            |> Option.filter (fun _ -> test.Width > 0.0 && test.Width < infinity)
+        with
         | None -> { Verdicts = [||]; Pieces = [ -infinity, infinity ] }
         | Some first ->
             let side (sign: float) =
@@ -77,7 +84,9 @@ module internal Scan =
 
             let (below, closedBelow), (above, closedAbove) = side -1.0, side 1.0
             let all = Array.ofList (List.rev below @ first :: above)
-            let accepts (i: int) = i >= 0 && i < all.Length && all[i].Excess <= 0.0
+
+            let accepts (i: int) =
+                i >= 0 && i < all.Length && all[i].Excess <= 0.0
 
             let ends (step: int) (beyond: int -> float -> float) =
                 [ for i in 0 .. all.Length - 1 do
@@ -110,8 +119,11 @@ type internal Explorer(runtime: Runtime, terrain: Terrain) =
                 "The intervals cannot be found, because the moments' variance is singular at the estimate. Use fewer instruments or finer clusters, or estimator.intervals = \"wald\".")
 
     let unit (index: int) : Aim =
-        let all = Vectors.init (centre.X.Length + centre.Beta.Length) (fun i -> if i = index then 1.0 else 0.0)
-        { OfX = Array.take centre.X.Length all; OfBeta = Array.skip centre.X.Length all }
+        let all =
+            Vectors.init (centre.X.Length + centre.Beta.Length) (fun i -> if i = index then 1.0 else 0.0)
+
+        { OfX = Array.take centre.X.Length all
+          OfBeta = Array.skip centre.X.Length all }
 
     // A search from the last point can miss a better valley. With few coordinates, points along each show where one is.
     let scouts =
@@ -121,7 +133,8 @@ type internal Explorer(runtime: Runtime, terrain: Terrain) =
 
                    for x in
                        [ -8.0; -4.0; -2.0; -1.0; -0.5; 0.5; 1.0; 2.0; 4.0; 8.0 ]
-                       |> List.map (fun stride -> terrain.Clamp(Array.updateAt i (centre.X[i] + stride * width) centre.X))
+                       |> List.map (fun stride ->
+                           terrain.Clamp(Array.updateAt i (centre.X[i] + stride * width) centre.X))
                        |> List.filter Vectors.allFinite
                        |> List.distinct do
                        for site in Option.toList (surface.At(Some centre.Solution, x)) do

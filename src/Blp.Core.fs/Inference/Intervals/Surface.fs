@@ -11,7 +11,10 @@ type internal Projection(rows: int, columns: float[][]) =
 
     /// The vector whose product with any values is `slopes` times their coefficients.
     member _.Dual(slopes: float[]) : float[] =
-        if columns.Length = 0 then Array.zeroCreate rows else Mat.applyTransposed inverse.Value slopes
+        if columns.Length = 0 then
+            Array.zeroCreate rows
+        else
+            Mat.applyTransposed inverse.Value slopes
 
 /// The whitened moments at one point of a terrain, with the linear parameters concentrated out.
 [<NoComparison; NoEquality>]
@@ -51,19 +54,29 @@ type internal Aim =
 [<Sealed>]
 type internal Surface(runtime: Runtime, terrain: Terrain) =
     let problem, parameters = terrain.Problem, terrain.Parameters
-    let system = MomentSystem(runtime, problem, parameters, terrain.Blocks, Inversion.exact)
+
+    let system =
+        MomentSystem(runtime, problem, parameters, terrain.Blocks, Inversion.exact)
+
     let size, scale = system.Cross.RowCount, sqrt (float problem.AllRows)
     let none = Array.zeroCreate<float> parameters.Concentrated.Length
 
     let linear (root: Mat) =
-        Projection(size, parameters.Concentrated |> Array.map (fun k -> Vectors.scaled scale (Mat.apply root (Mat.column k system.Cross))))
+        Projection(
+            size,
+            parameters.Concentrated
+            |> Array.map (fun k -> Vectors.scaled scale (Mat.apply root (Mat.column k system.Cross)))
+        )
 
-    let fixedWeights, twoStage = lazy (linear terrain.Root), lazy (linear (Mat.identity size))
+    let fixedWeights, twoStage =
+        lazy (linear terrain.Root), lazy (linear (Mat.identity size))
 
     /// S, not centred, with the corrections.
     let variance (solution: Solution) : Mat =
         Variance.ofBlocks runtime terrain.Errors terrain.Blocks solution false
-        |> Corrections.add terrain.Corrections (Corrections.compute runtime terrain.Errors terrain.Blocks solution terrain.Corrections)
+        |> Corrections.add
+            terrain.Corrections
+            (Corrections.compute runtime terrain.Errors terrain.Blocks solution terrain.Corrections)
         |> fst
 
     /// For each coordinate, the regression of the moments' slopes on the moments, at S⁻¹g (Kleibergen 2005).
@@ -89,7 +102,8 @@ type internal Surface(runtime: Runtime, terrain: Terrain) =
 
         terrain.Moving
         |> Array.map (fun k ->
-            let step, all = 1e-5 * max 1.0 (abs solution.Values[k]), Array.zeroCreate<float> size
+            let step, all =
+                1e-5 * max 1.0 (abs solution.Values[k]), Array.zeroCreate<float> size
 
             for first, rows, part in parts do
                 let moved = (rows (Solution.nudged k step solution)).Errors
@@ -101,7 +115,13 @@ type internal Surface(runtime: Runtime, terrain: Terrain) =
 
             all)
 
-    let site (x: float[]) (point: MomentPoint) (root: Mat) (onLinear: Projection) (lessened: float[] -> float[][] option) =
+    let site
+        (x: float[])
+        (point: MomentPoint)
+        (root: Mat)
+        (onLinear: Projection)
+        (lessened: float[] -> float[][] option)
+        =
         let whiten = Mat.apply root >> Vectors.scaled scale
         let level = whiten (system.Moments(point, point.Values))
         let beta, rest = onLinear.Solve level, onLinear.Residual level
@@ -128,7 +148,9 @@ type internal Surface(runtime: Runtime, terrain: Terrain) =
 
     /// The robust rule weights by S at this point, and at two-stage least squares for the linear parameters.
     let reweighted (x: float[]) (point: MomentPoint) : Site option =
-        let beta = twoStage.Value.Solve(Vectors.scaled scale (system.Moments(point, point.Values)))
+        let beta =
+            twoStage.Value.Solve(Vectors.scaled scale (system.Moments(point, point.Values)))
+
         let solution = { point.Solution with Values = terrain.Values(x, beta) }
 
         Mat.inverseRoot (variance solution)
@@ -137,7 +159,9 @@ type internal Surface(runtime: Runtime, terrain: Terrain) =
     /// None if the model cannot be solved there.
     member _.At(near: Solution option, x: float[]) : Site option =
         let values = terrain.Values(x, none)
-        let from (start: Start) = system.At(values, start) |> Result.toOption
+
+        let from (start: Start) =
+            system.At(values, start) |> Result.toOption
 
         near
         |> Option.bind (fun solution -> from (Start.Near(solution, 1.0)))

@@ -77,8 +77,11 @@ module internal Terrain =
         let isSquared (k: int) =
             not (isSigned k)
             && problem.Spec.Model.IsLogit
-            && (tastes.Loadings |> Array.filter (fun other -> other.Source = tastes.Loadings[k - parameters.Linear].Source))
-                .Length = 1
+            && (tastes.Loadings
+                |> Array.filter (fun other -> other.Source = tastes.Loadings[k - parameters.Linear].Source))
+                .Length
+                =
+                1
 
         let natural (k: int) =
             if k < parameters.Linear then infinity else scales[k - parameters.Linear]

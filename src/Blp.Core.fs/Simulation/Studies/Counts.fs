@@ -104,7 +104,8 @@ let sharedShocks (clusters: string list) (runtime: Runtime) (seed: int) : Estima
     let spec = Spec.logit "1 + x"
 
     let units =
-        Synthetic.shares runtime spec data [| -4.0; 1.0 |] (weekly 0.3) |> Synthetic.sales seed 5000.0 (Array.create 400 5)
+        Synthetic.shares runtime spec data [| -4.0; 1.0 |] (weekly 0.3)
+        |> Synthetic.sales seed 5000.0 (Array.create 400 5)
 
     let fit =
         Table.put (Column.wrap "units" units) data
@@ -130,11 +131,14 @@ let cells () : Cell list =
           :: rates "1" [ "price covered"; "spread warning"; "counts recommended" ]
           |> cell $"{variant} zeros={percent}" $"counts {variant} {percent}" (replicate variant (float percent / 100.0))
       for spread in [ 5.0; 11.0; 17.0 ] do
-          Study.line "2" "slope" (Measure.Bias 1.0) nan :: rates "2" [ "spread warning"; "counts recommended" ]
+          Study.line "2" "slope" (Measure.Bias 1.0) nan
+          :: rates "2" [ "spread warning"; "counts recommended" ]
           |> cell $"unequal-spread xi={spread}" "counts unequal" (unequalSpread spread)
       for name, clusters in [ "weeks", [ "week" ]; "markets", [] ] do
           let run (runtime: Runtime) (seed: int) =
               let set = sharedShocks clusters runtime seed
-              [ "set empty", Study.flag (set.Lower.IsNone && set.Upper.IsNone); "slope covered", Study.holds 1.0 set ]
+
+              [ "set empty", Study.flag (set.Lower.IsNone && set.Upper.IsNone)
+                "slope covered", Study.holds 1.0 set ]
 
           cell $"shared-shocks {name}" "counts shared" run (rates "3" [ "set empty"; "slope covered" ]) ]

@@ -18,7 +18,13 @@ type Design =
     }
 
 let strong () : Design =
-    { Markets = 100; Sigma = 2.0; Shock = 0.5; Shifter = 1.0; Sharp = true; Noise = 0; Clusters = 0 }
+    { Markets = 100
+      Sigma = 2.0
+      Shock = 0.5
+      Shifter = 1.0
+      Sharp = true
+      Noise = 0
+      Clusters = 0 }
 
 let designs () : (string * Design) list =
     let weak = { strong () with Markets = 50; Sigma = 0.5; Shock = 1.0; Sharp = false }
@@ -36,12 +42,18 @@ let simulate (runtime: Runtime) (design: Design) (seed: int) : Problem * GmmOpti
 
     let draw () =
         let own, shared = stream.Normals rows, stream.Normals(10 * design.Clusters)
-        if design.Clusters = 0 then own else Vectors.init rows (fun i -> sqrt 0.5 * (own[i] + shared[10 * cluster i + i % 10]))
+
+        if design.Clusters = 0 then
+            own
+        else
+            Vectors.init rows (fun i -> sqrt 0.5 * (own[i] + shared[10 * cluster i + i % 10]))
 
     let x, w, xi = draw (), draw (), Vectors.scaled design.Shock (draw ())
 
     let rivals (name: string) (value: int -> int -> float) =
-        Column.wrap name (Vectors.init rows (fun i -> Seq.init 10 ((+) (i / 10 * 10)) |> Seq.filter ((<>) i) |> Seq.sumBy (value i)))
+        Column.wrap
+            name
+            (Vectors.init rows (fun i -> Seq.init 10 ((+) (i / 10 * 10)) |> Seq.filter ((<>) i) |> Seq.sumBy (value i)))
 
     let table =
         Table.create
@@ -52,7 +64,9 @@ let simulate (runtime: Runtime) (design: Design) (seed: int) : Problem * GmmOpti
               Column.wrap "group" (Vectors.init rows (cluster >> float))
               Column.wrap "x" x
               Column.wrap "z_w" w
-              Column.wrap "prices" (Vectors.init rows (fun i -> 5.0 + design.Shifter * w[i] + 0.5 * xi[i] + 0.3 * stream.Normal()))
+              Column.wrap
+                  "prices"
+                  (Vectors.init rows (fun i -> 5.0 + design.Shifter * w[i] + 0.5 * xi[i] + 0.3 * stream.Normal()))
               rivals "z_rival_x" (fun _ k -> x[k])
               rivals "z_rival_w" (fun _ k -> w[k])
               if design.Sharp then
@@ -62,14 +76,28 @@ let simulate (runtime: Runtime) (design: Design) (seed: int) : Problem * GmmOpti
                   Column.wrap $"z_noise{k}" (stream.Normals rows) ]
 
     let plain = Spec.logit "1 + prices + x"
-    let mixed (sigma: float) = plain |> Spec.withRandom "0 + x" |> Spec.withSigma [ sigma ] |> Spec.withRuleSize 15
-    let shares = Synthetic.shares runtime (if design.Sigma = 0.0 then plain else mixed design.Sigma) table [| 1.0; -1.0; 1.0 |] xi
+
+    let mixed (sigma: float) =
+        plain |> Spec.withRandom "0 + x" |> Spec.withSigma [ sigma ] |> Spec.withRuleSize 15
+
+    let shares =
+        Synthetic.shares
+            runtime
+            (if design.Sigma = 0.0 then plain else mixed design.Sigma)
+            table
+            [| 1.0; -1.0; 1.0 |]
+            xi
 
     Problem.build
         runtime
-        { mixed 1.0 with Instruments = Some [ "z_*" ]; Clusters = [ if design.Clusters > 0 then "group" ] }
+        { mixed 1.0 with
+            Instruments = Some [ "z_*" ]
+            Clusters =
+                [ if design.Clusters > 0 then
+                      "group" ] }
         (Table.put (Column.wrap "shares" shares) table),
-    { GmmOptions.standard with Errors = (if design.Clusters > 0 then Errors.Clustered else Errors.Robust) }
+    { GmmOptions.standard with
+        Errors = (if design.Clusters > 0 then Errors.Clustered else Errors.Robust) }
 
 /// A merger's mean price change and the mean own elasticity.
 let question (economy: Economy) : Result<Table, BlpError> =
@@ -90,10 +118,18 @@ let private judge (label: string) (truth: float) (lower: float, upper: float) : 
 let private ofEstimates (kind: string) (truths: (string * float) list) (findings: Findings) : (string * float) list =
     [ for name, truth in truths do
           let estimate = findings.Estimates |> Array.find (fun own -> own.Name = name)
-          let isEmpty = findings.Warnings |> Array.exists (fun warning -> warning.Contains $"set for {name} is empty")
+
+          let isEmpty =
+              findings.Warnings |> Array.exists (fun warning -> warning.Contains $"set for {name} is empty")
 
           yield!
-              judge $"{name}, {kind}" truth (if isEmpty then infinity, infinity else defaultArg estimate.Lower nan, defaultArg estimate.Upper nan) ]
+              judge
+                  $"{name}, {kind}"
+                  truth
+                  (if isEmpty then
+                       infinity, infinity
+                   else
+                       defaultArg estimate.Lower nan, defaultArg estimate.Upper nan) ]
 
 let private truths (design: Design) =
     [ "beta[1]", 1.0; "beta[prices]", -1.0; "sigma[x]", design.Sigma ]
@@ -105,7 +141,10 @@ let private replicate (design: Design) (runtime: Runtime) (seed: int) : (string 
     let economy = { Economy.ofFit fit with Runtime = runtime; Selected = [| 0..4 |] }
 
     let truth =
-        question { economy with Demand = Parameters.calibrate problem parameters [| 1.0; -1.0; 1.0; design.Sigma |] None; IsDraw = true }
+        question
+            { economy with
+                Demand = Parameters.calibrate problem parameters [| 1.0; -1.0; 1.0; design.Sigma |] None
+                IsDraw = true }
         |> Refuse.orRaise
 
     // An end that the bootstrap lacks is a failure, which is counted. One that a profile lacks is unbounded.
@@ -114,7 +153,8 @@ let private replicate (design: Design) (runtime: Runtime) (seed: int) : (string 
             let table = (find (Refuse.orRaise (question economy))).Table
 
             [ for column in truth.Columns do
-                  let at (suffix: string) = (Table.require "an end" (column.Name + suffix) table).Number 0
+                  let at (suffix: string) =
+                      (Table.require "an end" (column.Name + suffix) table).Number 0
 
                   if kind <> "bootstrap" || not (System.Double.IsNaN(at "_lower" + at "_upper")) then
                       yield! judge $"{column.Name}, {kind}" (column.Number 0) (at "_lower", at "_upper") ])
@@ -139,29 +179,48 @@ let private sampled (design: Design) (runtime: Runtime) (seed: int) : (string * 
 
 /// Hong, Li and Li's design with the rival sums. The sign of a σ is the draws' affair, so either may hold the truth.
 let private rivalSums (runtime: Runtime) (seed: int) : (string * float) list =
-    let problem, options, _ = HongLiLiStudy.draw runtime 2 [ Built.Sums; Built.Quadratic ] (500, 50) seed
+    let problem, options, _ =
+        HongLiLiStudy.draw runtime 2 [ Built.Sums; Built.Quadratic ] (500, 50) seed
+
     let steps = Gmm.minimise (Formulation.nested ()) runtime options problem
     let fit, known = Gmm.conclude steps, dict (HongLiLiStudy.truth ())
-    let wanted = [ "beta[1]", known["beta[1]"]; "sigma[1]", System.Double.CopySign(known["sigma[1]"], (fit.TryFind "sigma[1]").Value.Value) ]
+
+    let wanted =
+        [ "beta[1]", known["beta[1]"]
+          "sigma[1]", System.Double.CopySign(known["sigma[1]"], (fit.TryFind "sigma[1]").Value.Value) ]
 
     ofEstimates "wald" wanted fit.Findings
     @ ofEstimates
         "profile"
         wanted
-        (ParameterSets.apply runtime (Gmm.explore IntervalKind.Profile steps) [| for name, _ in wanted -> fit.IndexOf name |] fit.Findings)
+        (ParameterSets.apply
+            runtime
+            (Gmm.explore IntervalKind.Profile steps)
+            [| for name, _ in wanted -> fit.IndexOf name |]
+            fit.Findings)
 
 let private sieve (design: LuShiTaoStudy.Design) (markets: int) (runtime: Runtime) (seed: int) : (string * float) list =
     let fit =
-        LuShiTaoStudy.simulate runtime design markets 50 seed |> Sieve.run runtime { SieveOptions.standard with Seed = seed } |> Study.converged
+        LuShiTaoStudy.simulate runtime design markets 50 seed
+        |> Sieve.run runtime { SieveOptions.standard with Seed = seed }
+        |> Study.converged
 
     let mean, sd = Taste.moments design.Tastes[0]
 
     [ for row, name, truth in [ 0, "mean", mean; 1, "sd", sd ] do
-          let at (column: string) = (Table.require "an end" column fit.Details["distribution"]).Number row
+          let at (column: string) =
+              (Table.require "an end" column fit.Details["distribution"]).Number row
+
           yield! judge $"{name}, third step" truth (at "lower", at "upper") ]
 
 let cells () : Cell list =
-    let cell (table: string) (name: string) (replications: int) (run: Runtime -> int -> (string * float) list) (labels: string list) =
+    let cell
+        (table: string)
+        (name: string)
+        (replications: int)
+        (run: Runtime -> int -> (string * float) list)
+        (labels: string list)
+        =
         { Name = name
           Data = "coverage " + name.Replace("laplace ", "")
           Replications = replications
@@ -179,12 +238,17 @@ let cells () : Cell list =
 
     [ for name, design in designs () do
           let own =
-              each parameters [ "wald"; "profile"; "robust" ] @ each [ "merger"; "elasticity" ] [ "bootstrap"; "profile"; "robust" ]
+              each parameters [ "wald"; "profile"; "robust" ]
+              @ each [ "merger"; "elasticity" ] [ "bootstrap"; "profile"; "robust" ]
               |> cell "1" ("gmm " + name) (if design.Sharp && design.Sigma > 0.0 then 200 else 400) (replicate design)
 
-          { own with Lines = own.Lines @ [ Study.line "1" "cluster warning" Measure.Rate nan ] }
+          { own with
+              Lines = own.Lines @ [ Study.line "1" "cluster warning" Measure.Rate nan ] }
       cell "2" "rival-sums" 400 rivalSums (each [ "beta[1]"; "sigma[1]" ] [ "wald"; "profile" ])
       for name, design in List.take 3 (designs ()) do
           cell "3" ("laplace " + name) 100 (sampled design) (each parameters [ "laplace" ])
-      for (name, design), markets in List.allPairs [ "normal", LuShiTaoStudy.normalDesign (); "mixture", LuShiTaoStudy.mixtureDesign () ] [ 10; 40 ] do
+      for (name, design), markets in
+          List.allPairs
+              [ "normal", LuShiTaoStudy.normalDesign (); "mixture", LuShiTaoStudy.mixtureDesign () ]
+              [ 10; 40 ] do
           cell "4" $"sieve {name} T={markets}" 200 (sieve design markets) (each [ "mean"; "sd" ] [ "third step" ]) ]

@@ -68,7 +68,10 @@ let private simulate (runtime: Runtime) (pricing: int) (markets: int) (seed: int
         form () |> Spec.withSigma sigma |> Spec.withRule Rule.GaussHermite |> Spec.withRuleSize 5
 
     let byTerm = [| beta[1]; beta[0]; yield! List.skip 2 beta |]
-    let prices, _ = Synthetic.equilibrium runtime (Spec.withRuleSize pricing exact) table byTerm xi costs
+
+    let prices, _ =
+        Synthetic.equilibrium runtime (Spec.withRuleSize pricing exact) table byTerm xi costs
+
     let priced = Table.put (Column.wrap "prices" prices) table
     Table.put (Column.wrap "shares" (Synthetic.shares runtime exact priced byTerm xi)) priced, exact
 
@@ -84,7 +87,13 @@ let private elasticities (economy: Economy) : float list =
     :: [ for level in [ 0.0; 0.1; 0.25; 0.5; 0.75; 0.9; 1.0 ] -> Vectors.quantile level values ]
 
 /// One data set with the model that estimates it, that model's options, and the true model.
-let draw (runtime: Runtime) (pricing: int) (built: Built list) (markets: int, draws: int) (seed: int) : Problem * GmmOptions * Spec =
+let draw
+    (runtime: Runtime)
+    (pricing: int)
+    (built: Built list)
+    (markets: int, draws: int)
+    (seed: int)
+    : Problem * GmmOptions * Spec =
     let table, exact = simulate runtime pricing markets seed
     let rivals = "0 + w + " + String.concat " + " (characteristics ())
 
@@ -110,7 +119,14 @@ let draw (runtime: Runtime) (pricing: int) (built: Built list) (markets: int, dr
         Seed = seed },
     exact
 
-let private replicate (method: string) (built: Built list) (markets: int) (draws: int) (runtime: Runtime) (seed: int) : (string * float) list =
+let private replicate
+    (method: string)
+    (built: Built list)
+    (markets: int)
+    (draws: int)
+    (runtime: Runtime)
+    (seed: int)
+    : (string * float) list =
     let problem, options, exact = draw runtime 5 built (markets, draws) seed
 
     let fit =
