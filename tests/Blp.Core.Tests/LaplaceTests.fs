@@ -149,3 +149,27 @@ let ``batches of markets give what single markets give, even from a hopeless sta
 
                 for p in [ 1; theta.Length - 1 ] do
                     close 1e-7 (slopes.RowArray p) (Array.sub (Solution.slope p solution) market.First market.Count))
+
+[<Law(MaxTest = 12)>]
+let ``the adjoint gives the gradient that the moments' Jacobian gives, along a path`` () =
+    let enough (case: Cases.PanelCase) = case.Markets.Length >= 16
+
+    forAll (Any.panelOf (16, 40) (1, 13) |> FsCheck.FSharp.Arb.filter enough) (fun case ->
+        let problem = Cases.model { case with Nests = None } ||> problemOf
+        let system, resident = systemOf problem, ResidentMarkets(serial, problem)
+        Assert.True(ResidentMarkets.Suits(problem, system.Blocks))
+        let start, linear = pointAt 0.0 system, system.Parameters.Linear
+        let pull = (stream 1).Normals start.Level.Length
+
+        for step in 1..3 do
+            let theta =
+                problem.Tastes.Start |> Array.mapi (fun p x -> x + 0.02 * float (step * (p % 3 - 1)))
+
+            let point =
+                Evaluation.solve system Start.Cold (Array.append (Array.zeroCreate linear) theta)
+
+            let level =
+                if step = 1 then resident.LevelNear(start.Solution, theta) else resident.Level theta
+
+            close 1e-10 point.Level level.Value
+            close 1e-8 (Mat.applyTransposed point.Jacobian pull).[linear..] (resident.Gradient pull))

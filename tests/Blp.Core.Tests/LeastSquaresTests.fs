@@ -13,6 +13,7 @@ let private search size evaluate : Search<Residuals> =
       Upper = Array.create size infinity
       MaxIterations = 200
       Kinked = false
+      Reach = fun _ _ -> 1.0
       Residuals = id
       Restore = fun _ -> None
       Discard = ignore

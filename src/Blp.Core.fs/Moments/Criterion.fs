@@ -60,6 +60,20 @@ type internal Criterion(system: MomentSystem, root: Mat) =
               Values = Orthogonal.residual linear (snd (whitened point))
               Jacobian = Mat.ofColumns root.RowCount columns } }
 
+    /// From the moments before the linear terms are taken off: the objective, `values` with the concentrated
+    /// parameters at their best, and half the objective's gradient in the moments.
+    member _.Reverse(level: float[], values: float[]) : float * float[] * float[] =
+        let moments =
+            Vectors.plusScaled level -1.0 (Mat.apply system.Cross (Array.take parameters.Linear values))
+
+        let target, best = Mat.apply whitener moments, Array.copy values
+        let residuals = Orthogonal.residual linear target
+
+        Orthogonal.solve linear target
+        |> Array.iteri (fun i value -> best[parameters.Concentrated[i]] <- best[parameters.Concentrated[i]] + value)
+
+        Vectors.dot residuals residuals, best, Mat.applyTransposed whitener residuals
+
     /// All the parameters, from the searched ones.
     member _.Spread(searched: float[]) : float[] =
         let values = Array.zeroCreate<float> parameters.Count

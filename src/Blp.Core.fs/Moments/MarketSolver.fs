@@ -118,13 +118,7 @@ type internal MarketSolver
         match start with
         | Start.Cold -> ()
         | Start.From given -> into.Fill(1, markets[t].Count, given, markets[t].First)
-        | Start.Near(near, _) ->
-            into.Fill(1, markets[t].Count, near.MeanUtilities, markets[t].First)
-            let delta = into.Row 0
-            let slopes = near.Slopes[t]
-
-            for p in 0 .. move.Length - 1 do
-                Vectors.addScaledSpan move[p] (ReadOnlySpan(slopes, p * delta.Length, delta.Length)) delta
+        | Start.Near(near, _) -> Solution.predict near move t into
 
     /// δ and its slopes in the workspace, and the sum of squared gaps.
     let solveDemand (space: Workspace) (start: Start) (move: float[]) (theta: float[]) (t: int) : float =

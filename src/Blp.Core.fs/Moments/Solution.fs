@@ -86,3 +86,12 @@ module internal Solution =
             Costs =
                 costRow
                 |> Option.fold (fun costs row -> Vectors.plusScaled costs step (costSlope row solution)) solution.Costs }
+
+    /// Writes a market's δ, moved along its slopes.
+    let predict (near: Solution) (move: float[]) (t: int) (into: Panel) : unit =
+        let market, slopes = near.Problem.Markets[t], near.Slopes[t]
+        into.Fill(1, market.Count, near.MeanUtilities, market.First)
+        let delta = into.Row 0
+
+        for p in 0 .. move.Length - 1 do
+            Vectors.addScaledSpan move[p] (System.ReadOnlySpan(slopes, p * delta.Length, delta.Length)) delta

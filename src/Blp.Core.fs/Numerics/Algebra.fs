@@ -26,8 +26,14 @@ module internal Mat =
     let ofColumnMajor (rows: int) (columns: int) (values: float[]) : Mat =
         DenseMatrix(rows, columns, Array.take (rows * columns) values)
 
+    /// The entries by column, which must not be changed.
+    let private entries (m: Mat) : float[] =
+        match m with
+        | :? DenseMatrix as dense -> dense.Values
+        | _ -> m.ToColumnMajorArray()
+
     let column (j: int) (m: Mat) : float[] =
-        Vectors.init m.RowCount (fun i -> m.At(i, j))
+        Span(entries m, j * m.RowCount, m.RowCount).ToArray()
 
     let row (i: int) (m: Mat) : float[] =
         Vectors.init m.ColumnCount (fun j -> m.At(i, j))
@@ -82,17 +88,24 @@ module internal Mat =
 
     /// m v.
     let apply (m: Mat) (v: float[]) : float[] =
-        Vectors.init m.RowCount (fun i ->
-            let mutable sum = 0.0
+        let all, sums = entries m, Array.zeroCreate<float> m.RowCount
 
-            for j in 0 .. v.Length - 1 do
-                sum <- sum + m.At(i, j) * v[j]
+        for j in 0 .. v.Length - 1 do
+            Vectors.addScaledSpan v[j] (ReadOnlySpan(all, j * sums.Length, sums.Length)) (Span sums)
 
-            sum)
+        sums
 
     /// m'v.
     let applyTransposed (m: Mat) (v: float[]) : float[] =
-        Vectors.init m.ColumnCount (fun j -> Vectors.dot (column j m) v)
+        let all, rows = entries m, m.RowCount
+
+        Vectors.init m.ColumnCount (fun j ->
+            let mutable sum = 0.0
+
+            for i in 0 .. rows - 1 do
+                sum <- sum + all[j * rows + i] * v[i]
+
+            sum)
 
     let private toPanel (m: Mat) =
         let panel = Panel()

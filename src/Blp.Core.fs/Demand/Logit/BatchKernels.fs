@@ -50,52 +50,59 @@ type internal Batch() =
 module internal BatchKernels =
     /// exp(V − the agent's greatest V), not yet normalised.
     let inline anchor<'L, 'V when Lanes<'L, 'V>> (batch: Batch) : unit =
-        let width, terms = nativeint 'L.Width, batch.Characteristics.Rows
-        let agents = nativeint batch.AgentCount * width
-        let top = &batch.Agents.Data[batch.Agents.Start 1]
-        batch.Agents.Row(1).Clear()
+        let width, terms, p =
+            nativeint 'L.Width, batch.Characteristics.Rows, batch.Probabilities
 
-        for j in 0 .. batch.Count - 1 do
-            let utility = &batch.Probabilities.Data[batch.Probabilities.Start j]
-            let delta = 'L.Load(batch.Products.Data, batch.Products.Start 2 + j * 'L.Width)
+        let products, stride = nativeint batch.Count * width, nativeint p.Stride
 
-            for k in 0 .. terms - 1 do
-                let taste = &batch.Deviations.Data[batch.Deviations.Start k]
+        let tasteStride, termStride =
+            nativeint batch.Deviations.Stride, nativeint batch.Characteristics.Stride
 
-                let x =
-                    'L.Load(batch.Characteristics.Data, batch.Characteristics.Start k + j * 'L.Width)
+        let deltas = &batch.Products.Data[batch.Products.Start 2]
+        let present = &batch.Products.Data[batch.Products.Start 1]
+        let x = &batch.Characteristics.Data[batch.Characteristics.Origin]
+        let outside = &batch.Agents.Data[batch.Agents.Start 1]
 
-                let mutable r = 0n
+        // An agent at a time, so that its utilities stay in the nearest cache. Products go by fours, as they are padded.
+        for agent in 0 .. batch.AgentCount - 1 do
+            let column = &p.Data[p.Origin + agent * 'L.Width]
+            let taste = &batch.Deviations.Data[batch.Deviations.Origin + agent * 'L.Width]
+            let mutable top = 'L.Splat 0.0
+            let mutable j = 0n
+            let mutable at = 0n
 
-                while r < agents do
-                    let sum = 'L.Fma(x, 'L.At(&taste, r), (if k = 0 then delta else 'L.At(&utility, r)))
-                    'L.Put(sum, &utility, r)
+            while j < products do
+                let mutable a = 'L.At(&deltas, j)
+                let mutable b = 'L.At(&deltas, j + width)
+                let mutable c = 'L.At(&deltas, j + 2n * width)
+                let mutable d = 'L.At(&deltas, j + 3n * width)
 
-                    if k = terms - 1 then
-                        'L.Put('L.Max(sum, 'L.At(&top, r)), &top, r)
+                for k in 0 .. terms - 1 do
+                    let own, first =
+                        'L.At(&taste, nativeint k * tasteStride), nativeint k * termStride + j
 
-                    r <- r + width
+                    a <- 'L.Fma(own, 'L.At(&x, first), a)
+                    b <- 'L.Fma(own, 'L.At(&x, first + width), b)
+                    c <- 'L.Fma(own, 'L.At(&x, first + 2n * width), c)
+                    d <- 'L.Fma(own, 'L.At(&x, first + 3n * width), d)
 
-        // The outside good comes last, with a utility of zero, and overwrites the maxima.
-        for j in 0 .. batch.Count do
-            let real = j < batch.Count
+                'L.Put(a, &column, at)
+                'L.Put(b, &column, at + stride)
+                'L.Put(c, &column, at + 2n * stride)
+                'L.Put(d, &column, at + 3n * stride)
+                top <- 'L.Max(top, 'L.Max('L.Max(a, b), 'L.Max(c, d)))
+                j <- j + 4n * width
+                at <- at + 4n * stride
 
-            let utility =
-                if real then &batch.Probabilities.Data[batch.Probabilities.Start j] else &top
+            j <- 0n
+            at <- 0n
 
-            let present =
-                if real then
-                    'L.Load(batch.Products.Data, batch.Products.Start 1 + j * 'L.Width)
-                else
-                    'L.Splat 1.0
+            while j < products do
+                'L.Put('L.At(&present, j) * Elementwise.expOf<'L, 'V>('L.At(&column, at) - top), &column, at)
+                j <- j + width
+                at <- at + stride
 
-            let own = 'L.Splat(if real then 1.0 else 0.0)
-            let mutable r = 0n
-
-            while r < agents do
-                let scaled: 'V = own * 'L.At(&utility, r)
-                'L.Put(present * Elementwise.expOf<'L, 'V>(scaled - 'L.At(&top, r)), &utility, r)
-                r <- r + width
+            'L.Put(Elementwise.expOf<'L, 'V>('L.Splat 0.0 - top), &outside, nativeint agent * width)
 
     /// From the predicted shares, leaves the squared gaps in the status and the right side of Newton's equations in the step's row.
     let inline gaps<'L, 'V when Lanes<'L, 'V>> (batch: Batch) (outsideShare: 'V) : unit =
@@ -261,27 +268,52 @@ module internal BatchKernels =
         let mutable worst = 'L.Splat -infinity
 
         for j in 0 .. batch.Count - 1 do
+            let row = &matrix.Data[matrix.Start j]
+            let stride, step = nativeint matrix.Stride, nativeint width
+
+            // Above the diagonal the finished rows hold −U, and below it (DU)'. Four sums at a time stay in registers.
+            for quad in j / 4 .. (batch.Count - 1) / 4 do
+                let k = 4 * quad
+                let above = &matrix.Data[matrix.Origin + k * width]
+                let mutable s0 = get j k
+                let mutable s1 = get j (k + 1)
+                let mutable s2 = get j (k + 2)
+                let mutable s3 = get j (k + 3)
+                let mutable at = 0n
+
+                for i in 0 .. j - 1 do
+                    let left = 'L.At(&row, nativeint i * step)
+                    s0 <- 'L.Fma(left, 'L.At(&above, at), s0)
+                    s1 <- 'L.Fma(left, 'L.At(&above, at + step), s1)
+                    s2 <- 'L.Fma(left, 'L.At(&above, at + 2n * step), s2)
+                    s3 <- 'L.Fma(left, 'L.At(&above, at + 3n * step), s3)
+                    at <- at + stride
+
+                if k >= j then
+                    set j k s0
+
+                if k + 1 >= j then
+                    set j (k + 1) s1
+
+                if k + 2 >= j then
+                    set j (k + 2) s2
+
+                set j (k + 3) s3
+
             let absent: 'V = 'L.Splat 1.0 - 'L.Load(products.Data, products.Start 1 + j * width)
 
             let pivot: 'V =
                 'L.Fma('L.Splat own, 'L.Load(products.Data, products.Start 4 + j * width), get j j + absent)
 
-            let inverse: 'V = 'L.Splat 1.0 / pivot
-            let source = &matrix.Data[matrix.Start j]
+            let inverse: 'V = 'L.Splat -1.0 / pivot
+            let column = &matrix.Data[matrix.Origin + j * width]
             worst <- 'L.Max(worst, zero - pivot)
-            'L.Store(inverse, products.Data, products.Start 5 + j * width)
+            'L.Store(zero - inverse, products.Data, products.Start 5 + j * width)
 
-            for i in j + 1 .. batch.Count - 1 do
-                let multiplier: 'V = (zero - get j i: 'V) * inverse
-                let target = &matrix.Data[matrix.Start i]
-                let mutable at = nativeint (i * width)
-
-                while at < nativeint (batch.Count * width) do
-                    'L.Put('L.Fma(multiplier, 'L.At(&source, at), 'L.At(&target, at)), &target, at)
-                    at <- at + nativeint width
-
-                // From here on, the entry is −U[j, i].
-                set j i multiplier
+            for k in j + 1 .. batch.Count - 1 do
+                let entry = 'L.At(&row, nativeint k * step)
+                'L.Put(entry, &column, nativeint k * stride)
+                'L.Put(entry * inverse, &row, nativeint k * step)
 
         'L.Store(worst, batch.Status.Data, batch.Status.Start 2)
 
@@ -369,6 +401,35 @@ module internal BatchKernels =
 
         'L.Store(travelled, batch.Status.Data, batch.Status.Start 1)
 
+    /// Row k of `into` is Σ_j c_j p_jr for each agent, with c in row i of `from`.
+    let inline sumProducts<'L, 'V when Lanes<'L, 'V>>
+        (batch: Batch)
+        (from: Panel)
+        (i: int)
+        (into: Panel)
+        (k: int)
+        : unit =
+        let width, p = nativeint 'L.Width, batch.Probabilities
+        let agents, stride = nativeint batch.AgentCount * width, nativeint p.Stride
+        let sums = &into.Data[into.Start k]
+
+        for quad in 0 .. (batch.Count - 1) / 4 do
+            let first = &p.Data[p.Start(4 * quad)]
+            let given = &from.Data[from.Start i + 4 * quad * 'L.Width]
+            let a = 'L.At(&given, 0n)
+            let b = 'L.At(&given, width)
+            let c = 'L.At(&given, 2n * width)
+            let d = 'L.At(&given, 3n * width)
+            let mutable r = 0n
+
+            while r < agents do
+                let mutable sum = if quad = 0 then 'L.Splat 0.0 else 'L.At(&sums, r)
+                sum <- 'L.Fma(a, 'L.At(&first, r), sum)
+                sum <- 'L.Fma(b, 'L.At(&first, r + stride), sum)
+                sum <- 'L.Fma(c, 'L.At(&first, r + 2n * stride), sum)
+                'L.Put('L.Fma(d, 'L.At(&first, r + 3n * stride), sum), &sums, r)
+                r <- r + width
+
     /// −∂s/∂θ, in the rows of `Products` from 7 on.
     let inline differentiate<'L, 'V when Lanes<'L, 'V>> (batch: Batch) (loadings: Loading[]) : unit =
         let width, zero, p = nativeint 'L.Width, 'L.Splat 0.0, batch.Probabilities
@@ -380,34 +441,14 @@ module internal BatchKernels =
         let inline characteristic (k: int) (j: int) : 'V =
             'L.Load(batch.Characteristics.Data, batch.Characteristics.Start k + j * 'L.Width)
 
+        let stride = nativeint p.Stride
+
         for k in 0 .. batch.Characteristics.Rows - 1 do
-            let means = &batch.Means.Data[batch.Means.Start k]
-
-            for pair in 0 .. (batch.Count - 1) / 2 do
-                let first = &p.Data[p.Start(2 * pair)]
-                let second = &p.Data[p.Start(2 * pair + 1)]
-                let a, b = characteristic k (2 * pair), characteristic k (2 * pair + 1)
-                let mutable r = 0n
-
-                while r < agents do
-                    'L
-                        .Put(
-                            'L
-                                .Fma(
-                                    b,
-                                    'L.At(&second, r),
-                                    'L.Fma(a, 'L.At(&first, r), (if pair = 0 then zero else 'L.At(&means, r)))
-                                ),
-                            &means,
-                            r
-                        )
-
-                    r <- r + width
+            sumProducts<'L, 'V> batch batch.Characteristics k batch.Means k
 
         for i in 0 .. loadings.Length - 1 do
             let draws = &batch.Agents.Data[batch.Agents.Start(4 + loadings[i].Source)]
             let means = &batch.Means.Data[batch.Means.Start loadings[i].Term]
-            let slopes = &batch.Products.Data[batch.Products.Start(7 + i)]
             let mutable r = 0n
 
             while r < agents do
@@ -416,32 +457,40 @@ module internal BatchKernels =
                 'L.Put(weighted * 'L.At(&means, r), &centred, r)
                 r <- r + width
 
-            for pair in 0 .. (batch.Count - 1) / 2 do
-                let first = &p.Data[p.Start(2 * pair)]
-                let second = &p.Data[p.Start(2 * pair + 1)]
+            for quad in 0 .. (batch.Count - 1) / 4 do
+                let first = &p.Data[p.Start(4 * quad)]
                 let mutable own0 = zero
                 let mutable own1 = zero
+                let mutable own2 = zero
+                let mutable own3 = zero
                 let mutable mean0 = zero
                 let mutable mean1 = zero
+                let mutable mean2 = zero
+                let mutable mean3 = zero
                 r <- 0n
 
                 while r < agents do
-                    own0 <- 'L.Fma('L.At(&first, r), 'L.At(&plain, r), own0)
-                    own1 <- 'L.Fma('L.At(&second, r), 'L.At(&plain, r), own1)
-                    mean0 <- 'L.Fma('L.At(&first, r), 'L.At(&centred, r), mean0)
-                    mean1 <- 'L.Fma('L.At(&second, r), 'L.At(&centred, r), mean1)
+                    let u = 'L.At(&plain, r)
+                    let v = 'L.At(&centred, r)
+                    let a = 'L.At(&first, r)
+                    own0 <- 'L.Fma(a, u, own0)
+                    mean0 <- 'L.Fma(a, v, mean0)
+                    let b = 'L.At(&first, r + stride)
+                    own1 <- 'L.Fma(b, u, own1)
+                    mean1 <- 'L.Fma(b, v, mean1)
+                    let c = 'L.At(&first, r + 2n * stride)
+                    own2 <- 'L.Fma(c, u, own2)
+                    mean2 <- 'L.Fma(c, v, mean2)
+                    let d = 'L.At(&first, r + 3n * stride)
+                    own3 <- 'L.Fma(d, u, own3)
+                    mean3 <- 'L.Fma(d, v, mean3)
                     r <- r + width
 
-                'L
-                    .Put(
-                        mean0 - (characteristic loadings[i].Term (2 * pair) * own0: 'V),
-                        &slopes,
-                        nativeint (2 * pair) * width
-                    )
+                let inline finish (j: int) (own: 'V) (mean: 'V) =
+                    let slope: 'V = mean - (characteristic loadings[i].Term j * own: 'V)
+                    'L.Store(slope, batch.Products.Data, batch.Products.Start(7 + i) + j * 'L.Width)
 
-                'L
-                    .Put(
-                        mean1 - (characteristic loadings[i].Term (2 * pair + 1) * own1: 'V),
-                        &slopes,
-                        nativeint (2 * pair + 1) * width
-                    )
+                finish (4 * quad) own0 mean0
+                finish (4 * quad + 1) own1 mean1
+                finish (4 * quad + 2) own2 mean2
+                finish (4 * quad + 3) own3 mean3

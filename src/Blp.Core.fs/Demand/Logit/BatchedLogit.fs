@@ -5,8 +5,8 @@ open System.Runtime.CompilerServices
 open System.Runtime.Intrinsics
 
 /// The fast path for many small markets of random-coefficients logit: Newton's method of `LogitInversion`, to the same
-/// tolerance, on a vector's width of markets at once. It has no safeguards. A market that it does not solve in a few
-/// short steps is reported as unsolved, for `MixedLogit` to take. Its members are optimised at their first call, as precompiled
+/// tolerance, on a vector's width of markets at once. A market that it does not solve in a few
+/// steps is reported as unsolved, for `MixedLogit` to take. Its members are optimised at their first call, as precompiled
 /// code is slower and replacing it would take a core from the fit.
 [<Sealed>]
 type internal BatchedLogit(tastes: Tastes) =
@@ -17,6 +17,10 @@ type internal BatchedLogit(tastes: Tastes) =
 
     let mutable rho = 0.0
     let mutable usable = true
+    let byAgent = Panel()
+
+    // Each lane's step from its best point, and the squared gaps there.
+    let taken, least = Panel(), Array.zeroCreate<float> width
 
     let anchor () =
         if wide then
@@ -98,12 +102,17 @@ type internal BatchedLogit(tastes: Tastes) =
         else
             BatchKernels.differentiate<Native, Vector<float>> batch tastes.Loadings
 
+    let loadTastes (values: float[]) (into: Panel) =
+        into.Zero(tastes.Terms, batch.Agents.Columns)
+
+        for p in 0 .. tastes.Loadings.Length - 1 do
+            Elementwise.addRow values[p] batch.Agents (4 + tastes.Loadings[p].Source) into tastes.Loadings[p].Term
+
     let loadAgents () =
         let count = loaded |> Array.fold (fun most agents -> max most agents.Count) 0
         let panel = batch.Agents
         batch.AgentCount <- count
         panel.Zero(4 + tastes.Sources, count * width)
-        batch.Deviations.Zero(tastes.Terms, count * width)
         batch.Means.Reserve(tastes.Terms, count * width)
 
         for lane in 0 .. width - 1 do
@@ -115,18 +124,42 @@ type internal BatchedLogit(tastes: Tastes) =
                 for source in 0 .. tastes.Sources - 1 do
                     panel[4 + source, r * width + lane] <- agents.Draws[source * agents.Count + r]
 
-        for p in 0 .. tastes.Loadings.Length - 1 do
-            Elementwise.addRow theta[p] panel (4 + tastes.Loadings[p].Source) batch.Deviations tastes.Loadings[p].Term
+        loadTastes theta batch.Deviations
 
-    /// The greatest squared gap among the lanes that are still worth iterating.
-    let remaining () =
+    /// The greatest entry of a row of the status, among the lanes that have not failed.
+    let greatest (row: int) =
         let mutable worst = 0.0
 
         for lane in 0 .. width - 1 do
-            if batch.Status[0, lane] > worst && batch.Status[1, lane] < 400.0 then
-                worst <- batch.Status[0, lane]
+            if batch.Status[row, lane] > worst then
+                worst <- batch.Status[row, lane]
 
         worst
+
+    let remaining () = greatest 0
+
+    /// Takes the exponentials afresh. After long steps they, and those that were floored, are no longer exact enough.
+    let restart () =
+        batch.Products.Row(3).Fill 1.0
+        batch.Status.Row(1).Clear()
+        if tastes.Nested then anchorNests () else anchor ()
+
+    /// A lane whose last step did not shorten its gaps goes most of the way back, instead of taking Newton's step.
+    let safeguard () =
+        let steps, gaps = batch.Products, batch.Status
+
+        for lane in 0 .. width - 1 do
+            let improved = gaps[0, lane] < least[lane] || gaps[0, lane] <= 1e-26
+
+            if improved then
+                least[lane] <- gaps[0, lane]
+            else
+                for at in lane..width .. batch.Count * width - 1 do
+                    steps[6, at] <- -0.7 * taken[at]
+                    taken[at] <- 0.3 * taken[at]
+
+            for at in lane..width .. (if improved then batch.Count * width - 1 else -1) do
+                taken[at] <- steps[6, at]
 
     /// Whether batches are the faster way for this problem.
     static member Suits(problem: Problem) : bool =
@@ -199,7 +232,6 @@ type internal BatchedLogit(tastes: Tastes) =
                 let at = j * width + lane
                 rows[0, at] <- market.Shares[j] * inverse
                 rows[1, at] <- 1.0
-                rows[3, at] <- 1.0
 
                 if not warm then
                     rows[2, at] <- log rows[0, at]
@@ -220,27 +252,41 @@ type internal BatchedLogit(tastes: Tastes) =
             rows[2, j * width + lane] <- meanUtilities[j]
 
     [<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
-    member private _.Iterate() : unit =
+    member private _.Converge() : unit =
         let evaluate () =
             if tastes.Nested then evaluateNests () else evaluate ()
 
-        if tastes.Nested then anchorNests () else anchor ()
+        restart ()
         evaluate ()
         let mutable before = 0.0
         let mutable rounds = 0
+        taken.Zero(1, (if tastes.Nested then batch.Count * width else 0))
+        System.Span(least).Fill infinity
 
-        while remaining () > 1e-26 && rounds < 12 do
+        while remaining () > 1e-26 && rounds < (if tastes.Nested then 24 else 12) do
             // After a step that shortened the gaps a thousandfold, H has barely moved.
             if rounds = 0 || remaining () > 1e-6 * before then
                 factor ()
 
             before <- remaining ()
             solve 6
+
+            // With ρ near one, shares are far from linear in δ.
+            if tastes.Nested then
+                safeguard ()
+
             advance ()
+
+            if greatest 1 >= 400.0 then
+                restart ()
+
             evaluate ()
             rounds <- rounds + 1
 
         factor ()
+
+    [<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
+    member private _.Differentiate() : unit =
         if tastes.Nested then differentiateNests () else differentiate ()
 
         for p in 0..2 .. tastes.Count - 2 do
@@ -252,29 +298,97 @@ type internal BatchedLogit(tastes: Tastes) =
     /// Markets whose nests differ are left unsolved.
     member this.Solve() : unit =
         if usable then
-            this.Iterate()
+            this.Converge()
+            this.Differentiate()
+
+    /// Solves for δ alone, and writes it end to end for the first `counts.Length` lanes. False if any lane is unsolved.
+    member this.TryInvert(counts: int[], into: Panel) : bool =
+        this.Converge()
+        let rows, status = batch.Products, batch.Status
+        let mutable solved = true
+        let mutable at = 0
+
+        for lane in 0 .. counts.Length - 1 do
+            solved <- solved && status[0, lane] <= 1e-26 && status[2, lane] < 0.0
+
+            for j in 0 .. counts[lane] - 1 do
+                into[at + j] <- rows[2, j * width + lane]
+
+            at <- at + counts[lane]
+
+        solved
+
+    /// After `TryInvert` without nests, adds u'∂δ/∂θ to `gradient`, by one solve: it is −λ'∂s/∂θ, where Hλ = u.
+    member _.AddGradient(counts: int[], u: Panel, gradient: Panel) : unit =
+        let rows, people, x = batch.Products, batch.Agents, batch.Characteristics
+        let mutable at = 0
+        rows.Row(6).Clear()
+
+        for lane in 0 .. counts.Length - 1 do
+            for j in 0 .. counts[lane] - 1 do
+                rows[6, j * width + lane] <- u[at + j]
+
+            at <- at + counts[lane]
+
+        solve 6
+        byAgent.Reserve(2, people.Columns)
+        AdjointKernels.overProducts batch rows 6 people 2
+
+        for k in 0 .. tastes.Terms - 1 do
+            AdjointKernels.overProducts batch x k batch.Means k
+            Elementwise.multiplyRows rows 6 x k rows 7
+            AdjointKernels.overProducts batch rows 7 people 3
+            Elementwise.multiplyRows people 2 batch.Means k byAgent 0
+            Elementwise.addRow -1.0 people 3 byAgent 0
+            Elementwise.multiplyRows byAgent 0 people 0 byAgent 0
+
+            for p in 0 .. tastes.Loadings.Length - 1 do
+                if tastes.Loadings[p].Term = k then
+                    gradient[p] <- gradient[p] + Elementwise.rowDot byAgent 0 people (4 + tastes.Loadings[p].Source)
+
+    /// After `AddGradient`, takes another θ, and moves δ along its slope in that direction.
+    member _.Move(next: float[]) : unit =
+        let rows, people, moves = batch.Products, batch.Agents, batch.Deviations
+        loadTastes (Vectors.plusScaled next -1.0 theta) moves
+        byAgent.Zero(2, people.Columns)
+        rows.Row(6).Clear()
+
+        for k in 0 .. tastes.Terms - 1 do
+            Elementwise.multiplyRows moves k people 0 byAgent 0
+            AdjointKernels.overAgents batch byAgent 0 rows 7
+            Elementwise.multiplyRows rows 7 batch.Characteristics k rows 7
+            Elementwise.addRow -1.0 rows 7 rows 6
+            Elementwise.multiplyRows byAgent 0 batch.Means k byAgent 0
+            Elementwise.addRow 1.0 byAgent 0 byAgent 1
+
+        AdjointKernels.overAgents batch byAgent 1 rows 7
+        Elementwise.addRow 1.0 rows 7 rows 6
+        solve 6
+        Elementwise.addRow 1.0 rows 6 rows 2
+        theta <- next
+        loadTastes next moves
 
     /// Gives a lane's δ and ∂δ/∂θ, if it was solved.
     [<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
     member _.TryTake(lane: int, count: int, meanUtilities: Panel, slopes: Panel) : bool =
         let rows, status = batch.Products, batch.Status
-        // The bound on the steps keeps their exponentials, and those that were floored, exact enough.
-        let solved =
-            usable && status[0, lane] <= 1e-26 && status[1, lane] < 400.0 && status[2, lane] < 0.0
+        let solved = usable && status[0, lane] <= 1e-26 && status[2, lane] < 0.0
 
         meanUtilities.Shape(1, count)
         slopes.Shape(tastes.Count, count)
 
-        let take (from: int) (into: Panel) (row: int) =
-            let source, target, first, start =
-                rows.Data, into.Data, rows.Start from + lane, into.Start row
+        let source, step, stride = rows.Data, width, slopes.Stride
 
-            for j in 0 .. count - 1 do
-                target[start + j] <- source[first + j * width]
+        for p in -1 .. tastes.Count - 1 do
+            let target =
+                if p < 0 then
+                    meanUtilities.Row 0
+                else
+                    System.Span(slopes.Data, slopes.Origin + p * stride, count)
 
-        take 2 meanUtilities 0
+            let first = &source[rows.Start(if p < 0 then 2 else 7 + p) + lane]
 
-        for p in 0 .. tastes.Count - 1 do
-            take (7 + p) slopes p
+            for j in 0 .. target.Length - 1 do
+                target[j] <- Unsafe.Add(&first, j * step)
 
         solved

@@ -85,15 +85,21 @@ let inline evaluate<'L, 'V when Lanes<'L, 'V>> (batch: Batch) (rho: float) : uni
         let sum, nest, sofar =
             sums.Start g, nests.Start g, (if g = 0 then outside else total)
 
-        each<'L, 'V> batch (fun r ->
-            let d = 'L.Load(ss, sum + r)
+        let inline power (d: 'V) : 'V =
+            Elementwise.expOf<'L, 'V>('L.Splat(1.0 - rho) * Elementwise.logOf<'L, 'V> d)
 
-            let weight: 'V =
-                'L.Load(ns, nest + r) * Elementwise.expOf<'L, 'V>('L.Splat(1.0 - rho) * Elementwise.logOf<'L, 'V> d)
-
-            'L.Store(one / d, ss, sum + r)
+        let inline scale (r: int) (factor: 'V) =
+            let weight: 'V = 'L.Load(ns, nest + r) * factor
+            'L.Store(one / 'L.Load(ss, sum + r), ss, sum + r)
             'L.Store(weight, ns, nest + r)
-            'L.Store(weight + 'L.Load(people, sofar + r), people, total + r))
+            'L.Store(weight + 'L.Load(people, sofar + r), people, total + r)
+
+        // A product that is alone in its nest moves it alike for every agent.
+        if System.MemoryExtensions.Count(System.ReadOnlySpan batch.Nests, g) = 1 then
+            let factor = power ('L.Load(ss, sum))
+            each<'L, 'V> batch (fun r -> scale r factor)
+        else
+            each<'L, 'V> batch (fun r -> scale r (power ('L.Load(ss, sum + r))))
 
     let mutable outsideShare = 'L.Splat 0.0
 

@@ -130,6 +130,7 @@ let private search (space: Space) (targets: KnownFigure[]) (part: float) : Searc
           Upper = space.Ceiling
           MaxIterations = 300
           Kinked = false
+          Reach = fun _ _ -> 1.0
           Residuals = id
           Evaluate =
             fun _ point ->

@@ -65,6 +65,23 @@ module internal GmmSearch =
                 else
                     limits[k])
 
+        // With random tastes, shares sharpen as 1 / (1 − ρ), and a leap towards one leaves the inversions no good start.
+        let reach (from: float[]) (target: float[]) =
+            let tastes = setup.Problem.Tastes
+
+            parameters.Searched
+            |> Array.mapi (fun i k ->
+                if
+                    tastes.Nested
+                    && tastes.Loadings.Length > 0
+                    && k >= parameters.Linear + tastes.FirstRho
+                    && target[i] > from[i]
+                then
+                    0.8 * (1.0 - from[i]) / (target[i] - from[i])
+                else
+                    1.0)
+            |> Array.fold min 1.0
+
         let report (iteration: int) (best: Candidate) =
             let values = best.At.Values
             Runtime.note setup.Runtime stage (fun () -> values)
@@ -81,6 +98,7 @@ module internal GmmSearch =
               Upper = held parameters.Upper
               MaxIterations = setup.Options.MaxIterations
               Kinked = not setup.Problem.Spec.Model.IsLogit
+              Reach = reach
               Residuals = _.Residuals
               Evaluate = fun near point -> criterion.Near(near, point)
               Restore = fun _ -> None

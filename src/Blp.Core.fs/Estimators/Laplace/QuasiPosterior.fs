@@ -51,31 +51,67 @@ type internal QuasiPosterior(weighted: Criterion, priors: (int * Prior) list, mo
 
         let criterion = Criterion(system, root)
 
-        // fsharplint:disable-next-line EnsureTailCallDiagnosticsInRecursiveFunctions
-        let rec visit (near: MomentPoint option) (position: float[]) : Visit option =
+        let resident =
+            if ResidentMarkets.Suits(problem, system.Blocks) then
+                Some(ResidentMarkets(runtime, problem))
+            else
+                None
+
+        let spread (position: float[]) =
             let searched = Array.copy mode.Point
             free |> Array.iteri (fun i at -> searched[at] <- position[i])
+            criterion.Spread searched
 
-            system.At(
-                criterion.Spread searched,
-                near |> Option.fold (fun _ point -> Start.Near(point.Solution, 1.0)) Start.Cold
-            )
+        /// `slope` is half the objective's gradient.
+        let found (position: float[]) (objective: float) (slope: float[]) (values: float[]) onward : Visit =
+            let logPriors, priorSlopes =
+                Array.map2
+                    (fun prior x -> prior |> Option.fold (fun _ p -> Prior.logDensity p x) (0.0, 0.0))
+                    priorOf
+                    position
+                |> Array.unzip
+
+            { Log = -0.5 * objective + Vectors.sum logPriors
+              Slope = Vectors.plusScaled priorSlopes -1.0 slope
+              Found = values
+              Onward = onward }
+
+        // The general method starts a chain off, and takes over for `wait` visits wherever the resident markets fail.
+        // fsharplint:disable EnsureTailCallDiagnosticsInRecursiveFunctions
+        let rec visit (wait: int) (near: MomentPoint option) (position: float[]) : Visit option =
+            system.At(spread position, near |> Option.fold (fun _ point -> Start.Near(point.Solution, 1.0)) Start.Cold)
             |> Result.toOption
             |> Option.map (fun point ->
                 Option.iter system.Discard near
                 let residuals = (criterion.Judge point).Residuals
 
-                let logPriors, priorSlopes =
-                    Array.map2
-                        (fun prior x -> prior |> Option.fold (fun _ p -> Prior.logDensity p x) (0.0, 0.0))
-                        priorOf
-                        position
-                    |> Array.unzip
+                (if resident.IsSome && wait = 0 then
+                     glide (ref false) point
+                 else
+                     visit (max 0 (wait - 1)) (Some point))
+                |> found
+                    position
+                    residuals.Objective
+                    (Vectors.take free residuals.Slope)
+                    (criterion.Complete point).Values)
 
-                { Log = -0.5 * residuals.Objective + Vectors.sum logPriors
-                  Slope = Vectors.plusScaled priorSlopes -1.0 (Vectors.take free residuals.Slope)
-                  Found = (criterion.Complete point).Values
-                  Onward = visit (Some point) })
+        and glide (loaded: bool ref) (seed: MomentPoint) (position: float[]) : Visit option =
+            let values, markets = spread position, resident.Value
+            let theta = parameters.Theta values
+
+            match (if loaded.Value then markets.Level theta else markets.LevelNear(seed.Solution, theta)) with
+            | None ->
+                loaded.Value <- false
+                visit 8 (Some seed) position
+            | Some level ->
+                let objective, best, pull = criterion.Reverse(level, values)
+
+                let slopes =
+                    Array.append (Vectors.scaled -1.0 (Mat.applyTransposed system.Cross pull)) (markets.Gradient pull)
+
+                loaded.Value <- true
+                Some(found position objective (Vectors.take indices slopes) best (glide loaded seed))
+        // fsharplint:enable EnsureTailCallDiagnosticsInRecursiveFunctions
 
         let report (stream: RandomStream) (best: float[]) =
             let values = Array.copy best
@@ -86,7 +122,7 @@ type internal QuasiPosterior(weighted: Criterion, priors: (int * Prior) list, mo
 
             values
 
-        { Evaluate = visit None
+        { Evaluate = visit 0 None
           Report = report
           Lower = Vectors.take indices parameters.Lower
           Upper = Vectors.take indices parameters.Upper }

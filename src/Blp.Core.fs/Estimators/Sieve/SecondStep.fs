@@ -185,6 +185,7 @@ type internal SecondStep(runtime: Runtime, criterion: SieveCriterion, first: Fir
               Upper = Array.create size infinity
               MaxIterations = options.MaxIterations
               Kinked = false
+              Reach = fun _ _ -> 1.0
               Residuals = id
               Evaluate = fun _ theta -> evaluate theta
               Discard = ignore

@@ -134,6 +134,7 @@ type internal ThirdStep(runtime: Runtime, problem: Problem, family: Family, weig
                   Upper = Array.create start.Length infinity
                   MaxIterations = iterations
                   Kinked = false
+                  Reach = fun _ _ -> 1.0
                   Residuals = _.Residuals
                   Evaluate = fun best theta -> this.Evaluate(best.MeanUtilities, theta)
                   Discard = ignore

@@ -141,6 +141,7 @@ type internal Hypothesis(surface: Surface, terrain: Terrain, centre: Site, scout
               Upper = upper
               MaxIterations = 200
               Kinked = isRobust || not terrain.Problem.Spec.Model.IsLogit
+              Reach = fun _ _ -> 1.0
               Residuals = snd
               Evaluate = fun (site, _) x -> surface.At(Some site.Solution, x) |> Option.map judged
               Restore = fun _ -> None

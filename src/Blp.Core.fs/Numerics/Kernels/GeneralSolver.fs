@@ -51,21 +51,24 @@ type internal GeneralSolver() =
 
     /// Solves for the entries of one row of `values` at the given columns, in place.
     member _.Solve(values: Panel, row: int, columns: int[]) : unit =
-        let n = matrix.Rows
+        let n, solved = matrix.Rows, work
 
         for i in 0 .. n - 1 do
+            let lower = multipliers.Row order[i]
             let mutable sum = values[row, columns[order[i]]]
 
             for k in 0 .. i - 1 do
-                sum <- sum - multipliers[order[i], k] * work[k]
+                sum <- sum - lower[k] * solved[k]
 
-            work[i] <- sum
+            solved[i] <- sum
 
         for i in n - 1 .. -1 .. 0 do
-            let mutable sum = work[i]
+            let upper = matrix.Row order[i]
+            let mutable sum = solved[i]
 
-            for k in i + 1 .. n - 1 do
-                sum <- sum - matrix[order[i], k] * work[k]
+            // From the far end, so that the entry just found is needed last.
+            for k in n - 1 .. -1 .. i + 1 do
+                sum <- sum - upper[k] * solved[k]
 
-            work[i] <- sum / matrix[order[i], i]
-            values[row, columns[i]] <- work[i]
+            solved[i] <- sum * (1.0 / upper[i])
+            values[row, columns[i]] <- solved[i]

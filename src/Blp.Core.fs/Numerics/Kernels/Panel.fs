@@ -23,7 +23,9 @@ type internal Panel =
         this.Origin <- int (-address &&& 63n) / 8
 
     member private this.Grow(needed: int) : unit =
-        this.Hold(GC.AllocateArray<float>(needed, pinned = true))
+        // Markets come in many sizes, and fresh memory is slow to touch, so a small panel that grows again leaves room.
+        let room = if this.Data.Length > 0 && needed < 250_000 then 2 * needed else needed
+        this.Hold(GC.AllocateArray<float>(room, pinned = true))
 
     /// `Reserve` in new memory that is not cleared, so that the threads that fill a large panel are the first to touch it.
     member this.ReserveUntouched(rows: int, columns: int) : unit =

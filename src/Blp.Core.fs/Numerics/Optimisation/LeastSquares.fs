@@ -50,6 +50,8 @@ type internal Search<'Point> =
         MaxIterations: int
         /// Whether the Jacobian may jump, so that a minimum need not have a zero gradient.
         Kinked: bool
+        /// The part of the step from one point to another that is safe to try.
+        Reach: float[] -> float[] -> float
         Residuals: 'Point -> Residuals
         /// Evaluates at some parameters, given the best point so far to start from. None rejects the step.
         Evaluate: 'Point -> float[] -> 'Point option
@@ -302,7 +304,13 @@ module internal LeastSquares =
             elif misses >= 40 || radius <= 1e-14 * scaledLength at.Point then
                 stop <- Some(if lastFailed then StopReason.EvaluationFailed else StopReason.Stalled)
             else
-                let trial = boxedStep search at build model.Value free radius
+                let whole = boxedStep search at build model.Value free radius
+
+                let trial =
+                    match search.Reach at.Point whole with
+                    | 1.0 -> whole
+                    | part -> Vectors.plusScaled at.Point part (Vectors.plusScaled whole -1.0 at.Point)
+
                 let step = Vectors.plusScaled trial -1.0 at.Point
                 let length, predicted = scaledLength step, model.Value.Predicted step
                 let reached = if predicted > 0.0 then search.Evaluate best trial else None

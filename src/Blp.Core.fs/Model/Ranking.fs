@@ -1,0 +1,42 @@
+/// Order statistics of values that are spread over ranks, without gathering them.
+module internal Blp.Core.Ranking
+
+open System
+
+/// Bits that sort as the numbers do.
+let private key (value: float) : uint64 =
+    let bits = BitConverter.DoubleToUInt64Bits value
+    if bits >>> 63 = 1UL then ~~~bits else bits ||| (1UL <<< 63)
+
+/// The value with `place` others before it. Its key is found a byte at a time, from the counts of each.
+let private at (peers: Peers) (values: float[]) (place: float) : float =
+    let mutable known = 0UL
+    let mutable left = place
+
+    for shift in 56..-8..0 do
+        let own = Array.zeroCreate<float> 256
+
+        for value in values do
+            let top = key value >>> shift
+
+            if top >>> 8 = known then
+                own[int (top &&& 255UL)] <- own[int (top &&& 255UL)] + 1.0
+
+        let counts = peers.Sum own
+        let mutable digit = 0
+
+        while left >= counts[digit] do
+            left <- left - counts[digit]
+            digit <- digit + 1
+
+        known <- (known <<< 8) + uint64 digit
+
+    BitConverter.UInt64BitsToDouble(if known >>> 63 = 1UL then known - (1UL <<< 63) else ~~~known)
+
+/// Some rank must have a value, and none may be NaN.
+let median (peers: Peers) (values: float[]) : float =
+    if peers.IsAlone then
+        Vectors.quantile 0.5 values
+    else
+        let middle = (peers.Sum(float values.Length) - 1.0) / 2.0
+        Vectors.quantile 0.5 [| at peers values (floor middle); at peers values (ceil middle) |]
