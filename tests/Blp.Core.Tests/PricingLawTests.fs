@@ -293,3 +293,29 @@ let ``a condition picks whole markets`` () =
     Assert.Equal<int>([| 0; 2 |], (Economy.where "market_ids <= 3 and not market_ids == 2" economy |> ok).Selected)
     Economy.where "product_ids == 1" economy |> refused [ "part of market" ]
     Economy.where "market_ids > 100" economy |> refused [ "no market" ]
+
+[<Law>]
+let ``the one-pass pricing conditions are the general ones`` () =
+    let rules =
+        { Spending = false; Output = false; LogCosts = false; Control = ByProduct }
+
+    forAll Any.panel (fun case ->
+        let economy = economyOf (problemFor rules { case with Nests = None })
+
+        economy
+        |> Economy.map (fun view market ->
+            let owners, effects =
+                Ownership.selling economy.Problem.Ownership.Value market, Panel()
+
+            let prices =
+                market.Prices |> Array.mapi (fun j price -> price * (1.0 + 0.1 * float (j % 3)))
+
+            let margins = Panel.ofVector (Vectors.scaled 0.3 prices)
+            Assert.True(view.IsQuick(market, owners))
+            let quick = view.Quick(obj (), market, owners)
+            let conditions = quick.Conditions(prices, margins, Array.create market.Count 0.9)
+            view.Reprice(market, prices)
+            view.System.MarginEffects(owners, margins, effects)
+            close 1e-12 (Vectors.plusScaled (effects.RowArray 0) 0.9 (view.System.Shares.RowArray 0)) conditions
+            close 1e-12 (Array.init market.Count view.System.PriceScale) (Array.init market.Count quick.PriceScale))
+        |> ignore)

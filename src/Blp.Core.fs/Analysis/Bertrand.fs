@@ -25,9 +25,14 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
     let costs, kept = curves.Levels, curves.Net(Array.create market.Count 1.0)
     let ceiling = 1e9 * (Vectors.maxAbs market.Prices + Vectors.maxAbs costs)
 
+    let isQuick = curves.Rise.IsNone && view.IsQuick(market, owners)
+
+    let quick () = view.Quick(margins, market, owners)
+
     /// s_j + Σ_k O_jk (p_k − c_k) ∂s_k/∂p_j, for every product.
     let conditions (prices: float[]) : float[] =
-        view.Reprice(market, prices)
+        if not isQuick then
+            view.Reprice(market, prices)
 
         let atOutput =
             if curves.Rise.IsNone then costs else curves.At(system.Shares.RowArray 0)
@@ -38,9 +43,12 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
         for j in 0 .. market.Count - 1 do
             margins[j] <- net[j] - atOutput[j]
 
-        system.MarginEffects(owners, margins, effects)
-        let shares = system.Shares
-        Vectors.init market.Count (fun j -> kept[j] * shares[j] + effects[j])
+        if isQuick then
+            quick().Conditions(prices, margins, kept)
+        else
+            system.MarginEffects(owners, margins, effects)
+            let shares = system.Shares
+            Vectors.init market.Count (fun j -> kept[j] * shares[j] + effects[j])
 
     let sizeOf (prices: float[]) (j: int) =
         abs prices[j] + abs (prices[j] - costs[j])
@@ -48,14 +56,20 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
     /// The step of Morrow and Skerlos's (2011) fixed point p ← c + ζ(p), and its largest relative size.
     let zetaStep (prices: float[]) : float[] * float =
         let gaps, step = conditions prices, Array.zeroCreate<float> market.Count
+        let known = if isQuick then ValueSome(quick ()) else ValueNone
         let mutable largest = 0.0
+        let mutable usable = true
 
         for j in free do
-            step[j] <- -gaps[j] / (kept[j] * system.PriceScale j)
-            largest <- Math.Max(largest, abs step[j] / sizeOf prices j)
+            step[j] <- -gaps[j] / (kept[j] * (if isQuick then known.Value.PriceScale j else system.PriceScale j))
+            let error = abs step[j] / (abs prices[j] + abs (prices[j] - costs[j]))
+            // Prices that run away end where the conditions underflow, which would pass for a solution.
+            usable <- usable && error >= 0.0 && abs prices[j] <= ceiling
 
-        // Prices that run away end where the conditions underflow, which would pass for a solution.
-        step, (if Double.IsNaN largest || Vectors.maxAbs prices > ceiling then infinity else largest)
+            if error > largest then
+                largest <- error
+
+        step, (if usable then largest else infinity)
 
     /// Central differences of the analytic conditions, with respect to one price.
     let slopes (prices: float[]) (k: int) : float[] =

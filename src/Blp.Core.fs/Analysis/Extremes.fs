@@ -10,7 +10,7 @@ type internal Figures =
     member this.Mean: float option = Estimate.known (this.Problem.Peers.Mean this.Values)
 
     member this.Median: float option =
-        this.Mean |> Option.map (fun _ -> Vectors.quantile 0.5 (this.Problem.Peers.Join this.Values))
+        this.Mean |> Option.map (fun _ -> Ranking.median this.Problem.Peers this.Values)
 
 /// Finds and names the rows behind an absurd answer.
 module internal Extremes =

@@ -12,6 +12,9 @@ type internal MarketView(demand: Calibration, terms: PriceTerms) =
     let delta, linearSlopes, randomSlopes, margins, solver =
         Panel(), Panel(), Panel(), Panel(), Margins()
 
+    let quick = lazy LinearPricing()
+    let mutable quickFor: obj | null = null
+
     let show (market: Market) =
         system.Load(market, demand.Theta)
         system.Evaluate delta
@@ -61,6 +64,23 @@ type internal MarketView(demand: Calibration, terms: PriceTerms) =
     member _.Reprice(market: Market, prices: float[]) : unit =
         delta.CopyFrom observed
         show (terms.Reprice(market, demand.Beta, prices, delta))
+
+    /// Whether `Quick` can price this market.
+    member _.IsQuick(market: Market, owners: Owners) : bool =
+        system :? MixedLogit
+        && terms.AreLinear
+        && owners.Conduct = 0.0
+        && market.Agents.Pairs.IsNone
+        && market.Count * market.Agents.Count <= 40_000
+
+    /// The quick conditions of the market last observed. They are loaded anew for each `game`.
+    member this.Quick(game: obj, market: Market, owners: Owners) : LinearPricing =
+        if not (obj.ReferenceEquals(quickFor, game)) then
+            this.Reprice(market, market.Prices)
+            quick.Value.Load(system :?> LogitFamily, observed, owners)
+            quickFor <- game
+
+        quick.Value
 
     /// Each share's elasticity to each product's value of another column, row by row. Observe the market again after it.
     member _.ElasticitiesTo(market: Market, column: PriceTerms, values: float[]) : float[] =

@@ -74,16 +74,21 @@ module internal Outcome =
     /// Each line of the products' table: a market, a row before and a row after, with -1 for none. A withdrawn product
     /// comes after its market's others.
     let lines (scenario: Scenario) : (struct (int * int * int))[] =
-        [| for t, market in Array.indexed (Economy.markets scenario.Before) do
-               let rows = [| scenario.Starts[t] .. scenario.Starts[t + 1] - 1 |]
-               let kept = rows |> Array.map (fun row -> scenario.Origin[row]) |> Set.ofArray
+        let kept, found =
+            Array.zeroCreate<bool> scenario.Before.Problem.RowCount, ResizeArray scenario.Origin.Length
 
-               for row in rows do
-                   struct (t, scenario.Origin[row], row)
+        for t, market in Array.indexed (Economy.markets scenario.Before) do
+            for row in scenario.Starts[t] .. scenario.Starts[t + 1] - 1 do
+                found.Add(struct (t, scenario.Origin[row], row))
 
-               for row in market.First .. market.First + market.Count - 1 do
-                   if not (kept.Contains row) then
-                       struct (t, row, -1) |]
+                if scenario.Origin[row] >= 0 then
+                    kept[scenario.Origin[row]] <- true
+
+            for row in market.First .. market.First + market.Count - 1 do
+                if not kept[row] then
+                    found.Add(struct (t, row, -1))
+
+        found.ToArray()
 
     /// `changed` is the problem after the change, and `isParty` says which of its rows belong to merging firms.
     let create
@@ -98,16 +103,17 @@ module internal Outcome =
 
         let lines = lines scenario
 
-        let earlier (absent: float) (pick: State -> float[]) =
-            let values = Array.collect pick before
+        let at (places: int[]) (states: State[]) (absent: float) (pick: State -> float[]) =
+            let values = Array.collect pick states
+            Vectors.init places.Length (fun i -> if places[i] < 0 then absent else values[places[i]])
 
-            lines
-            |> Array.map (fun (struct (_, row, _)) ->
-                if row < 0 then absent else values[Array.BinarySearch(oldRows, row)])
+        let earlier =
+            at
+                (lines
+                 |> Array.map (fun (struct (_, row, _)) -> if row < 0 then row else Array.BinarySearch(oldRows, row)))
+                before
 
-        let later (absent: float) (pick: State -> float[]) =
-            let values = Array.collect pick after
-            lines |> Array.map (fun (struct (_, _, row)) -> if row < 0 then absent else values[row])
+        let later = at (lines |> Array.map (fun (struct (_, _, row)) -> row)) after
 
         let label (name: string) (text: int -> int -> int -> string) =
             Column.labels name lines.Length (fun i -> let (struct (t, old, row)) = lines[i] in text t old row)
@@ -130,8 +136,11 @@ module internal Outcome =
             |> Option.map (fun (rows, worst) ->
                 $"The price changes by more than 100%% in {rows}, which is far beyond what the data can show. {worst} Unless the change sets those prices, check the products' elasticities and costs.")
 
-        let byMarket =
-            continuing |> Array.groupBy (fun i -> let (struct (t, _, _)) = lines[i] in t) |> dict
+        let byMarket = markets |> Array.map (fun _ -> ResizeArray<int>())
+
+        for i in continuing do
+            let (struct (t, _, _)) = lines[i]
+            byMarket[t].Add i
 
         let both (name: string) (pick: State -> float) =
             [ Column.wrap (name + "_before") (Array.map pick before)
@@ -175,7 +184,7 @@ module internal Outcome =
                   Column.wrap
                       "price_change_percent"
                       (Vectors.init markets.Length (fun t ->
-                          if byMarket.ContainsKey t then meanRise byMarket[t] else nan))
+                          if byMarket[t].Count > 0 then meanRise (byMarket[t].ToArray()) else nan))
                   Column.wrap "consumer_surplus_change" (changes _.Surplus)
                   yield! both "inside_share" (fun state -> Vectors.sum state.Shares)
                   yield! both "consumer_surplus" _.Surplus

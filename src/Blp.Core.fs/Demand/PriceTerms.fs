@@ -4,7 +4,17 @@ open System
 
 /// A term that involves price: its place among the terms, and its value and slope in a row at any price.
 [<NoComparison; NoEquality>]
-type internal PriceTerm = { Index: int; Value: Func<int, float, float>; Slope: Func<int, float, float> }
+type internal PriceTerm =
+    { Index: int
+      Value: Func<int, float, float>
+      Slope: Func<int, float, float>
+      IsPrice: bool }
+
+    member inline this.At(row: int, price: float) : float =
+        if this.IsPrice then price else this.Value.Invoke(row, price)
+
+    member inline this.SlopeAt(row: int, price: float) : float =
+        if this.IsPrice then 1.0 else this.Slope.Invoke(row, price)
 
 /// How price enters utility, in whatever terms the formulas give it.
 [<Sealed>]
@@ -13,12 +23,17 @@ type internal PriceTerms(table: Table, price: string, linear: Term[], random: Te
         [| for k in 0 .. terms.Length - 1 do
                if Expression.uses price terms[k].Value then
                    { Index = k
+                     IsPrice = terms[k].Name = price
                      Value = Expression.compile table price terms[k].Value
                      Slope = Expression.compile table price (Expression.derivative price terms[k].Value) } |]
 
     let inLinear, inRandom = select linear, select random
 
     member _.Linear: PriceTerm[] = inLinear
+
+    member _.AreLinear: bool =
+        Array.forall _.IsPrice inLinear && Array.forall _.IsPrice inRandom
+
     member _.IsEmpty: bool = inLinear.Length = 0 && inRandom.Length = 0
 
     /// ∂δ_j/∂p_j, and ∂x_j/∂p_j for the random terms, at the market's prices.
@@ -29,10 +44,10 @@ type internal PriceTerms(table: Table, price: string, linear: Term[], random: Te
         for j in 0 .. market.Count - 1 do
             for term in inLinear do
                 ofMeanUtility[j] <-
-                    ofMeanUtility[j] + beta[term.Index] * term.Slope.Invoke(market.First + j, market.Prices[j])
+                    ofMeanUtility[j] + beta[term.Index] * term.SlopeAt(market.First + j, market.Prices[j])
 
             for term in inRandom do
-                ofCharacteristics[j, term.Index] <- term.Slope.Invoke(market.First + j, market.Prices[j])
+                ofCharacteristics[j, term.Index] <- term.SlopeAt(market.First + j, market.Prices[j])
 
     /// The market at other prices. `meanUtilities` moves to match.
     member _.Reprice(market: Market, beta: float[], prices: float[], meanUtilities: Panel) : Market =
@@ -43,13 +58,12 @@ type internal PriceTerms(table: Table, price: string, linear: Term[], random: Te
             let row = market.First + j
 
             for term in inLinear do
-                let change =
-                    term.Value.Invoke(row, prices[j]) - term.Value.Invoke(row, market.Prices[j])
+                let change = term.At(row, prices[j]) - term.At(row, market.Prices[j])
 
                 meanUtilities[j] <- meanUtilities[j] + beta[term.Index] * change
 
             for term in inRandom do
-                characteristics[j * random.Length + term.Index] <- term.Value.Invoke(row, prices[j])
+                characteristics[j * random.Length + term.Index] <- term.At(row, prices[j])
 
         { market with Prices = prices; Characteristics = characteristics }
 

@@ -127,10 +127,18 @@ module internal Ownership =
         let local, levels =
             Categories.within { Codes = labels; Levels = [||] } 0 labels.Length
 
-        let order, starts =
-            Categories.grouped { Codes = local; Levels = Array.create levels.Length "" }
+        let filled = Array.zeroCreate<int> levels.Length
 
-        Array.init levels.Length (fun g -> Array.sub order starts[g] (starts[g + 1] - starts[g]))
+        for group in local do
+            filled[group] <- filled[group] + 1
+
+        let members = filled |> Array.map Array.zeroCreate<int>
+
+        for j in local.Length - 1 .. -1 .. 0 do
+            filled[local[j]] <- filled[local[j]] - 1
+            members[local[j]][filled[local[j]]] <- j
+
+        members
 
     /// The owners, with only some products left to price.
     let among (keep: int -> bool) (owners: Owners) : Owners =

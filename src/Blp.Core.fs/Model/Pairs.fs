@@ -35,7 +35,8 @@ let private families (spec: Spec) (agents: Table) : string list =
         stem.Equals(Availability, StringComparison.OrdinalIgnoreCase)
         || spec.Demographics
            |> Option.exists (fun source ->
-               Regex.IsMatch(source, @"(?<![\w.])" + Regex.Escape stem + @"(?![\w.])", RegexOptions.IgnoreCase))
+               source.Contains(stem, StringComparison.OrdinalIgnoreCase)
+               && Regex.IsMatch(source, @"(?<![\w.])" + Regex.Escape stem + @"(?![\w.])", RegexOptions.IgnoreCase))
 
     [ for column in agents.Columns do
           if column.Name.Length > 1 && column.Name.EndsWith '0' && not spec.FirstFormat then
@@ -147,9 +148,16 @@ let private ofTable (spec: Spec) (source: Table) (table: Table) (ids: string[]) 
     let product, agent =
         Categories.ofColumns "data.pairs" [ productName ] pairs, Categories.ofColumns "data.pairs" [ AgentIds ] pairs
 
-    let known = HashSet allProducts.Categories.Levels
+    /// For each of the pairs' levels, its code in another table, or -1.
+    let codesIn (other: Column) (own: Categories) =
+        let index = Dictionary<string, int>()
+        other.Categories.Levels |> Array.iteri (fun code level -> index[level] <- code)
+        own.Levels |> Array.map (fun level -> index.GetValueOrDefault(level, -1))
 
-    Table.refuseRows pairs productName (product.Label >> known.Contains >> not) (fun rows ->
+    let known, asProduct, asPerson =
+        codesIn allProducts product, codesIn products product, codesIn people agent
+
+    Table.refuseRows pairs productName (fun row -> known[product.Codes[row]] < 0) (fun rows ->
         $"{pairs.Name} names product {Text.quote (product.Label rows[0])} at {pairs.Place rows}, which {source.Name} does not have. Spell it as the products do, or remove its rows.")
 
     let byMarket =
@@ -167,40 +175,68 @@ let private ofTable (spec: Spec) (source: Table) (table: Table) (ids: string[]) 
                 | _ -> [||])
 
     let places, kept, rows, ends =
-        ResizeArray<struct (int * int)>(), ResizeArray<int>(), ResizeArray<int>(), ResizeArray [ 0 ]
+        ResizeArray<struct (int * int)> pairs.RowCount,
+        ResizeArray<int> pairs.RowCount,
+        ResizeArray<int> pairs.RowCount,
+        ResizeArray [ 0 ]
+
+    // These are indexed by a code plus one, and are -1 outside the market in hand.
+    let productAt, agentAt, isUsed =
+        Array.create (products.Categories.Count + 1) -1,
+        Array.create (people.Categories.Count + 1) -1,
+        Array.zeroCreate<bool> pairs.RowCount
+
+    let productCodes, personCodes = products.Categories.Codes, people.Categories.Codes
 
     for t in 0 .. ids.Length - 1 do
-        let productAt, agentAt, seen =
-            Dictionary<string, int>(), Dictionary<string, int>(), HashSet<int64>()
+        let present = agentRows[t]
 
         let refuse (fault: string) =
             Refuse.market ids[t] $"In market {Text.quote ids[t]}, {fault}"
 
-        for row in starts[t] .. starts[t + 1] - 1 do
-            productAt[products.Categories.Label row] <- row
+        Limits.requireCells
+            (float (starts[t + 1] - starts[t]) * float present.Length)
+            (fun () -> $"The products and agents of market {Text.quote ids[t]}")
+            "Use fewer agents."
 
-        for i in 0 .. agentRows[t].Length - 1 do
-            if not (agentAt.TryAdd(people.Categories.Label(agentRows[t][i]), i)) then
+        let seen = Collections.BitArray((starts[t + 1] - starts[t]) * present.Length)
+
+        for row in starts[t] .. starts[t + 1] - 1 do
+            productAt[productCodes[row] + 1] <- row
+
+        for i in 0 .. present.Length - 1 do
+            if agentAt[personCodes[present[i]] + 1] >= 0 then
                 refuse
-                    $"{agents.Name} repeats an id in column 'agent_ids', at {agents.Place [ agentRows[t][i] ]}. Give each agent its own."
+                    $"{agents.Name} repeats an id in column 'agent_ids', at {agents.Place [ present[i] ]}. Give each agent its own."
+
+            agentAt[personCodes[present[i]] + 1] <- i
 
         for row in byMarket[t] do
-            match productAt.TryGetValue(product.Label row), agentAt.TryGetValue(agent.Label row) with
-            | (true, j), (true, i) ->
-                if not (seen.Add((int64 j <<< 32) + int64 i)) then
+            let j, i =
+                productAt[asProduct[product.Codes[row]] + 1], agentAt[asPerson[agent.Codes[row]] + 1]
+
+            if j >= 0 && i >= 0 then
+                if seen[(j - starts[t]) * present.Length + i] then
                     refuse $"{pairs.Name} repeats a pair of agent and product, at {pairs.Place [ row ]}. Keep one."
 
+                seen[(j - starts[t]) * present.Length + i] <- true
+                isUsed[row] <- true
                 places.Add(struct (j, i))
                 kept.Add row
-                rows.Add(agentRows[t][i])
-            | _, (false, _) when not marketNames.IsEmpty ->
+                rows.Add present[i]
+            elif i < 0 && not marketNames.IsEmpty then
                 refuse
                     $"{agents.Name} has no agent {Text.quote (agent.Label row)}, whom {pairs.Name} names at {pairs.Place [ row ]}. Add the agent, or remove the row."
-            | _ -> ()
+
+        for row in starts[t] .. starts[t + 1] - 1 do
+            productAt[productCodes[row] + 1] <- -1
+
+        for row in present do
+            agentAt[personCodes[row] + 1] <- -1
 
         ends.Add places.Count
 
-    let unused = pairs.RowCount - (HashSet kept).Count
+    let unused = isUsed |> Array.sumBy (fun used -> if used then 0 else 1)
 
     for name in own do
         if has agents name && spec.Demographics |> Option.exists _.Contains(name) then

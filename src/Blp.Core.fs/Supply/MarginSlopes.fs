@@ -1,5 +1,7 @@
 namespace Blp.Core
 
+open System.Numerics
+
 /// Derivatives of the Bertrand conditions under logit demand, at fixed margins. The conditions are
 /// F_j = Σ_r w_r p_jr (1 + α_jr C_jr), where α = ∂V/∂p and C_jr is η_j less what the firm would recapture from agent r.
 /// `Margins` turns a change in F into the change in margins.
@@ -37,18 +39,30 @@ type internal MarginSlopes(system: LogitFamily) =
         overall.Compute(owners, [||], margins, p)
         ones.Shape(1, p.Columns)
         ones.Row(0).Fill 1.0
-        stakes.Zero(p.Rows, p.Columns)
+        let nested = system.Tastes.Nested
+        if nested then stakes.Zero(p.Rows, p.Columns) else stakes.Reserve(p.Rows, p.Columns)
         conditions.Reserve(p.Rows, p.Columns)
         weighted.Reserve(1, p.Columns)
         this.RecaptureInNests stakes
 
         for j in 0 .. p.Rows - 1 do
-            Elementwise.addRow (margins[j] / (1.0 - system.Tree.Rho j)) ones 0 stakes j
-            Elementwise.addRow -1.0 overall.Sums (overall.RowOf j) stakes j
-            Elementwise.multiplyRows weights 0 p j weighted 0
-            Elementwise.multiplyRows weighted 0 stakes j stakes j
-            Elementwise.multiplyRows slopes j stakes j conditions j
-            Elementwise.addRow 1.0 weighted 0 conditions j
+            let margin, firms, firm =
+                Vector(margins[j] / (1.0 - system.Tree.Rho j)), overall.Sums, overall.RowOf j
+
+            let mass, chance, slope, recaptured =
+                weights.Origin, p.Start j, slopes.Start j, firms.Start firm
+
+            let own, result, owns, results =
+                stakes.Start j, conditions.Start j, stakes.Data, conditions.Data
+
+            let masses, chances, rates, sums = weights.Data, p.Data, slopes.Data, firms.Data
+
+            Panel.forLanes p (fun r ->
+                let share = Native.load masses (mass + r) * Native.load chances (chance + r)
+                let within = if nested then Native.load owns (own + r) else Vector<float>.Zero
+                let stake = share * (within + margin - Native.load sums (recaptured + r))
+                Native.store stake owns (own + r)
+                Native.store (Native.fma (Native.load rates (slope + r)) stake share) results (result + r))
 
     /// After `Prepare`, adds a multiple of product j's share to its condition.
     member _.AddShare(j: int, multiple: float) : unit =

@@ -29,8 +29,10 @@ type internal MixedMarginSlopes(system: LogitFamily) =
         losses.Reserve(pulls.Rows, pulls.Columns)
 
         for j in 0 .. pulls.Rows - 1 do
-            Elementwise.multiplyRows pulls j firms.Sums (firms.RowOf j) losses j
-            Elementwise.addRow -1.0 conditions j losses j
+            let sums, firm = firms.Sums, firms.RowOf j
+
+            Panel.forLanes pulls (fun r ->
+                losses.SetLane(j, r, pulls.Lane(j, r) * sums.Lane(firm, r) - conditions.Lane(j, r)))
 
         losses
 

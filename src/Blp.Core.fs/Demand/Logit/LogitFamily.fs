@@ -1,6 +1,7 @@
 namespace Blp.Core
 
 open System
+open System.Numerics
 
 /// What logit demand has in common with and without nests. Agent r's utility from product j is
 /// V_jr = δ_j + x_j'τ_r, with tastes τ_r = Σν_r + Πd_r. Panels have a column for each agent.
@@ -297,21 +298,50 @@ type internal LogitFamily(tastes: Tastes) as this =
 
     override _.SetPriceSlopes(ofMeanUtility, ofCharacteristics) =
         let p = this.AgentShares()
-        Products.product ofCharacteristics deviations priceSlopes
-
-        for parameter in pairs.Loadings do
-            pairs.Add(parameter, theta[parameter], ofCharacteristics, priceSlopes)
-
+        priceSlopes.Reserve(market.Count, agents.Count)
         pulls.Reserve(market.Count, agents.Count)
         ones.Shape(1, agents.Count)
         ones.Row(0).Fill 1.0
         priceScales.Shape(1, market.Count)
 
+        let tree, slopes, chances, results, masses =
+            this.Tree, priceSlopes.Data, p.Data, pulls.Data, weights.Data
+
+        let start (j: int) =
+            let own = Vector ofMeanUtility[j]
+            Panel.forLanes ones (fun r -> priceSlopes.SetLane(j, r, own * ones.Lane(0, r)))
+
+            // Few of the random terms involve price.
+            for k in 0 .. tastes.Terms - 1 do
+                if ofCharacteristics[j, k] <> 0.0 then
+                    Elementwise.addRow ofCharacteristics[j, k] deviations k priceSlopes j
+
+        if pairs.Loadings.Length > 0 then
+            for j in 0 .. market.Count - 1 do
+                start j
+
+            for parameter in pairs.Loadings do
+                pairs.Add(parameter, theta[parameter], ofCharacteristics, priceSlopes)
+
         for j in 0 .. market.Count - 1 do
-            Elementwise.addRow ofMeanUtility[j] ones 0 priceSlopes j
-            Elementwise.multiplyRows weights 0 p j pulls j
-            Elementwise.multiplyRows pulls j priceSlopes j pulls j
-            priceScales[j] <- Elementwise.rowDot pulls j ones 0 / (1.0 - this.Tree.Rho j)
+            if pairs.Loadings.Length = 0 then
+                start j
+
+            let slope, chance, result, mass =
+                priceSlopes.Start j, p.Start j, pulls.Start j, weights.Origin
+
+            let mutable sum = Vector<float>.Zero
+            let mutable r = 0
+
+            while r < pulls.Stride do
+                let pull =
+                    Native.load masses (mass + r) * Native.load chances (chance + r) * Native.load slopes (slope + r)
+
+                Native.store pull results (result + r)
+                sum <- sum + pull
+                r <- r + Vector<float>.Count
+
+            priceScales[j] <- Vector.Sum sum / (1.0 - tree.Rho j)
 
     override _.PriceScale(product) = priceScales[product]
 
