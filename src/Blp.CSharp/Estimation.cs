@@ -14,7 +14,10 @@ internal sealed record Inputs(Settings Settings, Table Products, Table? Agents)
     public (string Key, Table Rows)[] Responses { get; init; } = [];
 
     public static Inputs Read(Settings settings) =>
-        new(settings, Table.LoadFor(settings, settings.Text("data.products"))!, Table.LoadFor(settings, settings.Text("data.agents")));
+        new(settings, Table.LoadFor(settings, settings.Text("data.products"))!, Table.LoadFor(settings, settings.Text("data.agents")))
+        {
+            Responses = Table.LoadFor(settings, settings.Text("data.pairs")) is { } pairs ? [("data.pairs", pairs)] : [],
+        };
 
     public Spec ToSpec() => Settings.ToSpec(Agents?.Inner, key => (Array.Find(Responses, given => given.Key == key).Rows ?? Table.LoadFor(Settings, Settings.Text(key)))?.Inner);
 
@@ -76,9 +79,11 @@ internal static class Estimation
 
         // A stamp cannot tell one caller's function from another, so such fits keep no checkpoints.
         using var checkpoint = run.Checkpointing is { } where && settings.UsesMoments() && beyond is null ? new CheckpointFile(where.Path, where.Resume, where.Seconds, () => Stamp(settings, hash.Value)) : null;
+        Sweep(problem);
         var fit = Method.Of(settings, beyond).Estimate(Shard.withCheckpoints(problem, checkpoint is null ? null : new(checkpoint.ToCore()), runtime), problem).OrThrow();
         Figure[] seconds = [new("read", readSeconds), new("estimate", clock.Elapsed.TotalSeconds)];
 
+        Sweep(problem);
         var economy = EconomyModule.withRuntime(runtime, EconomyModule.ofFit(fit));
         var both = fit.Demand.IsComplete ? SummaryModule.both(economy).OrThrow() : null;
         var (summary, medians) = (both?.Item1, both?.Item2);
@@ -99,6 +104,15 @@ internal static class Estimation
         List<string> afresh = run.Checkpointing is { Resume: true } ? [$"The method {Text.quote(settings.Method())} keeps no checkpoints, so the fit started from the beginning."] : [];
         var findings = fit.Findings.Warning([.. summary?.Warnings ?? [], .. checkpoint?.Finish() ?? afresh]);
         return new Fit(fit, new Results(findings, settings, sample, hash.Value, means, [], seconds), run.Threads);
+    }
+
+    // The collector is slow to reuse large arrays, so a large fit's peak would hold every stage's scratch.
+    private static void Sweep(Problem problem)
+    {
+        if (problem.RowCount >= 250_000)
+        {
+            GC.Collect();
+        }
     }
 
     /// <summary>Text that differs if the version, the model or the data do, but not if the files have only moved.</summary>

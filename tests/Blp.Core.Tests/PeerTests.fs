@@ -195,3 +195,12 @@ let ``Ranks agree on two levels of nests, and on a rho for a nest that some of t
         ||> Array.map2 (fun market nest -> if market < 14.0 then max nest 2.0 else nest)
 
     agree oneStep (world.Model |> Spec.withNest "nest_ids" |> Spec.withRhoByNest) (put "nest_ids" nests world.Data)
+
+[<Law(MaxTest = 10)>]
+let ``ranks find the median of all their values`` () =
+    forAll (Any.panelOf (3, 8) (1, 6) |> FsCheck.FSharp.Arb.filter (fun case -> case.Markets.Length >= 3)) (fun case ->
+        let problem = Cases.model case ||> problemOf
+
+        for column in [ "x1"; "firm_ids" ] do
+            for found in onRanks 3 problem (fun shard _ -> Ranking.median shard.Peers (numbers column shard.Table)) do
+                Assert.Equal(Vectors.quantile 0.5 (numbers column problem.Table), found))

@@ -27,6 +27,17 @@ public sealed class LargeFileTests : InFolder
     }
 
     [Fact]
+    public void AStreamedFileKeepsIdsThatDifferOnlyInTheirZeros()
+    {
+        var model = SavedWorld();
+        World.Products.WithColumn("firm_ids", World.Products.Numbers("firm_ids").Select(firm => "1.1" + new string('0', (int)firm))).Save(At("products.csv"));
+        Succeeds("estimate", model, "--out", At("fit.json"));
+        var byFirm = Streaming("markups", At("fit.json"), "--by", "firm").Out;
+        Says(byFirm, "1.10 ", "1.100 ");
+        Assert.Equal(Succeeds("markups", At("fit.json"), "--by", "firm"), byFirm);
+    }
+
+    [Fact]
     public void AStreamedGzipFileThatEndsEarlyIsRefused()
     {
         var model = SavedWorld();

@@ -24,10 +24,22 @@ let suits (spec: Spec) : bool =
 
 /// Every rank's texts, in order of rank.
 let private gather (peers: Peers) (texts: string seq) : string[] =
-    let joined =
-        peers.Join [| for c in String.concat "" (texts |> Seq.map (fun text -> text + "\000")) -> float c |]
+    let own = String.concat "" (texts |> Seq.map (fun text -> text + "\000"))
 
-    let all = System.String(Array.map char joined).Split '\000'
+    // Three characters go in each number. The padding is a non-character, which text does not hold.
+    let code (i: int) =
+        float (if i < own.Length then own[i] else '\uFFFF')
+
+    let joined =
+        peers.Join(
+            Vectors.init ((own.Length + 2) / 3) (fun i ->
+                code (3 * i) + 65536.0 * (code (3 * i + 1) + 65536.0 * code (3 * i + 2)))
+        )
+
+    let letters =
+        Array.init (3 * joined.Length) (fun i -> char (uint64 joined[i / 3] >>> 16 * (i % 3)))
+
+    let all = System.String(letters).Replace("\uFFFF", "").Split '\000'
     Array.take (all.Length - 1) all
 
 /// The column, with its levels numbered as on every other rank.

@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Runtime.InteropServices;
 using Blp.Core;
 
 namespace Blp.IO;
@@ -20,9 +21,13 @@ internal sealed class ColumnBuilder(string name, int capacity, bool typed = fals
     private string? ambiguous;
     private int singles;
     private int halves;
+    private bool forgot;
     private string?[]? recent;
 
     public string Name => name;
+
+    /// <summary>Whether to leave out the spelling of decimals such as 1.50, which only an id needs. See <see cref="Build"/>.</summary>
+    public bool Forgets { get; init; }
 
     /// <summary>Whether there are numbers, and no other text.</summary>
     public bool HoldsNumbers => numeric > 0 && words == 0;
@@ -58,6 +63,16 @@ internal sealed class ColumnBuilder(string name, int capacity, bool typed = fals
         };
     }
 
+    /// <summary>Has the system supply some rows' memory, which is slow, so that another thread can do it ahead of the reading.</summary>
+    public void Touch(int first, int rows)
+    {
+        var cells = MemoryMarshal.Cast<double, long>(numbers.AsSpan());
+        for (var row = first; row < Math.Min(cells.Length, (long)first + rows); row += 512)
+        {
+            Interlocked.Add(ref cells[row], 0);
+        }
+    }
+
     /// <summary>Adds a cell that the file holds as a number, or NaN for a missing one.</summary>
     public void Add(double value)
     {
@@ -83,6 +98,11 @@ internal sealed class ColumnBuilder(string name, int capacity, bool typed = fals
         if (cell.Length > 0 && NumberText.TryPlain(cell, out var value, out var mark, out var keepText))
         {
             Note(mark, cell);
+            if (keepText && Forgets && mark != Mark.None)
+            {
+                (forgot, keepText) = (true, false);
+            }
+
             Append(value, keepText || (typed && mark != Mark.None) ? cell : default);
         }
         else if (NumberText.IsMissing(cell))
@@ -109,10 +129,16 @@ internal sealed class ColumnBuilder(string name, int capacity, bool typed = fals
 
     /// <param name="stated">The decimal mark that the user gave, or None.</param>
     /// <param name="agreed">The mark that the rest of the file shows, or None.</param>
-    public Column Build(Mark stated, Mark agreed)
+    /// <param name="whole">The same cells read again with their spelling, if this builder <see cref="Forgets"/>.</param>
+    public Column Build(Mark stated, Mark agreed, Lazy<ColumnBuilder>? whole = null)
     {
         Array.Resize(ref numbers, count);
         var mark = stated != Mark.None ? stated : Evidence != Mark.None ? Evidence : agreed;
+        if (forgot && mark == Mark.Comma)
+        {
+            return whole!.Value.Build(stated, agreed);
+        }
+
         if (mark == Mark.None && ambiguous is not null)
         {
             doubt = $"has numbers such as {Text.quote(ambiguous)}, and the file does not show whether that is a decimal mark or a thousands separator. Set data.decimal to \".\" or \",\".";
@@ -130,7 +156,7 @@ internal sealed class ColumnBuilder(string name, int capacity, bool typed = fals
         }
 
         // A cell that the chosen mark cannot read keeps its text, so that it is refused as no number.
-        Func<int, string?>? spelling = values != numbers ? row => Spelling(row) ?? Written(row) : ends is null ? null : Spelling;
+        Func<int, string?>? spelling = values != numbers ? row => Spelling(row) ?? Written(row) : forgot ? row => whole!.Value.Spelling(row) : ends is null ? null : Spelling;
         var precision = halves > 0 ? Precision.Half : singles > 0 ? Precision.Single : Precision.Double;
         return new Column(name, new Lazy<int>(count), new Lazy<double[]>(values), new Lazy<Traits>(Traits.Of(spelling, doubt, precision)));
     }

@@ -13,6 +13,8 @@ internal sealed class DelimitedReader(string path, TextSource source, Mark decim
     private int[] markets = [];
     private (long Bytes, long Lines, bool IsUtf8, bool OpensQuotes) facts;
 
+    private bool Forgets { get; init; } = source.IsStreamed && decimalMark != Mark.Comma;
+
     private bool Quoting => facts.OpensQuotes;
 
     public Core.Table Read()
@@ -47,15 +49,27 @@ internal sealed class DelimitedReader(string path, TextSource source, Mark decim
         // Where commas part the cells, a point is the decimal mark unless the numbers prove otherwise.
         var usual = layout.Separator switch { ',' => Mark.Point, ';' => Mark.Comma, _ => Mark.None };
         var agreed = ColumnBuilder.Agreed(read, layout.Separator == ',' && !Quoting ? Mark.Point : Mark.None, usual);
-        Column Built(ColumnBuilder? cells, int k) => cells?.Build(decimalMark, agreed) ?? Later(new(path, source, decimalMark, portion with { Wants = titles[k].Equals }) { facts = facts }, layout, k, decimalMark, agreed);
-        return new Core.Table(name, [.. columns.Select(Built)], lines.Count, [.. lines], "line");
+        return new Core.Table(name, [.. columns.Select((cells, k) => Build(cells, k, layout, agreed))], lines.Count, [.. lines], "line");
     }
 
-    private Column Later(DelimitedReader again, Layout layout, int k, Mark stated, Mark agreed) => ColumnModule.deferred(titles![k], lines.Count, new(() =>
+    private Column Build(ColumnBuilder? cells, int k, Layout layout, Mark agreed)
     {
-        again.ReadAll(layout);
-        return again.columns[k]!.Build(stated, agreed);
-    }));
+        var again = new DelimitedReader(path, source, decimalMark, portion with { Wants = titles![k].Equals }) { facts = facts, Forgets = false };
+        var (whole, stated) = (again.Later(layout, k), decimalMark);
+        if (source.IsStreamed && portion.Ranks > 1 && cells is not null)
+        {
+            // A rank's columns are cut to length, and each can take the room that the last one left.
+            GC.Collect();
+        }
+
+        return cells?.Build(stated, agreed, whole) ?? ColumnModule.deferred(titles[k], lines.Count, new(() => whole.Value.Build(stated, agreed)));
+    }
+
+    private Lazy<ColumnBuilder> Later(Layout layout, int k) => new(() =>
+    {
+        ReadAll(layout);
+        return columns[k]!;
+    });
 
     private void ReadAll(Layout layout)
     {
@@ -126,8 +140,19 @@ internal sealed class DelimitedReader(string path, TextSource source, Mark decim
 
         // Usually exact, which saves a copy. Each cell takes a byte at least, which bounds the room that blank lines can claim.
         var capacity = (int)Math.Clamp(portion.Ranks == 1 ? rows : rows + (rows / 20), 0, facts.Bytes / row.ColCount);
-        columns = [.. titles.Select((title, k) => wanted[k] ? new ColumnBuilder(title, capacity) : null)];
+        columns = [.. titles.Select((title, k) => wanted[k] ? new ColumnBuilder(title, capacity) { Forgets = Forgets && layout.Separator != ';' } : null)];
         lines.Capacity = capacity;
+        if (capacity > 20_000 && portion.Ranks == 1 && Environment.ProcessorCount > 1)
+        {
+            var builders = columns;
+            _ = Task.Run(() =>
+            {
+                for (var first = 0L; first < capacity; first += 4096)
+                {
+                    Array.ForEach(builders, column => column?.Touch((int)first, 4096));
+                }
+            });
+        }
 
         // A file that lacks a market column is left whole, for the model to refuse.
         markets = portion.Ranks == 1 ? [] : Array.ConvertAll(portion.Markets, market => Array.FindIndex(titles, title => title.Equals(market, StringComparison.OrdinalIgnoreCase)));

@@ -19,7 +19,7 @@ internal sealed record Layout(char Separator, int Header, bool RowNames)
             var (width, agreeing, fullest) = (0, 0, 0);
             foreach (var record in records)
             {
-                var same = record.Cells > 1 && record.Filled > 0 ? records.FindAll(r => r.Cells == record.Cells && r.Filled > 0).Count : 0;
+                var same = record.Cells > 1 && record.Filled > 0 ? records.Count(r => r.Cells == record.Cells && r.Filled > 0) : 0;
                 (width, agreeing) = same > agreeing ? (record.Cells, same) : (width, agreeing);
                 fullest = Math.Max(fullest, record.Filled);
             }

@@ -240,7 +240,7 @@ let cells () : Cell list =
           let own =
               each parameters [ "wald"; "profile"; "robust" ]
               @ each [ "merger"; "elasticity" ] [ "bootstrap"; "profile"; "robust" ]
-              |> cell "1" ("gmm " + name) (if design.Sharp && design.Sigma > 0.0 then 200 else 400) (replicate design)
+              |> cell "1" ("gmm " + name) 400 (replicate design)
 
           { own with
               Lines = own.Lines @ [ Study.line "1" "cluster warning" Measure.Rate nan ] }
