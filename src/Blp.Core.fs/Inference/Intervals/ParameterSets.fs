@@ -58,7 +58,7 @@ let private ofParameter (explorer: Explorer) (k: int) : Accepted =
       Pieces = List.map widened found.Pieces }
 
 let isItsWarning (warning: string) : bool =
-    [ "The 95% set for"; "while the intervals were found" ]
+    [ "The 95% set for"; "Robust intervals allow for"; "while the intervals were found" ]
     |> List.exists (fun phrase -> warning.Contains(phrase, StringComparison.Ordinal))
 
 /// The findings, with the intervals of these parameters replaced.
@@ -139,6 +139,8 @@ let apply (runtime: Runtime) (explorer: Explorer) (wanted: int[]) (findings: Fin
                        $"The 95%% set for {name} is empty: the moments reject the model at every value tried. Look for an instrument that is not exogenous, or errors that need clustering."
                    | other ->
                        $"The 95%% set for {name} is {other}: {written own}. The ends shown are its outermost. Stronger instruments would tighten it."
+               if kind = "robust" && Doubts.haveWeakFirstStage findings then
+                   "Robust intervals allow for a weak sigma and for many instruments, but not for a weak first stage, which this fit has. Find the profile intervals too, and trust the wider."
                if not lowered.IsEmpty then
                    $"A lower objective than the estimate's turned up while the intervals were found, in that of {Text.list lowered}. Set estimator.starts, and estimate again."
                if not unsettled.IsEmpty then
