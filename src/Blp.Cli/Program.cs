@@ -10,6 +10,8 @@ if (args is ["estimate", ..] && !args.Contains("--mpi"))
 var root = new RootCommand("Estimates demand for differentiated products, and answers questions with it.")
 {
     DemoCommand.Create(),
+    DataCommand.Create(),
+    InitCommand.Create(),
     CheckCommand.Create(),
     EstimateCommand.Create(),
     MergerCommand.Create(),

@@ -109,7 +109,7 @@ internal static partial class Toml
         return (key[..dot], key[(dot + 1)..]);
     }
 
-    private static string Format(object value) => value switch
+    public static string Format(object value) => value switch
     {
         bool flag => flag ? "true" : "false",
         double number => double.IsInfinity(number) ? (number > 0 ? "inf" : "-inf") : number.ToString("R", CultureInfo.InvariantCulture),

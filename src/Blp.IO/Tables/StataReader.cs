@@ -21,6 +21,9 @@ internal sealed class StataReader(string path, byte[] bytes, Mark mark)
     private string[] names = [], displays = [], labelNames = [];
     private long rows, dataStart;
 
+    /// <summary>Each column's variable label, once the file is read.</summary>
+    public string[] Descriptions { get; private set; } = [];
+
     private int NameWidth => format >= 118 ? 129 : format >= 110 ? 33 : 9;
 
     public static bool Recognises(ReadOnlySpan<byte> bytes) => bytes.StartsWith("<stata_dta>"u8) || bytes is [>= 102 and <= 116, 1 or 2, 1, ..];
@@ -58,7 +61,7 @@ internal sealed class StataReader(string path, byte[] bytes, Mark mark)
         Take(2 * (count + 1));
         displays = Repeat(count, () => Text(format <= 113 ? 12 : 49));
         labelNames = Repeat(count, () => Text(NameWidth));
-        Take(81 * count);
+        Descriptions = Repeat(count, () => Text(81));
         while ((Unsigned(1), Unsigned(format == 108 ? 2 : 4)) is var (kind, length) && (kind != 0 || length != 0))
         {
             Take(length);
@@ -100,6 +103,10 @@ internal sealed class StataReader(string path, byte[] bytes, Mark mark)
         displays = Repeat(count, () => Text(format == 117 ? 49 : 57));
         Expect("<value_label_names>"u8, map[6]);
         labelNames = Repeat(count, () => Text(NameWidth));
+
+        // Stata 13 left this entry of the map at zero, so the labels are found by their tags.
+        Expect("</value_label_names><variable_labels>"u8);
+        Descriptions = Repeat(count, () => Text(format == 117 ? 81 : 321));
         Expect("<data>"u8, map[9]);
         SkipData();
         Expect("</data><strls>"u8);

@@ -14,6 +14,19 @@ internal static class TableFiles
         : LargeText(path) is { } large ? Files.Reading(path, new DelimitedReader(path, large, MarkOf(decimalMark), portion?.Invoke() ?? Portion.All).Read)
         : Parse(path, Files.Read(path), decimalMark);
 
+    /// <summary>The table, and what the file says of each column. Only Stata's files say anything.</summary>
+    public static (Core.Table Table, string[] Descriptions) LoadDescribed(string path)
+    {
+        if (File.Exists(path) && LargeText(path) is null && Files.Read(path) is var bytes && StataReader.Recognises(bytes))
+        {
+            var reader = new StataReader(path, bytes, Mark.None);
+            return (reader.Read(), reader.Descriptions);
+        }
+
+        var table = Load(path);
+        return (table, [.. table.Columns.Select(_ => "")]);
+    }
+
     /// <summary>Whether each of so many ranks can read a part of its own.</summary>
     public static bool Divides(string path, int ranks) => Directory.Exists(path) ? ParquetFolder.Count(path) >= ranks : LargeText(path) is not null;
 

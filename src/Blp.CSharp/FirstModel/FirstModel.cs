@@ -1,0 +1,86 @@
+using Blp.IO;
+
+namespace Blp;
+
+/// <summary>A first model file for a table, with a list of the table's columns and their guessed roles.</summary>
+public sealed class FirstModel
+{
+    private FirstModel(Table columns, IReadOnlyList<string> notes, IReadOnlyList<BlpException> problems) => (Columns, Notes, Problems) = (columns, notes, problems);
+
+    /// <summary>Each column's <c>type</c>, <c>distinct</c> and <c>missing</c> values, <c>role</c> and <c>label</c>. A role that ends with ? is a guess.</summary>
+    public Table Columns { get; }
+
+    /// <summary>What to decide before trusting a fit of the model.</summary>
+    public IReadOnlyList<string> Notes { get; }
+
+    /// <summary>What keeps the model from running. If there is nothing, it runs as it is.</summary>
+    public IReadOnlyList<BlpException> Problems { get; }
+
+    /// <summary>Guesses the roles of a table's columns from their names and labels, and writes a commented model file.</summary>
+    /// <param name="data">The table, of any kind that <see cref="Table.Load(string, char?)"/> reads.</param>
+    /// <param name="path">The model file to write. One that exists is never replaced.</param>
+    public static FirstModel Write(string data, string path)
+    {
+        if (Path.Exists(Given(path)))
+        {
+            throw new FileException(path, $"{path} exists, and would be overwritten. Choose another name, or remove it.");
+        }
+
+        Files.RequireWritable(path);
+        var (table, labels) = TableFiles.LoadDescribed(Given(data));
+        if (table.RowCount == 0)
+        {
+            throw new FileException(data, $"{table.Name} has no rows. Give it one for each product in each market.");
+        }
+
+        ColumnFacts[] columns = [.. table.Columns.Zip(labels, (column, label) => new ColumnFacts(column, label))];
+        var (roles, folder) = (new Roles(columns), Path.GetDirectoryName(Path.GetFullPath(path))!);
+        var relative = Path.GetRelativePath(folder, Path.GetFullPath(data)).Replace('\\', '/');
+        var (draft, problems) = Prune(new(relative, roles, roles.Characteristics, roles.Product is { } product && table.RowCount >= 3 * product.Distinct), new(table));
+        Files.WriteText(path, writer => writer.Write(draft));
+
+        string? Role(ColumnFacts column) => draft.Terms.Contains(column) ? "characteristic?" : roles.Of(column) is { } role ? role + (Draft.IsGuess(column) ? "?" : "") : null;
+        var listed = Table.FromColumns(
+            ("column", columns.Select(column => column.Name)),
+            ("type", columns.Select(column => column.Kind)),
+            ("distinct", columns.Select(column => column.Distinct)),
+            ("missing", columns.Select(column => column.Missing)),
+            ("role", columns.Select(Role)));
+        return new(labels.Any(label => label.Length > 0) ? listed.WithColumn("label", labels) : listed, [.. draft.Notes()], problems);
+    }
+
+    /// <summary>Takes out characteristics that repeat one another or the fixed effects, until the model can be estimated.</summary>
+    private static (Draft Draft, IReadOnlyList<BlpException> Problems) Prune(Draft draft, Table table)
+    {
+        if (draft.Roles.Price is null || (draft.Roles.Share ?? draft.Roles.Quantity) is null)
+        {
+            var (key, what) = draft.Roles.Price is null ? ("data.price", "a price") : ("data.share", "a share or a quantity");
+            return (draft, [new ModelException(key, $"No column of {table.Inner.Name} looks like {what}. Name one in the model file's {key}.")]);
+        }
+
+        var problems = Faults(draft, table);
+        var named = problems.OfType<IdentificationException>().SelectMany(fault => fault.Terms).ToList();
+        var idle = draft.Terms.FirstOrDefault(term => named.Find(name => draft.Terms.Any(each => each.Name == name || each.Term == name)) is { } first && (term.Name == first || term.Term == first));
+        return idle is not null ? Prune(draft with { Terms = [.. draft.Terms.Where(term => term != idle)] }, table)
+            : named.Count > 0 && draft.Absorbs ? Prune(draft with { Absorbs = false, Terms = draft.Roles.Characteristics }, table)
+            : (draft, problems);
+    }
+
+    private static IReadOnlyList<BlpException> Faults(Draft draft, Table table)
+    {
+        try
+        {
+            var inputs = new Inputs(Toml.Parse(draft.ToString(), "the model").Checked(), table, null);
+            Interop.Guard(() =>
+            {
+                Method.Of(inputs.Settings).Check(inputs.ToProblem(new Run().ToCore()));
+                return true;
+            });
+            return [];
+        }
+        catch (BlpException e)
+        {
+            return e.Faults;
+        }
+    }
+}

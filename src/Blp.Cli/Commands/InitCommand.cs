@@ -1,0 +1,25 @@
+using System.CommandLine;
+using Blp.IO;
+
+namespace Blp.Cli;
+
+internal static class InitCommand
+{
+    public static Command Create()
+    {
+        var data = new Argument<string>("DATA") { Description = "A table with a row for each product in each market: CSV, Stata, Parquet or Excel." };
+        var output = new Option<string>("--out") { Description = "The model file to write.", HelpName = "FILE", DefaultValueFactory = _ => "model.toml" };
+        var command = new Command("init", "Lists a table's columns, guesses their roles, and writes a first model file.") { data, output };
+        command.SetAction(parsed =>
+        {
+            var path = parsed.GetRequiredValue(output);
+            var first = FirstModel.Write(parsed.GetRequiredValue(data), path);
+            first.Columns.Write(Shell.Out, TableFormat.Text);
+            Shell.Out.WriteLine($"\nA role with ? is a guess, from the column's name or label. Check those in {Grid.Printable(path)}"
+                + (first.Problems.Count == 0 ? $", and then run:\n  blp estimate {Grid.Printable(path)} --out results.json" : ", which does not run yet."));
+            Shell.Warn(first.Notes);
+            return first.Problems.Count == 0 ? Shell.Done : throw Interop.Combine(first.Problems);
+        });
+        return command;
+    }
+}
