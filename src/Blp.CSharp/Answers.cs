@@ -1,8 +1,10 @@
+using System.Text.Json.Serialization;
 using Blp.IO;
 
 namespace Blp;
 
 /// <summary>The markets before and after a change. Profits and surplus are for each potential consumer, unless named <c>total_</c>.</summary>
+[JsonNumberHandling(JsonNumberHandling.AllowNamedFloatingPointLiterals)]
 public sealed class Outcome
 {
     private readonly Core.Outcome inner;
@@ -38,7 +40,12 @@ public sealed class Outcome
 
     /// <summary>Shares of sales, prices, markups, units, revenue and profit, before and after, for each group of products.</summary>
     /// <param name="column"><c>firm</c>, or any column of the data.</param>
-    public Table By(string column) => new(Core.Breakdown.ofKnown(column, change.Inner, economy.Demand, inner).OrThrow(voice)) { Voice = voice };
+    public Table By(string column) => new(Core.Breakdown.ofKnown(Given(column), change.Inner, economy.Demand, inner).OrThrow(voice)) { Voice = voice };
+
+    /// <summary>The rows of <see cref="Products"/>.</summary>
+    public IReadOnlyList<ProductOutcome> ProductRows() => AnswerRows.Of<ProductOutcome>(Products, row => new(
+        row.Text("market")!, row.Text("product")!, row.Text("firm"), row["price_before"], row["price_after"], row["price_change_percent"],
+        row["share_before"], row["share_after"], row["cost_before"], row["cost_after"], row["profit_before"], row["profit_after"]));
 
     /// <summary>The means, and any warnings.</summary>
     public override string ToString() => Summary.ToString();
@@ -69,4 +76,5 @@ public sealed class Intervals
 /// <param name="Statistic">The test statistic.</param>
 /// <param name="DegreesOfFreedom">The number of restrictions.</param>
 /// <param name="PValue">The chance of a statistic this large if the restrictions hold.</param>
+[JsonNumberHandling(JsonNumberHandling.AllowNamedFloatingPointLiterals)]
 public sealed record TestResult(double Statistic, int DegreesOfFreedom, double PValue);

@@ -19,11 +19,11 @@ public partial class Economy
     internal Voice Voice { get; init; } = Voice.ModelFile;
 
     /// <summary>Only the markets with these ids. An id made of several columns has its parts joined by hyphens.</summary>
-    public Economy InMarkets(params string[] ids) => Seeing(EconomyModule.inMarkets(ids, Demand).OrThrow());
+    public Economy InMarkets(params string[] ids) => Seeing(EconomyModule.inMarkets(Given(ids), Demand).OrThrow());
 
     /// <summary>Only those of its markets that meet a condition, which must hold for all of a market's rows or for none.</summary>
     /// <param name="condition">Such as <c>year == 1998 and country == 'Germany'</c>.</param>
-    public Economy Where(string condition) => Seeing(EconomyModule.where(condition, Demand).OrThrow());
+    public Economy Where(string condition) => Seeing(EconomyModule.where(Given(condition), Demand).OrThrow());
 
     /// <summary>
     /// The same demand, whose outcomes gain their means weighted by sales (<c>weighted_</c>) and their changes in HHI. If the markets'
@@ -32,12 +32,12 @@ public partial class Economy
     public Economy WithTotals() => Seeing(EconomyModule.withTotals(Demand));
 
     /// <summary>As <see cref="WithTotals"/>, with each market's potential consumers from this column. A model with quantities has them already.</summary>
-    public Economy WithSize(string column) => Seeing(EconomyModule.withSize(column, Demand));
+    public Economy WithSize(string column) => Seeing(EconomyModule.withSize(Given(column), Demand));
 
     /// <summary>One of this economy's answers by group: totals are added up, and prices, markups and the like are weighted by sales.</summary>
     /// <param name="answer">A table with a row for each product or market, such as <see cref="Markups"/>.</param>
     /// <param name="by"><c>firm</c>, <c>market</c>, or any column of the data.</param>
-    public Table AddUp(Table answer, string by) => Answer(Breakdown.ofAnswer(by, Demand, answer.Inner));
+    public Table AddUp(Table answer, string by) => Answer(Breakdown.ofAnswer(Given(by), Demand, Given(answer).Inner));
 
     /// <summary>The same demand, answering with these threads, progress reports and cancellation.</summary>
     public Economy Using(int? threads = null, IProgress<Progress>? progress = null, CancellationToken cancellation = default) =>
@@ -65,23 +65,23 @@ public partial class Economy
     public Table PassThrough() => Answer(Pricing.passThrough(Demand));
 
     /// <summary>The upward pricing pressure <c>upp</c> if the firms merged and saved a fraction of their costs, and the <c>guppi</c>.</summary>
-    public Table PricingPressure(IEnumerable<string> firms, double savings = 0) => Answer(Pricing.pressure(firms, savings, Demand));
+    public Table PricingPressure(IEnumerable<string> firms, double savings = 0) => Answer(Pricing.pressure(Given(firms), savings, Demand));
 
     /// <summary>The rows of <see cref="PricingPressure"/> for the merging firms' own products.</summary>
-    public Table PricingPressureOnParties(IEnumerable<string> firms, double savings = 0) => Answer(Pricing.pressureOnParties(firms, savings, Demand));
+    public Table PricingPressureOnParties(IEnumerable<string> firms, double savings = 0) => Answer(Pricing.pressureOnParties(Given(firms), savings, Demand));
 
     /// <summary>The <c>fitted</c> value of each <c>statistic</c> among respondents from these markets. The fit need not have matched it.</summary>
     /// <param name="statistics">Such as <c>E[income | inside]</c>.</param>
     /// <param name="weight">As in <see cref="Survey.WithWeight"/>.</param>
     /// <param name="removed">As in <see cref="Survey.Removing"/>.</param>
     public Table SurveyStatistics(IEnumerable<string> statistics, string? weight = null, string? removed = null) =>
-        Answer(Respondents.statistics(statistics, weight is null ? null : FSharpOption<string>.Some(weight), removed is null ? null : FSharpOption<string>.Some(removed), Demand));
+        Answer(Respondents.statistics(Given(statistics), weight is null ? null : FSharpOption<string>.Some(weight), removed is null ? null : FSharpOption<string>.Some(removed), Demand));
 
     /// <summary>The equilibrium after these firms merge.</summary>
-    public Outcome SimulateMerger(params string[] firms) => Simulate(Change.None.Merge(firms));
+    public Outcome SimulateMerger(params string[] firms) => Simulate(Change.None.Merge(Given(firms)));
 
     /// <summary>The equilibrium after a change.</summary>
-    public Outcome Simulate(Change change) => new(Counterfactual.simulate(change.Inner, Demand).OrThrow(Voice), change, this);
+    public Outcome Simulate(Change change) => new(Counterfactual.simulate(Given(change).Inner, Demand).OrThrow(Voice), change, this);
 
     /// <summary>Intervals for any answer, by asking again at draws of the parameters.</summary>
     /// <param name="question">For example, <c>e => e.SimulateMerger("A", "B").Summary</c>. It is called from several threads.</param>
@@ -89,13 +89,13 @@ public partial class Economy
     /// <param name="level">The intervals' coverage.</param>
     /// <param name="seed">The seed of the draws.</param>
     public Intervals Bootstrap(Func<Economy, Table> question, int draws = 200, double level = 0.95, int seed = 0) =>
-        new(Core.Bootstrap.intervals(draws, level, seed, Asking(question), Demand).OrThrow(Voice), Voice);
+        new(Core.Bootstrap.intervals(draws, level, seed, Asking(Given(question)), Demand).OrThrow(Voice), Voice);
 
     /// <summary>95% intervals for any answer of a GMM fit, which hold where a σ is weak or near zero. An end that the data do not bound is NaN.</summary>
     /// <param name="question">As in <see cref="Bootstrap"/>.</param>
     /// <param name="kind">Profile or robust.</param>
     public Intervals Profile(Func<Economy, Table> question, IntervalKind kind = IntervalKind.Profile) =>
-        new(Profiles.ofAnswer(OptionsBuilder.ToIntervals(Words.Of(kind))!, Model.ToGmm(), Asking(question), Demand).OrThrow(Voice), Voice);
+        new(Profiles.ofAnswer(OptionsBuilder.ToIntervals(Words.Of(kind))!, Model.ToGmm(), Asking(Given(question)), Demand).OrThrow(Voice), Voice);
 
     /// <summary>The same fit, as other questions see it.</summary>
     internal Economy Seeing(Core.Economy demand) => new(demand, Model) { Voice = Voice };

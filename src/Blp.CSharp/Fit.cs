@@ -1,9 +1,11 @@
+using System.Text.Json.Serialization;
 using Blp.Core;
 using Blp.IO;
 
 namespace Blp;
 
 /// <summary>One parameter's estimate. A figure that the method cannot give is null.</summary>
+[JsonNumberHandling(JsonNumberHandling.AllowNamedFloatingPointLiterals)]
 public sealed record Parameter
 {
     internal Parameter(Estimate estimate) => Inner = estimate;
@@ -33,6 +35,7 @@ public sealed record Parameter
 }
 
 /// <summary>An estimated model, whatever the estimator. It is immutable.</summary>
+[JsonNumberHandling(JsonNumberHandling.AllowNamedFloatingPointLiterals)]
 public sealed class Fit : Economy
 {
     internal Fit(Core.Fit inner, Results results, int? threads)
@@ -61,13 +64,16 @@ public sealed class Fit : Economy
     public IReadOnlyList<string> Warnings => Voice.Say(Results.Findings.Warnings);
 
     /// <summary>Means such as <c>mean_own_elasticity</c> and <c>mean_markup</c>. Those that the model cannot give are absent.</summary>
-    public IReadOnlyDictionary<string, double> Summary => Results.Summary.Where(f => !double.IsNaN(f.Value)).ToDictionary(f => f.Name, f => f.Value);
+    public IReadOnlyDictionary<string, double> Summary => Known("summary figure", Results.Summary);
+
+    /// <summary>The effects of the model's merger, such as <c>mean_price_change_percent</c>. It is empty if the model has none.</summary>
+    public IReadOnlyDictionary<string, double> Merger => Known("merger figure", Results.Merger);
 
     /// <summary>Named figures of the method, such as <c>hansen_j</c>, <c>hansen_p</c> and <c>evaluations</c>.</summary>
-    public IReadOnlyDictionary<string, double> Statistics => Results.Findings.Statistics.ToDictionary(pair => pair.Item1, pair => pair.Item2);
+    public IReadOnlyDictionary<string, double> Statistics => new Named<double>("statistic", Results.Findings.Statistics.Select(pair => pair.ToValueTuple()));
 
     /// <summary>The method's own tables, such as <c>first_stage</c>.</summary>
-    public IReadOnlyDictionary<string, Table> Details => Results.Findings.Details.ToDictionary(pair => pair.Item1, pair => new Table(pair.Item2));
+    public IReadOnlyDictionary<string, Table> Details => new Named<Table>("detail", Results.Findings.Details.Select(pair => (pair.Item1, new Table(pair.Item2))));
 
     /// <summary>Each statistic that the fit matched, observed beside fitted. <see cref="Details"/> has their <c>sensitivity</c>.</summary>
     public IReadOnlyList<SurveyStatistic> Surveys => Results.Detail("surveys")?.Columns is { } c
@@ -86,38 +92,38 @@ public sealed class Fit : Economy
     /// <param name="path">The results file.</param>
     /// <param name="products">The data, if they have moved or were not in a file.</param>
     /// <param name="agents">The agents, likewise.</param>
-    public static Fit Load(string path, Table? products = null, Table? agents = null) => Reopened(ResultsReader.Load(path), path, products, agents, new Run());
+    public static Fit Load(string path, Table? products = null, Table? agents = null) => Reopened(ResultsReader.Load(Given(path)), path, products, agents, new Run());
 
     /// <summary>Reopens a results file whose pairs have moved, or were not in a file.</summary>
-    public static Fit Load(string path, Table? products, Table? agents, Table pairs) => Reopened(ResultsReader.Load(path), path, products, agents, new Run(), pairs);
+    public static Fit Load(string path, Table? products, Table? agents, Table pairs) => Reopened(ResultsReader.Load(Given(path)), path, products, agents, new Run(), Given(pairs));
 
     /// <summary>Fits side by side, as <c>blp compare</c> shows them.</summary>
     public static string Compare(TableFormat format, params (string Name, Fit Fit)[] fits) =>
-        Grid.Render(writer => Table.Write(Comparison.Of([.. fits.Select(each => (each.Name, each.Fit.Results))], format == TableFormat.Csv), writer, format));
+        Grid.Render(writer => Table.Write(Comparison.Of([.. Given(fits).Select(each => (each.Name, each.Fit.Results))], format == TableFormat.Csv), writer, format));
 
     /// <summary>The same GMM fit with profile or robust intervals. Its <see cref="Details"/> gain the <c>intervals</c> and the <c>profile</c> behind them.</summary>
     /// <param name="kind">Profile or robust.</param>
     /// <param name="parameters">Those to find intervals for. With none named, all.</param>
-    public Fit WithIntervals(IntervalKind kind = IntervalKind.Profile, params string[] parameters) => WithIntervals(Demand.Runtime, kind, parameters);
+    public Fit WithIntervals(IntervalKind kind = IntervalKind.Profile, params string[] parameters) => WithIntervals(Demand.Runtime, kind, Given(parameters));
 
     /// <summary>Tests restrictions jointly, such as <c>beta[x1] = beta[x2]</c>. One that is not linear is tested by the delta method.</summary>
     public TestResult Wald(params string[] restrictions)
     {
-        var test = Core.Wald.test(restrictions, Inner).OrThrow(Voice);
+        var test = Core.Wald.test(Given(restrictions), Inner).OrThrow(Voice);
         return new(test.Statistic, test.DegreesOfFreedom, test.PValue);
     }
 
     /// <summary>Tests restrictions by how far they raise the least GMM objective, under one efficient weighting matrix.</summary>
     public TestResult Distance(params string[] restrictions)
     {
-        var test = Restrictions.distance(Results.Model.ToGmm(), restrictions, Inner).OrThrow(Voice);
+        var test = Restrictions.distance(Results.Model.ToGmm(), Given(restrictions), Inner).OrThrow(Voice);
         return new(test.Statistic, test.DegreesOfFreedom, test.PValue);
     }
 
     /// <summary>Tests restrictions by the slope of the GMM objective at the restricted estimate.</summary>
     public TestResult LagrangeMultiplier(params string[] restrictions)
     {
-        var test = Restrictions.lagrangeMultiplier(Results.Model.ToGmm(), restrictions, Inner).OrThrow(Voice);
+        var test = Restrictions.lagrangeMultiplier(Results.Model.ToGmm(), Given(restrictions), Inner).OrThrow(Voice);
         return new(test.Statistic, test.DegreesOfFreedom, test.PValue);
     }
 
@@ -125,12 +131,12 @@ public sealed class Fit : Economy
     public Evaluation Evaluate() => new(Voice.Run(() => Interop.Guard(() => EvaluationModule.ofCalibration(Demand.Runtime, Inner.Demand))), Voice);
 
     /// <summary>The covariance of two estimates, or NaN where the method gives none.</summary>
-    public double Covariance(string first, string second) => Inner.Covariance(IndexOf(first), IndexOf(second));
+    public double Covariance(string first, string second) => Inner.Covariance(IndexOf(Given(first)), IndexOf(Given(second)));
 
     /// <summary>Writes the results file. A failure leaves any earlier file whole.</summary>
     public void Save(string path)
     {
-        FileKinds.RequireResults(path);
+        FileKinds.RequireResults(Given(path));
         ResultsWriter.Save(Results, path);
     }
 
@@ -170,6 +176,8 @@ public sealed class Fit : Economy
             : throw new DataException(
                 $"The data have changed since the fit in {path} was made: a value that the model reads differs in {products.Inner.Name} or the agents{(problem.Spec.Pairs is null ? "" : " or the pairs")}, or an earlier Blp misread it. Restore them or estimate again; to simulate a change, use a counterfactual.");
     }
+
+    private static Named<double> Known(string noun, IEnumerable<Figure> figures) => new(noun, figures.Where(f => !double.IsNaN(f.Value)).Select(f => (f.Name, f.Value)));
 
     private int IndexOf(string name) => Interop.Guard(() => Inner.IndexOf(name));
 }

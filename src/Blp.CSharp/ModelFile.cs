@@ -15,8 +15,13 @@ public sealed class ModelFile
     /// <param name="overrides">Changes such as <c>estimator.steps=1</c>. An empty value removes the key.</param>
     public static ModelFile Load(string path, params IEnumerable<string> overrides)
     {
+        if (Given(path).Split('#')[0].ToLowerInvariant().Split('.') is [_, .., "csv" or "tsv" or "dta" or "parquet" or "xlsx" or "xls" or "gz"] && !path.EndsWith(".toml.gz", StringComparison.OrdinalIgnoreCase))
+        {
+            throw new FileException(path, $"{path} is a data file, and a model file is needed here. To write one for it, run: blp init {path}");
+        }
+
         var settings = Anchor(Toml.Load(path), Path.GetDirectoryName(Path.GetFullPath(path))!);
-        settings = Anchor(Overrides.Apply(settings, ModelSchema.Keys, overrides), Environment.CurrentDirectory).Checked();
+        settings = Anchor(Overrides.Apply(settings, ModelSchema.Keys, Given(overrides)), Environment.CurrentDirectory).Checked();
         return settings["data.products"] is null
             ? throw new ModelException("data.products", $"{path} has no data.products. Name the data file under [data], as products = \"products.csv\".")
             : new(settings);
@@ -33,6 +38,21 @@ public sealed class ModelFile
         var inputs = Inputs.Read(Settings);
         return Estimation.Run(inputs, new Run(threads, progress, cancellation) { Checkpointing = checkpointing }, clock.Elapsed.TotalSeconds);
     }
+
+    /// <summary><see cref="Estimate"/> on another thread.</summary>
+    public Task<Fit> EstimateAsync(int? threads = null, IProgress<Progress>? progress = null, Checkpointing? checkpointing = null, CancellationToken cancellation = default) =>
+        Task.Run(() => Estimate(threads, progress, cancellation, checkpointing), cancellation);
+
+    /// <summary>Reads the file's table of products.</summary>
+    public Table LoadProducts() => Table.LoadFor(Settings, Settings.Text("data.products"))!;
+
+    /// <summary>
+    /// The model, to change in code. It reads any agents, pairs and respondents. It keeps the file's estimator, unless it is estimated with another.
+    /// </summary>
+    public DemandModel ToDemandModel() => new(Settings.PathKeys().Aggregate(Settings, (all, key) => all.With(key, null)), Table.LoadFor(Settings, Settings.Text("data.agents")))
+    {
+        Responses = [.. Settings.PathKeys()[2..].Where(key => Settings[key] is not null).Select(key => (key, Table.LoadFor(Settings, Settings.Text(key))!))],
+    };
 
     /// <summary>Reads and validates the data without estimating, and recommends an estimator.</summary>
     public Checkup Check(CancellationToken cancellation = default) => Estimation.Check(Inputs.Read(Settings), new Run(Cancellation: cancellation));

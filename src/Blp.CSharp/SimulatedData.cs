@@ -8,7 +8,7 @@ public sealed class SimulatedData
 {
     internal SimulatedData(Simulated inner)
     {
-        (Products, Model, Truth) = (new(inner.Data), new(SpecBuilder.OfSimulated(inner.Model)), inner.Truth.ToDictionary());
+        (Products, Model, Truth) = (new(inner.Data), new(SpecBuilder.OfSimulated(inner.Model)), new Named<double>("parameter", inner.Truth.Select(pair => (pair.Key, pair.Value))));
         foreach (var survey in inner.Model.Surveys)
         {
             (Agents, Respondents) = (new(inner.Model.Agents!.Value), new(survey.Data!.Value));
@@ -46,7 +46,7 @@ public sealed class SimulatedData
     /// <summary>Writes <c>products.csv</c>, <c>model.toml</c> and <c>truth.csv</c> into a folder, and any <c>agents.csv</c>, <c>pairs.csv</c> and <c>responses.csv</c>.</summary>
     public void Save(string folder)
     {
-        Files.CreateDirectory(folder);
+        Files.CreateDirectory(Given(folder));
         Products.Save(Path.Combine(folder, "products.csv"));
         Agents?.Save(Path.Combine(folder, "agents.csv"));
         Pairs?.Save(Path.Combine(folder, "pairs.csv"));

@@ -24,10 +24,10 @@ public sealed class Taste
     public static Taste Uniform(double low, double high) => new(TasteModule.uniform(low, high));
 
     /// <summary>Any distribution, by its quantile function.</summary>
-    public static Taste FromQuantile(Func<double, double> quantile) => new(TasteModule.ofQuantile(FuncConvert.FromFunc(quantile)));
+    public static Taste FromQuantile(Func<double, double> quantile) => new(TasteModule.ofQuantile(FuncConvert.FromFunc(Given(quantile))));
 
     /// <summary>A mixture. Constant parts make a discrete distribution.</summary>
-    public static Taste Mixture(params (double Weight, Taste Taste)[] parts) => new(TasteModule.mixture(parts.Select(part => Tuple.Create(part.Weight, part.Taste.Inner))));
+    public static Taste Mixture(params (double Weight, Taste Taste)[] parts) => new(TasteModule.mixture(Given(parts).Select(part => Tuple.Create(part.Weight, part.Taste.Inner))));
 }
 
 /// <summary>
@@ -51,7 +51,7 @@ public sealed class Simulation
         new(SimulationModule.pureCharacteristics(DemandModel.Vertical("", taste).Settings.ToPriceTaste()));
 
     /// <summary>Reads a design file, with any changes such as <c>markets.seed=2</c>.</summary>
-    public static Simulation Load(string path, params IEnumerable<string> overrides) => new(DesignFile.Load(path, overrides));
+    public static Simulation Load(string path, params IEnumerable<string> overrides) => new(DesignFile.Load(Given(path), Given(overrides)));
 
     /// <summary>The number of markets.</summary>
     public Simulation WithMarkets(int count) => new(SimulationModule.withMarkets(count, inner));
@@ -69,10 +69,10 @@ public sealed class Simulation
     public Simulation WithSeed(int seed) => new(SimulationModule.withSeed(seed, inner));
 
     /// <summary>The taste for buying at all.</summary>
-    public Simulation WithIntercept(Taste taste) => new(SimulationModule.withIntercept(taste.Inner, inner));
+    public Simulation WithIntercept(Taste taste) => new(SimulationModule.withIntercept(Given(taste).Inner, inner));
 
     /// <summary>The price coefficient.</summary>
-    public Simulation WithPriceCoefficient(Taste taste) => new(SimulationModule.withPriceCoefficient(taste.Inner, inner));
+    public Simulation WithPriceCoefficient(Taste taste) => new(SimulationModule.withPriceCoefficient(Given(taste).Inner, inner));
 
     /// <summary>Makes the price coefficient −exp(μ + σν), in the data and in the model that estimates them.</summary>
     public Simulation WithLognormalPrice(double mu, double sigma) => new(SimulationModule.withLognormalPrice(mu, sigma, inner));
@@ -81,7 +81,7 @@ public sealed class Simulation
     public Simulation WithDistance(double pi) => new(SimulationModule.withDistance(pi, inner));
 
     /// <summary>One taste for each characteristic.</summary>
-    public Simulation WithCharacteristics(params Taste[] tastes) => new(SimulationModule.withCharacteristics(tastes.Select(taste => taste.Inner), inner));
+    public Simulation WithCharacteristics(params Taste[] tastes) => new(SimulationModule.withCharacteristics(Given(tastes).Select(taste => taste.Inner), inner));
 
     /// <summary>The correlation between each pair of random tastes, through a normal copula.</summary>
     public Simulation WithTasteCorrelation(double correlation) => new(SimulationModule.withTasteCorrelation(correlation, inner));
@@ -90,7 +90,7 @@ public sealed class Simulation
     public Simulation WithNests(int count, double rho) => new(SimulationModule.withNests(count, rho, inner));
 
     /// <summary>Puts the products in as many nests as there are values, each with its own ρ.</summary>
-    public Simulation WithRhoByNest(params double[] rhos) => new(SimulationModule.withRhoByNest(rhos, inner));
+    public Simulation WithRhoByNest(params double[] rhos) => new(SimulationModule.withRhoByNest(Given(rhos), inner));
 
     /// <summary>Splits each nest into this many inner nests, with their own ρ.</summary>
     public Simulation WithSubnests(int count, double rho) => new(SimulationModule.withSubnests(count, rho, inner));

@@ -1,4 +1,5 @@
 using System.Collections;
+using System.Text.Json.Serialization;
 using Blp.Core;
 using Blp.IO;
 using Microsoft.Data.Analysis;
@@ -23,6 +24,7 @@ public enum TableFormat
 }
 
 /// <summary>An immutable table of named columns. Data go in as tables, and answers come out as tables.</summary>
+[JsonNumberHandling(JsonNumberHandling.AllowNamedFloatingPointLiterals)]
 public sealed class Table
 {
     private const string Rounded = "is in single precision, to which DataFrame.LoadCsv rounds numbers unless it is given dataTypes. Load it as double, or pass allowSinglePrecision: true.";
@@ -47,10 +49,20 @@ public sealed class Table
     /// <summary>For an answer from a fit, what to know before trusting it. Other tables have none.</summary>
     public IReadOnlyList<string> Warnings => Voice.Say(Inner.Warnings);
 
+    /// <summary>Each row's cells by column: a <c>double</c>, a <c>string</c> in a column of text or ids, or null if it is missing. This is what JSON holds.</summary>
+    public IEnumerable<IReadOnlyDictionary<string, object?>> Rows
+    {
+        get
+        {
+            var columns = Inner.Columns.Select(column => (column.Name, Cell: Cells(column))).ToList();
+            return Enumerable.Range(0, RowCount).Select(row => new Named<object?>("column", columns.Select(column => (column.Name, column.Cell(row)))));
+        }
+    }
+
     /// <summary>Reads a CSV, TSV, Stata, Parquet or Excel file. Its kind, encoding, separator and number format are told from its content.</summary>
     /// <param name="path">The file, or <c>WORKBOOK#SHEET</c>.</param>
     /// <param name="decimalMark"><c>'.'</c> or <c>','</c>, for a text file whose numbers leave it open.</param>
-    public static Table Load(string path, char? decimalMark = null) => Load(path, decimalMark, null);
+    public static Table Load(string path, char? decimalMark = null) => Load(Given(path), decimalMark, null);
 
     internal static Table Load(string path, char? decimalMark, Func<Portion>? portion)
     {
@@ -65,7 +77,7 @@ public sealed class Table
 
     /// <summary>Makes a table from columns of numbers, text, dates or flags. Null and NaN are missing values.</summary>
     public static Table FromColumns(params IEnumerable<(string Name, IEnumerable Values)> columns) =>
-        new(TableModule.ofColumns([.. columns.Select(column => ToColumn(column.Name, column.Values))]).OrThrow());
+        new(TableModule.ofColumns([.. Given(columns).Select(column => ToColumn(column.Name, column.Values))]).OrThrow());
 
     /// <summary>Copies a data frame.</summary>
     /// <param name="frame">The data frame.</param>
@@ -78,30 +90,35 @@ public sealed class Table
             !allowSinglePrecision && column is IEnumerable<float?> singles && singles.Any(x => x is { } value && (value % 1 is > 0 or < 0 || Math.Abs(value) >= 1 << 24))
                 ? new(column.Name, new Lazy<double[]>(ToColumn(column.Name, column).Values), null, Rounded)
                 : ToColumn(column.Name, column);
-        return new(TableModule.ofColumns([.. frame.Columns.Select(Copy)]).OrThrow());
+        return new(TableModule.ofColumns([.. Given(frame).Columns.Select(Copy)]).OrThrow());
     }
 
     /// <summary>Makes a table with a row for each record and a column for each public property.</summary>
     public static Table FromRecords<T>(IEnumerable<T> records)
     {
-        var rows = records.ToList();
+        var rows = Given(records).ToList();
         var properties = typeof(T).GetProperties().Where(p => p.GetMethod is { IsPublic: true, IsStatic: false } && p.GetIndexParameters().Length == 0);
         return FromColumns(properties.Select(property => (property.Name, (IEnumerable)rows.Select(row => property.GetValue(row)))));
     }
 
     /// <summary>A copy of a column's numbers, with NaN where a cell is missing or is text. It refuses numbers that the file leaves in doubt.</summary>
-    public double[] Numbers(string column) => Find(column) is var found && found.Doubt is null or Rounded
+    public double[] Numbers(string column) => Find(Given(column)) is var found && found.Doubt is null or Rounded
         ? [.. found.Values]
         : throw new DataException($"Column {Core.Text.quote(found.Name)} of {Inner.Name} {found.Doubt}") { Column = found.Name };
 
     /// <summary>A column's cells as they were written, with null where one is missing.</summary>
-    public string?[] Text(string column) => [.. Enumerable.Range(0, RowCount).Select(Find(column).Label)];
+    public string?[] Text(string column) => [.. Enumerable.Range(0, RowCount).Select(Find(Given(column)).Label)];
+
+    /// <summary>A copy as a data frame, with columns of <c>double</c> and of <c>string</c>.</summary>
+    public DataFrame ToDataFrame() => new(Inner.Columns.Select<Column, DataFrameColumn>(column => HoldsText(column)
+        ? new StringDataFrameColumn(column.Name, Text(column.Name))
+        : new DoubleDataFrameColumn(column.Name, Numbers(column.Name).Select(value => double.IsNaN(value) ? (double?)null : value))));
 
     /// <summary>A copy with this column added, or put in place of the one of the same name.</summary>
-    public Table WithColumn(string name, IEnumerable values) => new(TableModule.withColumn(ToColumn(name, values), Inner).OrThrow());
+    public Table WithColumn(string name, IEnumerable values) => new(TableModule.withColumn(ToColumn(Given(name), values ?? throw new ArgumentNullException(nameof(values))), Inner).OrThrow());
 
     /// <summary>A copy with the rows, counted from zero, that <paramref name="keep"/> accepts.</summary>
-    public Table Where(Func<int, bool> keep) => new(TableModule.filter(FuncConvert.FromFunc(keep), Inner));
+    public Table Where(Func<int, bool> keep) => new(TableModule.filter(FuncConvert.FromFunc(Given(keep)), Inner));
 
     /// <summary>
     /// Writes the table in the format that the name ends with: <c>.xlsx</c>, <c>.parquet</c>, <c>.md</c>, <c>.tex</c>, or else CSV.
@@ -109,7 +126,7 @@ public sealed class Table
     /// </summary>
     public void Save(string path)
     {
-        switch (FileKinds.OfTable(path))
+        switch (FileKinds.OfTable(Given(path)))
         {
             case FileKind.Workbook:
                 Workbook.Save(path, (Path.GetFileNameWithoutExtension(path), Inner));
@@ -124,7 +141,7 @@ public sealed class Table
     }
 
     /// <summary>Writes the whole table.</summary>
-    public void Write(TextWriter writer, TableFormat format) => Write(Grid.Of(Inner, format == TableFormat.Csv ? null : 5), writer, format);
+    public void Write(TextWriter writer, TableFormat format) => Write(Grid.Of(Inner, format == TableFormat.Csv ? null : 5), Given(writer), format);
 
     /// <summary>The first rows, in aligned columns.</summary>
     public override string ToString() =>
@@ -147,6 +164,16 @@ public sealed class Table
             _ => grid.WriteText,
         };
         write(writer);
+    }
+
+    // Digits whose spelling is kept are ids, such as 007 or an answer's markets.
+    private static bool HoldsText(Column column) => !column.IsPlain && Enumerable.Range(0, column.Length).Where(row => column.Label(row) is not null).ToList() is var rows
+        && (column.Traits.Aliases is not null || rows.Exists(row => double.IsNaN(column.Number(row))) || rows.TrueForAll(row => column.Label(row)!.All(char.IsAsciiDigit)));
+
+    private Func<int, object?> Cells(Column column)
+    {
+        var values = HoldsText(column) ? null : Numbers(column.Name);
+        return row => values is null ? column.Label(row) : double.IsNaN(values[row]) ? null : values[row];
     }
 
     private Column Find(string column) => Interop.Guard(() => TableModule.require("asked for", column, Inner));

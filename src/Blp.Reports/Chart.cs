@@ -10,7 +10,7 @@ public sealed class Chart
     private readonly Series[] series;
 
     /// <summary>An empty chart, with its title and those of its axes.</summary>
-    public Chart(string title, string x, string y) : this(title, [Plain(x), Plain(y)], []) { }
+    public Chart(string title, string x, string y) : this(Given(title), [Plain(Given(x)), Plain(Given(y))], []) { }
 
     private Chart(string title, string[] axes, Series[] series) => (Title, this.axes, this.series) = (title, axes, series);
 
@@ -18,23 +18,23 @@ public sealed class Chart
     public string Title { get; }
 
     /// <summary>A copy with a line added.</summary>
-    public Chart Line(string name, IEnumerable<double> x, IEnumerable<double> y) => With("line", name, [], Paired(x, y));
+    public Chart Line(string name, IEnumerable<double> x, IEnumerable<double> y) => With("line", Given(name), [], Paired(Given(x), Given(y)));
 
     /// <summary>A copy with points added.</summary>
-    public Chart Points(string name, IEnumerable<double> x, IEnumerable<double> y) => With("points", name, [], Paired(x, y));
+    public Chart Points(string name, IEnumerable<double> x, IEnumerable<double> y) => With("points", Given(name), [], Paired(Given(x), Given(y)));
 
     /// <summary>A copy with a histogram of the finite values added, scaled as a density.</summary>
     public Chart Histogram(string name, IEnumerable<double> values)
     {
-        double[] finite = [.. values.Where(double.IsFinite)];
+        double[] finite = [.. Given(values).Where(double.IsFinite)];
         var (low, bins) = (finite.DefaultIfEmpty().Min(), Math.Clamp((int)Math.Sqrt(finite.Length), 5, 50));
         var (width, heights) = (Math.Max((finite.DefaultIfEmpty().Max() - low) / bins, 1e-9 * (Math.Abs(low) + 1e-9)), new double[bins]);
         Array.ForEach(finite, value => heights[Math.Min(bins - 1, (int)((value - low) / width))] += 1 / (width * finite.Length));
-        return With("columns", name, [], [[.. Enumerable.Range(0, bins).Select(bin => low + ((bin + 0.5) * width))], heights]);
+        return With("columns", Given(name), [], [[.. Enumerable.Range(0, bins).Select(bin => low + ((bin + 0.5) * width))], heights]);
     }
 
     /// <summary>Writes the chart as a page that works offline.</summary>
-    public void Save(string path) => Files.WriteText(path, writer => writer.Write(Html.Page(Title, ToHtml())));
+    public void Save(string path) => Files.WriteText(Given(path), writer => writer.Write(Html.Page(Title, ToHtml())));
 
     internal Chart With(string kind, string name, string[][] labels, double[][] values) =>
         new(Title, axes, [.. series, new(kind, Plain(name), Array.ConvertAll(labels, row => row.Select(Short).Select(Plain).ToArray()), values)]);

@@ -11,7 +11,7 @@ public static class Charts
     /// <summary>The estimates with their intervals. Of many, it shows the first 40 that are not dummies.</summary>
     public static Chart Coefficients(Fit fit)
     {
-        var all = fit.Parameters;
+        var all = Given(fit).Parameters;
         var shown = all.Count <= MostRows ? all : [.. all.OrderBy(p => p.Name.Contains("C(", StringComparison.Ordinal)).Take(MostRows)];
         double[] Each(Func<Parameter, double?> pick) => [.. shown.Select(p => pick(p) ?? p.Estimate)];
         static bool IsOpen(Parameter p) => p.Lower is null || p.Upper is null;
@@ -22,11 +22,11 @@ public static class Charts
 
     /// <summary>The cross-price elasticities of a market's 20 largest products. The own ones are left out, since they would swamp the scale.</summary>
     public static Chart Elasticities(Economy economy, string market) =>
-        Heat($"Cross-price elasticities in market {market}", economy.InMarkets(market).Elasticities(), ("product", "price_of", "elasticity"), Ranked(economy, market, byFirm: false));
+        Heat($"Cross-price elasticities in market {market}", Given(economy).InMarkets(Given(market)).Elasticities(), ("product", "price_of", "elasticity"), Ranked(economy, market, byFirm: false));
 
     /// <summary>The diversion ratios between a market's 20 largest products.</summary>
     public static Chart Diversion(Economy economy, string market) =>
-        Heat($"Diversion between products in market {market}", economy.InMarkets(market).Diversion(), ("from", "to", "diversion"), Ranked(economy, market, byFirm: false));
+        Heat($"Diversion between products in market {market}", Given(economy).InMarkets(Given(market)).Diversion(), ("from", "to", "diversion"), Ranked(economy, market, byFirm: false));
 
     internal static Chart FirmElasticities(Economy economy, string market) =>
         Heat($"Cross-price elasticities between firms in market {market}", economy.InMarkets(market).GroupElasticities("firm"), ("group", "price_of", "elasticity"), Ranked(economy, market, byFirm: true));
@@ -36,12 +36,12 @@ public static class Charts
 
     /// <summary>How a merger or other change moves prices.</summary>
     public static Chart PriceEffects(Outcome outcome) =>
-        new Chart("Price changes, over products and markets", "price change (%)", "density").Histogram("products", outcome.Products.Numbers("price_change_percent"));
+        new Chart("Price changes, over products and markets", "price change (%)", "density").Histogram("products", Given(outcome).Products.Numbers("price_change_percent"));
 
     /// <summary>The shares of each estimate's variance that come from the model, the draws and the consumers.</summary>
     public static Chart ErrorBudget(Fit fit)
     {
-        var budget = Detail(fit, "error_budget").Where(row => row < MostRows);
+        var budget = Detail(Given(fit), "error_budget").Where(row => row < MostRows);
         return budget.ColumnNames.Intersect(["model", "simulation", "sampling"]).Aggregate(
             new Chart("Where each estimate's variance comes from", "share of variance", ""),
             (chart, source) => chart.With("stack", source, [Labels(budget, "parameter")], [budget.Numbers(source)]));
@@ -50,9 +50,9 @@ public static class Charts
     /// <summary>A parameter's path in each chain of the Laplace-type estimator, thinned to 500 draws.</summary>
     public static Chart Trace(Fit fit, string parameter)
     {
-        var draws = Detail(fit, "draws");
+        var draws = Detail(Given(fit), "draws");
         var (chains, order) = (draws.Numbers("chain"), draws.Numbers("draw"));
-        return chains.Distinct().Take(8).Aggregate(new Chart($"Trace of {parameter}", "draw", parameter), (chart, chain) =>
+        return chains.Distinct().Take(8).Aggregate(new Chart($"Trace of {parameter}", "draw", Given(parameter)), (chart, chain) =>
         {
             var step = Math.Ceiling(order[^1] / 500);
             var own = draws.Where(row => chains[row] == chain && order[row] % step == 0);
@@ -62,12 +62,12 @@ public static class Charts
 
     /// <summary>A parameter's quasi-posterior.</summary>
     public static Chart Posterior(Fit fit, string parameter) =>
-        new Chart($"Quasi-posterior of {parameter}", parameter, "density").Histogram("draws", Detail(fit, "draws").Numbers(parameter));
+        new Chart($"Quasi-posterior of {parameter}", Given(parameter), "density").Histogram("draws", Detail(Given(fit), "draws").Numbers(parameter));
 
     /// <summary>The bounds estimator's profiled statistic and its critical value. The set is where the first is lower.</summary>
     public static Chart Profile(Fit fit, string target)
     {
-        var all = Rows(Detail(fit, "profile"), "target", target);
+        var all = Rows(Detail(Given(fit), "profile"), "target", Given(target));
         var (statistic, critical) = (all.Numbers("statistic"), all.Numbers("critical"));
 
         // The search goes far out, where the statistic would dwarf the part that matters.
@@ -92,7 +92,7 @@ public static class Charts
     /// <summary>The sieve's density of a random coefficient, with its band if the fit has resamples.</summary>
     public static Chart Density(Fit fit, string term)
     {
-        var rows = Rows(Detail(fit, "density"), "term", term);
+        var rows = Rows(Detail(Given(fit), "density"), "term", Given(term));
         var chart = new Chart($"Density of the coefficient on {term}", "coefficient", "density").Line("estimate", rows.Numbers("value"), rows.Numbers("density"));
         return rows.ColumnNames.Contains("lower") ? chart.With("band", "pointwise 95% band", [], [rows.Numbers("value"), rows.Numbers("lower"), rows.Numbers("upper")]) : chart;
     }
@@ -100,7 +100,7 @@ public static class Charts
     /// <summary>One of a study's figures in each design, with two Monte Carlo errors each way, beside the published one.</summary>
     public static Chart MonteCarlo(StudyResult study, string quantity, string statistic)
     {
-        var rows = Rows(Rows(study.Table, "quantity", quantity), "statistic", statistic);
+        var rows = Rows(Rows(Given(study).Table, "quantity", Given(quantity)), "statistic", Given(statistic));
         var (designs, published) = (Labels(rows, "design"), rows.Numbers("published"));
         double[] Shifted(double by) => [.. rows.Numbers("value").Zip(rows.Numbers("mc_error"), (value, error) => value + (by * error))];
         var chart = new Chart($"{quantity}: {statistic}", statistic, "").With("intervals", "Blp", [designs], [Shifted(0), Shifted(-2), Shifted(2)]);

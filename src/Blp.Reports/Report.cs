@@ -9,13 +9,13 @@ public static class Report
     private const int MostRows = 100;
 
     /// <summary>Writes the report. A failure leaves any earlier file whole.</summary>
-    public static void Save(Fit fit, string path) => Write(fit, path, null);
+    public static void Save(Fit fit, string path) => Write(Given(fit), Given(path), null);
 
     /// <summary>Writes the report, with its heat maps drawn for this market.</summary>
-    public static void Save(Fit fit, string path, string market) => Write(fit, path, market);
+    public static void Save(Fit fit, string path, string market) => Write(Given(fit), Given(path), Given(market));
 
     /// <summary>The report's text.</summary>
-    public static string ToHtml(Fit fit) => Page(fit, null);
+    public static string ToHtml(Fit fit) => Page(Given(fit), null);
 
     internal static void Write(Fit fit, string path, string? market) => Files.WriteText(path, writer => writer.Write(Page(fit, market)));
 

@@ -24,6 +24,9 @@ public abstract record Estimator
     /// <summary>The most threads to use. The default is every core; results are the same to the last bit on any number.</summary>
     public int? Threads { get; init; }
 
+    /// <summary>Where to keep progress, so that a fit that is stopped can be resumed.</summary>
+    public Checkpointing? Checkpointing { get; init; }
+
     internal abstract Settings ToSettings();
 
     /// <summary>Adds what no model file can say, such as blocks of moments. Null if there is nothing.</summary>

@@ -58,13 +58,13 @@ public sealed class Evaluation
     public Table ToTable() => new(Answer(EvaluationModule.toTable(inner)));
 
     /// <summary>The model at other taste parameters, with β and γ by two-stage least squares. It starts from this one, which is faster.</summary>
-    public Evaluation WithTastes(params IEnumerable<double> tastes) => new(Answer(EvaluationModule.near(inner, tastes)), voice);
+    public Evaluation WithTastes(params IEnumerable<double> tastes) => new(Answer(EvaluationModule.near(inner, Given(tastes))), voice);
 
     /// <summary>The model at other values of all its parameters, in the order of <see cref="Names"/>.</summary>
-    public Evaluation WithValues(params IEnumerable<double> values) => new(Answer(EvaluationModule.withValues(values, inner)), voice);
+    public Evaluation WithValues(params IEnumerable<double> values) => new(Answer(EvaluationModule.withValues(Given(values), inner)), voice);
 
     /// <summary>One market's demand at these tastes.</summary>
-    public MarketDemand InMarket(string id) => new(Answer(MarketDemandModule.ofEvaluation(id, inner)));
+    public MarketDemand InMarket(string id) => new(Answer(MarketDemandModule.ofEvaluation(Given(id), inner)));
 
     /// <summary>A name for each moment, such as <c>demand[x1]</c>, in the order of all the results about moments.</summary>
     public string[] MomentNames(IEnumerable<MomentBlock>? blocks = null) => Answer(Core.Moments.names(ToCore(blocks), inner.Problem));
@@ -93,14 +93,14 @@ public sealed class Evaluation
 
     /// <summary>The objective N g'Wg, and its gradient in every parameter.</summary>
     public (double Value, double[] Gradient) Objective(Weights weights, IEnumerable<MomentBlock>? blocks = null) =>
-        Answer(Core.Moments.objective(weights.Inner, ToCore(blocks), inner)).ToValueTuple();
+        Answer(Core.Moments.objective(Given(weights).Inner, ToCore(blocks), inner)).ToValueTuple();
 
     /// <summary>
     /// The evaluation with its linear parameters at their best under these weights. Those that some block is not linear in stay
     /// as they are: price coefficients with a supply side, and all of them with a block of the caller's.
     /// </summary>
     public Evaluation Concentrate(Weights weights, IEnumerable<MomentBlock>? blocks = null) =>
-        new(Answer(Core.Moments.concentrate(weights.Inner, ToCore(blocks), inner)), voice);
+        new(Answer(Core.Moments.concentrate(Given(weights).Inner, ToCore(blocks), inner)), voice);
 
     private T Answer<T>(FSharpResult<T, BlpError> result) => result.OrThrow(voice);
 

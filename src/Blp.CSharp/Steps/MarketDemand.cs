@@ -20,17 +20,17 @@ public sealed class MarketDemand
     public double[] AgentWeights => inner.AgentWeights;
 
     /// <summary>The shares s(δ).</summary>
-    public double[] Shares(IEnumerable<double> meanUtilities) => MarketDemandModule.shares(meanUtilities, inner).OrThrow();
+    public double[] Shares(IEnumerable<double> meanUtilities) => MarketDemandModule.shares(Given(meanUtilities), inner).OrThrow();
 
     /// <summary>The choice probabilities at δ, with a row for each product and a column for each agent.</summary>
-    public double[][] ChoiceProbabilities(IEnumerable<double> meanUtilities) => MarketDemandModule.choiceProbabilities(meanUtilities, inner).OrThrow();
+    public double[][] ChoiceProbabilities(IEnumerable<double> meanUtilities) => MarketDemandModule.choiceProbabilities(Given(meanUtilities), inner).OrThrow();
 
     /// <summary>∂s/∂δ, with a row for each share and a column for each mean utility.</summary>
-    public double[][] UtilityJacobian(IEnumerable<double> meanUtilities) => MarketDemandModule.utilityJacobian(meanUtilities, inner).OrThrow();
+    public double[][] UtilityJacobian(IEnumerable<double> meanUtilities) => MarketDemandModule.utilityJacobian(Given(meanUtilities), inner).OrThrow();
 
     /// <summary>∂s/∂θ at fixed δ, with a row for each share and a column for each taste parameter.</summary>
-    public double[][] TasteJacobian(IEnumerable<double> meanUtilities) => MarketDemandModule.tasteJacobian(meanUtilities, inner).OrThrow();
+    public double[][] TasteJacobian(IEnumerable<double> meanUtilities) => MarketDemandModule.tasteJacobian(Given(meanUtilities), inner).OrThrow();
 
     /// <summary>The δ that gives these shares.</summary>
-    public double[] Invert(IEnumerable<double> shares) => MarketDemandModule.invert(shares, inner).OrThrow();
+    public double[] Invert(IEnumerable<double> shares) => MarketDemandModule.invert(Given(shares), inner).OrThrow();
 }

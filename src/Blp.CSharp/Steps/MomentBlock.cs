@@ -20,11 +20,11 @@ public sealed class MomentBlock
 
     /// <summary>Z'e / N: the caller's errors e, one for each row, are orthogonal to the instruments, which are columns or terms.</summary>
     public static MomentBlock Orthogonal(string name, IEnumerable<string> instruments, Func<Evaluation, double[]> errors) =>
-        new(Core.Moments.orthogonal(name, instruments, ToCore(errors)));
+        new(Core.Moments.orthogonal(Given(name), Given(instruments), ToCore(Given(errors))));
 
     /// <summary>Observed less fitted values, where the observed ones come from an independent source and have this covariance.</summary>
     public static MomentBlock Matching(string name, IEnumerable<double> observed, double[][] covariance, Func<Evaluation, double[]> fitted) =>
-        new(Core.Moments.matching(name, observed, covariance, ToCore(fitted)));
+        new(Core.Moments.matching(Given(name), Given(observed), Given(covariance), ToCore(Given(fitted))));
 
     private static FSharpFunc<Core.Evaluation, double[]> ToCore(Func<Evaluation, double[]> function) =>
         FuncConvert.FromFunc((Core.Evaluation at) => function(new(at, IO.Voice.ModelFile)));

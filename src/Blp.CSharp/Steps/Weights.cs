@@ -14,8 +14,8 @@ public sealed class Weights
     internal Core.Weights Inner { get; }
 
     /// <summary>The caller's own matrix, which must be symmetric and positive definite.</summary>
-    public static Weights FromMatrix(double[][] rows) => new(WeightsModule.ofMatrix(rows).OrThrow());
+    public static Weights FromMatrix(double[][] rows) => new(WeightsModule.ofMatrix(Given(rows)).OrThrow());
 
     /// <summary>The inverse of the moments' variance, as <see cref="Evaluation.Variance"/> gives it.</summary>
-    public static Weights Efficient(double[][] variance) => new(WeightsModule.efficient(variance).OrThrow());
+    public static Weights Efficient(double[][] variance) => new(WeightsModule.efficient(Given(variance)).OrThrow());
 }

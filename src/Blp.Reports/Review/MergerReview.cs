@@ -29,7 +29,7 @@ public sealed class MergerReview(Economy economy, params string[] firms)
     /// <returns>The merger's outcome.</returns>
     public Outcome Save(string path)
     {
-        FileKinds.RequirePage(path);
+        FileKinds.RequirePage(Given(path));
         Array.ForEach([path, WorkbookOf(path)], Files.RequireWritable);
         var page = Compose();
         Workbook.Save(WorkbookOf(path), page.Tables);
