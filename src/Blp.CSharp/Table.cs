@@ -1,4 +1,5 @@
 using System.Collections;
+using System.Diagnostics.CodeAnalysis;
 using System.Text.Json.Serialization;
 using Blp.Core;
 using Blp.IO;
@@ -94,7 +95,7 @@ public sealed class Table
     }
 
     /// <summary>Makes a table with a row for each record and a column for each public property.</summary>
-    public static Table FromRecords<T>(IEnumerable<T> records)
+    public static Table FromRecords<[DynamicallyAccessedMembers(DynamicallyAccessedMemberTypes.PublicProperties)] T>(IEnumerable<T> records)
     {
         var rows = Given(records).ToList();
         var properties = typeof(T).GetProperties().Where(p => p.GetMethod is { IsPublic: true, IsStatic: false } && p.GetIndexParameters().Length == 0);

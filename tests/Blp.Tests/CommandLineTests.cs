@@ -65,7 +65,7 @@ public sealed class CommandLineTests : InFolder
     private void Interrupt(string checkpointEvery, string news)
     {
         var earlier = Write("results.json", "earlier");
-        var process = Start(["estimate", SavedWorld(), "--set", "rule=monte-carlo", "--set", checkpointEvery == "0" ? "size=20000" : "size=400000", "--set", "steps=100", "--threads", "1", "--out", earlier, "--checkpoint-every", checkpointEvery]);
+        var process = Start(["estimate", SavedWorld(), "--set", "rule=monte-carlo", "--set", checkpointEvery == "0" ? "size=20000" : "size=100000", "--set", "steps=100", "--threads", "1", "--out", earlier, "--checkpoint-every", checkpointEvery]);
 
         // The first checkpoint or progress line shows that the handlers are in place. A test runner may pass SIGINT on as ignored.
         if (checkpointEvery == "0")

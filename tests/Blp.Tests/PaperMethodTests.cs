@@ -7,7 +7,7 @@ public sealed class PaperMethodTests : InFolder
     [InlineData(true)]
     public void CharacteristicsModelsRecoverTheirTruthAndSimulateAMerger(bool pure)
     {
-        var world = (pure ? Simulation.PureCharacteristics() : Simulation.Vertical()).Generate();
+        var world = (pure ? Simulation.PureCharacteristics() : Simulation.Vertical()).WithMarkets(25).Generate();
         var fit = world.Model.Estimate(world.Products);
         Assert.All(fit.Parameters, p => Assert.InRange(p.Estimate - world.Truth[p.Name], -4 * p.StandardError!.Value, 4 * p.StandardError.Value));
         Assert.True(fit.InMarkets(world.Products.Text("market_ids")[..1]!).SimulateMerger("1", "2").MeanPriceChangePercent >= 0);

@@ -18,7 +18,7 @@ internal static class Support
     /// <summary>The command that starts the tool: the one just built, or the program that BLP_TOOL names.</summary>
     public static string[] Tool { get; } = Environment.GetEnvironmentVariable("BLP_TOOL") is { Length: > 0 } given ? [given] : Built;
 
-    /// <summary>The tool that heeds the runtime's switches for vector instructions, as native code does not.</summary>
+    /// <summary>The tool that heeds the runtime's switches for vector instructions and memory, as native code does not.</summary>
     public static string[] Jitted => Built;
 
     /// <summary>The demo's data, which many tests start from.</summary>
@@ -26,7 +26,7 @@ internal static class Support
 
     public static Process Start(IEnumerable<string> args, params (string Name, string Value)[] environment)
     {
-        var tool = environment.Any(pair => pair.Name.StartsWith("DOTNET_Enable", StringComparison.Ordinal)) ? Jitted : Tool;
+        var tool = environment.Any(pair => pair.Name.StartsWith("DOTNET_", StringComparison.Ordinal)) ? Jitted : Tool;
         var start = new ProcessStartInfo(tool[0], [.. tool[1..], .. args]) { RedirectStandardOutput = true, RedirectStandardError = true };
         Array.ForEach(environment, pair => start.Environment[pair.Name] = pair.Value);
         return Process.Start(start)!;

@@ -42,7 +42,7 @@ module internal Extremes =
             None
         else
             let worse (sofar: int list) (i: int) =
-                if sofar.Length = 3 && not (abs values[i] > abs values[sofar[2]]) then
+                if sofar.Length = 3 && abs values[i] <= abs values[sofar[2]] then
                     sofar
                 else
                     sofar @ [ i ] |> List.sortBy (fun k -> -abs values[k]) |> List.truncate 3

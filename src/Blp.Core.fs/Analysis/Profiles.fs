@@ -75,7 +75,7 @@ let internal within
             economy
             answer
             terrain.Parameters
-            (terrain.Values(Array.take count at, Array.skip count at))
+            (terrain.Values(Array.splitAt count at))
         |> Option.map Array.concat
 
     let (ends, extrapolated), rows =
