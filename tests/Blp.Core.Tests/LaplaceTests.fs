@@ -157,7 +157,6 @@ let ``the adjoint gives the gradient that the moments' Jacobian gives, along a p
     forAll (Any.panelOf (16, 40) (1, 13) |> FsCheck.FSharp.Arb.filter enough) (fun case ->
         let problem = Cases.model { case with Nests = None } ||> problemOf
         let system, resident = systemOf problem, ResidentMarkets(serial, problem)
-        Assert.True(ResidentMarkets.Suits(problem, system.Blocks))
         let start, linear = pointAt 0.0 system, system.Parameters.Linear
         let pull = (stream 1).Normals start.Level.Length
 
@@ -173,3 +172,32 @@ let ``the adjoint gives the gradient that the moments' Jacobian gives, along a p
 
             close 1e-10 point.Level level.Value
             close 1e-8 (Mat.applyTransposed point.Jacobian pull).[linear..] (resident.Gradient pull))
+
+[<Fact>]
+let ``chains on resident markets sample the density that the general method does`` () =
+    let world =
+        simulate (Simulation.withMarkets 24 (small 5) |> Simulation.withSurvey 100 0.5 false)
+
+    let spec =
+        { world.Model with Surveys = [] } |> Spec.withSigma [ 1.5 ] |> Spec.withPi [ [ 0.5 ] ]
+
+    let problem = problemOf spec world.Data
+    let system = systemOf problem
+    Assert.True(ResidentMarkets.Suits(problem, system.Blocks))
+    let criterion = Criterion.twoStage system
+
+    let posterior =
+        QuasiPosterior(criterion, [], (criterion.Judge(pointAt 0.0 system)).Residuals)
+
+    let mutable onward = (posterior.Density serial).Evaluate
+
+    // Short steps, and a leap that the batches may hand to the general method.
+    for factor in [ 1.0; 1.05; 0.9; 12.0; 1.0 ] do
+        let position = Vectors.scaled factor problem.Tastes.Start
+
+        let walked, fresh =
+            (onward position).Value, ((posterior.Density serial).Evaluate position).Value
+
+        close 1e-8 (Array.append [| fresh.Log |] fresh.Slope) (Array.append [| walked.Log |] walked.Slope)
+        close 1e-8 fresh.Found walked.Found
+        onward <- walked.Onward

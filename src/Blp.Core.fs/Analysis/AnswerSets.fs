@@ -60,7 +60,9 @@ let private relevant (explorer: Explorer) (ask: Ask) (at: float[], here: float[]
 
     let unmoved =
         ask others
-        |> Option.exists (Array.forall2 (fun a b -> abs (b - a) <= 1e-9 * abs a + 1e-12 || System.Double.IsNaN(b - a)) here)
+        |> Option.exists (
+            Array.forall2 (fun a b -> abs (b - a) <= 1e-9 * abs a + 1e-12 || System.Double.IsNaN(b - a)) here
+        )
 
     Array.init at.Length id |> Array.filter (fun i -> matters i || not unmoved)
 

@@ -70,12 +70,7 @@ let internal within
     let terrain, count = explorer.Terrain, explorer.Centre.X.Length
 
     let ask (at: float[]) =
-        Redraw.figures
-            question
-            economy
-            answer
-            terrain.Parameters
-            (terrain.Values(Array.splitAt count at))
+        Redraw.figures question economy answer terrain.Parameters (terrain.Values(Array.splitAt count at))
         |> Option.map Array.concat
 
     let (ends, extrapolated), rows =

@@ -10,8 +10,9 @@ open System.Runtime.Intrinsics
 /// code is slower and replacing it would take a core from the fit.
 [<Sealed>]
 type internal BatchedLogit(tastes: Tastes) =
-    let batch, wide = Batch(), Vector512.IsHardwareAccelerated
-    let width = if wide then 8 else Vector<float>.Count
+    // Each kernel tests the width itself, so that only one version is compiled. Two would be too large to inline into.
+    let batch = Batch()
+    let width = if Vector512.IsHardwareAccelerated then 8 else Vector<float>.Count
     let loaded = Array.zeroCreate<Agents> width
     let mutable theta: float[] = [||]
 
@@ -23,49 +24,49 @@ type internal BatchedLogit(tastes: Tastes) =
     let taken, least = Panel(), Array.zeroCreate<float> width
 
     let anchor () =
-        if wide then
+        if Vector512.IsHardwareAccelerated then
             BatchKernels.anchor<Wide, Vector512<float>> batch
         else
             BatchKernels.anchor<Native, Vector<float>> batch
 
     let evaluate () =
-        if wide then
+        if Vector512.IsHardwareAccelerated then
             BatchKernels.evaluate<Wide, Vector512<float>> batch
         else
             BatchKernels.evaluate<Native, Vector<float>> batch
 
     let gram () =
-        if wide then
+        if Vector512.IsHardwareAccelerated then
             BatchKernels.gram<Wide, Vector512<float>> batch
         else
             BatchKernels.gram<Native, Vector<float>> batch
 
     let decompose () =
-        if wide then
+        if Vector512.IsHardwareAccelerated then
             BatchKernels.factor<Wide, Vector512<float>> batch (1.0 / (1.0 - rho))
         else
             BatchKernels.factor<Native, Vector<float>> batch (1.0 / (1.0 - rho))
 
     let anchorNests () =
-        if wide then
+        if Vector512.IsHardwareAccelerated then
             NestedBatchKernels.anchor<Wide, Vector512<float>> batch (1.0 / (1.0 - rho))
         else
             NestedBatchKernels.anchor<Native, Vector<float>> batch (1.0 / (1.0 - rho))
 
     let evaluateNests () =
-        if wide then
+        if Vector512.IsHardwareAccelerated then
             NestedBatchKernels.evaluate<Wide, Vector512<float>> batch rho
         else
             NestedBatchKernels.evaluate<Native, Vector<float>> batch rho
 
     let crowd () =
-        if wide then
+        if Vector512.IsHardwareAccelerated then
             NestedBatchKernels.crowd<Wide, Vector512<float>> batch rho
         else
             NestedBatchKernels.crowd<Native, Vector<float>> batch rho
 
     let differentiateNests () =
-        if wide then
+        if Vector512.IsHardwareAccelerated then
             NestedBatchKernels.differentiate<Wide, Vector512<float>> batch tastes.Loadings rho
         else
             NestedBatchKernels.differentiate<Native, Vector<float>> batch tastes.Loadings rho
@@ -79,25 +80,25 @@ type internal BatchedLogit(tastes: Tastes) =
         decompose ()
 
     let solve (row: int) =
-        if wide then
+        if Vector512.IsHardwareAccelerated then
             BatchKernels.solve<Wide, Vector512<float>> batch row
         else
             BatchKernels.solve<Native, Vector<float>> batch row
 
     let solvePair (row: int) =
-        if wide then
+        if Vector512.IsHardwareAccelerated then
             BatchKernels.solvePair<Wide, Vector512<float>> batch row
         else
             BatchKernels.solvePair<Native, Vector<float>> batch row
 
     let advance () =
-        if wide then
+        if Vector512.IsHardwareAccelerated then
             BatchKernels.advance<Wide, Vector512<float>> batch (1.0 / (1.0 - rho))
         else
             BatchKernels.advance<Native, Vector<float>> batch (1.0 / (1.0 - rho))
 
     let differentiate () =
-        if wide then
+        if Vector512.IsHardwareAccelerated then
             BatchKernels.differentiate<Wide, Vector512<float>> batch tastes.Loadings
         else
             BatchKernels.differentiate<Native, Vector<float>> batch tastes.Loadings

@@ -49,9 +49,11 @@ type internal ResidentMarkets(runtime: Runtime, problem: Problem) =
         Some(Vectors.scaled (1.0 / rows) (Mat.row 0 (loop.Sum(1, moments, add))))
         |> Option.filter Vectors.allFinite
 
-    /// Whether the moments are demand's alone, in markets that can be batched and are few enough to keep.
+    /// Whether the moments are demand's alone, in markets that can be batched and are few enough to keep. With only one
+    /// parameter for each random term, the Jacobian costs no more.
     static member Suits(problem: Problem, blocks: Block list) : bool =
         BatchedLogit.Suits problem
+        && problem.Tastes.Count > problem.Tastes.Terms
         && not problem.Tastes.Nested
         && problem.Peers.IsAlone
         && problem.Supply.IsNone
