@@ -46,8 +46,9 @@ let statistic
             Array.map2 (fun a b -> Vectors.plusScaled a -1.0 b) second.Influence first.Influence
             |> CountData.covariance problem errors
 
+        // The nest's coefficient is left out. Its regressor differs between the two, and its t adds false alarms but no power.
         Vectors.maxAbs (
-            Vectors.init start.Length (fun k ->
+            Vectors.init data.Design.Regressors.Length (fun k ->
                 (second.Coefficients[k] - first.Coefficients[k]) / sqrt (gaps.At(k, k)))
         ))
     |> Result.defaultValue nan
