@@ -1,5 +1,8 @@
 using System.CommandLine;
+using Blp;
 using Blp.Cli;
+
+HugePages.Request();
 
 // As MPI starts, its transport layer patches the C library's memory functions, so no other thread should be compiling then.
 if (args is ["estimate", ..] && !args.Contains("--mpi"))
