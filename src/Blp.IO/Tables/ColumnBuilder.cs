@@ -1,5 +1,4 @@
 using System.Globalization;
-using System.Runtime.InteropServices;
 using Blp.Core;
 
 namespace Blp.IO;
@@ -61,16 +60,6 @@ internal sealed class ColumnBuilder(string name, int capacity, bool typed = fals
             (0, _, _) => Mark.Comma,
             _ => Mark.None,
         };
-    }
-
-    /// <summary>Has the system supply some rows' memory, which is slow, so that another thread can do it ahead of the reading.</summary>
-    public void Touch(int first, int rows)
-    {
-        var cells = MemoryMarshal.Cast<double, long>(numbers.AsSpan());
-        for (var row = first; row < Math.Min(cells.Length, (long)first + rows); row += 512)
-        {
-            Interlocked.Add(ref cells[row], 0);
-        }
     }
 
     /// <summary>Adds a cell that the file holds as a number, or NaN for a missing one.</summary>

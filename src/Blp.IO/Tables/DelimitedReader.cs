@@ -83,7 +83,36 @@ internal sealed class DelimitedReader(string path, TextSource source, Mark decim
         }
     }
 
+    // Turning text into numbers takes most of the time, so in a long file a second thread takes every other column.
     private void ReadRecords(Layout layout)
+    {
+        ColumnBuilder?[] own = [];
+        Task? helper = null;
+        try
+        {
+            Scan(layout, header =>
+            {
+                ReadHeader(header, layout);
+                own = columns;
+                if (facts.Lines > 20_000 && portion.Ranks == 1 && Environment.ProcessorCount > 1 && columns.OfType<ColumnBuilder>().Count() > 3)
+                {
+                    var turn = 0;
+                    own = Array.ConvertAll(columns, column => column is not null && turn++ % 2 == 0 ? column : null);
+                    ColumnBuilder?[] others = [.. columns.Select((column, k) => own[k] is null ? column : null)];
+                    helper = Task.Run(() => Scan(layout, _ => { }, row => ReadRow(row, others, null)));
+                }
+            }, row => ReadRow(row, own, lines));
+        }
+        catch when (helper is not null)
+        {
+            Task.WaitAny(helper);
+            throw;
+        }
+
+        helper?.GetAwaiter().GetResult();
+    }
+
+    private void Scan(Layout layout, Action<SepReader.Row> onHeader, Action<SepReader.Row> onRow)
     {
         using var text = source.Decode(facts.IsUtf8);
         using var reader = new SepReaderOptions(new Sep(layout.Separator))
@@ -92,21 +121,14 @@ internal sealed class DelimitedReader(string path, TextSource source, Mark decim
             DisableColCountCheck = true,
             DisableQuotesParsing = !Quoting,
         }.From(text);
+        var next = onHeader;
         for (var record = 0; reader.MoveNext(); record++)
         {
             var row = reader.Current;
-            if (record < layout.Header || IsBlank(row.Span, layout.Separator))
+            if (record >= layout.Header && !IsBlank(row.Span, layout.Separator))
             {
-                continue;
-            }
-
-            if (titles is null)
-            {
-                ReadHeader(row, layout);
-            }
-            else
-            {
-                ReadRow(row, columns);
+                next(row);
+                next = onRow;
             }
         }
     }
@@ -142,24 +164,13 @@ internal sealed class DelimitedReader(string path, TextSource source, Mark decim
         var capacity = (int)Math.Clamp(portion.Ranks == 1 ? rows : rows + (rows / 20), 0, facts.Bytes / row.ColCount);
         columns = [.. titles.Select((title, k) => wanted[k] ? new ColumnBuilder(title, capacity) { Forgets = Forgets && layout.Separator != ';' } : null)];
         lines.Capacity = capacity;
-        if (capacity > 20_000 && portion.Ranks == 1 && Environment.ProcessorCount > 1)
-        {
-            var builders = columns;
-            _ = Task.Run(() =>
-            {
-                for (var first = 0L; first < capacity; first += 4096)
-                {
-                    Array.ForEach(builders, column => column?.Touch((int)first, 4096));
-                }
-            });
-        }
 
         // A file that lacks a market column is left whole, for the model to refuse.
         markets = portion.Ranks == 1 ? [] : Array.ConvertAll(portion.Markets, market => Array.FindIndex(titles, title => title.Equals(market, StringComparison.OrdinalIgnoreCase)));
         markets = markets.Contains(-1) ? [] : markets;
     }
 
-    private void ReadRow(SepReader.Row row, ColumnBuilder?[] into)
+    private void ReadRow(SepReader.Row row, ColumnBuilder?[] into, List<int>? places)
     {
         var (cells, line) = (row.ColCount, row.LineNumberFrom);
         while (cells > into.Length && row[cells - 1].Span.IsWhiteSpace())
@@ -189,7 +200,7 @@ internal sealed class DelimitedReader(string path, TextSource source, Mark decim
             into[k]?.Add(CsvGuard.Remove(Unquote(row[k].Span, line, out var quoted)), quoted);
         }
 
-        lines.Add(line);
+        places?.Add(line);
     }
 
     private ReadOnlySpan<char> Unquote(ReadOnlySpan<char> cell, int line, out bool quoted)
