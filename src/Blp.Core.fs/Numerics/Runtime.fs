@@ -116,6 +116,36 @@ module internal Workers =
             Runtime.count runtime stage (Interlocked.Increment &finished.contents) items
             result)
 
+    /// The first `count` values of each of several sequences. Where there are a few more of them than threads, they advance a
+    /// little at a time, so that no thread is left to finish the slowest alone.
+    let takeInTurns (runtime: Runtime) (items: int) (count: int) (sequence: int -> 'T seq) : 'T[][] =
+        let slice =
+            if runtime.Threads > 1 && items > runtime.Threads && items <= 4 * runtime.Threads then
+                8
+            else
+                count
+
+        let taken = Array.init items (fun _ -> ResizeArray<'T>())
+
+        let sources =
+            Array.init items (fun item -> Some(lazy (sequence item).GetEnumerator()))
+
+        run runtime (items * ((count + slice - 1) / slice)) (fun _ turn ->
+            let own, item = taken[turn % items], turn % items
+
+            lock own (fun () ->
+                for _ in 1 .. min slice (count - own.Count) do
+                    let source = sources[item].Value.Value
+
+                    if source.MoveNext() then
+                        own.Add source.Current
+
+                // A finished sequence's workspace can go.
+                if own.Count = count then
+                    sources[item] <- None))
+
+        taken |> Array.map _.ToArray()
+
 /// "Map over markets, then add". Markets fall into blocks that depend only on their number, and the blocks are added
 /// in order, so a sum is the same to the last bit on any number of threads. Each thread keeps one workspace.
 [<Sealed>]

@@ -117,34 +117,29 @@ module internal Chains =
           Step = step
           Draws = [||] }
 
+    /// The chain's next draws, each made when it is asked for.
     let private extend
         (runtime: Runtime)
         (options: SamplerOptions)
         (stream: RandomStream)
         (density: Density)
-        (count: int)
         (chain: Chain)
-        : Chain =
+        : (float[] * float[]) seq =
         let system, advance =
             hamiltonian density (Mat.ofRows chain.Position.Length chain.Scale),
             transition options stream runtime.Cancellation
 
-        let first, onward = Hamiltonian.at system chain.Position
-        let mutable state = first
-        let mutable latest = onward
-        let draws = Array.zeroCreate<float[]> count
+        Seq.unfold
+            (fun (state: Phase, latest: Hamiltonian) ->
+                let draw = advance latest chain.Step state
 
-        for i in 0 .. count - 1 do
-            let draw = advance latest chain.Step state
-            latest <- draw.Onward
-            state <- draw.State
+                let row =
+                    Array.append
+                        (density.Report stream draw.State.Notes)
+                        [| draw.State.LogDensity; float draw.Steps; (if draw.Divergent then 1.0 else 0.0) |]
 
-            draws[i] <-
-                Array.append
-                    (density.Report stream state.Notes)
-                    [| state.LogDensity; float draw.Steps; (if draw.Divergent then 1.0 else 0.0) |]
-
-        { chain with Position = state.Position; Draws = Array.append chain.Draws draws }
+                Some((draw.State.Position, row), (draw.State, draw.Onward)))
+            (Hamiltonian.at system chain.Position)
 
     /// One reported quantity, chain by chain. −3, −2 and −1 are the log density, the steps and the divergences.
     let quantity (chains: Chain[]) (k: int) : float[][] =
@@ -156,11 +151,11 @@ module internal Chains =
     let private Target = 1000.0
 
     /// Whether the chains have mixed, and their least bulk ESS.
-    let private mixing (chains: Chain[]) : bool * float =
+    let private mixing (runtime: Runtime) (chains: Chain[]) : bool * float =
         let all =
             Array.init (chains[0].Draws[0].Length - 3) (quantity chains)
             |> Array.filter (fun values -> Array.concat values |> Array.exists ((<>) (values[0][0])))
-            |> Array.map Mixing.ofChains
+            |> fun varying -> Workers.map runtime varying.Length (Array.get varying >> Mixing.ofChains)
 
         all |> Array.forall (fun own -> own.RHat <= 1.01 && own.BulkSize >= Target && own.TailSize >= 400.0),
         all |> Array.fold (fun least own -> min least own.BulkSize) infinity
@@ -217,19 +212,25 @@ module internal Chains =
 
         let mutable drawn = chains[0].Draws.Length
 
-        let mutable mixed = drawn >= 100 && fst (mixing chains)
+        let mutable mixed = drawn >= 100 && fst (mixing runtime chains)
 
         while drawn < most && not (options.Draws.IsNone && mixed) do
             let current, sofar, count = chains, drawn, min (most - drawn) (max 50 (drawn / 10))
 
             chains <-
-                Workers.map runtime options.Chains (fun c ->
-                    extend runtime options (streamOf c sofar) (density ()) count current[c])
+                Workers.takeInTurns runtime options.Chains count (fun c ->
+                    extend runtime options (streamOf c sofar) (density ()) current[c])
+                |> Array.map2
+                    (fun (chain: Chain) draws ->
+                        { chain with
+                            Position = fst (Array.last draws)
+                            Draws = Array.append chain.Draws (Array.map snd draws) })
+                    current
                 |> noted
 
             drawn <- drawn + count
 
-            let enough, size = mixing chains
+            let enough, size = mixing runtime chains
             mixed <- enough && drawn >= 100
 
             // The ESS grows in step with the draws, which tells how many more are needed.
