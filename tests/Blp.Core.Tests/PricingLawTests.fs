@@ -313,7 +313,8 @@ let ``the one-pass pricing conditions are the general ones`` () =
             let margins = Panel.ofVector (Vectors.scaled 0.3 prices)
             Assert.True(view.IsQuick(market, owners))
             let quick = view.Quick(obj (), market, owners)
-            let conditions = quick.Conditions(prices, margins, Array.create market.Count 0.9)
+            quick.Evaluate(prices, margins, Array.create market.Count 0.9)
+            let conditions = Array.init market.Count quick.Condition
             view.Reprice(market, prices)
             view.System.MarginEffects(owners, margins, effects)
             close 1e-12 (Vectors.plusScaled (effects.RowArray 0) 0.9 (view.System.Shares.RowArray 0)) conditions

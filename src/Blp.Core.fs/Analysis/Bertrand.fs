@@ -27,25 +27,28 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
 
     let isQuick = curves.Rise.IsNone && view.IsQuick(market, owners)
 
-    let quick () = view.Quick(margins, market, owners)
+    let setMargins (prices: float[]) (atOutput: float[]) =
+        let net = curves.Net prices
+        margins.Shape(1, market.Count)
+        let own = margins.Row 0
+
+        for j in 0 .. own.Length - 1 do
+            own[j] <- net[j] - atOutput[j]
+
+    let quickAt (prices: float[]) : LinearPricing =
+        let quick = view.Quick(margins, market, owners)
+        setMargins prices costs
+        quick.Evaluate(prices, margins, kept)
+        quick
 
     /// s_j + Σ_k O_jk (p_k − c_k) ∂s_k/∂p_j, for every product.
     let conditions (prices: float[]) : float[] =
-        if not isQuick then
-            view.Reprice(market, prices)
-
-        let atOutput =
-            if curves.Rise.IsNone then costs else curves.At(system.Shares.RowArray 0)
-
-        let net = curves.Net prices
-        margins.Shape(1, market.Count)
-
-        for j in 0 .. market.Count - 1 do
-            margins[j] <- net[j] - atOutput[j]
-
         if isQuick then
-            quick().Conditions(prices, margins, kept)
+            let quick = quickAt prices
+            Vectors.init market.Count (fun j -> quick.Condition j)
         else
+            view.Reprice(market, prices)
+            setMargins prices (if curves.Rise.IsNone then costs else curves.At(system.Shares.RowArray 0))
             system.MarginEffects(owners, margins, effects)
             let shares = system.Shares
             Vectors.init market.Count (fun j -> kept[j] * shares[j] + effects[j])
@@ -55,19 +58,27 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
 
     /// The step of Morrow and Skerlos's (2011) fixed point p ← c + ζ(p), and its largest relative size.
     let zetaStep (prices: float[]) : float[] * float =
-        let gaps, step = conditions prices, Array.zeroCreate<float> market.Count
-        let known = if isQuick then ValueSome(quick ()) else ValueNone
+        let step = Array.zeroCreate<float> market.Count
+
+        if isQuick then
+            let quick = quickAt prices
+
+            for j in free do
+                step[j] <- -quick.Condition j / (kept[j] * quick.PriceScale j)
+        else
+            let gaps = conditions prices
+
+            for j in free do
+                step[j] <- -gaps[j] / (kept[j] * system.PriceScale j)
+
         let mutable largest = 0.0
         let mutable usable = true
 
         for j in free do
-            step[j] <- -gaps[j] / (kept[j] * (if isQuick then known.Value.PriceScale j else system.PriceScale j))
             let error = abs step[j] / (abs prices[j] + abs (prices[j] - costs[j]))
             // Prices that run away end where the conditions underflow, which would pass for a solution.
             usable <- usable && error >= 0.0 && abs prices[j] <= ceiling
-
-            if error > largest then
-                largest <- error
+            largest <- Double.MaxNative(largest, error)
 
         step, (if usable then largest else infinity)
 

@@ -14,6 +14,7 @@ type internal MarketView(demand: Calibration, terms: PriceTerms) =
 
     let quick = lazy LinearPricing()
     let mutable quickFor: obj | null = null
+    let mutable repriced = true
 
     let show (market: Market) =
         system.Load(market, demand.Theta)
@@ -56,6 +57,7 @@ type internal MarketView(demand: Calibration, terms: PriceTerms) =
                 Systems.inversionFailed market "at these parameters"
 
         delta.CopyFrom observed
+        repriced <- false
 
         if market.Count > 0 then
             show market
@@ -63,6 +65,7 @@ type internal MarketView(demand: Calibration, terms: PriceTerms) =
     /// The market last observed, at other prices.
     member _.Reprice(market: Market, prices: float[]) : unit =
         delta.CopyFrom observed
+        repriced <- true
         show (terms.Reprice(market, demand.Beta, prices, delta))
 
     /// Whether `Quick` can price this market.
@@ -76,7 +79,9 @@ type internal MarketView(demand: Calibration, terms: PriceTerms) =
     /// The quick conditions of the market last observed. They are loaded anew for each `game`.
     member this.Quick(game: obj, market: Market, owners: Owners) : LinearPricing =
         if not (obj.ReferenceEquals(quickFor, game)) then
-            this.Reprice(market, market.Prices)
+            if repriced then
+                this.Reprice(market, market.Prices)
+
             quick.Value.Load(system :?> LogitFamily, observed, owners)
             quickFor <- game
 
@@ -86,6 +91,7 @@ type internal MarketView(demand: Calibration, terms: PriceTerms) =
     member _.ElasticitiesTo(market: Market, column: PriceTerms, values: float[]) : float[] =
         column.Slopes({ market with Prices = values }, demand.Beta, linearSlopes, randomSlopes)
         ofShares.SetPriceSlopes(linearSlopes, randomSlopes)
+        repriced <- true
 
         Vectors.init (market.Count * market.Count) (fun at ->
             let share, moved = at / market.Count, at % market.Count

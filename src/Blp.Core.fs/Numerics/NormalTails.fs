@@ -32,6 +32,7 @@ type internal NormalTails() =
                  / float terms))
 
     /// φ and Φ at each entry of a row, less `shift`. Φ keeps its relative precision down to about 1e-130.
+    [<Kernel>]
     static member Evaluate(points: Panel, shift: float, density: Panel, cdf: Panel) : unit =
         let coefficients = series.Value
         density.Reserve(1, points.Columns)

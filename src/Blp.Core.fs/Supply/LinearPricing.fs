@@ -1,7 +1,6 @@
 namespace Blp.Core
 
 open System.Numerics
-open System.Runtime.CompilerServices
 open System.Runtime.Intrinsics
 
 /// What `LinearPricing` works on. Panels have a column for each agent.
@@ -132,9 +131,9 @@ type internal LinearPricing() =
         for j in 0 .. count - 1 do
             Elementwise.addRow meanUtilities[j] work.Agents 2 work.Utilities j
 
-    /// kept_j s_j + Σ_k O_jk margin_k ∂s_k/∂p_j, for every product.
-    [<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
-    member _.Conditions(prices: float[], margins: Panel, kept: float[]) : float[] =
+    /// Finds every product's `Condition` and `PriceScale`.
+    [<Kernel>]
+    member _.Evaluate(prices: float[], margins: Panel, kept: float[]) : unit =
         for j in 0 .. moves.Length - 1 do
             moves[j] <- prices[j] - observed[j]
 
@@ -143,7 +142,8 @@ type internal LinearPricing() =
         else
             PricingKernel.conditions<Native, Vector<float>> work moves margins kept
 
-        Vectors.init moves.Length (fun j -> work.Sums[2 * j])
+    /// kept_j s_j + Σ_k O_jk margin_k ∂s_k/∂p_j, at the last prices.
+    member _.Condition(product: int) : float = work.Sums[2 * product]
 
     /// As `DemandSystem.PriceScale`, at the last prices.
     member _.PriceScale(product: int) : float = work.Sums[2 * product + 1]

@@ -2,7 +2,6 @@
 module internal Blp.Core.AdjointKernels
 
 open System.Numerics
-open System.Runtime.CompilerServices
 open System.Runtime.Intrinsics
 
 let inline private sumAgents<'L, 'V when Lanes<'L, 'V>>
@@ -39,7 +38,7 @@ let inline private sumAgents<'L, 'V when Lanes<'L, 'V>>
         'L.Put(d, &sums, 3n * width)
 
 /// Row k of `into` is Σ_j c_j p_jr for each agent, with c in row i of `from`.
-[<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
+[<Kernel>]
 let overProducts (batch: Batch) (from: Panel) (i: int) (into: Panel) (k: int) : unit =
     if Vector512.IsHardwareAccelerated then
         BatchKernels.sumProducts<Wide, Vector512<float>> batch from i into k
@@ -47,7 +46,7 @@ let overProducts (batch: Batch) (from: Panel) (i: int) (into: Panel) (k: int) : 
         BatchKernels.sumProducts<Native, Vector<float>> batch from i into k
 
 /// Row k of `into` is Σ_r c_r p_jr for each product, with c in row i of `from`.
-[<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
+[<Kernel>]
 let overAgents (batch: Batch) (from: Panel) (i: int) (into: Panel) (k: int) : unit =
     if Vector512.IsHardwareAccelerated then
         sumAgents<Wide, Vector512<float>> batch from i into k

@@ -262,43 +262,67 @@ module internal BatchKernels =
         let inline get (j: int) (k: int) : 'V =
             'L.Load(matrix.Data, matrix.Start j + k * width)
 
-        let inline set (j: int) (k: int) (value: 'V) =
-            'L.Store(value, matrix.Data, matrix.Start j + k * width)
-
         let mutable worst = 'L.Splat -infinity
+        let stride, step = nativeint matrix.Stride, nativeint width
 
+        // Above the diagonal the finished rows hold −U, and below it (DU)'. Two rows by four columns stay in registers.
         for j in 0 .. batch.Count - 1 do
             let row = &matrix.Data[matrix.Start j]
-            let stride, step = nativeint matrix.Stride, nativeint width
 
-            // Above the diagonal the finished rows hold −U, and below it (DU)'. Four sums at a time stay in registers.
-            for quad in j / 4 .. (batch.Count - 1) / 4 do
-                let k = 4 * quad
-                let above = &matrix.Data[matrix.Origin + k * width]
-                let mutable s0 = get j k
-                let mutable s1 = get j (k + 1)
-                let mutable s2 = get j (k + 2)
-                let mutable s3 = get j (k + 3)
-                let mutable at = 0n
+            if j % 2 = 0 then
+                let next = &Unsafe.Add(&row, stride)
 
-                for i in 0 .. j - 1 do
-                    let left = 'L.At(&row, nativeint i * step)
-                    s0 <- 'L.Fma(left, 'L.At(&above, at), s0)
-                    s1 <- 'L.Fma(left, 'L.At(&above, at + step), s1)
-                    s2 <- 'L.Fma(left, 'L.At(&above, at + 2n * step), s2)
-                    s3 <- 'L.Fma(left, 'L.At(&above, at + 3n * step), s3)
-                    at <- at + stride
+                for quad in j / 4 .. (batch.Count - 1) / 4 do
+                    let k = nativeint (4 * quad * width)
+                    let above = &Unsafe.Add(&matrix.Data[matrix.Origin], k)
+                    let mutable s0 = 'L.At(&row, k)
+                    let mutable s1 = 'L.At(&row, k + step)
+                    let mutable s2 = 'L.At(&row, k + 2n * step)
+                    let mutable s3 = 'L.At(&row, k + 3n * step)
+                    let mutable t0 = 'L.At(&next, k)
+                    let mutable t1 = 'L.At(&next, k + step)
+                    let mutable t2 = 'L.At(&next, k + 2n * step)
+                    let mutable t3 = 'L.At(&next, k + 3n * step)
+                    let mutable at = 0n
+                    let mutable i = 0n
 
-                if k >= j then
-                    set j k s0
+                    while i < nativeint j * step do
+                        let left = 'L.At(&row, i)
+                        let lower = 'L.At(&next, i)
+                        let a = 'L.At(&above, at)
+                        s0 <- 'L.Fma(left, a, s0)
+                        t0 <- 'L.Fma(lower, a, t0)
+                        let b = 'L.At(&above, at + step)
+                        s1 <- 'L.Fma(left, b, s1)
+                        t1 <- 'L.Fma(lower, b, t1)
+                        let c = 'L.At(&above, at + 2n * step)
+                        s2 <- 'L.Fma(left, c, s2)
+                        t2 <- 'L.Fma(lower, c, t2)
+                        let d = 'L.At(&above, at + 3n * step)
+                        s3 <- 'L.Fma(left, d, s3)
+                        t3 <- 'L.Fma(lower, d, t3)
+                        at <- at + stride
+                        i <- i + step
 
-                if k + 1 >= j then
-                    set j (k + 1) s1
+                    if 4 * quad >= j then
+                        'L.Put(s0, &row, k)
+                        'L.Put(s1, &row, k + step)
+                        'L.Put(t1, &next, k + step)
+                        'L.Put(t0, &next, k)
 
-                if k + 2 >= j then
-                    set j (k + 2) s2
+                    'L.Put(s2, &row, k + 2n * step)
+                    'L.Put(s3, &row, k + 3n * step)
+                    'L.Put(t2, &next, k + 2n * step)
+                    'L.Put(t3, &next, k + 3n * step)
+            else
+                // Only the row just finished is still to be taken off.
+                let above = &Unsafe.Subtract(&row, stride)
+                let left = get j (j - 1)
+                let mutable k = nativeint j * step
 
-                set j (k + 3) s3
+                while k < nativeint batch.Count * step do
+                    'L.Put('L.Fma(left, 'L.At(&above, k), 'L.At(&row, k)), &row, k)
+                    k <- k + step
 
             let absent: 'V = 'L.Splat 1.0 - 'L.Load(products.Data, products.Start 1 + j * width)
 

@@ -6,8 +6,7 @@ open System.Runtime.Intrinsics
 
 /// The fast path for many small markets of random-coefficients logit: Newton's method of `LogitInversion`, to the same
 /// tolerance, on a vector's width of markets at once. A market that it does not solve in a few
-/// steps is reported as unsolved, for `MixedLogit` to take. Its members are optimised at their first call, as precompiled
-/// code is slower and replacing it would take a core from the fit.
+/// steps is reported as unsolved, for `MixedLogit` to take.
 [<Sealed>]
 type internal BatchedLogit(tastes: Tastes) =
     // Each kernel tests the width itself, so that only one version is compiled. Two would be too large to inline into.
@@ -23,48 +22,56 @@ type internal BatchedLogit(tastes: Tastes) =
     // Each lane's step from its best point, and the squared gaps there.
     let taken, least = Panel(), Array.zeroCreate<float> width
 
+    [<Kernel>]
     let anchor () =
         if Vector512.IsHardwareAccelerated then
             BatchKernels.anchor<Wide, Vector512<float>> batch
         else
             BatchKernels.anchor<Native, Vector<float>> batch
 
+    [<Kernel>]
     let evaluate () =
         if Vector512.IsHardwareAccelerated then
             BatchKernels.evaluate<Wide, Vector512<float>> batch
         else
             BatchKernels.evaluate<Native, Vector<float>> batch
 
+    [<Kernel>]
     let gram () =
         if Vector512.IsHardwareAccelerated then
             BatchKernels.gram<Wide, Vector512<float>> batch
         else
             BatchKernels.gram<Native, Vector<float>> batch
 
+    [<Kernel>]
     let decompose () =
         if Vector512.IsHardwareAccelerated then
             BatchKernels.factor<Wide, Vector512<float>> batch (1.0 / (1.0 - rho))
         else
             BatchKernels.factor<Native, Vector<float>> batch (1.0 / (1.0 - rho))
 
+    [<Kernel>]
     let anchorNests () =
         if Vector512.IsHardwareAccelerated then
             NestedBatchKernels.anchor<Wide, Vector512<float>> batch (1.0 / (1.0 - rho))
         else
             NestedBatchKernels.anchor<Native, Vector<float>> batch (1.0 / (1.0 - rho))
 
+    [<Kernel>]
     let evaluateNests () =
         if Vector512.IsHardwareAccelerated then
             NestedBatchKernels.evaluate<Wide, Vector512<float>> batch rho
         else
             NestedBatchKernels.evaluate<Native, Vector<float>> batch rho
 
+    [<Kernel>]
     let crowd () =
         if Vector512.IsHardwareAccelerated then
             NestedBatchKernels.crowd<Wide, Vector512<float>> batch rho
         else
             NestedBatchKernels.crowd<Native, Vector<float>> batch rho
 
+    [<Kernel>]
     let differentiateNests () =
         if Vector512.IsHardwareAccelerated then
             NestedBatchKernels.differentiate<Wide, Vector512<float>> batch tastes.Loadings rho
@@ -79,24 +86,28 @@ type internal BatchedLogit(tastes: Tastes) =
 
         decompose ()
 
+    [<Kernel>]
     let solve (row: int) =
         if Vector512.IsHardwareAccelerated then
             BatchKernels.solve<Wide, Vector512<float>> batch row
         else
             BatchKernels.solve<Native, Vector<float>> batch row
 
+    [<Kernel>]
     let solvePair (row: int) =
         if Vector512.IsHardwareAccelerated then
             BatchKernels.solvePair<Wide, Vector512<float>> batch row
         else
             BatchKernels.solvePair<Native, Vector<float>> batch row
 
+    [<Kernel>]
     let advance () =
         if Vector512.IsHardwareAccelerated then
             BatchKernels.advance<Wide, Vector512<float>> batch (1.0 / (1.0 - rho))
         else
             BatchKernels.advance<Native, Vector<float>> batch (1.0 / (1.0 - rho))
 
+    [<Kernel>]
     let differentiate () =
         if Vector512.IsHardwareAccelerated then
             BatchKernels.differentiate<Wide, Vector512<float>> batch tastes.Loadings
@@ -177,7 +188,6 @@ type internal BatchedLogit(tastes: Tastes) =
     member _.Width: int = width
 
     /// Takes the markets from `first` on, repeating the last to fill the lanes. δ starts as plain logit's.
-    [<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
     member _.Load(markets: Market[], first: int, count: int, parameters: float[], warm: bool) : unit =
         let mutable changed = not (obj.ReferenceEquals(theta, parameters))
         let mutable products = 0
@@ -245,14 +255,12 @@ type internal BatchedLogit(tastes: Tastes) =
                 |> Array.iteri (fun j within -> rows[2, j * width + lane] <- rows[2, j * width + lane] - rho * within)
 
     /// Starts one lane from a δ of its own.
-    [<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
     member _.Start(lane: int, meanUtilities: Panel) : unit =
         let rows = batch.Products
 
         for j in 0 .. meanUtilities.Columns - 1 do
             rows[2, j * width + lane] <- meanUtilities[j]
 
-    [<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
     member private _.Converge() : unit =
         let evaluate () =
             if tastes.Nested then evaluateNests () else evaluate ()
@@ -286,7 +294,6 @@ type internal BatchedLogit(tastes: Tastes) =
 
         factor ()
 
-    [<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
     member private _.Differentiate() : unit =
         if tastes.Nested then differentiateNests () else differentiate ()
 
@@ -370,7 +377,6 @@ type internal BatchedLogit(tastes: Tastes) =
         loadTastes next moves
 
     /// Gives a lane's δ and ∂δ/∂θ, if it was solved.
-    [<MethodImpl(MethodImplOptions.AggressiveOptimization)>]
     member _.TryTake(lane: int, count: int, meanUtilities: Panel, slopes: Panel) : bool =
         let rows, status = batch.Products, batch.Status
         let solved = usable && status[0, lane] <= 1e-26 && status[2, lane] < 0.0

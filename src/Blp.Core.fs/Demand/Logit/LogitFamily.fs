@@ -296,6 +296,7 @@ type internal LogitFamily(tastes: Tastes) as this =
         else
             base.MeanUtilityDerivatives into
 
+    [<Kernel>]
     override _.SetPriceSlopes(ofMeanUtility, ofCharacteristics) =
         let p = this.AgentShares()
         priceSlopes.Reserve(market.Count, agents.Count)

@@ -37,6 +37,7 @@ type internal MixedLogit(tastes: Tastes) =
         Elementwise.exponentiate outsideExponentials
         anchored <- true
 
+    [<Kernel>]
     override this.Evaluate(delta) =
         let count = this.Market.Count
         let mutable near = anchored

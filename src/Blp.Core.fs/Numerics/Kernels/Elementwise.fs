@@ -120,6 +120,7 @@ let inline private scaleBoth<'L, 'V when Lanes<'L, 'V>> (rows: Panel) (source: P
             r <- r + nativeint 'L.Width
 
 /// Replaces each entry by its exponential. The padding becomes one.
+[<Kernel>]
 let exponentiate (panel: Panel) : unit =
     if Vector512.IsHardwareAccelerated then
         mapAll<Wide, Vector512<float>> panel (fun x -> expOf<Wide, Vector512<float>> x)
@@ -127,6 +128,7 @@ let exponentiate (panel: Panel) : unit =
         mapAll<Native, Vector<float>> panel (fun x -> expOf<Native, Vector<float>> x)
 
 /// Replaces each entry, which must be positive, by its logarithm. The padding stays finite.
+[<Kernel>]
 let logarithm (panel: Panel) : unit =
     if Vector512.IsHardwareAccelerated then
         mapAll<Wide, Vector512<float>> panel (fun x -> logOf<Wide, Vector512<float>> x)
@@ -135,6 +137,7 @@ let logarithm (panel: Panel) : unit =
 
 /// values[j, r] ← exp(shift[j] + values[j, r] − largest[r]), where largest[r] is the greater of zero and
 /// column r's greatest sum. No exponent is positive, so nothing overflows.
+[<Kernel>]
 let centredExponentials (shift: Panel) (values: Panel) (largest: Panel) : unit =
     largest.Reserve(1, values.Columns)
 
@@ -144,6 +147,7 @@ let centredExponentials (shift: Panel) (values: Panel) (largest: Panel) : unit =
         centre<Native, Vector<float>> shift values largest
 
 /// target = diag(rows) source diag(columns).
+[<Kernel>]
 let scale (rows: Panel) (source: Panel) (columns: Panel) (target: Panel) : unit =
     if columns.Columns <> source.Columns then
         invalidArg (nameof columns) "The panels' shapes do not agree."
@@ -196,6 +200,7 @@ let inline private requireAlike (a: Panel) (i: int) (b: Panel) (j: int) =
         Products.mismatch ()
 
 /// The inner product of row i of A and row j of B. The padding of one of them must be zero.
+[<Kernel>]
 let rowDot (a: Panel) (i: int) (b: Panel) (j: int) : float =
     requireAlike a i b j
 
@@ -205,6 +210,7 @@ let rowDot (a: Panel) (i: int) (b: Panel) (j: int) : float =
         dotOf<Native, Vector<float>> a i b j
 
 /// Row j of B += factor × row i of A.
+[<Kernel>]
 let addRow (factor: float) (a: Panel) (i: int) (b: Panel) (j: int) : unit =
     requireAlike a i b j
 
@@ -218,6 +224,7 @@ let addRow (factor: float) (a: Panel) (i: int) (b: Panel) (j: int) : unit =
 let negateRow (a: Panel) (i: int) : unit = addRow -2.0 a i a i
 
 /// Row k of C = row i of A times row j of B, entry by entry.
+[<Kernel>]
 let multiplyRows (a: Panel) (i: int) (b: Panel) (j: int) (c: Panel) (k: int) : unit =
     requireAlike a i b j
     requireAlike a i c k
@@ -228,6 +235,7 @@ let multiplyRows (a: Panel) (i: int) (b: Panel) (j: int) (c: Panel) (k: int) : u
         combine<Native, Vector<float>> a i b j c k (*)
 
 /// Each column's least entry, in row 0 of `into`, and its greatest, in row 1.
+[<Kernel>]
 let columnExtremes (values: Panel) (into: Panel) : unit =
     into.Reserve(2, values.Columns)
 

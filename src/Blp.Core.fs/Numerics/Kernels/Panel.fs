@@ -46,6 +46,7 @@ type internal Panel =
         this.Stride <- stride
 
     /// Masks whole vectors: a vector load would stall behind stores to single entries.
+    [<Kernel>]
     member this.ClearPadding() : unit =
         let data, stride, columns, width =
             this.Data, this.Stride, this.Columns, Vector<float>.Count

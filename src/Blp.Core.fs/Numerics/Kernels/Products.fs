@@ -191,18 +191,21 @@ let inline private require (shapesAgree: bool) =
     if not shapesAgree then
         mismatch ()
 
+[<Kernel>]
 let private addStrided (a: Panel) (down: int) (across: int) (b: Panel) (c: Panel) (upperOnly: bool) =
     if Vector512.IsHardwareAccelerated then
         addTiles<Wide, Vector512<float>> a down across b c upperOnly
     else
         addTiles<Native, Vector<float>> a down across b c upperOnly
 
+[<Kernel>]
 let private addSingleRow (a: Panel) (b: Panel) (c: Panel) =
     if Vector512.IsHardwareAccelerated then
         addRows<Wide, Vector512<float>> a b c
     else
         addRows<Native, Vector<float>> a b c
 
+[<Kernel>]
 let private dotRows (a: Panel) (w: Panel) (b: Panel) (c: Panel) (upperOnly: bool) =
     if Vector512.IsHardwareAccelerated then
         dotTiles<Wide, Vector512<float>> a w b c upperOnly

@@ -1,16 +1,17 @@
 using System.Runtime.CompilerServices;
 using Blp.Core;
 
-namespace Blp.Cli;
+namespace Blp;
 
-/// <summary>While the main thread reads the files, a spare core compiles the estimator.</summary>
+/// <summary>While the caller reads the files, a spare core compiles the estimator. This happens once in a process.</summary>
 internal static class WarmUp
 {
     private static volatile string? data;
+    private static int started;
 
     public static void Start()
     {
-        if (Environment.ProcessorCount > 1 && RuntimeFeature.IsDynamicCodeSupported)
+        if (Environment.ProcessorCount > 1 && RuntimeFeature.IsDynamicCodeSupported && Interlocked.Exchange(ref started, 1) == 0)
         {
             new Thread(Rehearse) { IsBackground = true }.Start();
         }
