@@ -92,7 +92,11 @@ public enum CostForm
 /// <summary>An immutable demand model. Each <c>With</c> method returns a changed copy, and mirrors keys of the model file.</summary>
 public sealed class DemandModel
 {
-    internal DemandModel(Settings settings, Table? agents = null) => (Settings, Agents) = (settings, agents);
+    internal DemandModel(Settings settings, Table? agents = null)
+    {
+        (Settings, Agents) = (settings, agents);
+        WarmUp.Start();
+    }
 
     internal Settings Settings { get; }
 
@@ -312,7 +316,7 @@ public sealed class DemandModel
     public Fit Estimate(Table products, Estimator? estimator = null, IProgress<Progress>? progress = null, CancellationToken cancellation = default) =>
         Speaking(Given(products), estimator, voice =>
         {
-            var fit = Estimation.Run(Join(products, estimator), new Run(estimator?.Threads, progress, cancellation) { Checkpointing = estimator?.Checkpointing }, 0);
+            var fit = Estimation.Run(() => Join(products, estimator), new Run(estimator?.Threads, progress, cancellation) { Checkpointing = estimator?.Checkpointing });
             return new Fit(fit.Inner, fit.Results, estimator?.Threads) { Voice = voice };
         });
 

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Runtime.CompilerServices;
 using Blp.Core;
 using Blp.IO;
 
@@ -60,14 +61,36 @@ internal static class Estimation
         return new(Failures.NeedingMemory(() => Interop.Guard(() => inputs.Settings.Method() == "calibrate" ? Core.Calibrate.checkup(runtime, problem) : CheckupModule.run(runtime, problem)), () => MemoryNeeds.OfFit(inputs.Settings, problem)), problems);
     }
 
-    public static Fit Run(Inputs inputs, Run run, double readSeconds)
+    public static Fit Run(Func<Inputs> read, Run run)
     {
         var clock = Stopwatch.StartNew();
-        var problem = inputs.ToProblem(run.ToCore());
-        IdleSettings.Refuse(inputs.Settings, problem);
-        RequireMerger(inputs.Settings, problem);
-        return WithMerger(Estimate(inputs.Settings, problem, run, readSeconds, clock, null, inputs.Beyond), run);
+        var (settings, beyond, problem, whole, readSeconds) = Prepare(read, run, clock);
+        return WithMerger(Estimate(settings, problem, run, readSeconds, clock, whole, beyond), run);
     }
+
+    // Apart from Run, so that nothing on its stack holds the tables.
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static (Settings, Func<GmmOptions, GmmOptions>?, Problem, Extent?, double) Prepare(Func<Inputs> read, Run run, Stopwatch clock)
+    {
+        var (inputs, seconds) = (read(), clock.Elapsed.TotalSeconds);
+        clock.Restart();
+        var (settings, problem) = (inputs.Settings, inputs.ToProblem(run.ToCore()));
+        IdleSettings.Refuse(settings, problem);
+        RequireMerger(settings, problem);
+        if (!run.ResultsOnly || !CanLighten(settings))
+        {
+            return (settings, inputs.Beyond, problem, null, seconds);
+        }
+
+        // The fingerprint belongs to saving, and is taken now only because it needs every column.
+        clock.Stop();
+        var whole = Extent.Of(settings, problem);
+        clock.Start();
+        return (settings, inputs.Beyond, Shard.withoutRawInstruments(problem), whole, seconds);
+    }
+
+    /// <summary>Whether the fit has no more use for its instruments' columns. A merger's condition could name one.</summary>
+    public static bool CanLighten(Settings settings) => settings.UsesMoments() && settings["estimator.optimal_instruments"] is null && settings["merger.where"] is null;
 
     /// <summary>If the problem is one rank's markets, <paramref name="whole"/> describes all the ranks'.</summary>
     public static Fit Estimate(Settings settings, Problem problem, Run run, double readSeconds, Stopwatch clock, Extent? whole, Func<GmmOptions, GmmOptions>? beyond = null) =>
@@ -135,8 +158,12 @@ internal static class Estimation
     /// <summary>The markets that the model's merger concerns.</summary>
     public static Economy MergerMarkets(Fit fit) => fit.Results.Model.Text("merger.where") is { } condition ? fit.Where(condition) : fit;
 
+    /// <summary>Each product's percent change in price, from every rank.</summary>
+    public static double[] PriceChanges(Problem problem, Core.Outcome outcome) =>
+        problem.Peers.Join(Array.FindAll(outcome.Products.TryColumn("price_change_percent")!.Value.Values, double.IsFinite));
+
     /// <summary>Adds the effects of the model's merger, if it has one. One that cannot be simulated must not cost the user the estimates.</summary>
-    public static Fit WithMerger(Fit fit, Run run)
+    public static Fit WithMerger(Fit fit, Run run, Func<Func<Fit>, Fit?>? together = null)
     {
         Fit Adding(Fit to, Figure[] effects, IEnumerable<string> notes) =>
             new(to.Inner, to.Results with { Merger = effects, Findings = to.Results.Findings.Warning(notes) }, run.Threads);
@@ -145,13 +172,19 @@ internal static class Estimation
             return fit;
         }
 
-        try
+        Fit Simulate()
         {
             fit = fit.Rejoined(run);
             var economy = EconomyModule.withRuntime(run.ToCore(), MergerMarkets(fit).Demand);
             var outcome = Failures.NeedingMemory(() => Counterfactual.besideFit(merger, economy).OrThrow(), () => ("find the new prices", "Use fewer threads"));
             Figure[] means = [.. outcome.Summary.Columns.Select(column => new Figure(column.Name, column.Number(0)))];
-            return Adding(fit, [means[0], new("median_price_change_percent", outcome.MedianPriceChangePercent), .. means[1..]], outcome.Warnings.Select(note => "Merger: " + note));
+            var median = double.IsFinite(means[0].Value) ? Vectors.quantile(0.5, PriceChanges(fit.Inner.Problem, outcome)) : double.NaN;
+            return Adding(fit, [means[0], new("median_price_change_percent", median), .. means[1..]], outcome.Warnings.Select(note => "Merger: " + note));
+        }
+
+        try
+        {
+            return together is null ? Simulate() : together(Simulate) ?? fit;
         }
         catch (BlpException e)
         {

@@ -152,8 +152,11 @@ public sealed class Fit : Economy
         return new(inner, Results with { Findings = inner.Findings }, Demand.Runtime.Threads) { Voice = Voice };
     }
 
-    /// <summary>A cluster's fit holds one rank's markets. This reads the data again, for questions about them all.</summary>
-    internal Fit Rejoined(Run run) => Inner.Problem.Peers.IsAlone ? this : Reopened(Results, "this job", null, null, run);
+    /// <summary>Whether each rank of a cluster has read its own markets. They can answer a question together, if all ask it.</summary>
+    internal bool IsDivided => !Inner.Problem.Spec.Peers.IsAlone;
+
+    /// <summary>A cluster's fit holds one rank's markets. Unless it <see cref="IsDivided"/>, this reads the data again, for questions about them all.</summary>
+    internal Fit Rejoined(Run run) => Inner.Problem.Peers.IsAlone || IsDivided ? this : Reopened(Results, "this job", null, null, run);
 
     internal static Fit Reopened(Results results, string path, Table? products, Table? agents, Run run, Table? pairs = null)
     {

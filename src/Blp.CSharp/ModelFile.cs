@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using Blp.IO;
 
 namespace Blp;
@@ -20,6 +19,7 @@ public sealed class ModelFile
             throw new FileException(path, $"{path} is a data file, and a model file is needed here. To write one for it, run: blp init {path}");
         }
 
+        WarmUp.Start();
         var settings = Anchor(Toml.Load(path), Path.GetDirectoryName(Path.GetFullPath(path))!);
         settings = Anchor(Overrides.Apply(settings, ModelSchema.Keys, Given(overrides)), Environment.CurrentDirectory).Checked();
         return settings["data.products"] is null
@@ -32,12 +32,8 @@ public sealed class ModelFile
     /// <param name="progress">Told of each iteration.</param>
     /// <param name="cancellation">Stops the work with an <see cref="OperationCanceledException"/>.</param>
     /// <param name="checkpointing">Where to keep progress, so that a fit that is stopped can be resumed.</param>
-    public Fit Estimate(int? threads = null, IProgress<Progress>? progress = null, CancellationToken cancellation = default, Checkpointing? checkpointing = null)
-    {
-        var clock = Stopwatch.StartNew();
-        var inputs = Inputs.Read(Settings);
-        return Estimation.Run(inputs, new Run(threads, progress, cancellation) { Checkpointing = checkpointing }, clock.Elapsed.TotalSeconds);
-    }
+    public Fit Estimate(int? threads = null, IProgress<Progress>? progress = null, CancellationToken cancellation = default, Checkpointing? checkpointing = null) =>
+        Estimation.Run(() => Inputs.Read(Settings), new Run(threads, progress, cancellation) { Checkpointing = checkpointing });
 
     /// <summary><see cref="Estimate"/> on another thread.</summary>
     public Task<Fit> EstimateAsync(int? threads = null, IProgress<Progress>? progress = null, Checkpointing? checkpointing = null, CancellationToken cancellation = default) =>

@@ -9,6 +9,9 @@ internal sealed record Run(int? Threads = null, IProgress<Progress>? Progress = 
 {
     public Checkpointing? Checkpointing { get; init; }
 
+    /// <summary>Whether the fit will only be printed and saved, so that it need not keep all its data.</summary>
+    public bool ResultsOnly { get; init; }
+
     public Runtime ToCore() => RuntimeModule.withCancellation(Cancellation, RuntimeModule.standard)
         .Apply(Threads, (threads, runtime) => RuntimeModule.withThreads(threads >= 1 ? threads : throw new ModelException("threads", "The number of threads must be at least 1."), runtime))
         .Apply(Progress, (progress, runtime) => RuntimeModule.withProgress(

@@ -2,18 +2,19 @@ using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using Blp.Core;
 using Blp.IO;
+using Microsoft.FSharp.Core;
 
 namespace Blp.Mpi;
 
 /// <summary>Every rank runs the estimator on its own markets, and they add up their sums as they go.</summary>
 internal static class ClusterEstimation
 {
-    /// <summary>The fit on rank 0, and null on the others. It has its results but not the data: see <see cref="Fit.Rejoined"/>.</summary>
+    /// <summary>The fit, with only this rank's data: see <see cref="Fit.Rejoined"/>. It is null on the ranks that have no more to do.</summary>
     public static Fit? Run(World world, Func<ModelFile> load, Run run)
     {
         // Only rank 0 heeds an interruption and keeps the checkpoint.
         var threads = run.Threads ?? World.Threads;
-        var own = world.Rank == 0 ? run with { Threads = threads } : new Run(threads);
+        var own = world.Rank == 0 ? run with { Threads = threads } : new Run(threads) { ResultsOnly = run.ResultsOnly };
         var (clock, before) = (new Stopwatch(), 0.0);
         var fit = world.Together(() =>
         {
@@ -22,13 +23,13 @@ internal static class ClusterEstimation
             before = world.Seconds;
             return Estimation.Estimate(settings, shard, own, read, clock, whole);
         });
-        if (fit is null || world.Rank > 0)
+        if (fit is null || (world.Rank > 0 && !fit.IsDivided))
         {
             return null;
         }
 
         fit = new(fit.Inner, fit.Results with { Seconds = [.. fit.Results.Seconds, new("communicate", world.Seconds - before)] }, threads);
-        return Estimation.WithMerger(fit, own);
+        return Estimation.WithMerger(fit, own, fit.IsDivided ? world.Together : null);
     }
 
     // Apart from Run, so that nothing on its stack holds the whole data.
@@ -48,11 +49,12 @@ internal static class ClusterEstimation
             clock.Restart();
             return Interop.Guard(() =>
             {
-                var part = OwnMarkets.build(world, run.ToCore(), spec, own.Products.Inner);
+                var part = OwnMarkets.build(world, run.ToCore(), spec, settings.Text("merger.where") is { } where ? FSharpOption<string>.Some(where) : null, own.Products.Inner);
                 var all = Extent.Of(settings, part);
                 world.RequireAlike(Estimation.Stamp(settings, all.DataHash));
                 IdleSettings.Refuse(settings, part);
-                return (settings, part, all, seconds);
+                Estimation.RequireMerger(settings, part);
+                return (settings, run.ResultsOnly && Estimation.CanLighten(settings) ? Shard.withoutRawInstruments(part) : part, all, seconds);
             });
         }
 

@@ -101,6 +101,7 @@ internal sealed class World(int rank, int size) : IRanks, IDisposable
                 Broadcast([]);
             }
 
+            stop = null;
             if (rank == 0)
             {
                 throw;

@@ -35,8 +35,10 @@ public static class Charts
         Heat($"Diversion between firms in market {market}", economy.InMarkets(market).GroupDiversion("firm"), ("from", "to", "diversion"), Ranked(economy, market, byFirm: true));
 
     /// <summary>How a merger or other change moves prices.</summary>
-    public static Chart PriceEffects(Outcome outcome) =>
-        new Chart("Price changes, over products and markets", "price change (%)", "density").Histogram("products", Given(outcome).Products.Numbers("price_change_percent"));
+    public static Chart PriceEffects(Outcome outcome) => PriceEffects(Given(outcome).Products.Numbers("price_change_percent"));
+
+    internal static Chart PriceEffects(double[] changes) =>
+        new Chart("Price changes, over products and markets", "price change (%)", "density").Histogram("products", changes);
 
     /// <summary>The shares of each estimate's variance that come from the model, the draws and the consumers.</summary>
     public static Chart ErrorBudget(Fit fit)

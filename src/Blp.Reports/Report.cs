@@ -17,11 +17,19 @@ public static class Report
     /// <summary>The report's text.</summary>
     public static string ToHtml(Fit fit) => Page(Given(fit), null);
 
-    internal static void Write(Fit fit, string path, string? market) => Files.WriteText(path, writer => writer.Write(Page(fit, market)));
+    /// <summary>If the fit <see cref="Fit.IsDivided"/>, every rank must call this, and all but one with no path.</summary>
+    internal static void Write(Fit fit, string? path, string? market)
+    {
+        var page = Page(fit, market);
+        if (path is not null)
+        {
+            Files.WriteText(path, writer => writer.Write(page));
+        }
+    }
 
     private static string Page(Fit fit, string? market)
     {
-        var (omitted, shown) = (new List<string>(), ShownMarket.Of(fit, market));
+        var (omitted, shown, peers) = (new List<string>(), ShownMarket.Of(fit, market), fit.Inner.Problem.Peers);
         fit = Profiled(fit, omitted);
         var results = fit.Results;
         string Drawn(IEnumerable<Func<Chart>> wanted) => string.Concat(wanted.Select(make =>
@@ -36,10 +44,11 @@ public static class Report
                 return "";
             }
         }));
-        var (charts, maps) = (Drawn(Wanted(fit)), Drawn(Maps(fit, shown.Market)));
-        var substitution = maps.Length == 0 ? "" : $"""
+        var charts = Drawn(Wanted(fit));
+        var maps = shown is null ? "" : Drawn(Maps(new Fit(fit.Inner.Alone, results, null), shown.Market));
+        var substitution = string.Concat(peers.JoinTexts(shown is null || maps.Length == 0 ? [] : [$"""
             <h2>Substitution</h2><p>The maps show market {Html.Escape(shown.Market.Id)}, which is {shown.Reason}.</p><div class="charts">{maps}</div>
-            """;
+            """]));
         using var style = new StreamReader(typeof(Report).Assembly.GetManifestResourceStream("estimate.css")!);
         return Html.Page("Demand estimates", $"""
             <style>{style.ReadToEnd()}</style><div class="estimate">
@@ -47,7 +56,7 @@ public static class Report
             <p class="lead">{Html.Escape(results.Findings.Description)}<br>{Html.Escape(ResultsText.Describe(results.Sample))}</p>
             {Html.Warnings(fit.Warnings)}
             <h2>Estimates</h2>{Html.Of(Estimates(results.Findings))}{string.Concat(ResultsText.Footnotes(results, onCommandLine: true).Select(note => $"<p class=\"aside\">{Html.Escape(note)}</p>"))}{Html.Pairs(ResultsText.Facts(results))}{Details(results)}{Precision.ToHtml(fit)}
-            <h2>Charts</h2><div class="charts">{charts}</div>{substitution}{Html.Warnings(omitted.Distinct())}
+            <h2>Charts</h2><div class="charts">{charts}</div>{substitution}{Html.Warnings(peers.JoinTexts(omitted).Distinct())}
             <h2>Data</h2>{Html.Of(Grid.Of(DataSummary(fit.Inner.Problem), 4, MostRows).Worded())}
             <h2>To reproduce</h2>
             <p>Save this model as model.toml{(results.Model["data.products"] is null ? ", add the data's file as data.products," : " beside its data,")} and run <code>blp estimate model.toml</code>.</p>
@@ -62,9 +71,20 @@ public static class Report
     // A report's reader cannot run a command, so intervals that cannot be trusted are replaced here.
     private static Fit Profiled(Fit fit, List<string> omitted)
     {
+        if (fit.Doubtful is not [_, ..] names || fit.Results.Detail("intervals") is not null)
+        {
+            return fit;
+        }
+
+        if (fit.IsDivided)
+        {
+            omitted.Add("Profile intervals are left out, because they are not divided among ranks. For a report with them, run blp intervals on the results, with --report.");
+            return fit;
+        }
+
         try
         {
-            return fit.Doubtful is [_, ..] names && fit.Results.Detail("intervals") is null ? fit.WithIntervals(IntervalKind.Profile, names) : fit;
+            return fit.WithIntervals(IntervalKind.Profile, names);
         }
         catch (BlpException e)
         {
@@ -115,7 +135,11 @@ public static class Report
             charts.AddRange([() => Charts.Trace(fit, parameter.Name), () => Charts.Posterior(fit, parameter.Name)]);
         }
 
-        charts.AddRange(fit.Results.Model.ToMerger() is { } merger ? [() => Charts.PriceEffects(Estimation.MergerMarkets(fit).Simulate(new Change(merger)))] : []);
+        if (fit.Results.Model.ToMerger() is { } merger && !(fit.IsDivided && fit.Inner.Problem.Peers.Min(fit.Merger.Count) == 0))
+        {
+            charts.Add(() => Charts.PriceEffects(Estimation.PriceChanges(fit.Inner.Problem, Core.Counterfactual.besideFit(merger, Estimation.MergerMarkets(fit).Demand).OrThrow())));
+        }
+
         return charts;
     }
 
@@ -128,11 +152,19 @@ public static class Report
             ("outside share", Array.ConvertAll(problem.Markets, market => market.Outside)),
             .. problem.Demand.Terms.Concat(problem.Random).Concat(problem.Demand.Excluded).Where(term => term.Name != "1").DistinctBy(term => term.Name).Select(term => (term.Name, term.Values)),
         ];
+        var peers = problem.Peers;
+        double Spread(double[] values)
+        {
+            var mean = peers.Mean(values);
+            return Math.Sqrt(peers.Sum(values.Sum(value => (value - mean) * (value - mean))) / (peers.Sum(values.Length) - 1));
+        }
+
+        double[] Each(Func<double[], double> figure) => [.. rows.Select(row => figure(row.Values))];
         return Table.FromColumns(
             ("variable", rows.Select(row => row.Name)),
-            ("mean", rows.Select(row => row.Values.Average())),
-            ("sd", rows.Select(row => Math.Sqrt(Core.Vectors.variance(row.Values)))),
-            ("least", rows.Select(row => row.Values.Min())),
-            ("greatest", rows.Select(row => row.Values.Max()))).Inner;
+            ("mean", Each(peers.Mean)),
+            ("sd", Each(Spread)),
+            ("least", Each(values => peers.Min(values.Min()))),
+            ("greatest", Each(values => peers.Max(values.Max())))).Inner;
     }
 }

@@ -58,6 +58,30 @@ public sealed class ClusterTests : InFolder
     }
 
     [Needs(Mpich)]
+    public void RanksThatReadTheirOwnMarketsShareTheMergerAndTheReport()
+    {
+        File.AppendAllText(SavedWorld(), "\n[merger]\nfirms = [[\"1\", \"2\"]]\n");
+        World.Products.WithColumn("region", World.Products.Numbers("market_ids").Select(t => t == 7 ? "north" : "south")).Save(At("products.csv"));
+        double[] Merger(string file) => [.. Json(At(file))["merger"]!.AsObject().Select(figure => (double)figure.Value!)];
+        string Part(string file, string from, string to) => File.ReadAllText(At(file)).Split(from)[1].Split(to)[0];
+
+        // With the condition, two of the ranks have none of the merger's markets.
+        foreach (var setting in new[] { "merger.savings=0.02", "merger.where=region == 'north'" })
+        {
+            string[] Job(string name) => ["estimate", At("model.toml"), "--set", setting, "--out", At(name + ".json"), "--report", At(name + ".html")];
+            Succeeds(Job("1"));
+            var exit = Finish(Launch(3, Job("3"), large: true));
+            Assert.True(exit.Status == 0, exit.Error);
+            Close(Merger("1.json"), Merger("3.json"), 1e-8);
+            Assert.Equal(Part("1.html", "<h2>Substitution", "<div"), Part("3.html", "<h2>Substitution", "<div"));
+            Assert.Equal(Part("1.html", "<h2>Data", "<h2>"), Part("3.html", "<h2>Data", "<h2>"));
+            Assert.Equal(File.ReadAllText(At("1.html")).Split("<figure>").Length, File.ReadAllText(At("3.html")).Split("<figure>").Length);
+        }
+
+        Says(Finish(Launch(3, ["estimate", At("model.toml"), "--set", "merger.where=region == 'east'"], large: true)).Error, "'east'");
+    }
+
+    [Needs(Mpich)]
     public void AMarketThatFailsOnTheLastRankIsNamed()
     {
         // In the last market, one taste is too wide for any mean utilities to reproduce the shares.

@@ -20,7 +20,7 @@ internal static class EstimateCommand
         command.SetAction(parsed =>
         {
             var checkpointing = new Checkpointing(CheckpointPath(parsed), parsed.GetValue(Resume), parsed.GetValue(Every));
-            var run = new Run(parsed.GetValue(Flags.Threads), null, Shell.Cancellation) { Checkpointing = checkpointing };
+            var run = new Run(parsed.GetValue(Flags.Threads), null, Shell.Cancellation) { Checkpointing = checkpointing, ResultsOnly = parsed.GetValue(Report) is null };
             return parsed.GetValue(Flags.Mpi) ? OnCluster(parsed, run) : Alone(parsed, run);
         });
         return command;
@@ -51,7 +51,14 @@ internal static class EstimateCommand
     private static int Alone(ParseResult parsed, Run run)
     {
         var model = Load(parsed);
-        return Finish(parsed, LiveProgress.Show(parsed.GetValue(Flags.Quiet), progress => model.Estimate(run.Threads, progress, run.Cancellation, run.Checkpointing)));
+        var fit = LiveProgress.Show(parsed.GetValue(Flags.Quiet), progress => Estimation.Run(() => Inputs.Read(model.Settings), run with { Progress = progress }));
+        var status = Finish(parsed, fit);
+        if (parsed.GetValue(Report) is { } page)
+        {
+            SaveReport(fit, page, parsed.GetValue(Market));
+        }
+
+        return status;
     }
 
     // This and SaveReport stand apart, so that their libraries load only when they are called.
@@ -61,11 +68,24 @@ internal static class EstimateCommand
         using var world = World.Join();
         Shell.Speaks = world.Rank == 0;
         var fit = LiveProgress.Show(parsed.GetValue(Flags.Quiet) || !Shell.Speaks, progress => ClusterEstimation.Run(world, () => Load(parsed), run with { Progress = progress }));
-        return fit is null ? Shell.Done : Finish(parsed, fit);
+        var status = Shell.Done;
+        Fit Conclude(Fit found)
+        {
+            status = world.Rank == 0 ? Finish(parsed, found) : Shell.Done;
+            if (parsed.GetValue(Report) is { } page)
+            {
+                SaveReport(found, world.Rank == 0 ? page : null, parsed.GetValue(Market));
+            }
+
+            return found;
+        }
+
+        _ = fit is null ? null : fit.IsDivided ? world.Together(() => Conclude(fit)) : Conclude(fit);
+        return status;
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private static void SaveReport(Fit fit, string path, string? market) => Reports.Report.Write(fit.Rejoined(new Run(Cancellation: Shell.Cancellation)), path, market);
+    private static void SaveReport(Fit fit, string? path, string? market) => Reports.Report.Write(fit.Rejoined(new Run(Cancellation: Shell.Cancellation)), path, market);
 
     private static ModelFile Load(ParseResult parsed)
     {
@@ -99,11 +119,6 @@ internal static class EstimateCommand
         if (parsed.GetValue(Draws) is { } file)
         {
             fit.Details["draws"].Save(file);
-        }
-
-        if (parsed.GetValue(Report) is { } page)
-        {
-            SaveReport(fit, page, parsed.GetValue(Market));
         }
 
         return status;

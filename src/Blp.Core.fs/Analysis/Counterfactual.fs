@@ -146,7 +146,11 @@ let private terms (change: Change) (scenario: Scenario) (isParty: int -> bool) (
 /// Mergers and stakes that can have no effect on the changed rows.
 let private idleOwnership (change: Change) (problem: Problem) (changed: Problem) : string list =
     let sells (firm: string) =
-        changed.Ownership |> Option.exists (fun all -> Array.contains firm all.Firms.Levels)
+        changed.Ownership
+        |> Option.exists (fun all -> Array.contains (Array.IndexOf(all.Firms.Levels, firm)) all.Firms.Codes)
+        |> not
+        |> changed.Peers.All
+        |> not
 
     [ for group in change.Mergers do
           if (group |> List.distinct |> List.filter sells).Length < 2 then
@@ -193,7 +197,9 @@ let private solve
           Concentration = nan
           Status = status }
     else
-        view.Reprice(market, solved)
+        if free.Length = 0 then
+            view.Reprice(market, solved)
+
         let shares, units = view.Shares, view.System.Shares.RowArray 0
 
         { Prices = solved

@@ -74,7 +74,8 @@ module Economy =
             values[market.First] <> 0.0
 
         match among |> Array.filter (fun t -> isPicked markets[t]) with
-        | [||] -> Refuse.setting key $"{key} picks no market: none has {Text.quote condition}. Widen it."
+        | picked when problem.Peers.All(picked.Length = 0) ->
+            Refuse.setting key $"{key} picks no market: none has {Text.quote condition}. Widen it."
         | picked -> picked
 
     let internal whereAs (key: string) (condition: string) (economy: Economy) : Result<Economy, BlpError> =
@@ -107,15 +108,18 @@ module Economy =
     let internal firms (problem: Problem) (names: string list) : string list =
         List.map (ModelColumns.firmNamed "the merger" problem.Spec problem.Table) names
 
-    /// Works on each selected market, in view at its observed prices.
-    let internal map (work: MarketView -> Market -> 'T) (economy: Economy) : 'T[] =
+    /// Works on each selected market, by its place among them, in view at its observed prices.
+    let internal mapIndexed (work: int -> MarketView -> Market -> 'T) (economy: Economy) : 'T[] =
         let terms = priceTerms economy.Problem
 
         MarketLoop(economy.Runtime, economy.Selected.Length, fun () -> MarketView(economy.Demand, terms))
             .Map(fun view index ->
                 let market = economy.Problem.Markets[economy.Selected[index]]
                 view.Observe market
-                work view market)
+                work index view market)
+
+    let internal map (work: MarketView -> Market -> 'T) (economy: Economy) : 'T[] =
+        mapIndexed (fun _ view market -> work view market) economy
 
     let internal markets (economy: Economy) : Market[] =
         economy.Selected |> Array.map (fun t -> economy.Problem.Markets[t])

@@ -35,7 +35,10 @@ type internal Ledger =
 module internal Ledger =
     let create (scenario: Scenario) (outcome: Outcome) : Ledger =
         let lines, sizes = Outcome.lines scenario, Sales.sizes scenario.Before
-        let scales = Sales.scales sizes scenario.Before.Selected.Length
+        let markets = scenario.Before.Selected.Length
+
+        let scales =
+            defaultArg sizes (Array.create markets (1.0 / scenario.Before.Problem.Peers.Sum(float markets)))
 
         let read (name: string) =
             (Table.require "the outcome" name outcome.Products).Values
@@ -94,8 +97,10 @@ module internal Ledger =
         let change (pick: LedgerSide -> float[]) =
             Array.map2 (-) (added (pick ledger.After)) (added (pick ledger.Before))
 
-        let rise (lines: int[]) =
-            Sales.mean ledger.Before.Units ledger.Rises (ledger.Continuing lines)
+        let peers = changed.Peers
+
+        let rise (among: Peers) (lines: int[]) =
+            Sales.meanOver among ledger.Before.Units ledger.Rises (ledger.Continuing lines)
 
         let read (name: string) =
             (Table.require "the outcome" name outcome.Markets).Values
@@ -115,19 +120,21 @@ module internal Ledger =
                   "total_revenue_change", change _.Revenues ]
 
         let summary =
-            [ "weighted_price_change_percent", rise all
-              if parties.Length > 0 then
-                  "weighted_merging_price_change_percent", rise parties
+            [ "weighted_price_change_percent", rise peers all
+              if not (peers.All(parties.Length = 0)) then
+                  "weighted_merging_price_change_percent", rise peers parties
               for name, values in totals do
-                  name, Vectors.sum values
+                  name, peers.Sum(Vectors.sum values)
               if not concentration.IsEmpty then
                   for name, values in ("hhi_before", read "hhi_before") :: concentration do
-                      name, Sales.mean (added ledger.Before.Sales) values markets ]
+                      name, Sales.meanOver peers (added ledger.Before.Sales) values markets ]
 
         let extended (table: Table) (figures: (string * float[]) list) =
             figures |> List.fold (fun table (name, values) -> Table.put (Column.wrap name values) table) table
 
         { outcome with
             Markets =
-                extended outcome.Markets (("weighted_price_change_percent", byMarket rise) :: concentration @ totals)
+                extended
+                    outcome.Markets
+                    (("weighted_price_change_percent", byMarket (rise Peers.Alone)) :: concentration @ totals)
             Summary = extended outcome.Summary [ for name, value in summary -> name, [| value |] ] }

@@ -49,11 +49,15 @@ type internal State =
       Status: PriceStatus }
 
 module internal Outcome =
-    let private warnings (markets: Market[]) (before: State[]) (after: State[]) : string list =
+    let private warnings (peers: Peers) (markets: Market[]) (before: State[]) (after: State[]) : string list =
         let having (status: PriceStatus) =
             [| for t in 0 .. markets.Length - 1 do
                    if after[t].Status = status then
                        markets[t].Id |]
+            |> peers.JoinTexts
+
+        let unsold =
+            before |> Array.sumBy (fun state -> (state.Shares |> Array.filter ((=) 0.0)).Length)
 
         let named (ids: string[]) =
             Text.count ids.Length "market" + " (" + Text.listUpTo 20 (Array.map Text.quote ids) + ")"
@@ -66,7 +70,7 @@ module internal Outcome =
           | [||] -> ()
           | ids ->
               $"The prices in {named ids} meet the first-order conditions but not the second: some firm is not at a maximum of its profit. Do not read them as an equilibrium; they are counted in the means."
-          match before |> Array.sumBy (fun state -> (state.Shares |> Array.filter ((=) 0.0)).Length) with
+          match int (peers.Sum(float unsold)) with
           | 0 -> ()
           | unsold ->
               $"""{Text.count unsold "row"} had no sales, so no cost or quality is known for them, and they stay out of the market.""" ]
@@ -101,7 +105,8 @@ module internal Outcome =
         let problem, markets, oldRows =
             scenario.Before.Problem, Economy.markets scenario.Before, Economy.rows scenario.Before
 
-        let lines = lines scenario
+        // On a cluster the summary and the warnings cover every rank's markets, and the other tables this rank's.
+        let lines, peers = lines scenario, problem.Peers
 
         let at (places: int[]) (states: State[]) (absent: float) (pick: State -> float[]) =
             let values = Array.collect pick states
@@ -125,8 +130,7 @@ module internal Outcome =
             Array.init lines.Length id
             |> Array.filter (fun i -> let (struct (_, old, row)) = lines[i] in old >= 0 && row >= 0)
 
-        let meanRise (indices: int[]) =
-            Vectors.mean (Vectors.take indices rises)
+        let meanRise (indices: int[]) = peers.Mean(Vectors.take indices rises)
 
         let absurd =
             { Problem = problem
@@ -183,8 +187,7 @@ module internal Outcome =
                   Column.ofLabels "status" (Array.map status after)
                   Column.wrap
                       "price_change_percent"
-                      (Vectors.init markets.Length (fun t ->
-                          if byMarket[t].Count > 0 then meanRise (byMarket[t].ToArray()) else nan))
+                      (Vectors.init markets.Length (fun t -> Vectors.mean (Vectors.take (byMarket[t].ToArray()) rises)))
                   Column.wrap "consumer_surplus_change" (changes _.Surplus)
                   yield! both "inside_share" (fun state -> Vectors.sum state.Shares)
                   yield! both "consumer_surplus" _.Surplus
@@ -201,10 +204,10 @@ module internal Outcome =
                                  continuing
                                  |> Array.filter (fun i -> let (struct (_, _, row)) = lines[i] in isParty row)
                              ) |]
-                  Column.wrap "mean_consumer_surplus_change" [| Vectors.mean (changes _.Surplus) |]
-                  Column.wrap "mean_profit_change" [| Vectors.mean (changes profit) |] ]
+                  Column.wrap "mean_consumer_surplus_change" [| peers.Mean(changes _.Surplus) |]
+                  Column.wrap "mean_profit_change" [| peers.Mean(changes profit) |] ]
           Failed =
             [ for t in 0 .. markets.Length - 1 do
                   if not after[t].Status.IsEquilibrium then
                       markets[t].Id ]
-          Warnings = warnings markets before after @ Option.toList absurd }
+          Warnings = warnings peers markets before after @ Option.toList absurd }

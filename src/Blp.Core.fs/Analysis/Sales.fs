@@ -36,6 +36,10 @@ let sum (weights: float[]) (values: float[]) (rows: int[]) : float =
 let mean (weights: float[]) (values: float[]) (rows: int[]) : float =
     sum weights values rows / (rows |> Array.sumBy (fun i -> weights[i]))
 
+/// `mean`, over the rows of all the peers.
+let meanOver (peers: Peers) (weights: float[]) (values: float[]) (rows: int[]) : float =
+    peers.Sum(sum weights values rows) / peers.Sum(rows |> Array.sumBy (fun i -> weights[i]))
+
 /// Each figure of the markets times their sizes, named `total_` and the figure. There are none unless they are wanted and known.
 let marketTotals (economy: Economy) (figures: (string * float[]) list) : (string * float[]) list =
     [ for sizes in Option.toList (if economy.Totals then sizes economy else None) do

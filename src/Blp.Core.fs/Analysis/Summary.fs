@@ -45,16 +45,6 @@ type internal Topic =
 [<RequireQualifiedAccess>]
 module Summary =
     [<NoComparison; NoEquality>]
-    type private Part =
-        { Sold: int[]
-          Elasticities: float[]
-          Diversions: float[]
-          Markups: float[]
-          First: int
-          Surplus: float
-          Upward: float }
-
-    [<NoComparison; NoEquality>]
     type private Survey =
         { Elasticity: Figures
           Diversion: Figures
@@ -63,51 +53,69 @@ module Summary =
           UpwardShare: float option
           Ties: string option }
 
-    let private describe (slopes: bool) (ownership: Ownership option) (view: MarketView) (market: Market) : Part =
-        // An unsold product has no elasticity and no first-order condition.
-        let sold =
-            Array.init market.Count id |> Array.filter (fun j -> slopes && market.Shares[j] > 0.0)
-
-        let ofSold (value: int -> float) =
-            Vectors.init sold.Length (fun i -> value sold[i])
-
-        { Sold = sold |> Array.map ((+) market.First)
-          Elasticities = ofSold (fun j -> view.Elasticity(market, j, j))
-          Diversions = ofSold view.OutsideDiversion
-          Markups =
-            match ownership with
-            | Some all when slopes ->
-                let margins = view.Margins(Ownership.selling all market)
-                ofSold (fun j -> margins[j] / market.Prices[j])
-            | _ -> [||]
-          First = market.First
-          Surplus = view.System.Surplus()
-          Upward = view.System.UpwardSloping() }
-
     /// The figures that a topic rests on. The others are left empty.
     let private survey (topic: Topic) (economy: Economy) : Survey =
         let problem, ties = economy.Problem, Economy.tiedPrices economy |> Option.map snd
-        let untied = problem.Peers.All ties.IsNone
 
-        let parts =
-            if (PriceTerms.ofProblem problem).IsSome then
-                Economy.map
-                    (describe (untied && not topic.IsSurplus) (if topic.IsSubstitution then None else problem.Ownership))
-                    economy
-            else
-                [||]
+        let untied, priced =
+            problem.Peers.All ties.IsNone, (PriceTerms.ofProblem problem).IsSome
 
-        let figures (rows: int[]) (pick: Part -> float[]) : Figures =
-            { Problem = problem; Rows = rows; Values = Array.collect pick parts }
+        let markets = if priced then Economy.markets economy else [||]
 
-        let sold, firsts = Array.collect _.Sold parts, Array.map _.First parts
+        // An unsold product has no elasticity and no first-order condition.
+        let isSold (share: float) =
+            untied && not topic.IsSurplus && share > 0.0
 
-        { Elasticity = figures sold _.Elasticities
-          Diversion = figures sold _.Diversions
-          Markup = figures sold _.Markups
-          Surpluses =
-            figures firsts (fun part -> if topic.IsSurplus || topic.IsEverything then [| part.Surplus |] else [||])
-          UpwardShare = (figures firsts (fun part -> [| part.Upward |])).Mean
+        let starts =
+            markets
+            |> Array.scan
+                (fun start market -> market.Shares |> Array.fold (fun at s -> if isSold s then at + 1 else at) start)
+                0
+
+        let ownership =
+            problem.Ownership |> Option.filter (fun _ -> not topic.IsSubstitution)
+
+        let blank (wanted: bool) =
+            Array.zeroCreate<float>(if wanted then Array.last starts else 0)
+
+        let rows, elasticities, diversions, markups =
+            Array.zeroCreate<int>(Array.last starts), blank true, blank true, blank ownership.IsSome
+
+        // Each market fills its own part of those arrays.
+        let describe (t: int) (view: MarketView) (market: Market) =
+            let margins =
+                ownership
+                |> Option.filter (fun _ -> starts[t + 1] > starts[t])
+                |> Option.map (fun all -> view.Margins(Ownership.selling all market))
+
+            let mutable at = starts[t]
+
+            for j in 0 .. market.Count - 1 do
+                if isSold market.Shares[j] then
+                    rows[at] <- market.First + j
+                    elasticities[at] <- view.Elasticity(market, j, j)
+                    diversions[at] <- view.OutsideDiversion j
+
+                    if margins.IsSome then
+                        markups[at] <- margins.Value[j] / market.Prices[j]
+
+                    at <- at + 1
+
+            view.System.Surplus(), view.System.UpwardSloping()
+
+        let surpluses, upward =
+            Array.unzip (if priced then Economy.mapIndexed describe economy else [||])
+
+        let figures (rows: int[]) (values: float[]) : Figures =
+            { Problem = problem; Rows = rows; Values = values }
+
+        let firsts = markets |> Array.map _.First
+
+        { Elasticity = figures rows elasticities
+          Diversion = figures rows diversions
+          Markup = figures rows markups
+          Surpluses = figures firsts (if topic.IsSurplus || topic.IsEverything then surpluses else [||])
+          UpwardShare = (figures firsts upward).Mean
           Ties =
             if untied || topic.IsSurplus then
                 None

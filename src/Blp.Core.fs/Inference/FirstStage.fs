@@ -25,7 +25,8 @@ let private statistics
         Vectors.take excluded (demand.Project values)
 
     // What is left of the term after two-stage least squares on the other endogenous terms.
-    let rest = Array.copy regressors[target]
+    let rest =
+        if others.Length > 0 then Array.copy regressors[target] else regressors[target]
 
     if others.Length > 0 then
         Orthogonal.solve (Orthogonal.factor 1e-10 (Array.map projected others)) (projected rest)
@@ -34,7 +35,9 @@ let private statistics
     let all = demand.Project rest
 
     let coefficients, errors =
-        Vectors.take excluded all, Vectors.plusScaled rest -1.0 (demand.Fitted all)
+        Vectors.take excluded all, demand.Fitted(Vectors.scaled -1.0 all)
+
+    Vectors.addScaled 1.0 rest errors
 
     let restrictions = float (excluded.Length - others.Length)
 

@@ -3,10 +3,22 @@ namespace Blp.Core
 open System
 
 module internal Instruments =
+    /// Calls `work` with the first row of each block of rows, and a view of them. Blocks keep the kernels' copies small.
+    let inBlocks (instruments: Panel) (work: int -> Panel -> unit) : unit =
+        let view, most = Panel(), 8192
+
+        for first in 0..most .. instruments.Rows - 1 do
+            view.View(instruments, first, min most (instruments.Rows - first))
+            work first view
+
     /// Z'v / N, over the rows of all the peers.
     let project (peers: Peers) (allRows: int) (instruments: Panel) (values: float[]) : float[] =
-        let sum = Panel()
-        Products.product (Panel.ofVector values) instruments sum
+        let sum, part = Panel.zeros 1 instruments.Columns, Panel()
+
+        inBlocks instruments (fun first rows ->
+            part.Fill(1, rows.Rows, values, first)
+            Products.addProduct part rows sum)
+
         Vectors.scaled (1.0 / float allRows) (peers.Sum(sum.RowArray 0))
 
 /// A linear equation y = Xβ + effects + error, with its instruments.
@@ -54,9 +66,16 @@ type internal Equation =
 
     /// Z c. With c = Z'v / N, it is the part of v that the instruments explain, apart from the effects.
     member this.Fitted(coefficients: float[]) : float[] =
-        let fitted, ones = Panel(), Panel.ofVector (Array.create this.Moments 1.0)
-        Products.weighted (Panel.ofVector coefficients) ones this.Instruments fitted
-        fitted.RowArray 0
+        let fitted, part = Array.zeroCreate<float> this.Instruments.Rows, Panel()
+
+        let given, ones =
+            Panel.ofVector coefficients, Panel.ofVector (Array.create this.Moments 1.0)
+
+        Instruments.inBlocks this.Instruments (fun first rows ->
+            Products.weighted given ones rows part
+            part.Row(0).CopyTo(fitted.AsSpan first))
+
+        fitted
 
     /// v as the instruments and the effects predict it.
     member this.Expected(values: float[]) : float[] =

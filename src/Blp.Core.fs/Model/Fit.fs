@@ -79,6 +79,10 @@ type Fit internal (findings: Findings, demand: Calibration) =
     member internal _.Findings: Findings = findings
     member internal _.Demand: Calibration = demand
 
+    /// See `OwnMarkets.alone`.
+    member internal _.Alone: Fit =
+        Fit(findings, { demand with Problem = OwnMarkets.alone demand.Problem })
+
     member internal _.IndexOf(name: string) : int =
         let names = findings.Estimates |> Array.map _.Name
 

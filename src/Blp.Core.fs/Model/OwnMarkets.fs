@@ -22,29 +22,9 @@ let suits (spec: Spec) : bool =
     && spec.Agents
        |> Option.forall (fun agents -> (Agents.marketColumns spec agents).IsEmpty && not (Pairs.areUsed spec))
 
-/// Every rank's texts, in order of rank.
-let private gather (peers: Peers) (texts: string seq) : string[] =
-    let own = String.concat "" (texts |> Seq.map (fun text -> text + "\000"))
-
-    // Three characters go in each number. The padding is a non-character, which text does not hold.
-    let code (i: int) =
-        float (if i < own.Length then own[i] else '\uFFFF')
-
-    let joined =
-        peers.Join(
-            Vectors.init ((own.Length + 2) / 3) (fun i ->
-                code (3 * i) + 65536.0 * (code (3 * i + 1) + 65536.0 * code (3 * i + 2)))
-        )
-
-    let letters =
-        Array.init (3 * joined.Length) (fun i -> char (uint64 joined[i / 3] >>> 16 * (i % 3)))
-
-    let all = System.String(letters).Replace("\uFFFF", "").Split '\000'
-    Array.take (all.Length - 1) all
-
 /// The column, with its levels numbered as on every other rank.
 let private numberedAlike (peers: Peers) (column: Column) : Column =
-    let labels = Array.distinct (gather peers column.Categories.Levels)
+    let labels = Array.distinct (peers.JoinTexts column.Categories.Levels)
 
     let all, places =
         (Column.ofText "" (Seq.map withNull labels)).Categories, Dictionary<string, int>()
@@ -62,13 +42,13 @@ let areApart (link: IRanks) (spec: Spec) (table: Table) : bool =
             (Categories.ofColumns "data.market" spec.Market table).Levels)
         |> Result.defaultValue [||]
 
-    let all = gather peers ids
+    let all = peers.JoinTexts ids
 
     peers.All(ids.Length > 1 && not (OwnershipColumns.areRead spec table))
     && HashSet(all).Count = all.Length
 
-/// Every rank must call it, with its own rows.
-let build (link: IRanks) (runtime: Runtime) (spec: Spec) (own: Table) : Problem =
+/// Every rank must call it, with its own rows. `where` is the condition that will pick a merger's markets.
+let build (link: IRanks) (runtime: Runtime) (spec: Spec) (where: string option) (own: Table) : Problem =
     let peers = Peers(Some link)
 
     let ids =
@@ -76,7 +56,10 @@ let build (link: IRanks) (runtime: Runtime) (spec: Spec) (own: Table) : Problem 
               if not used.Numeric then
                   (Table.require used.Key used.Column own).Name
           for column in Option.toList (own.TryColumn ModelColumns.UsualClusters) do
-              column.Name ]
+              column.Name
+          for condition in Option.toList where do
+              for name, _ in Expression.levels (Formula.quantity own "merger.where" condition) do
+                  (Table.require "merger.where" name own).Name ]
 
     let table =
         own.WithColumns
@@ -86,4 +69,10 @@ let build (link: IRanks) (runtime: Runtime) (spec: Spec) (own: Table) : Problem 
 
     { problem with
         Ids = System.Lazy<_>(problem.Ids.Value)
-        Notes = List.ofArray (Array.distinct (gather peers problem.Notes)) }
+        Notes = List.ofArray (Array.distinct (peers.JoinTexts problem.Notes)) }
+
+/// The problem as if this rank's markets were all, for a question that the other ranks take no part in.
+let alone (problem: Problem) : Problem =
+    { problem with
+        Spec = { problem.Spec with Peers = Peers.Alone }
+        Demand = { problem.Demand with Effects = FixedEffects problem.Demand.Effects.Effects } }

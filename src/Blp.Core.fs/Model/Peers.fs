@@ -70,6 +70,29 @@ type internal Peers(ranks: IRanks option) =
     /// The ranks' values, end to end.
     member _.Join(values: float[]) : float[] = across Array.concat values
 
+    /// Every rank's texts, in order of rank.
+    member this.JoinTexts(texts: string seq) : string[] =
+        if ranks.IsNone then
+            Array.ofSeq texts
+        else
+            let own = String.concat "" (texts |> Seq.map (fun text -> text + "\000"))
+
+            // Three characters go in each number. The padding is a non-character, which text does not hold.
+            let code (i: int) =
+                float (if i < own.Length then own[i] else '\uFFFF')
+
+            let joined =
+                this.Join(
+                    Vectors.init ((own.Length + 2) / 3) (fun i ->
+                        code (3 * i) + 65536.0 * (code (3 * i + 1) + 65536.0 * code (3 * i + 2)))
+                )
+
+            let letters =
+                Array.init (3 * joined.Length) (fun i -> char (uint64 joined[i / 3] >>> 16 * (i % 3)))
+
+            let all = String(letters).Replace("\uFFFF", "").Split '\000'
+            Array.take (all.Length - 1) all
+
     member this.Dot(a: float[], b: float[]) : float = this.Sum(Vectors.dot a b)
     member this.Norm(values: float[]) : float = sqrt (this.Dot(values, values))
     member this.MaxAbs(values: float[]) : float = this.Max(Vectors.maxAbs values)

@@ -35,7 +35,8 @@ let private at (peers: Peers) (values: float[]) (place: float) : float =
 
 /// Some rank must have a value, and none may be NaN.
 let median (peers: Peers) (values: float[]) : float =
-    if peers.IsAlone then
+    // Selection is quicker, but works on a copy.
+    if peers.IsAlone && values.Length < 1_000_000 then
         Vectors.quantile 0.5 values
     else
         let middle = (peers.Sum(float values.Length) - 1.0) / 2.0

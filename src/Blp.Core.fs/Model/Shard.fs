@@ -1,4 +1,4 @@
-/// A rank's part of a problem.
+/// The part of a problem that one process keeps.
 module internal Blp.Core.Shard
 
 open System.Collections.Generic
@@ -121,6 +121,36 @@ let take (problem: Problem) (link: IRanks) (ranks: int) (rank: int) : Problem =
             problem.Surveys
             |> List.map (fun survey -> { survey with Places = survey.Places[bounds[rank] .. bounds[rank + 1] - 1] })
         Covariance = Option.map equation problem.Covariance
+        Demand = equation problem.Demand
+        Supply = Option.map equation problem.Supply }
+
+/// The problem without the values of its excluded instruments, which the moments need only as rotated. It serves an
+/// estimator of moments without optimal instruments, and its summary and merger, but no report.
+let withoutRawInstruments (problem: Problem) : Problem =
+    let listed, others =
+        problem.Used |> List.partition (fun used -> used.Key.EndsWith ".instruments")
+
+    let columns (uses: Use list) =
+        uses |> List.choose (fun used -> problem.Table.TryColumn used.Column)
+
+    let needed =
+        Validation.ids "data.cluster" [ ModelColumns.UsualClusters ]
+        @ (problem.Surveys |> List.collect (fun survey -> fst survey.Used))
+
+    let idle = columns listed |> List.except (columns (others @ needed))
+
+    let table =
+        problem.Table.WithColumns(problem.Table.Columns |> Seq.except idle |> Seq.toArray)
+
+    let equation (whole: Equation) =
+        { whole with
+            Excluded = whole.Excluded |> Array.map (fun term -> { term with Values = [||] }) }
+
+    { problem with
+        Source = table
+        Table = table
+        Used = others
+        Ids = System.Lazy<_> problem.Ids.Value
         Demand = equation problem.Demand
         Supply = Option.map equation problem.Supply }
 

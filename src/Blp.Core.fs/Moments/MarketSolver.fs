@@ -93,25 +93,31 @@ type internal MarketSolver
 
     /// Every entry is written by the thread that solves its market.
     let blank (values: float[]) : Solution =
+        let column (_: int) =
+            GC.AllocateUninitializedArray<float> problem.RowCount
+
+        let costDirections =
+            if problem.Supply.IsSome then
+                directions + (Parameters.priceCoefficients problem).Length
+            else
+                0
+
         if spare.Count > 0 then
             { spare.Pop() with Values = values }
         else
             { Problem = problem
               Parameters = parameters
               Values = values
-              MeanUtilities = GC.AllocateUninitializedArray<float> problem.RowCount
+              MeanUtilities = column 0
               Directions = directions
-              Slopes = Array.create markets.Length [||]
-              Costs = GC.AllocateUninitializedArray<float>(if problem.Supply.IsSome then problem.RowCount else 0)
-              CostSlopes = Array.create owners.Length [||]
+              Slopes = Array.init directions column
+              Costs = if problem.Supply.IsSome then column 0 else [||]
+              CostSlopes = Array.init costDirections column
               Gap = 0.0 }
 
-    let store (rows: Panel) (byMarket: float[][]) (t: int) =
-        if byMarket[t].Length <> rows.Rows * rows.Columns then
-            byMarket[t] <- GC.AllocateUninitializedArray<float>(rows.Rows * rows.Columns)
-
+    let store (rows: Panel) (columns: float[][]) (t: int) =
         for p in 0 .. rows.Rows - 1 do
-            rows.Row(p).CopyTo(byMarket[t].AsSpan(p * rows.Columns))
+            rows.Row(p).CopyTo(columns[p].AsSpan markets[t].First)
 
     /// Writes a market's starting δ. `move` is from the neighbour, if there is one.
     let predict (start: Start) (move: float[]) (t: int) (into: Panel) =

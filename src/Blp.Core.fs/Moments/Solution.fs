@@ -12,11 +12,11 @@ type internal Solution =
         MeanUtilities: float[]
         /// The number of directions in which δ is differentiated: each of θ, and then any that the `Inversion` adds.
         Directions: int
-        /// For each market, δ's slopes, with a row for each direction.
+        /// For each direction, δ's slope in every row.
         Slopes: float[][]
         /// Cost or its logarithm in every row, if there is a supply side.
         Costs: float[]
-        /// For each market, their slopes: a row for each direction, and then for each price coefficient.
+        /// Their slopes likewise, in each direction and then in each price coefficient.
         CostSlopes: float[][]
         /// The root mean square gap in log shares that δ leaves. It is zero if the shares were inverted.
         Gap: float
@@ -25,22 +25,11 @@ type internal Solution =
     member this.Theta: float[] = this.Parameters.Theta this.Values
 
 module internal Solution =
-    let private rowOf (problem: Problem) (byMarket: float[][]) (p: int) : float[] =
-        let column = Array.zeroCreate<float> problem.RowCount
-
-        problem.Markets
-        |> Array.iteri (fun t market ->
-            System.Array.Copy(byMarket[t], p * market.Count, column, market.First, market.Count))
-
-        column
-
     /// δ's slope in one direction, in every row.
-    let slope (p: int) (solution: Solution) : float[] =
-        rowOf solution.Problem solution.Slopes p
+    let slope (p: int) (solution: Solution) : float[] = Array.copy solution.Slopes[p]
 
     /// The costs' slope in one direction or price coefficient, in every row.
-    let costSlope (p: int) (solution: Solution) : float[] =
-        rowOf solution.Problem solution.CostSlopes p
+    let costSlope (p: int) (solution: Solution) : float[] = Array.copy solution.CostSlopes[p]
 
     /// ξ = δ − Xβ, less the fixed effects.
     let demandErrors (solution: Solution) : float[] =
@@ -89,9 +78,9 @@ module internal Solution =
 
     /// Writes a market's δ, moved along its slopes.
     let predict (near: Solution) (move: float[]) (t: int) (into: Panel) : unit =
-        let market, slopes = near.Problem.Markets[t], near.Slopes[t]
+        let market = near.Problem.Markets[t]
         into.Fill(1, market.Count, near.MeanUtilities, market.First)
         let delta = into.Row 0
 
         for p in 0 .. move.Length - 1 do
-            Vectors.addScaledSpan move[p] (System.ReadOnlySpan(slopes, p * delta.Length, delta.Length)) delta
+            Vectors.addScaledSpan move[p] (System.ReadOnlySpan(near.Slopes[p], market.First, market.Count)) delta

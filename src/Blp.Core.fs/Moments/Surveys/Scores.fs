@@ -122,7 +122,7 @@ let private inMarket (solution: Solution) (survey: SurveyPlan) (rows: SurveyRows
             let moved (by: float) =
                 let delta =
                     Vectors.init market.Count (fun j ->
-                        solution.MeanUtilities[market.First + j] + by * solution.Slopes[t][p * market.Count + j])
+                        solution.MeanUtilities[market.First + j] + by * solution.Slopes[p][market.First + j])
 
                 chances
                     system
