@@ -103,7 +103,7 @@ internal static class Estimation
         // A stamp cannot tell one caller's function from another, so such fits keep no checkpoints.
         using var checkpoint = run.Checkpointing is { } where && settings.UsesMoments() && beyond is null ? new CheckpointFile(where.Path, where.Resume, where.Seconds, () => Stamp(settings, hash.Value)) : null;
         Sweep(problem);
-        var fit = Method.Of(settings, beyond).Estimate(Shard.withCheckpoints(problem, checkpoint is null ? null : new(checkpoint.ToCore()), runtime), problem).OrThrow();
+        var fit = Method.Of(settings, beyond).Estimate(Shard.withCheckpoints(problem, checkpoint is null ? null : new(checkpoint.ToCore()), Sweeping(problem, runtime)), problem).OrThrow();
         Figure[] seconds = [new("read", readSeconds), new("estimate", clock.Elapsed.TotalSeconds)];
 
         Sweep(problem);
@@ -137,6 +137,19 @@ internal static class Estimation
             GC.Collect();
         }
     }
+
+    // Each search begins with a report that nothing is completed.
+    private static Runtime Sweeping(Problem problem, Runtime runtime) => RuntimeModule.withProgress(
+        Microsoft.FSharp.Core.FuncConvert.FromAction<Core.Progress>(progress =>
+        {
+            if (progress.Completed == 0)
+            {
+                Sweep(problem);
+            }
+
+            runtime.Report.Invoke(progress);
+        }),
+        runtime);
 
     /// <summary>Text that differs if the version, the model or the data do, but not if the files have only moved.</summary>
     public static string Stamp(Settings settings, string dataHash) =>
