@@ -27,11 +27,11 @@ def jobs(cases: Path, synthetic: Path) -> list[tuple[str, list, float, int]]:
             ('cars-supply', estimate(cases / 'cars-supply'), 1.7, 9),
             ('orange-juice', estimate(cases / 'orange-juice'), 1, 5),
             ('orange-juice, nested', estimate(cases / 'orange-juice', 'demand.nest=firm_ids', 'demand.rho=0.3'), 3, 3),
-            ('nevo, Laplace', estimate(cases / 'nevo', 'estimator.method=laplace', 'estimator.steps='), 3, 1),
+            ('nevo, Laplace', estimate(cases / 'nevo', 'estimator.method=laplace', 'estimator.steps='), 3, 3),
             ('nevo, merger with 200 draws', ['merger', 'RESULTS', '--firms', '1,2', '--bootstrap', '200'], 4, 3),
             ('long', estimate(synthetic / 'long'), 1, 5),
             ('wide', estimate(synthetic / 'wide'), 1.3, 5),
-            ('huge', estimate(synthetic / 'huge'), 1.3, 1)]
+            ('huge', estimate(synthetic / 'huge'), 1.3, 5)]
 
 
 def main() -> None:

@@ -19,9 +19,10 @@ let ``the number of threads changes no bit`` () =
         let run threads =
             let runtime = Runtime.withThreads threads Runtime.standard
 
+            // With two starts, no problem is small enough to be kept to one thread.
             let fit =
                 Problem.createWith runtime (Spec.withAbsorbed [ "product_ids"; "market_ids" ] world.Model) world.Data
-                |> Result.bind (Gmm.estimateWith runtime GmmOptions.standard)
+                |> Result.bind (Gmm.estimateWith runtime { GmmOptions.standard with Starts = 2 })
                 |> ok
 
             Array.concat [ [| fit.Objective |]; values fit; Array.concat fit.Findings.Covariance ]
@@ -157,3 +158,17 @@ let ``progress is reported, and cancellation stops the search`` () =
 
     Assert.Throws<OperationCanceledException>(fun () ->
         Gmm.estimateWith runtime GmmOptions.standard (problemOf world.Model world.Data) |> ignore)
+
+[<Theory; InlineData 5; InlineData 11; InlineData 15>]
+let ``a fit converges though a step leaves one of its sigmas at zero`` seed =
+    let world =
+        Simulation.standard
+        |> Simulation.withSeed seed
+        |> Simulation.withMarkets 60
+        |> Simulation.withProducts 12 12
+        |> Simulation.withLognormalPrice 0.4 0.2
+        |> simulate
+
+    let fit = Gmm.estimate GmmOptions.standard (problemOf world.Model world.Data) |> ok
+    Assert.True(fit.Converged, fit.Findings.Stop)
+    Assert.InRange(fit.Statistics["iterations"], 1.0, 60.0)

@@ -462,7 +462,7 @@ module Problem =
         let joined =
             (if Conventions.isOneMarket spec source then joinOneMarket else join)
                 (Conventions.withMarketColumn spec whole)
-                runtime
+                (Runtime.aloneIf (source.RowCount <= 256 && spec.Rule <> Some Rule.Importance) runtime)
                 spec
                 source
 

@@ -62,6 +62,10 @@ module Runtime =
     let internal inner (runtime: Runtime) : Runtime =
         { standard with Threads = 1; Cancellation = runtime.Cancellation }
 
+    /// For work so small that handing it to other threads would take longer than doing it.
+    let internal aloneIf (isTiny: bool) (runtime: Runtime) : Runtime =
+        if isTiny then { runtime with Threads = 1 } else runtime
+
     let internal recall (runtime: Runtime) (key: string) : float[] option =
         runtime.Checkpoints |> Option.bind (fun store -> store.Recall key)
 

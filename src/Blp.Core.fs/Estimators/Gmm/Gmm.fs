@@ -53,7 +53,7 @@ let private update (setup: GmmSetup) (sofar: GmmSteps) : GmmSteps =
     let criterion, warnings = efficientWeights setup (sofar.Criterion.Complete point)
 
     { sofar with
-        Point = point
+        Point = Mirrors.leaveZero setup point
         Criterion = criterion
         Warnings = sofar.Warnings @ warnings }
 
@@ -159,7 +159,10 @@ let internal minimise
     (problem: Problem)
     : GmmSetup * GmmSteps =
     GmmChecks.require options problem
-    let setup = GmmSearch.setUp formulation runtime options id problem
+
+    let setup =
+        GmmSearch.setUp formulation (Runtime.aloneIf (GmmSearch.isTiny options problem) runtime) options id problem
+
     let steps = takeSteps setup "GMM" (Starts.theta problem)
 
     if options.OptimalInstruments || problem.Surveys |> List.exists _.Optimal then

@@ -13,6 +13,14 @@ type internal GmmSetup =
 
 /// One search for the least objective under given weights.
 module internal GmmSearch =
+    /// Whether there is one search, and its evaluations take only microseconds.
+    let isTiny (options: GmmOptions) (problem: Problem) : bool =
+        options.Starts = 1
+        && options.Intervals.IsWald
+        && problem.Spec.Model.IsLogit
+        && problem.Surveys.IsEmpty
+        && float problem.RowCount * float (max 1 problem.AgentCount) < 1e4
+
     /// `adjust` may change the parameters' bounds, and which of them are searched.
     let setUp
         (formulation: Formulation)

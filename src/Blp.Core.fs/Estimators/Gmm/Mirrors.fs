@@ -54,3 +54,21 @@ let revisit
         found
     else
         List.fold look found (columns setup)
+
+/// Under a symmetric rule the gradient in a σ at zero is zero whatever the weights, so a new step could not leave it. This moves it off.
+let leaveZero (setup: GmmSetup) (point: MomentPoint) : MomentPoint =
+    let problem, parameters = setup.Problem, setup.Parameters
+    let theta = parameters.Theta point.Values
+
+    let moved =
+        Array.map2
+            (fun value away -> if abs value < 1e-6 * away then away else value)
+            theta
+            (Starts.awayFromZero problem parameters point.Values)
+        |> Array.append (Array.take parameters.Linear point.Values)
+        |> parameters.Clamp
+
+    if setup.Options.Optimize && problem.Population.Symmetric && moved <> point.Values then
+        GmmSearch.tryAt setup moved |> Result.defaultValue point
+    else
+        point

@@ -340,6 +340,11 @@ module internal LeastSquares =
                     columnLengths outcome.Value.Jacobian
                     |> Array.iteri (fun i length -> scales[i] <- max scales[i] length)
 
+                    // A column that vanishes, as a σ's does at zero, gives no scale, and would hold every step to its own.
+                    for i in 0 .. size - 1 do
+                        if secant.At(i, i) > 1e4 * scales[i] * scales[i] then
+                            scales[i] <- sqrt (secant.At(i, i))
+
                     search.Accepted iterations best
 
                     if actual > 0.75 * predicted then
