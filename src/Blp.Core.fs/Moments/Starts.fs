@@ -7,10 +7,12 @@ let naturalScales (problem: Problem) : float[] =
 
     let spread (peers: Peers) (values: float[]) =
         let centre, size = peers.Mean values, peers.MaxAbs values
-        let deviations = Vectors.init values.Length (fun i -> values[i] - centre)
+
+        let squares =
+            values |> Array.sumBy (fun value -> (value - centre) * (value - centre))
 
         let deviation =
-            sqrt (peers.Dot(deviations, deviations) / max 1.0 (peers.Sum(float values.Length) - 1.0))
+            sqrt (peers.Sum squares / max 1.0 (peers.Sum(float values.Length) - 1.0))
 
         if deviation > 1e-10 * size then deviation
         elif size > 0.0 then size

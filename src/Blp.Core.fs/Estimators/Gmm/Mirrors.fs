@@ -60,7 +60,7 @@ let leaveZero (setup: GmmSetup) (point: MomentPoint) : MomentPoint =
     let problem, parameters = setup.Problem, setup.Parameters
     let theta = parameters.Theta point.Values
 
-    let moved =
+    let moved () =
         Array.map2
             (fun value away -> if abs value < 1e-6 * away then away else value)
             theta
@@ -68,7 +68,6 @@ let leaveZero (setup: GmmSetup) (point: MomentPoint) : MomentPoint =
         |> Array.append (Array.take parameters.Linear point.Values)
         |> parameters.Clamp
 
-    if setup.Options.Optimize && problem.Population.Symmetric && moved <> point.Values then
-        GmmSearch.tryAt setup moved |> Result.defaultValue point
-    else
-        point
+    match (if setup.Options.Optimize && problem.Population.Symmetric then moved () else point.Values) with
+    | same when same = point.Values -> point
+    | values -> GmmSearch.tryAt setup values |> Result.defaultValue point
