@@ -45,7 +45,7 @@ type internal Bertrand(view: MarketView, market: Market, owners: Owners, curves:
     let conditions (prices: float[]) : float[] =
         if isQuick then
             let quick = quickAt prices
-            Vectors.init market.Count (fun j -> quick.Condition j)
+            Vectors.init market.Count quick.Condition
         else
             view.Reprice(market, prices)
             setMargins prices (if curves.Rise.IsNone then costs else curves.At(system.Shares.RowArray 0))
