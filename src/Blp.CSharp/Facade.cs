@@ -30,7 +30,8 @@ public static class Facade
     public static Blp.Fit ToFacade(this Fit fit)
     {
         var (estimator, problem) = (Given(fit).Estimator, fit.Observed);
-        var (summarised, results) = Job.Summarise(fit, ModelSchema.Describe(problem.Given, estimator, problem.File?.Value), null, Extent.Hash(estimator, problem), new());
-        return Job.WithMerger(new(summarised, results, null) { Style = new(Wording.FSharp, [estimator.Name]) }, new());
+        var finished = Interop.Guard(() => Estimation.finish(RuntimeModule.standard, fit));
+        var results = Job.Wrap(finished, ModelSchema.Describe(problem.Given, estimator, problem.File?.Value), null, Extent.Hash(estimator, problem));
+        return new(finished.Fit, results, null) { Style = new(Wording.FSharp, [estimator.Name]) };
     }
 }

@@ -19,7 +19,7 @@ internal static class ClusterEstimation
         {
             var (settings, shard, whole, read) = Divide(world, load, own, clock);
             before = world.Seconds;
-            return Job.Estimate(settings.ToEstimator(), settings, shard, own, read, clock, whole);
+            return Job.Hosting(Estimation.estimate, settings.ToEstimator(), settings, shard, own, read, clock, whole);
         });
         if (fit is null || (world.Rank > 0 && !fit.IsDivided))
         {
@@ -27,7 +27,27 @@ internal static class ClusterEstimation
         }
 
         fit = new(fit.Inner, fit.Results with { Seconds = [.. fit.Results.Seconds, new("communicate", world.Seconds - before)] }, threads);
-        return Job.WithMerger(fit, own, fit.IsDivided ? world.Together : null);
+        return fit.OwnMerger is { } merger ? WithMerger(world, fit, merger, own) : fit;
+    }
+
+    /// <summary>Ranks that read their own markets simulate the merger together. Otherwise rank 0 reads the data again.</summary>
+    private static Fit WithMerger(World world, Fit fit, Core.Change merger, Run run)
+    {
+        Fit Simulate()
+        {
+            fit = fit.Rejoined(run);
+            var (merged, effects) = Failures.NeedingMemory(() => Interop.Guard(() => Estimation.merge(run.ToCore(), merger, fit.Inner)), () => ("find the new prices", "Use fewer threads"));
+            return new(merged, fit.Results with { Merger = Job.Figures(effects), Findings = merged.Findings }, run.Threads);
+        }
+
+        try
+        {
+            return fit.IsDivided ? world.Together(Simulate) ?? fit : Simulate();
+        }
+        catch (BlpException e)
+        {
+            return new(fit.Inner, fit.Results with { Findings = Estimation.unmerged(e.Marked, fit.Inner).Findings }, run.Threads);
+        }
     }
 
     // Apart from Run, so that nothing on its stack holds the whole data.

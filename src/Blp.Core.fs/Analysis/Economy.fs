@@ -54,7 +54,7 @@ module Economy =
     /// Only those of its markets that have these ids. An id made of several columns has its parts joined by hyphens.
     let inMarkets (ids: string seq) (economy: Economy) : Result<Economy, BlpError> =
         Refuse.catch (fun () ->
-            let find = Problem.marketFinder economy.Problem
+            let find = MarketLookup.finder economy.Problem
 
             if Seq.isEmpty ids then
                 Refuse.setting "market" "No market is named. Name at least one."
@@ -89,7 +89,7 @@ module Economy =
         match among |> Array.filter (fun t -> isPicked markets[t]) with
         | picked when problem.Peers.All(picked.Length = 0) ->
             let unfitted =
-                match Problem.unfittedMarkets problem with
+                match MarketLookup.unfitted problem with
                 | [||] -> ""
                 | ids ->
                     $""" The data have {Text.count ids.Length "more market"}, which the fit left out ({Text.quoted ids})."""

@@ -1,6 +1,22 @@
 /// The path from a model and its table to a fit, its summary and its merger. Every front end takes it.
 module internal Blp.Core.Estimation
 
+/// What the pipeline borrows from a front end, since the core touches no file, clock or collector.
+[<NoComparison; NoEquality>]
+type Host =
+    {
+        /// Opens the store of checkpoints, if the user keeps one.
+        Checkpoints: unit -> Checkpoints option
+        Resumes: bool
+        Collect: unit -> unit
+        /// Called when the estimator has ended.
+        Estimated: unit -> unit
+    }
+
+/// A fit with its summary, and the effects of its merger. NaN stands for a figure that the model cannot give.
+[<NoComparison; NoEquality>]
+type Finished = { Fit: Fit; Summary: (string * float)[]; Merger: (string * float)[] }
+
 /// An estimator that takes no other terms needs no formula: it has the price alone.
 let problem (runtime: Runtime) (estimator: Estimator) (spec: Spec) (products: Table) : Problem =
     let name = defaultArg spec.Data.Price "prices"
@@ -60,26 +76,29 @@ let canLighten (estimator: Estimator) (problem: Problem) : bool =
     && not (Estimators.momentOptions estimator).OptimalInstruments
     && problem.Spec.Merger.Where.IsNone
 
-/// The fit with what its means say against it, and those figures. NaN stands for one that the model cannot give.
-let summarise (runtime: Runtime) (fit: Fit) : Fit * (string * float)[] =
+/// The fit with what its means say against it, and those figures.
+let private summarise (runtime: Runtime) (fit: Fit) : Finished =
     if fit.Demand.IsComplete then
         let means, medians, notes =
             Summary.whole (Economy.withRuntime runtime (Economy.ofFit fit))
 
-        fit.With(fit.Findings.Warning(Notes.beyond fit.Notes notes)),
-        [| "mean_own_elasticity", means.MeanOwnElasticity
-           "median_own_elasticity", medians.MedianOwnElasticity
-           "mean_outside_diversion", means.MeanOutsideDiversion
-           "median_outside_diversion", medians.MedianOutsideDiversion
-           "mean_markup", means.MeanMarkup
-           "median_markup", medians.MedianMarkup
-           "mean_consumer_surplus", means.MeanConsumerSurplus
-           "median_consumer_surplus", medians.MedianConsumerSurplus
-           "positive_price_share", means.PositivePriceShare
-           "negative_costs", Option.map float means.NegativeCosts |]
-        |> Array.map (fun (name, value) -> name, defaultArg value nan)
+        let figures =
+            [| "mean_own_elasticity", means.MeanOwnElasticity
+               "median_own_elasticity", medians.MedianOwnElasticity
+               "mean_outside_diversion", means.MeanOutsideDiversion
+               "median_outside_diversion", medians.MedianOutsideDiversion
+               "mean_markup", means.MeanMarkup
+               "median_markup", medians.MedianMarkup
+               "mean_consumer_surplus", means.MeanConsumerSurplus
+               "median_consumer_surplus", medians.MedianConsumerSurplus
+               "positive_price_share", means.PositivePriceShare
+               "negative_costs", Option.map float means.NegativeCosts |]
+
+        { Fit = fit.With(fit.Findings.Warning(Notes.beyond fit.Notes notes))
+          Summary = figures |> Array.map (fun (name, value) -> name, defaultArg value nan)
+          Merger = [||] }
     else
-        fit, [||]
+        { Fit = fit; Summary = [||]; Merger = [||] }
 
 /// The markets that the model's merger concerns.
 let mergerMarkets (economy: Economy) : Economy =
@@ -99,3 +118,69 @@ let merge (runtime: Runtime) (merger: Change) (fit: Fit) : Fit * (string * float
     fit.With(fit.Findings.Warning(outcome.Notes |> List.map (Notes.from "Merger: ") |> Notes.beyond fit.Notes)),
     [| for column in outcome.Summary.Columns -> column.Name, column.Number 0 |]
     |> Array.insertAt 1 ("median_price_change_percent", outcome.MedianPriceChange fit.Problem.Peers)
+
+/// A merger that cannot be simulated must not cost the user the estimates.
+let unmerged (reason: string) (fit: Fit) : Fit =
+    fit.With(fit.Findings.Warning [ Code.mergerNotSimulated.Says("The merger was not simulated. " + reason) ])
+
+let private withMerger (runtime: Runtime) (finished: Finished) : Finished =
+    match Change.ofSpec finished.Fit.Problem.Spec with
+    | None -> finished
+    | Some merger ->
+        try
+            let fit, effects = merge runtime merger finished.Fit
+            { finished with Fit = fit; Merger = effects }
+        with
+        | :? Refusal as refusal -> { finished with Fit = unmerged refusal.Error.Marked finished.Fit }
+        | :? System.OutOfMemoryException ->
+            let reason =
+                "There is not enough memory to find the new prices. Use fewer threads, or more memory."
+
+            { finished with Fit = unmerged reason finished.Fit }
+
+/// The summary and the merger of a fit that has been made.
+let finish (runtime: Runtime) (fit: Fit) : Finished =
+    summarise runtime fit |> withMerger runtime
+
+/// The fit and its summary. The ranks of a cluster stop here, to agree on who simulates the merger.
+let estimate (runtime: Runtime) (host: Host) (estimator: Estimator) (problem: Problem) : Finished =
+    // The collector is slow to reuse large arrays. Without this, the job huge peaks a third higher, and takes as long.
+    let collect () =
+        if problem.RowCount >= 250_000 then
+            host.Collect()
+
+    // Each search begins with a report that nothing is completed.
+    let report (progress: Progress) =
+        if progress.Completed = 0 then
+            collect ()
+
+        runtime.Report progress
+
+    // A checkpoint's stamp cannot tell one caller's moments or weights from another's.
+    let keeps =
+        let own = Estimators.momentOptions estimator
+
+        estimator.Takes Feature.checkpoints
+        && own.Blocks.IsNone
+        && own.Weights.IsNone
+        && own.MeanUtilities.IsNone
+
+    let store = if keeps then host.Checkpoints() else None
+    collect ()
+
+    let found =
+        fit (Runtime.withProgress report runtime |> Shard.withCheckpoints problem store) estimator problem
+
+    host.Estimated()
+    collect ()
+
+    let afresh =
+        [ if host.Resumes && not keeps then
+              Code.checkpoint.Says
+                  $"The method {Text.quote estimator.Name} keeps no checkpoints, so the fit started from the beginning." ]
+
+    summarise runtime (found.With(found.Findings.Warning afresh))
+
+/// The whole path: the fit, its summary and its merger.
+let run (runtime: Runtime) (host: Host) (estimator: Estimator) (problem: Problem) : Finished =
+    estimate runtime host estimator problem |> withMerger runtime

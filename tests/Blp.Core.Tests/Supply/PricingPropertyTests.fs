@@ -110,30 +110,8 @@ let ``the moments' derivatives match differences`` () =
 [<Seeded>]
 let ``the costs' response to each mean utility matches differences`` () =
     forAll (Any.pair Any.panel rules) (fun (case, rules) ->
-        let problem = problemFor { rules with LogCosts = false } case
-
-        let (system, side), market, response =
-            CostSide.factory problem (), problem.Markets[0], RowMatrix()
-
-        let side, delta = side.Value, [| for p in case.Markets.Head -> p.Delta |]
-
-        system.Load(market, problem.Tastes.Start)
-
-        let costsAt (meanUtilities: float[]) =
-            let at = RowMatrix.ofVector meanUtilities
-            system.Evaluate at
-
-            Assert.True(
-                side.Solve(market, CostSide.owners problem market, Array.create 4 -2.0, problem.Tastes.Start, at)
-            )
-
-            side.Outcome.RowArray 0
-
-        costsAt delta |> ignore
-        Assert.True(side.Respond(Along.MeanUtilities, response))
-
-        for k in 0 .. market.Count - 1 do
-            close 1e-7 (difference (bumped delta k >> costsAt)) (response.RowArray k))
+        [| for product in case.Markets.Head -> product.Delta |]
+        |> SupplyTests.costsRespondAsDifferences 1e-7 (problemFor { rules with LogCosts = false } case) -2.0)
 
 [<Seeded>]
 let ``elasticities and diversion are those of units`` () =

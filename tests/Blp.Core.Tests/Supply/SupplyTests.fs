@@ -19,6 +19,25 @@ let ``the supply derivatives match differences`` () =
 
         jacobianMatchesDifferences problem)
 
+/// The first market's costs respond to each mean utility as differences say, with every linear coefficient at `beta`.
+let internal costsRespondAsDifferences tolerance (problem: Problem) (beta: float) (delta: float[]) =
+    let (system, side), market, response =
+        CostSide.factory problem (), problem.Markets[0], RowMatrix()
+
+    system.Load(market, problem.Tastes.Start)
+
+    let costsAt (meanUtilities: float[]) =
+        let at, owners = RowMatrix.ofVector meanUtilities, CostSide.owners problem market
+        system.Evaluate at
+        Assert.True(side.Value.Solve(market, owners, Array.create 4 beta, problem.Tastes.Start, at))
+        side.Value.Outcome.RowArray 0
+
+    costsAt delta |> ignore
+    Assert.True(side.Value.Respond(Along.MeanUtilities, response))
+
+    for k in 0 .. market.Count - 1 do
+        close tolerance (difference (bumped delta k >> costsAt)) (response.RowArray k)
+
 [<Seeded(MaxTest = 10)>]
 let ``the costs' response to each mean utility matches differences, with firms interleaved`` () =
     forAll Any.panel (fun case ->
@@ -27,29 +46,8 @@ let ``the costs' response to each mean utility matches differences, with firms i
         let problem =
             problemOf (spec |> Spec.withCosts "1 + w" |> Spec.withProfitWeight "1" "2" 0.3) data
 
-        let (system, side), market, response =
-            CostSide.factory problem (), problem.Markets[0], RowMatrix()
-
-        let side, delta =
-            side.Value, [| for product in case.Markets.Head -> 2.0 * (product.Delta + product.Price) - 1.0 |]
-
-        system.Load(market, problem.Tastes.Start)
-
-        let costsAt (meanUtilities: float[]) =
-            let at = RowMatrix.ofVector meanUtilities
-            system.Evaluate at
-
-            Assert.True(
-                side.Solve(market, CostSide.owners problem market, Array.create 4 -1.0, problem.Tastes.Start, at)
-            )
-
-            side.Outcome.RowArray 0
-
-        costsAt delta |> ignore
-        Assert.True(side.Respond(Along.MeanUtilities, response))
-
-        for k in 0 .. market.Count - 1 do
-            close 1e-8 (difference (bumped delta k >> costsAt)) (response.RowArray k))
+        [| for product in case.Markets.Head -> 2.0 * (product.Delta + product.Price) - 1.0 |]
+        |> costsRespondAsDifferences 1e-8 problem -1.0)
 
 [<Theory>]
 [<InlineData(false)>]

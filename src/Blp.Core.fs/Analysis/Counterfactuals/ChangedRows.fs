@@ -40,7 +40,7 @@ let private keys (names: string list) : string -> Table -> string[] = Tidy.keys 
 /// The table less the markets that were not fitted.
 let private withoutUnfitted (problem: Problem) (table: Table) : Table * Note list =
     let unfitted, ids =
-        HashSet(Problem.unfittedMarkets problem), keys problem.Spec.Data.Market "-" table
+        HashSet(MarketLookup.unfitted problem), keys problem.Spec.Data.Market "-" table
 
     match ids |> Array.filter unfitted.Contains |> Array.distinct with
     | [||] -> table, []
@@ -50,7 +50,7 @@ let private withoutUnfitted (problem: Problem) (table: Table) : Table * Note lis
         if kept.RowCount = 0 then
             Refuse.market
                 left[0]
-                $"Market {Text.quote left[0]} of {table.Name} was not fitted. {Problem.whyUnfitted problem}"
+                $"Market {Text.quote left[0]} of {table.Name} was not fitted. {MarketLookup.whyUnfitted problem}"
 
         kept,
         [ Code.rowsLeftOut.Says
@@ -183,7 +183,7 @@ let read (economy: Economy) (changed: Table) : Scenario =
 
     let ids = Categories.ofColumns "data.market" problem.Spec.Data.Market given
     let order, starts = Categories.grouped ids
-    let named = HashSet(Array.map (Problem.marketFinder problem) ids.Levels)
+    let named = HashSet(Array.map (MarketLookup.finder problem) ids.Levels)
 
     let before =
         { economy with Selected = economy.Selected |> Array.filter named.Contains }

@@ -34,7 +34,7 @@ module MarketDemand =
             if problem.Tastes.GreatestRho theta >= 1.0 then
                 Refuse.setting "demand.rho" "rho must be below 1, where the shares of a nested model are undefined."
 
-            MarketDemand(problem, problem.Markets[Problem.marketFinder problem market], theta))
+            MarketDemand(problem, problem.Markets[MarketLookup.finder problem market], theta))
 
     /// The market with this id, at an evaluation's tastes.
     let ofEvaluation (market: string) (at: Evaluation) : Result<MarketDemand, BlpError> =
