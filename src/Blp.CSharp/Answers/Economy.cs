@@ -63,6 +63,13 @@ public partial class Economy
     /// <summary>Each product's marginal <c>cost</c>, <c>margin</c>, <c>markup</c> and <c>profit</c>, at the known costs or else under Bertrand pricing. Rows are sorted by market; see <see cref="InDataOrder"/>.</summary>
     public Table Markups() => Answer(Pricing.markups(Demand));
 
+    /// <summary>Least squares of the marginal costs on a formula. Each <c>term</c> has its <c>estimate</c>, and a <c>standard_error</c> that takes demand as known.</summary>
+    /// <param name="formula">Such as <c>1 + wages</c>.</param>
+    /// <param name="form">Whether it explains the costs or their logarithms.</param>
+    /// <param name="absorb">Fixed effects to project out.</param>
+    public Table RegressCosts(string formula, CostForm form = CostForm.Linear, params string[] absorb) =>
+        Answer(CostRegression.ofFormula(Given(formula), Given(absorb), form == CostForm.Log, Demand));
+
     /// <summary>Each market's <c>consumer_surplus</c>. Rows are sorted by market; see <see cref="InDataOrder"/>.</summary>
     public Table Surplus() => Answer(Pricing.surplus(Demand));
 

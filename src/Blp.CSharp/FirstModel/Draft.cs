@@ -30,8 +30,11 @@ internal sealed record Draft(string Data, Roles Roles, ColumnFacts[] Terms, bool
     private ColumnFacts[] BlankIds => [.. new[] { Roles.Product, Roles.Firm }.Concat(Roles.Market).OfType<ColumnFacts>().Where(column => column.Missing > 0)];
 
     /// <summary>Whether some row that sold nothing has no price. Dropping such rows would select on sales.</summary>
-    private bool HasUnpricedZeros => Roles.Price is { Missing: > 0 } price
-        && (Roles.Quantity ?? Roles.Share)?.Inner.Values.Zip(price.Inner.Values).Any(row => row.First == 0 && double.IsNaN(row.Second)) == true;
+    private bool HasUnpricedZeros => Roles.Price is { } price
+        && (Roles.Quantity ?? Roles.Share)?.Inner.Values.Zip(price.Inner.Values).Any(row => row.First == 0 && !(row.Second > 0)) == true;
+
+    /// <summary>Whether the model completes the records of what did not sell, which needs products, places and periods.</summary>
+    private bool Completes => Roles is { Period: not null, Product: not null, Price: not null } && BlankIds.Length == 0 && (Roles.LacksUnsold || HasUnpricedZeros);
 
     /// <summary>What the user must decide, beyond checking the guesses.</summary>
     public IEnumerable<string> Notes()
@@ -39,6 +42,13 @@ internal sealed record Draft(string Data, Roles Roles, ColumnFacts[] Terms, bool
         if (Roles.Quantity is not null && Size().IsMadeUp)
         {
             yield return "data.market_size is made up, so that no market sells more than half of it. Set it to what all the potential buyers could buy; elasticities depend on it.";
+        }
+
+        if (Roles.LacksUnsold || HasUnpricedZeros)
+        {
+            yield return (Roles.LacksUnsold ? "The products that did not sell seem to have no rows. " : "Some rows that sold nothing have no price. ") + (Completes
+                ? "Leaving them out makes demand look less elastic than it is, so data.unsold completes them from the other places and periods."
+                : "Leaving them out makes demand look less elastic than it is. Give those rows with their prices, or see data.unsold in the manual.");
         }
 
         if (Roles.Instruments.Length == 0)
@@ -90,6 +100,13 @@ internal sealed record Draft(string Data, Roles Roles, ColumnFacts[] Terms, bool
             Line("market_size", Size().Value, Size().IsMadeUp ? "made up: what all potential buyers could buy" : "a guess: the potential buyers. A term such as \"I(pop / 4)\" works too");
         }
 
+        if (Completes)
+        {
+            Role("time", Roles.Period, "the period");
+            Line("unsold.add", true, "adds the rows of products that were on the shelf and did not sell");
+            Line("unsold.fill", Names([Roles.Price!, .. Terms.Concat(Roles.Instruments).Where(Roles.IsOwnToRow)]), "what is unknown where nothing sold");
+        }
+
         if (!HasUnpricedZeros && (BlankIds.Length > 0 || new[] { Roles.Price, Roles.Quantity, Roles.Share }.Any(column => column?.Missing > 0)))
         {
             Line("missing", "drop", $"some rows have no {(BlankIds.Length > 0 ? "id" : "price or no sales")}; each fit says how many it drops", BlankIds.Length > 0);
@@ -127,7 +144,7 @@ internal sealed record Draft(string Data, Roles Roles, ColumnFacts[] Terms, bool
         Line("exogenous", new object[] { "price" }, "takes price as its own instrument: least squares", isExogenous);
         Line("random", "0 + " + (Roles.Price?.Term ?? "PRICE"), "lets the taste for these terms vary over buyers", false);
         text.Append("\n[estimator]\n");
-        var counts = HasZeros && Roles.Quantity?.IsWhole == true;
+        var counts = (HasZeros || Completes) && Roles.Quantity?.IsWhole == true;
         Line("method", counts ? "counts" : "gmm", counts ? "some products sold nothing, and this method keeps them" : "blp check says which method suits the data");
         return text.ToString();
     }

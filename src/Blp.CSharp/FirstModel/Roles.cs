@@ -57,6 +57,12 @@ internal sealed class Roles
 
     public ColumnFacts[] Market => markets.Columns;
 
+    /// <summary>The market's column of periods, if it has just one, beside a place.</summary>
+    public ColumnFacts? Period => Market.Length > 1 && Array.FindAll(Market, column => column.Suits(Periods) > 0) is [var only] ? only : null;
+
+    /// <summary>Whether the table looks like a till's records, with no rows for what did not sell.</summary>
+    public bool LacksUnsold => Quantity is not null && Product is not null && ZeroSales.lookTruncated(Peers.Alone, (double)Product.Distinct * markets.Count, Quantity.Inner.Values);
+
     public ColumnFacts? Product { get; }
 
     public ColumnFacts? Firm { get; }
@@ -87,6 +93,9 @@ internal sealed class Roles
     public string? Of(ColumnFacts column) => given.GetValueOrDefault(column);
 
     public string? WhyUnused(ColumnFacts column) => unused.GetValueOrDefault(column);
+
+    /// <summary>Whether neither a row's market nor its product gives the column's value.</summary>
+    public bool IsOwnToRow(ColumnFacts column) => markets.Varies(column) && new Markets(column.Inner.Length, [Product!]).Varies(column);
 
     /// <summary>The most that any market sells, over the size column if there is one.</summary>
     public double GreatestSales() => markets.Totals(row => Quantity!.Inner.Values[row] / (Size?.Inner.Values[row] ?? 1)).Max();

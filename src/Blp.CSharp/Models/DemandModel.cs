@@ -62,6 +62,18 @@ public sealed class DemandModel
     /// <summary>Drops rows with a missing value in a used column, with a warning, instead of refusing them.</summary>
     public DemandModel WithMissingRowsDropped() => With(droppingMissing(Spec));
 
+    /// <summary>Adds a row with no sales for each product that is absent from a market, if it sold in that place at some time and in that period somewhere. It needs <see cref="WithTime"/>.</summary>
+    public DemandModel WithUnsoldRows() => With(withUnsoldRows(Spec));
+
+    /// <summary>The columns, such as price, that are unknown where nothing sold. They are filled from the rows that did sell.</summary>
+    public DemandModel WithUnsoldFilled(params string[] columns) => With(withUnsoldFilled(Given(columns), Spec));
+
+    /// <summary>The longest run of periods without a sale in which a product still counts as on the shelf. The default is any.</summary>
+    public DemandModel WithLongestGap(int periods) => With(withLongestGap(periods, Spec));
+
+    /// <summary>Where a product sold nowhere in a period, takes its values from the nearest period. They are poor, so it warns.</summary>
+    public DemandModel WithNearestPeriod() => With(withNearestPeriod(Spec));
+
     /// <summary>Drops the rows that sold nothing, with a warning. That biases elasticities; <see cref="Bounds"/> does not.</summary>
     public DemandModel WithZerosDropped() => With(withZeros(Core.Zeros.Drop, Spec));
 

@@ -10,9 +10,12 @@ let private repeat (concerns: Concern list) (fit: Fit) : Note list =
 let ofErrors (takesNormal: bool) (fit: Fit) : Note list =
     repeat (if takesNormal then [ Concern.Errors; Concern.NormalErrors ] else [ Concern.Errors ]) fit
 
-/// The fit's warnings that bear on any answer.
+/// The fit's warnings that bear on any answer, and the shares that answers start from.
 let ofFit (economy: Economy) : Note list =
-    if economy.IsDraw then [] else repeat [ Concern.Estimates ] economy.Fit
+    if economy.IsDraw then
+        []
+    else
+        repeat [ Concern.Estimates ] economy.Fit @ Option.toList economy.Problem.Smoothing
 
 /// The warnings that bear on an answer. A bootstrap draw has none.
 let ofAnswer (topic: Topic) (economy: Economy) : Note list =

@@ -30,18 +30,20 @@ let private arrange (problem: Problem) (answer: Table) : Table =
             byLine[problem.Table.Line row] <- found.GetValueOrDefault((market.Id, product), -1)
 
     let rows =
-        Array.init problem.Source.RowCount (fun row -> byLine.GetValueOrDefault(problem.Source.Line row, -1))
+        problem.Lines
+        |> Option.defaultWith (fun () -> Array.init problem.Source.RowCount problem.Source.Line)
+        |> Array.map (fun line -> byLine.GetValueOrDefault(line, -1))
 
     let left = Array.init answer.RowCount id |> Array.except rows
 
     if left.Length > 0 && left.Length = answer.RowCount then
         refuse ()
 
-    (Table.create answer.Name (answer.Columns |> Seq.map (Tidy.cells rows))).Warned
+    (Table.create answer.Name (answer.Columns |> Seq.map (Column.cells rows))).Warned
         [ yield! answer.Notes
           if left.Length > 0 then
               Code.rowsLeftOut.Says
-                  $"""The data have no place for {Text.count left.Length "row"} of the answer ({answer.Place left}), as for a new product. Read those in the answer itself.""" ]
+                  $"""The data have no place for {Text.count left.Length "row"} of the answer ({answer.Place left}), as for a new product or an unsold one. Read those in the answer itself.""" ]
 
 /// An answer with a row for each row of the table that was fitted, in that table's order, so that its columns can go
 /// beside the data. A market's figures are repeated in each of its rows, and a row that has no answer is empty.

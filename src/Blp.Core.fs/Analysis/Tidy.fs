@@ -21,29 +21,6 @@ module internal Tidy =
     let extended (figures: (string * float[]) list) (answer: Table) : Table =
         figures |> List.fold (fun table (name, values) -> Table.put (Column.wrap name values) table) answer
 
-    /// A column's cells in these rows, and an empty one for -1.
-    let cells (rows: int[]) (column: Column) : Column =
-        let taken = column.Take(rows |> Array.map (max 0))
-
-        if Array.contains -1 rows then
-            let blanked (traits: Traits) =
-                match traits.Spelling with
-                | null -> traits
-                | spelling ->
-                    { traits with
-                        Spelling =
-                            System.Func<int, string | null>(fun row ->
-                                if rows[row] < 0 then null else spelling.Invoke row) }
-
-            Column(
-                column.Name,
-                Lazy<int> rows.Length,
-                lazy (Vectors.init rows.Length (fun row -> if rows[row] < 0 then nan else column.Values[rows[row]])),
-                lazy (blanked taken.Traits)
-            )
-        else
-            taken
-
     /// An answer with more warnings.
     let noting (notes: Note list) (answer: Table) : Table = answer.Warned(answer.Notes @ notes)
 

@@ -8,6 +8,9 @@ let private define (concern: Concern) (name: string) : WarningCode =
     Seq.last defined
 
 let rowsDropped = define Concern.Estimates "rows-dropped"
+let unsoldAdded = define Concern.Estimates "unsold-added"
+let unsoldAbsent = define Concern.Estimates "unsold-absent"
+let nearestPeriod = define Concern.Estimates "nearest-period"
 let zerosBiased = define Concern.Estimates "zeros-biased"
 let noOutsideGood = define Concern.Estimates "no-outside-good"
 let oneMarket = define Concern.Estimates "one-market"
@@ -58,6 +61,7 @@ let naiveFit = define Concern.Run "naive-fit"
 let checkpoint = define Concern.Run "checkpoint"
 let mergerNotSimulated = define Concern.Run "merger-not-simulated"
 let earlierMerger = define Concern.Run "earlier-merger"
+let answerShares = define Concern.Answer "answer-shares"
 let upwardDemand = define Concern.Answer "upward-demand"
 let extremeElasticity = define Concern.Answer "extreme-elasticity"
 let tiedPrices = define Concern.Answer "tied-prices"

@@ -34,6 +34,12 @@ let rows () : (string * string * string) list =
       "data.zeros", "DemandModel.WithZerosDropped or DemandModel.WithLaplaceShares", "Spec.withZeros:Zeros"
       "data.zeros = drop", "DemandModel.WithZerosDropped()", "Spec.withZeros Zeros.Drop"
       "data.zeros = laplace", "DemandModel.WithLaplaceShares()", "Spec.withZeros Zeros.Laplace"
+      "data.unsold.add", "DemandModel.WithUnsoldRows", "Spec.withUnsoldRows"
+      "data.unsold.add = true", "DemandModel.WithUnsoldRows()", "Spec.withUnsoldRows"
+      "data.unsold.fill", "DemandModel.WithUnsoldFilled", "Spec.withUnsoldFilled"
+      "data.unsold.longest_gap", "DemandModel.WithLongestGap", "Spec.withLongestGap"
+      "data.unsold.nearest_period", "DemandModel.WithNearestPeriod", "Spec.withNearestPeriod"
+      "data.unsold.nearest_period = true", "DemandModel.WithNearestPeriod()", "Spec.withNearestPeriod"
       "data.decimal", "Table.Load(decimalMark)", ""
       "demand.model",
       "DemandModel.Vertical or DemandModel.PureCharacteristics",

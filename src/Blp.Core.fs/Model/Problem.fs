@@ -38,6 +38,10 @@ type Problem =
             Surveys: SurveyPlan list
             /// Why the shares cannot be inverted, for the estimators that must invert them.
             ZeroFault: ((unit -> string) -> BlpError) option
+            /// What stands for the observed shares in answers, if anything does.
+            Smoothing: Note option
+            /// The lines of the table as it was given, if `data.unsold` changed its rows.
+            Lines: int[] option
             Notes: Note list
         }
 
@@ -391,12 +395,15 @@ module Problem =
                 None
             else
                 Shares.zeroFault spec table ids starts shares
+          Smoothing = None
+          Lines = None
           Notes =
             dropped
             @ Conventions.unused spec source used
             @ ModelColumns.cautions spec table used
             @ IdSpellings.warnings spec calendar source used surveys
             @ priceNotes
+            @ ZeroSales.absent spec calendar products consumers starts shares
             @ surveyNotes
             @ shareNotes
             @ floorNotes
@@ -447,7 +454,8 @@ module Problem =
         | Error other -> Refuse.because other
 
     let internal build (runtime: Runtime) (spec: Spec) (given: Table) : Problem =
-        let whole, source, left = RowChoice.prepare spec given
+        let completed, unsold = Unsold.complete spec given
+        let whole, source, left = RowChoice.prepare spec completed
         let joining = if Conventions.isOneMarket spec source then joinOneMarket else join
         let calendar = Conventions.withMarketColumn spec whole
 
@@ -461,7 +469,8 @@ module Problem =
                 Source = calendar
                 Given = spec
                 File = given.File
-                Notes = left @ joined.Notes }
+                Lines = if unsold.IsEmpty then None else Some(Array.init given.RowCount given.Line)
+                Notes = unsold @ left @ joined.Notes }
 
         if spec.Data.Zeros.IsLaplace then
             let zeros = Text.count (problem.Shares |> Array.filter ((=) 0.0)).Length "zero"

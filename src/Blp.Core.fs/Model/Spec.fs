@@ -82,6 +82,9 @@ type internal Model =
     | Vertical of PriceTaste
     | PureCharacteristics of PriceTaste
 
+/// What to do about products that were on the shelf and did not sell.
+type internal UnsoldSpec = { Add: bool; Fill: string list; LongestGap: int option; Nearest: bool }
+
 /// Which columns play which part, and which rows are used.
 [<NoComparison; NoEquality>]
 type internal DataSpec =
@@ -101,6 +104,7 @@ type internal DataSpec =
         Consumers: string option
         DropMissing: bool
         Zeros: Zeros
+        Unsold: UnsoldSpec
         Agents: Table option
         Pairs: Table option
     }
@@ -203,6 +207,7 @@ module Spec =
               Consumers = None
               DropMissing = false
               Zeros = Zeros.Refuse
+              Unsold = { Add = false; Fill = []; LongestGap = None; Nearest = false }
               Agents = None
               Pairs = None }
           Demand =
@@ -330,6 +335,22 @@ module Spec =
 
     /// What to do with zero shares. Either remedy gives a warning.
     let withZeros (zeros: Zeros) (spec: Spec) : Spec = { spec with Data.Zeros = zeros }
+
+    /// Adds a row with no sales for each product that is absent from a market, if it sold in that place at some time and
+    /// in that period somewhere. It needs `withTime`.
+    let withUnsoldRows (spec: Spec) : Spec = { spec with Data.Unsold.Add = true }
+
+    /// The columns, such as price, that are unknown where nothing sold. They are filled from the rows that did sell.
+    let withUnsoldFilled (columns: string seq) (spec: Spec) : Spec =
+        { spec with Data.Unsold.Fill = List.ofSeq columns }
+
+    /// The longest run of periods without a sale in which a product still counts as on the shelf. The default is any.
+    let withLongestGap (periods: int) (spec: Spec) : Spec =
+        { spec with Data.Unsold.LongestGap = Some periods }
+
+    /// Where a product sold nowhere in a period, takes its values from the nearest period. They are poor, so it warns.
+    let withNearestPeriod (spec: Spec) : Spec =
+        { spec with Data.Unsold.Nearest = true }
 
     /// Fixed effects to project out of mean utility: columns, or interactions such as `store:week`.
     let withAbsorbed (effects: string seq) (spec: Spec) : Spec =

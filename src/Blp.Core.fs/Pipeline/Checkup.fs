@@ -155,6 +155,8 @@ module Checkup =
 
         [ (if problem.Spec.Data.Zeros.IsDrop || problem.Spec.Data.Zeros.IsLaplace then
                "⟦data.zeros⟧ has removed any zeros, so GMM can run, but that biases it. Remove the setting and check again for a method that keeps them."
+           elif problem.Notes |> List.exists (fun note -> note.Kind = Code.unsoldAbsent) then
+               "No share is zero, so GMM can run, but the zeros seem to have been left out of the file, which biases it. Set ⟦data.unsold.add = true⟧ and check again for a method that keeps them."
            elif zeros = 0 then
                "No share is zero, so GMM applies."
            elif problem.ZeroFault.IsSome then

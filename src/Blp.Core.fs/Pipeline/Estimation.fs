@@ -94,7 +94,7 @@ let private summarise (runtime: Runtime) (fit: Fit) : Finished =
                "positive_price_share", means.PositivePriceShare
                "negative_costs", Option.map float means.NegativeCosts |]
 
-        { Fit = fit.With(fit.Findings.Warning(Notes.beyond fit.Notes notes))
+        { Fit = fit.With(fit.Findings.Warning(Notes.beyond fit.Notes (notes @ Option.toList fit.Problem.Smoothing)))
           Summary = figures |> Array.map (fun (name, value) -> name, defaultArg value nan)
           Merger = [||] }
     else

@@ -52,7 +52,7 @@ module Bounds =
         Refuse.catch (fun () -> Estimation.fit runtime (BoundsEstimator.create options) problem)
 
     /// Estimates the model, and gives confidence sets. The fit's `Details` hold the `confidence_sets`, the `profile` and the
-    /// `naive_fits`. Analyses of the fit use the point estimate, at the Laplace shares.
+    /// `naive_fits`. Analyses of the fit use the point estimate, at the posterior mean shares.
     let estimate (options: BoundsOptions) (problem: Problem) : Result<Fit, BlpError> =
         estimateWith Runtime.standard options problem
 

@@ -252,6 +252,28 @@ module Column =
     let internal ofLabels (name: string) (cells: string[]) : Column =
         labels name cells.Length (Array.get cells)
 
+    /// A column's cells in these rows, and an empty one for -1.
+    let internal cells (rows: int[]) (column: Column) : Column =
+        let taken = column.Take(rows |> Array.map (max 0))
+
+        if Array.contains -1 rows then
+            let blanked (traits: Traits) =
+                match traits.Spelling with
+                | null -> traits
+                | spelling ->
+                    { traits with
+                        Spelling =
+                            Func<int, string | null>(fun row -> if rows[row] < 0 then null else spelling.Invoke row) }
+
+            Column(
+                column.Name,
+                Lazy<int> rows.Length,
+                lazy (Vectors.init rows.Length (fun row -> if rows[row] < 0 then nan else column.Values[rows[row]])),
+                lazy (blanked taken.Traits)
+            )
+        else
+            taken
+
     /// A column of numbers, with NaN for a missing one.
     let ofNumbers (name: string) (values: float seq) : Column = wrap name (Seq.toArray values)
 

@@ -76,10 +76,24 @@ type Table internal (name: string, columns: Column[], rows: int, lines: int[] | 
         | null -> row + 1
         | lines -> lines[row]
 
-    /// "line 7", or "rows 3, 4 and 9".
+    /// "line 7", or "rows 3, 4 and 9". A row that was added has a negative number, and no place in the file.
     member internal this.Place(rows: int seq) : string =
-        let numbers = rows |> Seq.map this.Line |> Seq.sort |> Seq.map string |> Seq.toArray
-        lineWord + (if numbers.Length = 1 then " " else "s ") + Text.listUpTo 5 numbers
+        let given, added =
+            rows |> Seq.map this.Line |> Seq.sort |> Seq.toArray |> Array.partition ((<) 0)
+
+        String.concat
+            " and "
+            [ if given.Length > 0 || added.Length = 0 then
+                  lineWord + (if given.Length = 1 then " " else "s ") + Text.listUpTo 5 (Seq.map string given)
+              if added.Length > 0 then
+                  Text.count added.Length "added row" ]
+
+    /// These columns, which hold its rows `kept` and then `added` more.
+    member internal this.Extended(others: Column[], kept: int[], added: int) : Table =
+        let numbers =
+            Array.append (Array.map this.Line kept) (Array.init added (fun k -> -1 - k))
+
+        Table(name, others, numbers.Length, numbers, lineWord)
 
     member internal this.Take(kept: int[]) : Table =
         Table(
@@ -173,5 +187,7 @@ module Table =
                 bad.Add row
 
         if bad.Count > 0 then
-            let lines = bad |> Seq.map table.Line |> Seq.sort |> Seq.truncate 100 |> Seq.toList
+            let lines =
+                bad |> Seq.map table.Line |> Seq.filter ((<) 0) |> Seq.sort |> Seq.truncate 100 |> Seq.toList
+
             Refuse.because (BlpError.BadValues(column, lines, describe (bad |> Seq.sortBy table.Line |> Seq.toArray)))

@@ -30,6 +30,7 @@ internal sealed record Feature(string Name, Action<Draft> Add, params string[] N
     [
         new("units sold", d => d.Set("data.quantity", "units").Set("data.market_size", "size").Set("data.consumers", "size")),
         new("zero sales", d => d.Set("data.products", "thin.csv"), "units sold"),
+        new("unsold rows", d => d.OverTime().Set("data.unsold.add", true).Set("data.unsold.fill", Of("prices")), "zero sales"),
         new("zeros dropped", d => d.Set("data.zeros", "drop"), "zero sales"),
         new("Laplace shares", d => d.Set("data.zeros", "laplace"), "zero sales"),
         new("missing values", d => d.Set("data.missing", "drop").Instruments.Add("gappy")),

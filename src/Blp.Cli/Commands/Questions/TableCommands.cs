@@ -7,10 +7,15 @@ internal static class TableCommands
 {
     public static Command[] Create()
     {
+        Option<string> on = new("--on") { Description = "The formula that explains marginal cost.", HelpName = "\"1 + wages\"", Required = true };
+        Option<string[]> absorb = new("--absorb") { Description = "A fixed effect to project out. It may be repeated.", HelpName = "COLUMN" };
+        Option<bool> logs = new("--log") { Description = "Explains the logarithm of cost." };
         return
         [
             .. CaseCommands.Create(),
             Question.ForRows("markups", "Marginal costs, markups and profits.", [], (_, e) => e.Markups()),
+            Question.ForTable("costs", "The regression of marginal costs on their terms.", [on, absorb, logs], (parsed, e) =>
+                e.RegressCosts(parsed.GetRequiredValue(on), parsed.GetValue(logs) ? CostForm.Log : CostForm.Linear, parsed.GetValue(absorb) ?? [])),
             Question.ForRows("surplus", "Consumer surplus in each market.", [], (_, e) => e.Surplus()),
             Question.ForRows("markets", "Aggregate elasticity, HHI, profit and surplus in each market.", [], (_, e) => e.Markets()),
             Question.ForTable("pass-through", "How costs pass through to prices.", [], (_, e) => e.PassThrough()),

@@ -159,7 +159,7 @@ let private completed (scenario: Scenario) : Scenario =
     let filled =
         [| for column in data.Columns do
                if not (Scenario.gives scenario column) then
-                   Column.deferred column.Name given.RowCount (lazy (Tidy.cells (donors scenario column) column)) |]
+                   Column.deferred column.Name given.RowCount (lazy (Column.cells (donors scenario column) column)) |]
 
     { scenario with
         Table = given.WithColumns(Array.append (Seq.toArray given.Columns) filled) }

@@ -251,6 +251,7 @@ let private run (runtime: Runtime) (options: BoundsOptions) (observed: Problem) 
                   "the set of " + target.Name ]
 
     let naive, naiveWarnings = naiveFits runtime observed estimates
+    let smoothed, smoothing = PosteriorShares.ofProblem runtime observed
 
     let findings =
         { Method = "bounds"
@@ -285,7 +286,8 @@ let private run (runtime: Runtime) (options: BoundsOptions) (observed: Problem) 
                "zero_free_share", zeroFree
                "cubes", float cubes.Count
                "cube_levels", float cubes.CubeOf.Length
-               "rows_in_smallest_cubes", cubes.Smallest |]
+               "rows_in_smallest_cubes", cubes.Smallest
+               yield! smoothing |]
           Details =
             [| "confidence_sets",
                Table.create
@@ -330,7 +332,7 @@ let private run (runtime: Runtime) (options: BoundsOptions) (observed: Problem) 
                yield! naiveWarnings |]
           Weights = None }
 
-    Fit(findings, Parameters.demandAt problem parameters values (Some least.At.MeanUtilities))
+    Fit(findings, Parameters.demandAt smoothed parameters values None)
 
 let create (options: BoundsOptions) : Estimator =
     { Name = "bounds"
@@ -350,4 +352,4 @@ let create (options: BoundsOptions) : Estimator =
       Needs = check options
       Idle = idle options
       Run = fun runtime -> run runtime options
-      Reopen = fun findings -> Problem.withLaplaceShares >> Reopen.usual findings }
+      Reopen = fun findings -> PosteriorShares.ofSaved PosteriorShares.laplace findings >> Reopen.usual findings }

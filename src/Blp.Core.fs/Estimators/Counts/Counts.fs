@@ -77,14 +77,12 @@ let private estimates
 let private warnings
     (errors: Errors)
     (problem: Problem)
-    (data: CountData)
     (fit: CountsSolution)
     (theta: float[])
     (statistic: float)
     : Note list =
     let unsold = (fit.Weights |> Array.filter ((=) 0.0)).Length
 
-    let added = 0.5 * float problem.RowCount / Vectors.sum data.Sold
 
     [ if statistic > SpreadTest.Limit then
           Code.unequalVariance.Says
@@ -103,20 +101,7 @@ let private warnings
               $"""{Text.count unsold "row"} belong to a level of a fixed effect that never sold. They say nothing of the slopes, and have no weight."""
       if errors.IsClustered && (snd (Variance.clusters problem).Head).Count < 30 then
           Code.fewClusters.Says
-              "There are fewer than 30 clusters, and clustered standard errors tend to be too small with so few. Compare with finer clusters."
-      if Array.contains 0.0 data.Sold && added > 0.05 then
-          Code.countsApproximation.Says
-              $"So that no share is zero, elasticities, markups and mergers spread each market's sales as if every product had sold half a unit more. Those halves are {Text.percent added} of all sales, which makes the products' shares more equal than they are. The estimates do not use them." ]
-
-/// The problem at the shares that answers start from, none of which may be zero. Each market's sales are spread as if every
-/// product had sold half a unit more. Adding those to the total would take them from the outside good, and distort diversion.
-let forAnswers (problem: Problem) : Problem =
-    let smooth (market: Market) (consumers: float) =
-        let inside = consumers * Vectors.sum market.Shares
-        let scale = (inside + 0.5) / (consumers + 1.0) / (inside + 0.5 * float market.Count)
-        market.Shares |> Array.map (fun share -> scale * (consumers * share + 0.5))
-
-    if problem.ZeroFault.IsSome then Problem.withSmoothedShares smooth problem else problem
+              "There are fewer than 30 clusters, and clustered standard errors tend to be too small with so few. Compare with finer clusters." ]
 
 let private run (runtime: Runtime) (errors: Errors) (problem: Problem) : Fit =
     let data, parameters = CountData.ofProblem problem, Parameters.ofProblem problem
@@ -143,8 +128,8 @@ let private run (runtime: Runtime) (errors: Errors) (problem: Problem) : Fit =
     let zeros =
         float (data.Sold |> Array.filter ((=) 0.0)).Length / float problem.RowCount
 
-    let firstStage, weak =
-        FirstStage.diagnose runtime (forAnswers problem) parameters errors
+    let smoothed, smoothing = PosteriorShares.ofProblem runtime problem
+    let firstStage, weak = FirstStage.diagnose runtime smoothed parameters errors
 
     let clusters, underClustered =
         ClusterCheck.compare runtime problem parameters.Names (Mat.diagonal variance) (fun id ->
@@ -176,14 +161,18 @@ let private run (runtime: Runtime) (errors: Errors) (problem: Problem) : Fit =
                 "the step is zero to working precision"
             else
                 StopReason.IterationLimit.Description
-          Statistics = [| "moments", float problem.Demand.Moments; "zero_share", zeros; "spread_t", statistic |]
+          Statistics =
+            [| "moments", float problem.Demand.Moments
+               "zero_share", zeros
+               "spread_t", statistic
+               yield! smoothing |]
           Details = Array.ofList (firstStage @ clusters)
           Warnings =
             Array.ofList (
                 [ if not settled then
                       Code.notConverged.Says
                           "The counts estimator found no tastes at which its moments settle, as happens when a sigma is zero or weakly identified. These are the nearest that it came, and no estimate. Add instruments for it, or remove its term from ⟦demand.random⟧." ]
-                @ warnings errors problem data fit (parameters.Theta values) statistic
+                @ warnings errors problem fit (parameters.Theta values) statistic
                 @ problem.Notes
                 @ weak
                 @ underClustered
@@ -192,7 +181,7 @@ let private run (runtime: Runtime) (errors: Errors) (problem: Problem) : Fit =
 
     stage 4
 
-    Fit(findings, Parameters.demandAt (forAnswers problem) parameters values None)
+    Fit(findings, Parameters.demandAt smoothed parameters values None)
 
 let create (errors: Errors) : Estimator =
     { Name = "counts"
@@ -201,7 +190,7 @@ let create (errors: Errors) : Estimator =
         [ Feature.zeroSales; Feature.consumers; Feature.knownCosts; Feature.formula; Feature.fixedEffects ]
         @ [ Feature.instruments; Feature.built; Feature.endogenous; Feature.exogenousPrice; Feature.nests ]
         @ [ Feature.random; Feature.agents; Feature.rule; Feature.profitWeights; Feature.clusters ]
-        @ [ Feature.bootstrap ]
+        @ [ Feature.bootstrap; Feature.time ]
       Ignores = [ Feature.margins; Feature.recovery ]
       Conflicts = [ Feature.nests, Feature.random, "its moments take one or the other" ]
       Advice = [ Feature.zerosRemoved, "It handles the zeros itself." ]
@@ -209,4 +198,4 @@ let create (errors: Errors) : Estimator =
       Needs = check errors
       Idle = Idle.ofModel errors.IsClustered
       Run = fun runtime -> run runtime errors
-      Reopen = fun findings -> forAnswers >> Reopen.usual findings }
+      Reopen = fun findings -> PosteriorShares.ofSaved PosteriorShares.halfUnits findings >> Reopen.usual findings }

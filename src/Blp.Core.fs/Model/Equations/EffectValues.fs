@@ -3,7 +3,7 @@ module internal Blp.Core.EffectValues
 
 /// Splits a sum of fixed effects into each one's value in every row. The first effect carries the mean. Of all the
 /// splits of the rest, conjugate gradients from zero reach the one with the least sum of squares.
-let private split (effects: (string * Categories)[]) (total: float[]) : float[][] =
+let split (effects: (string * Categories)[]) (total: float[]) : float[][] =
     let ones = Array.create total.Length 1.0
     let counts = effects |> Array.map (fun (_, effect) -> Categories.totals effect ones)
 

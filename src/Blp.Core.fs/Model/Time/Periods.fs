@@ -16,7 +16,7 @@ let column (spec: Spec) (wanted: string) (table: Table) : Column =
 let private date (label: string) : DateTime option = Dates.span label |> Option.map fst
 
 /// Each level's place on a line. Dates in different months count in months, whose lengths differ.
-let private positions (table: Table) (time: Column) : float[] =
+let positions (table: Table) (time: Column) : float[] =
     let levels = time.Categories
     let numbers, dates = Ids.numbers time, Array.map date levels.Levels
 
