@@ -7,6 +7,7 @@ let private studies () : (string * (unit -> Cell list)) list =
       "gandhi-lu-shi", GandhiLuShiStudy.cells
       "lu-shi-tao", LuShiTaoStudy.cells
       "surveys", SurveysStudy.cells
+      "bounds", BoundsDecisionsStudy.cells
       "counts", CountsStudy.cells
       "coverage", CoverageStudy.cells
       "decisions", DecisionsStudy.cells ]

@@ -60,19 +60,14 @@ let private confidenceSets (design: string) (spread: float) (runtime: Runtime) (
     let naive = logit.Findings.Estimates[1].Value
     let levels = if design = "random" then 10 else 25
 
-    let setup, profiler, least =
-        BoundsEstimator.prepare runtime { options seed with CubeLevels = Some levels } problem
+    let minimum =
+        Minimum.find runtime { options seed with CubeLevels = Some levels } problem
 
     let setAt (level: float) (k: int) =
-        Target.parameter setup.Parameters k
-        |> ConfidenceSet.ofTarget { options seed with Level = level } profiler setup.Parameters least
-        |> snd
+        snd (Minimum.set { minimum with Options.Level = level } (Target.parameter minimum.Parameters k))
 
     let holds (set: ConfidenceSet) (value: float) =
         Study.flag (set.Pieces |> List.exists (fun (low, high) -> low <= value && value <= high))
-
-    let ends (set: ConfidenceSet) =
-        if set.Pieces.IsEmpty then nan, nan else fst set.Pieces.Head, snd (List.last set.Pieces)
 
     let wide = setAt 0.95 1
 
@@ -80,11 +75,11 @@ let private confidenceSets (design: string) (spread: float) (runtime: Runtime) (
       "positive shares", problem.Shares |> Array.averageBy (fun share -> Study.flag (share > 0.0))
       "95% set covers", holds wide sign
       "95% set excludes naive", 1.0 - holds wide naive
-      "95% lower", fst (ends wide)
-      "95% upper", snd (ends wide)
-      "95% width", snd (ends wide) - fst (ends wide)
+      "95% lower", fst wide.Ends
+      "95% upper", snd wide.Ends
+      "95% width", snd wide.Ends - fst wide.Ends
       if design = "logit" then
-          let lower, upper = ends (setAt 0.5 1)
+          let lower, upper = (setAt 0.5 1).Ends
           "50% lower", lower
           "50% upper", upper
       if design = "random" then
@@ -92,14 +87,19 @@ let private confidenceSets (design: string) (spread: float) (runtime: Runtime) (
 
 let private constants () = [ 0.1; 0.3; 0.4; 0.5; 0.6; 0.7; 0.9 ]
 
-/// Whether the set holds a false slope, and the true one, for each constant in κ.
-let private falseCoverage (spread: float) (slope: float) (runtime: Runtime) (seed: int) : Recorded =
+/// Whether the set holds a false slope, and the true one, for each constant in κ. The cubes are those of the paper's
+/// footnote 17, with sides of 1/r for r from 1 to 50, and `least` is its "machine zero".
+let private falseCoverage (least: float) (spread: float) (slope: float) (runtime: Runtime) (seed: int) : Recorded =
     let problem = simulate runtime "logit" spread seed
-    let setup, profiler, least = BoundsEstimator.prepare runtime (options seed) problem
+    let cubes = Cubes.inSteps 1 problem None (Some 50)
+
+    let minimum =
+        Minimum.among runtime { options seed with LeastProbability = least } cubes problem
+
+    let profiler, target = minimum.Profiler, Target.parameter minimum.Parameters 1
 
     let points =
-        [| slope; 1.0 |]
-        |> Array.map (fun value -> profiler.Restricted(Target.parameter setup.Parameters 1, value, least).Value)
+        [| slope; 1.0 |] |> Array.map (fun value -> profiler.Restricted(target, value, minimum.Least).Value)
 
     [ for constant in constants () do
           let critical =
@@ -119,10 +119,16 @@ let cells () : Cell list =
             13.0, 0.94, "1 .960 .288 .256 .344 .591 .995"
             15.0, 0.93, "1 .768 .285 .244 .305 .483 .961"
             17.0, 0.91, "1 1 .644 .455 .477 .595 .936" ] do
-          [ for constant, rate in List.zip (constants ()) (Study.figures published) do
-                Study.line "3" $"false coverage, c={constant}" Measure.Rate rate
-                Study.line "3" $"coverage, c={constant}" Measure.Rate 1.0 ]
-          |> cell $"table3 xi={spread}" (200, 1000) (falseCoverage spread slope)
+          // "Machine zero" may be the precision of a double, or about the least that one can hold.
+          for name, least in [ "epsilon", 2.0 ** -52.0; "tiny", 1e-300 ] do
+              [ for constant, rate in List.zip (constants ()) (Study.figures published) do
+                    Study.line "3" $"false coverage, c={constant}" Measure.Rate rate
+                    Study.line "3" $"coverage, c={constant}" Measure.Rate 1.0 ]
+              |> Study.cell
+                  $"table3 xi={spread} zero={name}"
+                  $"table3 xi={spread}"
+                  (100, 1000)
+                  (falseCoverage least spread slope)
 
       // Each row of the paper's Table 4 is one data set.
       for row in

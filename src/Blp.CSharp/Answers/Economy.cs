@@ -106,11 +106,19 @@ public partial class Economy
     public Intervals Bootstrap(Func<Economy, Table> question, int draws = 200, double level = 0.95, int seed = 0) =>
         new(Core.Bootstrap.intervals(draws, level, seed, Asking(Given(question)), Demand).OrThrow(Style), Style);
 
-    /// <summary>95% intervals for any answer of a GMM fit, which hold where a σ is weak or near zero. An end that the data do not bound is NaN.</summary>
+    /// <summary>
+    /// 95% intervals for any answer of a GMM fit, which hold where a σ is weak or near zero; or its confidence sets under the bounds, at that fit's level.
+    /// An end that the data do not bound is NaN.
+    /// </summary>
     /// <param name="question">As in <see cref="Bootstrap"/>.</param>
     /// <param name="kind">Profile or robust.</param>
     public Intervals Profile(Func<Economy, Table> question, IntervalKind kind = IntervalKind.Profile) =>
-        new(Profiles.ofAnswer(EstimatorKeys.Intervals.Of(kind), MomentOptions, Asking(Given(question)), Demand).OrThrow(Style), Style);
+        new((HasSets && kind == IntervalKind.Profile
+            ? BoundsSets.ofAnswer(Asking(Given(question)), Demand)
+            : Profiles.ofAnswer(EstimatorKeys.Intervals.Of(kind), MomentOptions, Asking(Given(question)), Demand)).OrThrow(Style), Style);
+
+    /// <summary>Whether the fit is by the bounds, whose answers have profiled sets and no other intervals.</summary>
+    internal bool HasSets => Demand.Fit.Estimator.Options is BoundsOptions;
 
     /// <summary>The same fit, as other questions see it.</summary>
     internal Economy Seeing(Core.Economy demand) => new(demand) { Style = Style };

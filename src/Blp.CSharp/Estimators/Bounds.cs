@@ -55,12 +55,15 @@ public sealed record Bounds : Estimator
     /// <summary>The most rounds of each search over the taste parameters. The default is 50.</summary>
     public int? MaxIterations { get; init; }
 
+    /// <summary>Adds the table <c>tuning</c>: the estimates and sets again at other values of ε, κ and the cubes' levels.</summary>
+    public bool Sensitivity { get; init; }
+
     /// <summary>The seed of the resamples.</summary>
     public int Seed { get; init; }
 
     internal override Core.Estimator ToCore() => SubsampleSize is not null && !Subsampling
         ? throw new ModelException("estimator.subsample_size", "SubsampleSize would be ignored without Subsampling. Set both, or neither.")
-        : Core.BoundsEstimator.create(withSeed(Seed, withViolation(EstimatorKeys.Violations.Of(Criterion), standard))
+        : Core.BoundsEstimator.create(withSeed(Seed, withViolation(EstimatorKeys.Violations.Of(Criterion), Sensitivity ? withSensitivity(standard) : standard))
             .Apply(Profile, withProfile)
             .Apply(CubeLevels, withCubeLevels)
             .Apply(CubeInstruments, withCubeInstruments)

@@ -20,7 +20,11 @@ internal static class OutcomeReport
         var by = parsed.GetValue(By) ?? (parsed.GetValue(TableOutput.Out) is null ? "summary" : "product");
         var detail = by.ToLowerInvariant();
         Table Pick(Outcome each) => detail switch { "summary" => each.Summary, "market" => each.Markets, "product" => each.Products, _ => each.By(by) };
-        var table = Question.Answer(parsed, economy, each => Pick(each.Simulate(change)), Pick(outcome));
+
+        // The bounds' estimate says little without its set.
+        IntervalKind? usual = economy.HasSets && detail == "summary" && outcome.FailedMarkets.Count == 0 ? IntervalKind.Profile : null;
+        var level = economy.HasSets ? economy.Demand.Fit.Statistics["level"] : 0.95;
+        var table = Question.Answer(parsed, economy, each => Pick(each.Simulate(change)), Pick(outcome), usual);
         TableOutput.Emit(parsed, () => table, (writer, format) =>
         {
             if (format == TableFormat.Text && detail is not ("summary" or "market" or "product"))
@@ -29,7 +33,7 @@ internal static class OutcomeReport
                 return [];
             }
 
-            return TableWriter.Write((detail == "summary" && !format.IsExact() ? Upright(table, outcome) : table).Inner, writer, format);
+            return TableWriter.Write((detail == "summary" && !format.IsExact() ? Upright(table, outcome, level) : table).Inner, writer, format);
         });
         if (TableOutput.FileOf(parsed, TableOutput.Out) is not null && detail != "summary")
         {
@@ -64,7 +68,7 @@ internal static class OutcomeReport
     }
 
     // One row of many figures reads better as a line for each. The weighted figures and the totals are the headlines.
-    public static Table Upright(Table means, Outcome outcome)
+    public static Table Upright(Table means, Outcome outcome, double level = 0.95)
     {
         const string median = "median_price_change_percent";
         var summary = means.WithColumn(median, new[] { outcome.MedianPriceChangePercent });
@@ -74,7 +78,7 @@ internal static class OutcomeReport
         names = [.. names.OrderBy(name => name.Split('_')[0] switch { "weighted" => 0, "total" => 1, "hhi" => 2, _ => 3 })];
         IEnumerable<double> Values(string suffix) => names.Select(name => all.Contains(name + suffix) ? summary.Numbers(name + suffix)[0] : double.NaN);
         var table = Table.FromColumns(("figure", names.Select(Label)), ("estimate", Values("")));
-        return names.Count == all.Count ? table : table.WithColumn("95% lower", Values("_lower")).WithColumn("95% upper", Values("_upper"));
+        return names.Count == all.Count ? table : table.WithColumn(Core.Text.percent(level) + " lower", Values("_lower")).WithColumn(Core.Text.percent(level) + " upper", Values("_upper"));
     }
 
     private static string Label(string name) => ResultsText.Label(name) + name switch

@@ -17,7 +17,7 @@ internal static class Question
 
     public static Option<int?> Draws { get; } = new("--bootstrap") { Description = "Adds 95% intervals from this many draws of the parameters.", HelpName = "N" };
 
-    public static Option<IntervalKind?> Intervals { get; } = new("--intervals") { Description = "Adds 95% intervals that hold where a sigma is weak or near zero. They need a GMM fit.", HelpName = "profile|robust" };
+    public static Option<IntervalKind?> Intervals { get; } = new("--intervals") { Description = "Adds 95% intervals that hold where a sigma is weak or near zero. They need a GMM fit. Under the bounds, profile gives confidence sets.", HelpName = "profile|robust" };
 
     public static Option<int> Seed { get; } = new("--seed") { Description = "The seed of the bootstrap.", HelpName = "N" };
 
@@ -111,12 +111,12 @@ internal static class Question
 
     public static Table AddedUp(ParseResult parsed, Economy economy, Table answer) => parsed.GetValue(By) is { } column ? economy.AddUp(answer, column) : answer;
 
-    /// <summary>The answer, with intervals if they were asked for. <paramref name="known"/> saves asking again without them.</summary>
-    public static Table Answer(ParseResult parsed, Economy economy, Func<Economy, Table> ask, Table? known = null)
+    /// <summary>The answer, with intervals if they were asked for. <paramref name="known"/> saves asking again without them, and <paramref name="usual"/> are those to give unasked.</summary>
+    public static Table Answer(ParseResult parsed, Economy economy, Func<Economy, Table> ask, Table? known = null, IntervalKind? usual = null)
     {
         Intervals Find(Economy each) =>
-            parsed.GetValue(Intervals) is { } kind ? each.Profile(ask, kind) : each.Bootstrap(ask, parsed.GetValue(Draws)!.Value, seed: parsed.GetValue(Seed));
-        return WantsIntervals(parsed)
+            (WantsIntervals(parsed) ? parsed.GetValue(Intervals) : usual) is { } kind ? each.Profile(ask, kind) : each.Bootstrap(ask, parsed.GetValue(Draws)!.Value, seed: parsed.GetValue(Seed));
+        return WantsIntervals(parsed) || usual is not null
             ? LiveProgress.Show(parsed.GetValue(Flags.Quiet), progress => Find(economy.Using(parsed.GetValue(Flags.Threads), progress, Shell.Cancellation))).Table
             : known ?? ask(economy);
     }

@@ -106,18 +106,29 @@ let mergerMarkets (economy: Economy) : Economy =
     | Some condition -> Refuse.orRaise (Economy.whereAs "merger.where" condition economy)
     | None -> economy
 
-/// The fit with the warnings of a merger, and its effects.
+/// The fit with the warnings of a merger, and its effects. Under the bounds, each has the ends of its set beside it.
 let merge (runtime: Runtime) (merger: Change) (fit: Fit) : Fit * (string * float)[] =
-    let outcome =
-        Economy.ofFit fit
-        |> Economy.withRuntime runtime
-        |> mergerMarkets
-        |> Counterfactual.besideFit merger
-        |> Refuse.orRaise
+    let economy = Economy.ofFit fit |> Economy.withRuntime runtime |> mergerMarkets
+    let outcome = Counterfactual.besideFit merger economy |> Refuse.orRaise
 
-    fit.With(fit.Findings.Warning(outcome.Notes |> List.map (Notes.from "Merger: ") |> Notes.beyond fit.Notes)),
-    [| for column in outcome.Summary.Columns -> column.Name, column.Number 0 |]
-    |> Array.insertAt 1 ("median_price_change_percent", outcome.MedianPriceChange fit.Problem.Peers)
+    let summary, findings =
+        match BoundsAnswers.optionsOf fit with
+        | Some options ->
+            BoundsAnswers.ofMerger
+                options
+                (Counterfactual.besideFit merger >> Result.map _.Summary)
+                economy
+                outcome.Summary
+        | None -> outcome.Summary, fit.Findings
+
+    let effects = [| for column in summary.Columns -> column.Name, column.Number 0 |]
+
+    let second =
+        effects
+        |> Array.findIndex (fun (name, _) -> not (name.StartsWith("mean_price", System.StringComparison.Ordinal)))
+
+    fit.With(findings.Warning(outcome.Notes |> List.map (Notes.from "Merger: ") |> Notes.beyond fit.Notes)),
+    Array.insertAt second ("median_price_change_percent", outcome.MedianPriceChange fit.Problem.Peers) effects
 
 /// A merger that cannot be simulated must not cost the user the estimates.
 let unmerged (reason: string) (fit: Fit) : Fit =

@@ -89,6 +89,7 @@ internal static class EstimatorKeys
             { "estimator.level", B.withLevel, o => o.Level },
             { "estimator.min_probability", B.withLeastProbability, o => o.LeastProbability },
             { "estimator.max_iterations", B.withMaxIterations, o => o.MaxIterations },
+            { "estimator.sensitivity", (false, true), B.withSensitivity, o => o.Sensitivity },
             { "estimator.seed", B.withSeed, o => o.Seed },
         }),
         MethodKeys.Of<SieveOptions>(SieveEstimator.create, new(S.standard)

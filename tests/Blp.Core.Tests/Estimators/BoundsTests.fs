@@ -74,8 +74,10 @@ let ``With dummies, the statistic is the rows' own criterion and no move lowers 
         let problem =
             problemIn (Cases.design case) (fun spec -> { spec with Demand.Linear = "1 + prices + C(firm_ids) + x1" })
 
-        let setup, _, least =
-            BoundsEstimator.prepare serial (BoundsOptions.withCubeLevels levels quick) problem
+        let minimum =
+            Minimum.find serial (BoundsOptions.withCubeLevels levels quick) problem
+
+        let setup, least = minimum.Setup, minimum.Least
 
         let lowest, random = fromRows setup least least.Beta, stream case.Seed
         Assert.True(setup.Packed.Columns.Length < least.Beta.Length)
@@ -89,8 +91,8 @@ let ``With dummies, the statistic is the rows' own criterion and no move lowers 
 let ``The profiled minimum is a general solver's`` () =
     forAll (Any.world (40, 60))
     <| fun case ->
-        let setup, profiler, least =
-            BoundsEstimator.prepare serial quick (problemIn (Cases.design case) id)
+        let minimum = Minimum.find serial quick (problemIn (Cases.design case) id)
+        let setup, profiler, least = minimum.Setup, minimum.Profiler, minimum.Least
 
         let price = least.Beta[1] + 1.5
 

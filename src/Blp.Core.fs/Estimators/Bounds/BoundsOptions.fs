@@ -26,6 +26,7 @@ type BoundsOptions =
             LeastProbability: float
             /// The most rounds of each search over the tastes.
             MaxIterations: int
+            Sensitivity: bool
             Seed: int
         }
 
@@ -44,6 +45,7 @@ module BoundsOptions =
           Level = 0.95
           LeastProbability = 2.0 ** -52.0
           MaxIterations = 50
+          Sensitivity = false
           Seed = 0 }
 
     /// What to give confidence sets for: parameters, `elasticity` (the mean own-price one), `elasticity[COLUMN]`
@@ -84,6 +86,9 @@ module BoundsOptions =
     /// The most rounds of each search over the taste parameters.
     let withMaxIterations (iterations: int) (options: BoundsOptions) : BoundsOptions =
         { options with MaxIterations = iterations }
+
+    /// Adds the table `tuning`: the estimates and sets again at other values of ε, κ and the cubes' levels.
+    let withSensitivity (options: BoundsOptions) : BoundsOptions = { options with Sensitivity = true }
 
     /// The seed of the resamples.
     let withSeed (seed: int) (options: BoundsOptions) : BoundsOptions = { options with Seed = seed }

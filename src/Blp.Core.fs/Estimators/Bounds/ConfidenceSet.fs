@@ -25,6 +25,13 @@ type internal ConfidenceSet =
     member this.IsSettled: bool =
         this.Profile |> Array.forall (fun tested -> tested.Finished || tested.IsAccepted)
 
+    /// The outermost ends, or NaN if it is empty.
+    member this.Ends: float * float =
+        if this.Pieces.IsEmpty then
+            nan, nan
+        else
+            fst this.Pieces.Head, snd (List.last this.Pieces)
+
     member this.Shape: string =
         match this.Pieces with
         | [] -> "empty"

@@ -157,10 +157,10 @@ module internal Cubes =
 
             [ for k in kept -> terms[k].Name ], Array.init size (score >> Array.map Gaussian.cdf)
 
-    /// Each row's cube of side 1 / (2r) in (4.11), within its cell.
-    let private cubesOfLevel (cells: int[]) (scores: float[][]) (r: int) : int[] =
+    /// Each row's cube of side 1 / parts, within its cell. In (4.11), level r has 2r parts.
+    let private cubesOfSide (cells: int[]) (scores: float[][]) (parts: int) : int[] =
         scores
-        |> Array.map (Array.map (fun u -> max 1 (int (ceil (2.0 * float r * u)))))
+        |> Array.map (Array.map (fun u -> max 1 (int (ceil (float parts * u)))))
         |> Array.fold refine cells
 
     /// μ of (4.13), for so many cubes at each level from r = 1 on.
@@ -173,12 +173,13 @@ module internal Cubes =
 
         Vectors.scaled (1.0 / Vectors.sum weights) weights
 
-    let create (problem: Problem) (chosen: string list option) (levels: int option) : Cubes =
+    /// The cubes whose level r has sides of 1 / (step × r). The step cancels from their weights.
+    let inSteps (step: int) (problem: Problem) (chosen: string list option) (levels: int option) : Cubes =
         let discrete, continuous = variables problem chosen
         let names, scores = uniformScores continuous
         let cells = List.fold refine (Array.zeroCreate problem.RowCount) discrete
 
-        let level = cubesOfLevel cells scores
+        let level (r: int) = cubesOfSide cells scores (step * r)
 
         let crowding (codes: int[]) =
             float codes.Length / float (Array.max codes + 1)
@@ -219,3 +220,6 @@ module internal Cubes =
           Weights = measure scores.Length counts
           Smallest = crowding (Array.last byLevel)
           Continuous = names }
+
+    let create (problem: Problem) (chosen: string list option) (levels: int option) : Cubes =
+        inSteps 2 problem chosen levels

@@ -92,6 +92,24 @@ type internal MomentInequalities(setup: InequalitySetup) =
     member _.Minimise(start: float[], restriction: (float[] * float) option) : float * float[] =
         solver.Minimise(start, restriction)
 
+    /// The middle of one coordinate's range among the minimisers, from one of them and its criterion.
+    member _.Middle (start: float[], least: float) (k: int) : float =
+        let normal = Vectors.init start.Length (fun i -> if i = k then 1.0 else 0.0)
+        let unit = Vectors.norm (system.Limits.RowArray 0) / Vectors.norm (system.Column k)
+
+        let reach (direction: float) =
+            let inside (distance: float) =
+                fst (solver.Minimise(start, Some(normal, start[k] + direction * distance))) <= least * (1.0 + 1e-10)
+
+            let halve (low: float, high: float) (_: int) =
+                let middle = 0.5 * (low + high) in if inside middle then middle, high else low, middle
+
+            match Seq.init 20 (fun i -> 1e-6 * unit * 4.0 ** float i) |> Seq.tryFind (inside >> not) with
+            | Some far when far > 1e-6 * unit -> fst (List.fold halve (0.25 * far, far) [ 1..16 ])
+            | _ -> 0.0
+
+        start[k] + 0.5 * (reach 1.0 - reach -1.0)
+
 module internal InequalitySetup =
     /// The moments as they are, with none scaled.
     let plain (problem: Problem) (parameters: Parameters) (cubes: Cubes) : InequalitySetup =

@@ -13,6 +13,8 @@ type internal Least =
         Finished: bool
     }
 
+    member this.Values: float[] = Array.append this.Beta this.At.Theta
+
     member this.Point: float[] =
         Array.append this.Beta (Array.zeroCreate this.At.Theta.Length)
 
@@ -110,33 +112,24 @@ type internal Profiler(runtime: Runtime, setup: InequalitySetup, bounds: Utility
         at
         |> Option.map (fun at -> descend (atTastes at near.Beta (Some(target, level))) (Some(target, level)))
 
+    /// `Restricted` for a target that may hardly move with β, so that θ has to take the first step to its value.
+    member _.Towards(target: Target, level: float, near: Least) : Least option =
+        let constant, derivatives = target.Linearise near.At near.Beta
+        weigh near.At scales
+        let point = snd (sample.Minimise(near.Point, Some(derivatives, level - constant)))
+
+        (if scales.Length = 0 then
+             Some near.At
+         else
+             bounds.Near(near.At, clamp (Vectors.plusScaled near.At.Theta 1.0 point[linear..])))
+        |> Option.map (fun at -> descend (atTastes at point[.. linear - 1] (Some(target, level))) (Some(target, level)))
+
     /// The middle of the set of minimisers, coordinate by coordinate. That is the minimiser itself if it is alone.
     member this.Centre(least: Least) : Least =
         weigh least.At scales
-        let start, level = least.Point, least.Statistic * (1.0 + 1e-10)
-
-        let reach (k: int) (direction: float) =
-            let normal = Vectors.init start.Length (fun i -> if i = k then 1.0 else 0.0)
-
-            let unit =
-                Vectors.norm (sample.System.Limits.RowArray 0) / Vectors.norm (sample.System.Column k)
-
-            let inside (distance: float) =
-                fst (sample.Minimise(start, Some(normal, start[k] + direction * distance))) <= level
-
-            match Seq.init 20 (fun i -> 1e-6 * unit * 4.0 ** float i) |> Seq.tryFind (inside >> not) with
-            | Some far when far > 1e-6 * unit ->
-                fst (
-                    List.fold
-                        (fun (low, high) _ ->
-                            let middle = 0.5 * (low + high) in if inside middle then middle, high else low, middle)
-                        (0.25 * far, far)
-                        [ 1..16 ]
-                )
-            | _ -> 0.0
 
         let middle =
-            start |> Array.mapi (fun k value -> value + 0.5 * (reach k 1.0 - reach k -1.0))
+            Array.init parameters.Count (sample.Middle(least.Point, least.Statistic))
 
         let centred =
             this.Minimise(Vectors.plusScaled least.At.Theta 1.0 middle[linear..], middle[.. linear - 1])

@@ -24,6 +24,12 @@ module internal Target =
                 (if k < parameters.Linear then 0.0 else at.Theta[k - parameters.Linear]),
                 Vectors.init parameters.Count (fun i -> if i = k then 1.0 else 0.0) }
 
+    /// A linear function of all the parameters, such as the tangent of an answer.
+    let linear (parameters: Parameters) (slopes: float[]) : Target =
+        { Name = "the answer"
+          Parameter = None
+          Linearise = fun at _ -> Vectors.dot (parameters.Theta slopes) at.Theta, slopes }
+
     /// The mean over rows of the own-price elasticity; or for a brand, the mean over markets of the elasticity of its
     /// total sales when all its prices rise together. Both are taken at the Laplace shares.
     let private elasticity (runtime: Runtime) (problem: Problem) (name: string) (brand: (int -> bool) option) : Target =
