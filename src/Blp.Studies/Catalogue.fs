@@ -9,6 +9,7 @@ let private studies () : (string * (unit -> Cell list)) list =
       "surveys", SurveysStudy.cells
       "bounds", BoundsDecisionsStudy.cells
       "counts", CountsStudy.cells
+      "nested-counts", NestedCountsStudy.cells
       "coverage", CoverageStudy.cells
       "decisions", DecisionsStudy.cells ]
 

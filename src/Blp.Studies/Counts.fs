@@ -2,7 +2,7 @@
 module internal Blp.Core.CountsStudy
 
 /// The number of consumers at which this share of the rows is expected to sell nothing.
-let private consumersFor (zeros: float) (shares: float[]) : float =
+let consumersFor (zeros: float) (shares: float[]) : float =
     let excess (logSize: float) =
         (shares |> Array.averageBy (fun s -> exp (-s * exp logSize))) - zeros
 

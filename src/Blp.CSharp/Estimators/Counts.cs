@@ -8,8 +8,14 @@ namespace Blp;
 /// </summary>
 public sealed record Counts : Estimator
 {
-    /// <summary>Robust, or clustered by one column.</summary>
-    public Errors Errors { get; init; }
+    private readonly Errors? errors;
 
-    internal override Core.Estimator ToCore() => Core.CountsEstimator.create(EstimatorKeys.ErrorKinds.Of(Errors));
+    /// <summary>
+    /// Robust, or clustered by one column, which is the market unless the model names another. If this is not set, a model with nests
+    /// and random tastes together, or with several rhos, gets clustered errors, and any other robust ones.
+    /// </summary>
+    public Errors Errors { get => errors ?? Errors.Robust; init => errors = value; }
+
+    internal override Core.Estimator ToCore() =>
+        errors is { } asked ? Core.CountsEstimator.create(EstimatorKeys.ErrorKinds.Of(asked)) : Core.CountsEstimator.createWith(Core.CountsEstimator.standard);
 }

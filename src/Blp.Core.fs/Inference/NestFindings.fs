@@ -1,6 +1,14 @@
 /// Warnings about the estimates of ρ.
 module internal Blp.Core.NestFindings
 
+/// With two levels, the inner nests must be the closer.
+let order (problem: Problem) (rhos: float[]) : Note list =
+    let names = problem.Tastes.RhoNames
+
+    [ if problem.Spec.Demand.Subnest.IsSome && rhos[0] > rhos[1] then
+          Code.rhoOutOfRange.Says
+              $"The outer nests' {names[0]} is {Text.number rhos[0]}, above the inner nests' {names[1]} of {Text.number rhos[1]}, so the nests are not consistent with utility maximisation. Swap the two columns of ⟦demand.nest⟧, or keep only the first." ]
+
 let warnings (problem: Problem) (parameters: Parameters) (values: float[]) : Note list =
     let spec, names = problem.Spec, problem.Tastes.RhoNames
     let rhos = problem.Tastes.Rhos(parameters.Theta values)
@@ -40,6 +48,4 @@ let warnings (problem: Problem) (parameters: Parameters) (values: float[]) : Not
       elif blind && advice.Value.IsSome then
           Code.nestsNotInstrumented.Says
               $"No instrument knows the nests, since all are built over whole markets, so rho is poorly identified. {remedy ()}"
-      if spec.Demand.Subnest.IsSome && rhos[0] > rhos[1] then
-          Code.rhoOutOfRange.Says
-              $"The outer nests' {names[0]} is {Text.number rhos[0]}, above the inner nests' {names[1]} of {Text.number rhos[1]}, so the nests are not consistent with utility maximisation. Swap the two columns of ⟦demand.nest⟧, or keep only the first." ]
+      yield! order problem rhos ]

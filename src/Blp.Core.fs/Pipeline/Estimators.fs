@@ -6,7 +6,7 @@ let all: Estimator list =
     [ GmmEstimator.create GmmOptions.standard
       MpecEstimator.create GmmOptions.standard
       LaplaceEstimator.create LaplaceOptions.standard
-      CountsEstimator.create Errors.Robust
+      CountsEstimator.createWith CountsEstimator.standard
       BoundsEstimator.create BoundsOptions.standard
       SieveEstimator.create SieveOptions.standard
       CalibrateEstimator.create CalibrateOptions.standard ]
@@ -16,7 +16,8 @@ let momentOptions (estimator: Estimator) : GmmOptions =
     match estimator.Options with
     | :? GmmOptions as options -> options
     | :? LaplaceOptions as options -> options.Moments
-    | :? Errors as errors -> { GmmOptions.standard with Errors = errors }
+    | :? CountsEstimator.Options as options ->
+        { GmmOptions.standard with Errors = defaultArg options.Asked Errors.Robust }
     | _ -> GmmOptions.standard
 
 /// What the model, the data and the estimator's options ask for.

@@ -40,7 +40,8 @@ module Counts =
     let estimateWith (runtime: Runtime) (errors: Errors) (problem: Problem) : Result<Fit, BlpError> =
         Refuse.catch (fun () -> Estimation.fit runtime (CountsEstimator.create errors) problem)
 
-    /// Estimates the model, with robust or clustered errors. The statistic `spread_t` tests the method's assumption.
+    /// Estimates the model, with robust or clustered errors. The clusters are the markets unless the spec names others, and a model
+    /// with nests and tastes together, or with several ρs, needs them. The statistic `spread_t` tests the method's assumption.
     let estimate (errors: Errors) (problem: Problem) : Result<Fit, BlpError> =
         estimateWith Runtime.standard errors problem
 

@@ -39,9 +39,13 @@ let private suiting (runtime: Runtime) (problem: Problem) : string * string =
 
 /// The estimator for zeros of this name, with what it shares of the options that were asked for.
 let private named (asked: Estimator) (name: string) : Estimator =
-    if name = asked.Name then asked
-    elif name = "counts" then CountsEstimator.create (Estimators.momentOptions asked).Errors
-    else BoundsEstimator.create BoundsOptions.standard
+    if name = asked.Name then
+        asked
+    elif name = "counts" then
+        CountsEstimator.createWith
+            { Asked = Some (Estimators.momentOptions asked).Errors |> Option.filter (_.IsRobust >> not) }
+    else
+        BoundsEstimator.create BoundsOptions.standard
 
 let private refusal (estimator: Estimator) (problem: Problem) : string option =
     match Refuse.catch (fun () -> Estimators.check (fun () -> Shares.EitherMethod) estimator problem) with

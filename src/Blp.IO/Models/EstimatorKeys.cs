@@ -75,7 +75,7 @@ internal static class EstimatorKeys
             { "estimator.point", ("mean", "median"), L.usingMedian, o => o.Median },
             { "estimator.priors.*", Priors, (name, text, o) => L.withPrior(name, ToPrior(text)!, o), o => o.Priors.Reverse().Select(each => (each.Item1, (object?)Format(each.Item2))) },
         }),
-        MethodKeys.Of<Errors>(CountsEstimator.create, new(Errors.Robust) { { "estimator.errors", ErrorKinds, (errors, _) => errors, errors => errors } }),
+        MethodKeys.Of<CountsEstimator.Options>(CountsEstimator.createWith, new(CountsEstimator.standard) { { "estimator.errors", ErrorKinds, (errors, _) => new(errors), o => o.Asked?.Value } }),
         MethodKeys.Of<BoundsOptions>(BoundsEstimator.create, new(B.standard)
         {
             { "estimator.profile", B.withProfile, o => o.Profile?.Value },

@@ -5,7 +5,7 @@ open System
 /// The parametric bootstrap: intervals for any answer, from the uncertainty in the estimates.
 [<RequireQualifiedAccess>]
 module Bootstrap =
-    /// For a σ at zero, the covariance of σ² with each parameter.
+    /// For a σ near zero, the covariance of σ² with each parameter.
     let private atZero (fit: Fit) (name: string) : (string -> float) option =
         fit.Details.TryFind "variance_at_zero"
         |> Option.bind (fun table ->
@@ -51,10 +51,14 @@ module Bootstrap =
 
             let centre = positions |> Array.map (fun k -> fit.Findings.Estimates[k].Value)
 
-            // What is normal for a σ at zero is its square, which stops at zero.
+            // What is normal for a σ near zero is its square, which stops at zero.
             fun draw ->
                 Mat.apply root (RandomStream(seed, Purpose.Bootstrap, draw).Normals centre.Length)
-                |> Array.mapi (fun k move -> if squared[k].IsSome then sqrt (max 0.0 move) else centre[k] + move)
+                |> Array.mapi (fun k move ->
+                    if squared[k].IsSome then
+                        Math.CopySign(sqrt (max 0.0 (centre[k] * centre[k] + move)), centre[k])
+                    else
+                        centre[k] + move)
 
     let private run
         (draws: int)

@@ -13,6 +13,10 @@ type internal CountData =
     }
 
 module internal CountData =
+    /// Whether log y is linear in the parameters, as it is with no tastes and at most one ρ.
+    let isLinear (tastes: Tastes) : bool =
+        tastes.Loadings.Length = 0 && tastes.RhoNames.Length <= 1
+
     let hasIntercept (problem: Problem) : bool =
         problem.Demand.Terms |> Array.exists (fun term -> term.Name = "1")
 
@@ -48,6 +52,12 @@ module internal CountData =
         let slopes =
             Array.zip demand.Terms demand.Endogenous |> Array.filter (fun (term, _) -> term.Name <> "1")
 
+        let effects =
+            if hasIntercept problem then
+                [| { Codes = Array.zeroCreate problem.RowCount; Levels = [| "1" |] } |]
+            else
+                demand.Effects.Effects |> List.map snd |> Array.ofList
+
         { Sold = sold
           Consumers = consumers
           Outside = byRow (fun t market -> max 0.0 (sizes[t] - Vectors.sum (Array.sub sold market.First market.Count)))
@@ -59,19 +69,42 @@ module internal CountData =
                            term.Values
                    for term in demand.Excluded do
                        term.Values |]
-              Effects =
-                if hasIntercept problem then
-                    [| { Codes = Array.zeroCreate problem.RowCount; Levels = [| "1" |] } |]
-                else
-                    demand.Effects.Effects |> List.map snd |> Array.ofList } }
+              Effects = effects
+              Sharpness = [||]
+              // The correction needs 60 rows for each level, and does harm where the outcome moves with the parameters.
+              IsShort = not (isLinear problem.Tastes) || problem.RowCount < 60 * (effects |> Array.sumBy _.Count) } }
+
+    /// The sales of each row's nest at a level.
+    let inNests (problem: Problem) (data: CountData) (level: int) : float[] =
+        problem.Markets |> Array.collect (fun market -> market.Totals(level, market.Part data.Sold))
+
+    /// The log odds of a row's nest, given its sales. Those that the outcome counts, `own` of them, are left out.
+    let nestOdds (own: float) (data: CountData) (inNests: float[]) : float[] =
+        Vectors.init inNests.Length (fun row -> log (max (inNests[row] - own) 0.5 / (data.Outside[row] + own)))
 
     /// k / (k₀ + 1), whose mean is exp δ but for the chance that everyone buys.
     let odds (data: CountData) : float[] =
         Vectors.init data.Sold.Length (fun row -> data.Sold[row] / (data.Outside[row] + 1.0))
 
-    let start (data: CountData) (design: CountDesign) (weights: float[]) : float[] =
+    /// With half a sale added to each side, for starting values.
+    let logOdds (data: CountData) : float[] =
         Vectors.init data.Sold.Length (fun row -> log ((data.Sold[row] + 0.5) / (data.Outside[row] + 0.5)))
-        |> Multiplicative.twoStage design weights
+
+    /// The errors that a model gets unless others are asked for. With tastes and nests together, or several ρs, the rows of a market
+    /// share too much of their sampling noise to be taken as independent.
+    let usualErrors (tastes: Tastes) : Errors =
+        if tastes.Nested && not (isLinear tastes) then Errors.Clustered else Errors.Robust
+
+    /// The problem with its markets as its clusters, unless it has others.
+    let clustered (problem: Problem) : Problem =
+        if problem.Clusters.IsEmpty && (problem.Table.Matches ModelColumns.UsualClusters).Length = 0 then
+            let markets =
+                { Codes = problem.Markets |> Array.mapi (fun t market -> Array.create market.Count t) |> Array.concat
+                  Levels = problem.Markets |> Array.map _.Id }
+
+            { problem with Clusters = [ "market", markets ] }
+        else
+            problem
 
     /// The covariance of estimates, from each row's part in their errors.
     let covariance (problem: Problem) (errors: Errors) (influence: float[][]) : Mat =

@@ -1,107 +1,222 @@
-/// The multiplicative moments under each model of demand. Each gives the slopes and then θ, with the outcome that it fitted.
-module internal Blp.Core.CountModels
+namespace Blp.Core
 
-let logit (runtime: Runtime) (data: CountData) (design: CountDesign) (weights: float[]) : CountsSolution =
-    Multiplicative.solve runtime design weights (CountData.odds data) (CountData.start data design weights)
+/// Two outcomes, of one sale and of two, that should give their designs the same coefficients, which are near `Start`.
+[<NoComparison; NoEquality>]
+type internal SpreadOutcomes = { Once: CountDesign * float[]; Twice: CountDesign * float[]; Start: float[] }
 
-/// log(π_j / π_0) = δ / (1 − ρ) + c log(π_nest / π_0) with c = −ρ / (1 − ρ), so the nest's log odds are one more regressor.
-/// The sales that the outcome counts, `own` of them, are left out of the nest's.
-let withNests (own: float) (problem: Problem) (data: CountData) : CountDesign =
-    let odds (market: Market) =
-        market.Totals(0, Array.sub data.Sold market.First market.Count)
-        |> Array.map (fun inNest -> log (max (inNest - own) 0.5 / (data.Outside[market.First] + own)))
+/// A parameter's estimate from counts.
+[<NoComparison; NoEquality>]
+type internal CountEstimate =
+    {
+        Value: float
+        /// Each row's part in its error, or in that of its square.
+        Influence: float[]
+        IsSquared: bool
+        /// Whether a bound holds it.
+        IsHeld: bool
+    }
 
-    if problem.Tastes.Nested then
-        { data.Design with
-            Regressors = Array.append data.Design.Regressors [| Array.collect odds problem.Markets |] }
-    else
-        data.Design
+[<NoComparison; NoEquality>]
+type internal CountFit =
+    {
+        /// In the model's order.
+        Estimates: CountEstimate[]
+        Weights: float[]
+        Settled: bool
+        Spread: SpreadOutcomes
+        /// For a part of θ that was searched for, each row's part in what it alone does to each moment, and how many moments are left for that.
+        Leverage: (int -> float[][] * int) option
+    }
 
-/// exp δ from the shares k / (n + 1) of the products that sold, and zero for the rest; and −∂δ/∂θ.
-let private inverted (runtime: Runtime) (problem: Problem) (data: CountData) (theta: float[]) : float[] * float[][] =
-    let odds, regressors, terms =
-        Array.zeroCreate<float> problem.RowCount,
-        Array.init theta.Length (fun _ -> Array.zeroCreate<float> problem.RowCount),
-        problem.Tastes.Terms
+/// The multiplicative moments under each model of demand.
+module internal CountModels =
+    let private plain (value: float, influence: float[]) : CountEstimate =
+        { Value = value; Influence = influence; IsSquared = false; IsHeld = false }
 
-    MarketLoop(runtime, problem.MarketCount, fun () -> Systems.create problem, RowMatrix(), RowMatrix())
-        .Map(fun (system, delta, derivatives) t ->
-            let whole = problem.Markets[t]
+    /// The slopes with the model's intercept among them, if it has one.
+    let private withIntercept (problem: Problem) (intercept: unit -> float * float[]) (slopes: (float * float[])[]) =
+        match problem.Demand.Terms |> Array.tryFindIndex (fun term -> term.Name = "1") with
+        | Some place -> Array.insertAt place (intercept ()) slopes
+        | None -> slopes
 
-            let sold =
-                Array.init whole.Count id |> Array.filter (fun j -> data.Sold[whole.First + j] > 0.0)
+    /// Each row's part in the error of the intercept, given w u λ and the influences on these regressors' coefficients.
+    let private interceptInfluence
+        (w: float[], ratios: float[], mass: float[])
+        (regressors: float[][])
+        (influence: float[][])
+        =
+        let total = Vectors.sum mass
+        let means = regressors |> Array.map (fun x -> Vectors.dot mass x / total)
+        let others = Multiplicative.combination w.Length influence means
+        Vectors.init w.Length (fun row -> w[row] * (ratios[row] - 1.0) / total - others[row])
 
-            let shares =
-                sold |> Array.map (fun j -> data.Sold[whole.First + j] / (data.Consumers[whole.First] + 1.0))
+    /// k(k − 1) / ((k₀ + 1)(k₀ + 2)) estimates exp 2δ as k / (k₀ + 1) does exp δ. This makes the first from the second, or a multiple of it.
+    let private pairs (data: CountData) (odds: float[]) : float[] =
+        Vectors.init odds.Length (fun row ->
+            let sold, outside = data.Sold[row], data.Outside[row]
 
-            if sold.Length > 0 then
-                system.Load(
-                    { whole with
-                        Count = sold.Length
-                        Shares = shares
-                        Outside = Vectors.sum whole.Agents.Weights - Vectors.sum shares
-                        Characteristics =
-                            sold |> Array.collect (fun j -> Array.sub whole.Characteristics (j * terms) terms) },
-                    theta
-                )
+            if sold < 2.0 then
+                0.0
+            else
+                odds[row] * odds[row] * (sold - 1.0) / sold * (outside + 1.0) / (outside + 2.0))
 
-                if not (system.Invert(delta, false) && system.MeanUtilityDerivatives derivatives) then
-                    Systems.inversionFailed whole "among the products that sold"
+    let private doubled (design: CountDesign) : CountDesign =
+        { design with Regressors = Array.map (Vectors.scaled 2.0) design.Regressors }
 
-                for i in 0 .. sold.Length - 1 do
-                    odds[whole.First + sold[i]] <- exp delta[i]
+    /// Logit, or one level of nests with one ρ. There log(π_j / π_0) = δ / (1 − ρ) + c log(π_nest / π_0) with c = −ρ / (1 − ρ),
+    /// so the nest's log odds are one more regressor.
+    let linear (runtime: Runtime) (problem: Problem) (data: CountData) (weights: float[]) : CountFit =
+        let withNests (own: float) =
+            if problem.Tastes.Nested then
+                let nests = CountData.nestOdds own data (CountData.inNests problem data 0)
 
-                    for p in 0 .. theta.Length - 1 do
-                        regressors[p][whole.First + sold[i]] <- -derivatives[p, i])
-    |> ignore
+                { data.Design with
+                    Regressors = Array.append data.Design.Regressors [| nests |] }
+            else
+                data.Design
 
-    odds, regressors
+        let design, odds = withNests 1.0, CountData.odds data
+        let frame = Multiplicative.frame runtime design weights odds
 
-/// With −∂δ/∂θ as regressors, their coefficients are the step in θ. It gives the outcome, the design and the fit where that step is zero, θ, and whether it was found. If not, the nearest try stands.
-let withTastes
-    (runtime: Runtime)
-    (problem: Problem)
-    (data: CountData)
-    (weights: float[])
-    : float[] * CountDesign * CountsSolution * float[] * bool =
-    let count, scales = data.Design.Regressors.Length, Starts.naturalScales problem
+        let fit =
+            Multiplicative.solve runtime frame odds (Multiplicative.twoStage frame (CountData.logOdds data))
 
-    let at (beta: float[]) (theta: float[]) =
-        let odds, regressors = inverted runtime problem data theta
+        let intercept () =
+            let index, w =
+                Multiplicative.combination odds.Length design.Regressors fit.Coefficients, fit.Weights
 
-        let design =
-            { data.Design with Regressors = Array.append data.Design.Regressors regressors }
+            log (Vectors.dot w (Vectors.init odds.Length (fun row -> odds[row] * exp -index[row])) / Vectors.sum w),
+            interceptInfluence (w, fit.Ratios, Vectors.times w fit.Ratios) design.Regressors fit.Influence
 
-        odds,
-        design,
-        Multiplicative.nearest runtime design weights odds (Array.append beta (Array.zeroCreate theta.Length)),
-        theta
+        let all = withIntercept problem intercept (Array.zip fit.Coefficients fit.Influence)
+        let c, ofNest = Array.last all
 
-    let length (fit: CountsSolution) =
-        Vectors.maxAbs (Array.map2 (/) fit.Coefficients[count..] scales)
+        let rescale (value: float, own: float[]) =
+            value / (1.0 - c), Vectors.scaled (1.0 / (1.0 - c)) (Vectors.plusScaled own (value / (1.0 - c)) ofNest)
 
-    let advance (_, _, fit: CountsSolution, theta: float[]) (round: int) =
-        runtime.Report { Stage = "Counts, tastes"; Completed = round; Total = None; Objective = None }
+        let rho () =
+            -c / (1.0 - c), Vectors.scaled -(pown (1.0 - c) -2) ofNest
 
-        at
-            (Array.take count fit.Coefficients)
-            (Vectors.plusScaled theta (1.0 / max 1.0 (4.0 * length fit)) fit.Coefficients[count..])
+        { Estimates =
+            (if problem.Tastes.Nested then
+                 Array.append (Array.map rescale all[.. all.Length - 2]) [| rho () |]
+             else
+                 all)
+            |> Array.map plain
+          Weights = fit.Weights
+          Settled = true
+          Spread =
+            { Once = design, odds
+              Twice = doubled (withNests 2.0), pairs data odds
+              Start = fit.Coefficients }
+          Leverage = None }
 
-    let stepOf (_, _, fit: CountsSolution, _) =
-        if fit.Settled then length fit else infinity
-
-    // A search that runs away may fail outright, so the point with the shortest step is kept.
-    // fsharplint:disable-next-line EnsureTailCallDiagnosticsInRecursiveFunctions
-    let rec from (round: int) best state =
-        if stepOf state < 1e-5 || stepOf state = infinity || round = 60 then
-            best
+    /// With a ρ for each nest, the mean of exp λξ differs by nest, and each nest needs a constant. These have a mean of zero.
+    let private withNestConstants (problem: Problem) (design: CountDesign) : CountDesign =
+        if problem.Markets[0].NestRhos.Length = 0 then
+            design
         else
-            match Refuse.catch (fun () -> advance state round) with
-            | Ok next -> from (round + 1) (List.minBy stepOf [ best; next ]) next
-            | Error _ -> best
+            let nests = problem.Markets |> Array.collect _.NestRhos
 
-    let first =
-        at (CountData.start data data.Design weights) (Starts.theta (Problem.withLaplaceShares problem))
+            let constants =
+                Array.init (problem.Tastes.RhoNames.Length - 1) (fun i ->
+                    let marks = nests |> Array.map (fun own -> if own = i then 1.0 else 0.0)
+                    Array.map ((+) -(Vectors.mean marks)) marks)
 
-    let odds, design, fit, theta = from 0 first first
-    odds, design, fit, theta, fit.Settled && length fit < 1e-5
+            let extended (columns: float[][]) =
+                let all = Array.append columns constants
+                let kept = Multiplicative.independent design.Effects all
+                Array.append columns (kept |> Array.filter ((<=) columns.Length) |> Array.map (Array.get all))
+
+            { design with
+                Regressors = extended design.Regressors
+                Instruments = extended design.Instruments }
+
+    /// Each row's part in what one regressor does to the moments, once the other regressors have done what they can of it.
+    let private leverage (frame: CountFrame) (point: CountPoint) (columns: float[][]) (jacobian: Mat) (k: int) =
+        let others = Indices.where columns.Length ((<>) k)
+
+        let parts =
+            Mat.apply (frame.Respond(Mat.pickColumns others jacobian)) (Mat.column k jacobian)
+
+        let rest =
+            Vectors.combine (Array.insertAt k 1.0 (Vectors.scaled -1.0 parts)) columns
+            |> Levels.residual frame.Design.Effects point.Mass
+            |> Vectors.times point.Mass
+
+        point.Instruments |> Array.map (Vectors.times rest), point.Instruments.Length - others.Length
+
+    /// The spread test holds θ where it is, and asks how far each outcome would move the slopes.
+    let private heldSpread (data: CountData) (frame: CountFrame) (outcomes: CountOutcomes) (at: CountTrial) =
+        let design, ratios =
+            { frame.Design with Sharpness = at.Outcome.Sharpness }, at.Point.Ratios
+
+        let second = Vectors.times design.Sharpness (outcomes.SecondSale at.Outcome)
+
+        { Once = design, ratios
+          Twice = doubled design, pairs data (Vectors.init ratios.Length (fun row -> ratios[row] * exp second[row]))
+          Start = Array.zeroCreate design.Regressors.Length }
+
+    /// Random tastes, or several ρs.
+    let searched (runtime: Runtime) (problem: Problem) (data: CountData) (weights: float[]) : CountFit =
+        let start =
+            if Vectors.allFinite problem.Tastes.Start then
+                problem.Tastes.Start
+            else
+                Starts.theta (Problem.withLaplaceShares problem)
+
+        let design, space =
+            withNestConstants problem data.Design, CountSpace.create problem start
+
+        let frame, outcomes =
+            Multiplicative.frame runtime design weights data.Sold, CountOutcomes(runtime, problem, data)
+
+        let search = CountSearch(runtime, data, frame, outcomes, space)
+        let at, settled = search.Solve start
+
+        let ofTheta =
+            if problem.Population.Symmetric then at.Columns else search.EvenColumns at
+
+        let columns, point, first =
+            Array.append frame.Design.Regressors ofTheta, at.Point, at.Beta.Length
+
+        let jacobian = Multiplicative.jacobian point columns
+
+        // The errors leave every parameter free, even one that a bound holds.
+        let influence = Multiplicative.influence frame point (frame.Respond jacobian)
+
+        let intercept () =
+            let row = point.Mass |> Array.findIndex (fun mass -> mass > 0.0)
+
+            let means =
+                Array.map2
+                    (fun (x: float[]) (less: float[]) -> x[row] - less[row])
+                    design.Regressors
+                    frame.Design.Regressors
+
+            at.Effects[row] - Vectors.dot means at.Beta,
+            interceptInfluence
+                (frame.Weights, point.Ratios, point.Mass)
+                (Array.append design.Regressors ofTheta)
+                influence
+
+        let slopes =
+            Array.init data.Design.Regressors.Length (fun k -> at.Beta[k], influence[k])
+
+        let taste (p: int) (value: float) =
+            { Value = value
+              Influence = Vectors.scaled (pown space.Scales[p] (if space.Squared[p] then 2 else 1)) influence[first + p]
+              IsSquared = space.Squared[p]
+              IsHeld = at.Held[p] }
+
+        { Estimates =
+            Array.append
+                (withIntercept problem intercept slopes |> Array.map plain)
+                (Array.mapi taste at.Outcome.Inverted.Theta)
+          Weights = frame.Weights
+          Settled = settled
+          Spread = heldSpread data frame outcomes at
+          Leverage = Some(fun p -> leverage frame point columns jacobian (first + p)) }
+
+    let fit (runtime: Runtime) (problem: Problem) (data: CountData) (weights: float[]) : CountFit =
+        (if CountData.isLinear problem.Tastes then linear else searched) runtime problem data weights

@@ -4,17 +4,12 @@ module internal Blp.Core.Levels
 [<Literal>]
 let private MostSweeps = 10_000
 
-/// Adjusts for each effect in turn, until `adjust` reports no change above the tolerance.
-let private sweep (effects: Categories[]) (tolerance: float) (adjust: int -> float) : unit =
+/// Adjusts for each effect in turn, until `adjust` reports no change above the tolerance, or once if that is exact.
+let private sweep (effects: Categories[]) (isExact: bool) (tolerance: float) (adjust: int -> float) : unit =
     let once () =
         Seq.init effects.Length adjust |> Seq.fold max 0.0
 
-    if
-        not (
-            Seq.init MostSweeps (fun _ -> once ())
-            |> Seq.exists (fun change -> change <= tolerance || effects.Length = 1)
-        )
-    then
+    if not (Seq.init MostSweeps (fun _ -> once ()) |> Seq.exists (fun change -> change <= tolerance || isExact)) then
         Refuse.unsolved
             "The fixed effects have no finite values that fit these sales, which are too few for them. Absorb fewer effects in ⟦demand.absorb⟧, or pool markets."
 
@@ -23,7 +18,7 @@ let residual (effects: Categories[]) (weights: float[]) (column: float[]) : floa
     let rest, sizes =
         Array.copy column, effects |> Array.map (fun effect -> Categories.totals effect weights)
 
-    sweep effects (1e-9 * Vectors.maxAbs column) (fun e ->
+    sweep effects (effects.Length = 1) (1e-9 * Vectors.maxAbs column) (fun e ->
         let codes, means = effects[e].Codes, Array.zeroCreate<float> effects[e].Count
 
         for row in 0 .. codes.Length - 1 do
@@ -44,7 +39,7 @@ let rescaled (effects: Categories[]) (weights: float[]) (target: float[]) (value
     let scaled, goals =
         Array.copy values, effects |> Array.map (fun effect -> Categories.totals effect target)
 
-    sweep effects 1e-9 (fun e ->
+    sweep effects (effects.Length = 1) 1e-9 (fun e ->
         let codes, goal, sums =
             effects[e].Codes, goals[e], Array.zeroCreate<float> effects[e].Count
 
@@ -60,5 +55,31 @@ let rescaled (effects: Categories[]) (weights: float[]) (target: float[]) (value
         Vectors.maxAbs (
             Vectors.init sums.Length (fun level -> if goal[level] > 0.0 then factors[level] - 1.0 else 0.0)
         ))
+
+    scaled
+
+/// The values, level by level, times a factor to each row's own power, until their weighted mean in each level is one.
+let raised (effects: Categories[]) (weights: float[]) (powers: float[]) (values: float[]) : float[] =
+    let scaled, goals =
+        Array.copy values, effects |> Array.map (fun effect -> Categories.totals effect weights)
+
+    sweep effects false 1e-9 (fun e ->
+        let codes, goal, weighted = effects[e].Codes, goals[e], Vectors.times weights scaled
+
+        let sums, slopes =
+            Categories.totals effects[e] weighted, Categories.totals effects[e] (Vectors.times powers weighted)
+
+        // Newton's step for the logarithm of the level's total, which is convex in that of the factor.
+        let steps =
+            Vectors.init goal.Length (fun level ->
+                if goal[level] > 0.0 then
+                    log (goal[level] / sums[level]) * sums[level] / slopes[level]
+                else
+                    0.0)
+
+        for row in 0 .. codes.Length - 1 do
+            scaled[row] <- scaled[row] * exp (powers[row] * steps[codes[row]])
+
+        Vectors.maxAbs steps)
 
     scaled

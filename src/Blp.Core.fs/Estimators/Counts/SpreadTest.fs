@@ -6,41 +6,23 @@ module internal Blp.Core.SpreadTest
 [<Literal>]
 let Limit = 4.0
 
-/// The largest t statistic, given each row's estimate of exp δ and the slopes that it gave. NaN if too few products sold twice.
+/// The largest t statistic. NaN if too few products sold twice.
 let statistic
     (runtime: Runtime)
     (errors: Errors)
     (problem: Problem)
     (data: CountData)
     (weights: float[])
-    (odds: float[], slopes: float[])
+    (outcomes: SpreadOutcomes)
     : float =
     Refuse.catch (fun () ->
-        let squared, once, twice =
-            Vectors.times weights weights,
-            CountModels.withNests 1.0 problem data,
-            CountModels.withNests 2.0 problem data
+        let solve (design: CountDesign, outcome: float[]) =
+            let frame =
+                Multiplicative.frame runtime design (Vectors.times weights weights) outcome
 
-        let start = Array.take once.Regressors.Length slopes
+            Multiplicative.solve runtime frame outcome outcomes.Start
 
-        let pairs =
-            Vectors.init odds.Length (fun row ->
-                let sold, outside = data.Sold[row], data.Outside[row]
-
-                if sold < 2.0 then
-                    0.0
-                else
-                    odds[row] * odds[row] * (sold - 1.0) / sold * (outside + 1.0) / (outside + 2.0))
-
-        let first = Multiplicative.solve runtime once squared odds start
-
-        let second =
-            Multiplicative.solve
-                runtime
-                { twice with Regressors = Array.map (Vectors.scaled 2.0) twice.Regressors }
-                squared
-                pairs
-                start
+        let first, second = solve outcomes.Once, solve outcomes.Twice
 
         let gaps =
             Array.map2 (fun a b -> Vectors.plusScaled a -1.0 b) second.Influence first.Influence
@@ -53,35 +35,31 @@ let statistic
         ))
     |> Result.defaultValue nan
 
-/// The test with no fit at hand. A model that the counts estimator cannot take is tested as a plain logit.
+/// The test with no fit at hand. A model that the counts estimator cannot take is tested with no tastes, and one ρ.
 let alone (runtime: Runtime) (problem: Problem) : float =
     Refuse.catch (fun () ->
         let data, tastes = CountData.ofProblem problem, problem.Tastes
         let weights = Multiplicative.weights runtime data.Design data.Sold data.Consumers
 
-        let plain () =
-            CountData.odds data,
-            (CountModels.logit runtime data (CountModels.withNests 1.0 problem data) weights).Coefficients
-
-        let fitted =
+        let fit =
             if
-                tastes.Loadings.Length > 0
-                && tastes.IsLinear
-                && tastes.Given.IsNone
-                && not tastes.Nested
-                && problem.Spec.Data.Pairs.IsNone
+                CountData.isLinear tastes
+                || not tastes.IsLinear
+                || tastes.Given.IsSome
+                || problem.Spec.Data.Pairs.IsSome
             then
-                match Refuse.catch (fun () -> CountModels.withTastes runtime problem data weights) with
-                | Ok(odds, _, fit, _, true) -> odds, fit.Coefficients
-                | _ -> plain ()
+                None
             else
-                plain ()
+                Refuse.catch (fun () -> CountModels.searched runtime problem data weights) |> Result.toOption
 
-        statistic
+        fit
+        |> Option.filter _.Settled
+        |> Option.defaultWith (fun () -> CountModels.linear runtime problem data weights)
+        |> _.Spread
+        |> statistic
             runtime
-            (if problem.Clusters.IsEmpty then Errors.Robust else Errors.Clustered)
-            problem
+            (if problem.Clusters.IsEmpty then CountData.usualErrors tastes else Errors.Clustered)
+            (CountData.clustered problem)
             data
-            weights
-            fitted)
+            weights)
     |> Result.defaultValue nan

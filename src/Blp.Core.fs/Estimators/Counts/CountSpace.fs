@@ -1,0 +1,52 @@
+namespace Blp.Core
+
+/// The coordinates φ in which the counts estimator searches for θ. Each moves utility by about one unit.
+[<NoComparison; NoEquality>]
+type internal CountSpace =
+    {
+        /// θ = scale × φ, or scale × √φ where it is squared. A σ's scale has the sign that it keeps.
+        Scales: float[]
+        /// A σ with a node of its own is searched as its square, since ∂δ/∂σ vanishes at zero.
+        Squared: bool[]
+        Lower: float[]
+        Upper: float[]
+        FirstRho: int
+    }
+
+    member this.Theta(phi: float[]) : float[] =
+        phi |> Array.mapi (fun p own -> this.Scales[p] * (if this.Squared[p] then sqrt own else own))
+
+    member this.Clamp(phi: float[]) : float[] =
+        phi |> Array.mapi (fun p own -> max this.Lower[p] (min this.Upper[p] own))
+
+    member this.Phi(theta: float[]) : float[] =
+        theta
+        |> Array.mapi (fun p own -> pown (own / this.Scales[p]) (if this.Squared[p] then 2 else 1))
+        |> this.Clamp
+
+    /// ∂θ/∂φ.
+    member this.Slope(p: int, theta: float) : float =
+        if this.Squared[p] then pown this.Scales[p] 2 / (2.0 * theta) else this.Scales[p]
+
+    /// The longest step that is trusted from here.
+    member this.Reach(p: int, phi: float) : float =
+        if p >= this.FirstRho then (1.0 - phi) / 4.0 else 0.5 * max 1.0 (abs phi)
+
+module internal CountSpace =
+    let create (problem: Problem) (start: float[]) : CountSpace =
+        let tastes, parameters = problem.Tastes, Parameters.ofProblem problem
+
+        let isSquared (p: int) =
+            Parameters.isStandardDeviation problem parameters (parameters.Linear + p)
+            && (tastes.Loadings |> Array.filter (fun other -> other.Source = tastes.Loadings[p].Source)).Length = 1
+
+        let squared = Array.init tastes.Count isSquared
+
+        { Scales =
+            Starts.naturalScales problem
+            |> Array.mapi (fun p scale ->
+                if squared[p] && start[p] < 0.0 && not problem.Population.Symmetric then -scale else scale)
+          Squared = squared
+          Lower = squared |> Array.mapi (fun p own -> if own then 1e-6 else parameters.Lower[parameters.Linear + p])
+          Upper = Vectors.init tastes.Count (fun p -> if p >= tastes.FirstRho then 0.99 else infinity)
+          FirstRho = tastes.FirstRho }
