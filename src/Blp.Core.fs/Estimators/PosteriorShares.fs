@@ -17,7 +17,7 @@ let expectedSales
     (consumers: float[])
     (sold: float[])
     : float[] =
-    let rows = sold.Length
+    let rows, absorber = sold.Length, Levels.Absorber effects
     let rescaled = Levels.rescaled effects (Array.create rows 1.0) sold
 
     /// Newton's step, as a change in each row's log mean.
@@ -25,7 +25,7 @@ let expectedSales
         let roots = Array.map sqrt means
 
         let varying =
-            Workers.map runtime columns.Length (fun k -> Levels.residual effects means columns[k])
+            absorber.Residuals(runtime, means, columns)
             |> Array.zip columns
             |> Array.filter (fun (whole, rest) ->
                 Vectors.norm (Vectors.times roots rest) > Collinear.Data * Vectors.norm (Vectors.times roots whole))

@@ -69,7 +69,7 @@ module internal CountData =
                            term.Values
                    for term in demand.Excluded do
                        term.Values |]
-              Effects = effects
+              Absorber = Levels.Absorber effects
               Sharpness = [||]
               // The correction needs 60 rows for each level, and does harm where the outcome moves with the parameters.
               IsShort = not (isLinear problem.Tastes) || problem.RowCount < 60 * (effects |> Array.sumBy _.Count) } }

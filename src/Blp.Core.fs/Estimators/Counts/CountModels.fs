@@ -112,7 +112,7 @@ module internal CountModels =
           Leverage = None }
 
     /// With a ρ for each nest, the mean of exp λξ differs by nest, and each nest needs a constant. These have a mean of zero.
-    let private withNestConstants (problem: Problem) (design: CountDesign) : CountDesign =
+    let private withNestConstants (runtime: Runtime) (problem: Problem) (design: CountDesign) : CountDesign =
         if problem.Markets[0].NestRhos.Length = 0 then
             design
         else
@@ -125,7 +125,7 @@ module internal CountModels =
 
             let extended (columns: float[][]) =
                 let all = Array.append columns constants
-                let kept = Multiplicative.independent design.Effects all
+                let kept = Multiplicative.independent runtime design.Absorber all
                 Array.append columns (kept |> Array.filter ((<=) columns.Length) |> Array.map (Array.get all))
 
             { design with
@@ -133,7 +133,14 @@ module internal CountModels =
                 Instruments = extended design.Instruments }
 
     /// Each row's part in what one regressor does to the moments, once the other regressors have done what they can of it.
-    let private leverage (frame: CountFrame) (point: CountPoint) (columns: float[][]) (jacobian: Mat) (k: int) =
+    /// The instruments and the columns are `within` the point.
+    let private leverage
+        (frame: CountFrame)
+        (point: CountPoint)
+        (instruments: float[][], columns: float[][])
+        (jacobian: Mat)
+        (k: int)
+        =
         let others = Indices.where columns.Length ((<>) k)
 
         let parts =
@@ -141,10 +148,9 @@ module internal CountModels =
 
         let rest =
             Vectors.combine (Array.insertAt k 1.0 (Vectors.scaled -1.0 parts)) columns
-            |> Levels.residual frame.Design.Effects point.Mass
             |> Vectors.times point.Mass
 
-        point.Instruments |> Array.map (Vectors.times rest), point.Instruments.Length - others.Length
+        instruments |> Array.map (Vectors.times rest), instruments.Length - others.Length
 
     /// The spread test holds θ where it is, and asks how far each outcome would move the slopes.
     let private heldSpread (data: CountData) (frame: CountFrame) (outcomes: CountOutcomes) (at: CountTrial) =
@@ -166,7 +172,7 @@ module internal CountModels =
                 Starts.theta (Problem.withLaplaceShares problem)
 
         let design, space =
-            withNestConstants problem data.Design, CountSpace.create problem start
+            withNestConstants runtime problem data.Design, CountSpace.create problem start
 
         let frame, outcomes =
             Multiplicative.frame runtime design weights data.Sold, CountOutcomes(runtime, problem, data)
@@ -178,12 +184,18 @@ module internal CountModels =
             if problem.Population.Symmetric then at.Columns else search.EvenColumns at
 
         let columns, point, first =
-            Array.append frame.Design.Regressors ofTheta, at.Point, at.Beta.Length
+            Multiplicative.within runtime frame at.Point (Array.append frame.Design.Regressors ofTheta),
+            at.Point,
+            at.Beta.Length
 
-        let jacobian = Multiplicative.jacobian point columns
+        let jacobian = Multiplicative.jacobian frame point columns
+
+        let instruments =
+            lazy (Multiplicative.within (Runtime.inner runtime) frame point frame.Design.Instruments)
 
         // The errors leave every parameter free, even one that a bound holds.
-        let influence = Multiplicative.influence frame point (frame.Respond jacobian)
+        let influence =
+            Multiplicative.influence runtime frame point (frame.Respond jacobian)
 
         let intercept () =
             let row = point.Mass |> Array.findIndex (fun mass -> mass > 0.0)
@@ -216,7 +228,7 @@ module internal CountModels =
           Weights = frame.Weights
           Settled = settled
           Spread = heldSpread data frame outcomes at
-          Leverage = Some(fun p -> leverage frame point columns jacobian (first + p)) }
+          Leverage = Some(fun p -> leverage frame point (instruments.Value, columns) jacobian (first + p)) }
 
     let fit (runtime: Runtime) (problem: Problem) (data: CountData) (weights: float[]) : CountFit =
         (if CountData.isLinear problem.Tastes then linear else searched) runtime problem data weights

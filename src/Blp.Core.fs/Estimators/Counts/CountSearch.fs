@@ -80,8 +80,8 @@ type internal CountSearch
 
         held, step
 
-    /// `effects` and `near` are those of a point nearby.
-    let trial (beta: float[]) (phi: float[]) (outcome: CountOutcome) (effects: float[]) (near: float[][]) : CountTrial =
+    /// `effects` are those of a point nearby.
+    let trial (beta: float[]) (phi: float[]) (outcome: CountOutcome) (effects: float[]) : CountTrial =
         let index, sharpness = Multiplicative.combination rows x beta, outcome.Sharpness
 
         let ratios, logs, fitted =
@@ -90,14 +90,17 @@ type internal CountSearch
         for row in counted do
             ratios[row] <- exp (sharpness[row] * (outcome.Utility[row] - index[row] - effects[row]))
 
-        let point = Multiplicative.point runtime frame sharpness near ratios
+        let point = Multiplicative.point frame sharpness ratios
 
         for row in counted do
             logs[row] <- log point.Ratios[row]
             fitted[row] <- outcome.Utility[row] - index[row] - logs[row] / sharpness[row]
 
         let columns = columnsAt outcome logs
-        let jacobian = Multiplicative.jacobian point (Array.append x columns)
+
+        let jacobian =
+            Multiplicative.within runtime frame point (Array.append x columns)
+            |> Multiplicative.jacobian frame point
 
         if not (Array.forall Vectors.allFinite (Mat.toRows jacobian)) then
             Refuse.unsolved Multiplicative.NoSolution
@@ -146,26 +149,18 @@ type internal CountSearch
         let outcome =
             if excess = 0.0 then at.Outcome else outcomes.At(space.Theta phi, Some at.Outcome)
 
-        trial beta phi outcome at.Effects at.Point.Instruments
+        trial beta phi outcome at.Effects
 
-    /// Gauss-Newton's steps overshoot or creep where θ is weakly identified. Broyden's update learns the matrix that corrects them.
     let learn (pace: Mat) (before: CountTrial) (after: CountTrial) : Mat =
-        let moved, change =
-            Vectors.plusScaled after.Phi -1.0 before.Phi,
+        if before.Held = after.Held then
             Vectors.plusScaled before.Step[x.Length ..] -1.0 after.Step[x.Length ..]
-
-        let expected = Mat.apply pace change
-        let agreement = Vectors.dot moved expected
-
-        if before.Held <> after.Held || not (agreement > 0.0) then
-            Mat.identity count
+            |> Pace.learn pace (Vectors.plusScaled after.Phi -1.0 before.Phi)
         else
-            let across = Mat.applyTransposed pace moved
-            Mat.init count count (fun p q -> pace.At(p, q) + (moved[p] - expected[p]) * across[q] / agreement)
+            Mat.identity count
 
     /// Two-stage least squares on the log odds, and the effects that the rows that sold then have.
     let first (theta: float[]) : CountTrial =
-        let phi, z, w = space.Phi theta, frame.Design.Instruments, frame.Weights
+        let phi, w = space.Phi theta, frame.Weights
         let outcome = outcomes.At(space.Theta phi, None)
         let odds = Array.map2 (/) (CountData.logOdds data) outcome.Sharpness
         let beta = Multiplicative.twoStage frame odds
@@ -174,9 +169,13 @@ type internal CountSearch
             Vectors.plusScaled outcome.Utility -1.0 (Multiplicative.combination rows x beta)
 
         let rest =
-            Levels.residual frame.Design.Effects (Vectors.init rows (fun row -> w[row] * min 1.0 data.Sold[row])) gaps
+            frame.Design.Absorber.Residuals(
+                runtime,
+                Vectors.init rows (fun row -> w[row] * min 1.0 data.Sold[row]),
+                [| gaps |]
+            )
 
-        trial beta phi outcome (Vectors.plusScaled gaps -1.0 rest) z
+        trial beta phi outcome (Vectors.plusScaled gaps -1.0 rest[0])
 
     /// The solution from this θ, and whether it is one. If not, it is the point with the shortest step.
     member _.Solve(theta: float[]) : CountTrial * bool =
@@ -188,9 +187,7 @@ type internal CountSearch
         while not (length at < Tolerance) && rounds < MostRounds do
             runtime.Report { Stage = "Counts, tastes"; Completed = rounds; Total = None; Objective = None }
             let before, step = at, at.Step[x.Length ..]
-
-            if Vectors.dot step (Mat.apply pace step) <= 0.0 then
-                pace <- Mat.identity count
+            pace <- Pace.forward pace step
 
             // The step in θ means little until β nearly fits.
             let waits = lengthOfSlopes (ownStep at) > 0.1

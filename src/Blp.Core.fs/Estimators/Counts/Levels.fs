@@ -13,26 +13,79 @@ let private sweep (effects: Categories[]) (isExact: bool) (tolerance: float) (ad
         Refuse.unsolved
             "The fixed effects have no finite values that fit these sales, which are too few for them. Absorb fewer effects in ⟦demand.absorb⟧, or pool markets."
 
-/// The column less its weighted projection on the effects.
-let residual (effects: Categories[]) (weights: float[]) (column: float[]) : float[] =
-    let rest, sizes =
-        Array.copy column, effects |> Array.map (fun effect -> Categories.totals effect weights)
+/// The cells that two effects make together: each row's cell, and each cell's two levels.
+let private cellsOf (first: Categories) (second: Categories) : Categories * int[] * int[] =
+    let seen, lefts, rights =
+        System.Collections.Generic.Dictionary<int64, int>(), ResizeArray<int>(), ResizeArray<int>()
 
-    sweep effects (effects.Length = 1) (1e-9 * Vectors.maxAbs column) (fun e ->
-        let codes, means = effects[e].Codes, Array.zeroCreate<float> effects[e].Count
+    let codes = Array.zeroCreate<int> first.Codes.Length
 
-        for row in 0 .. codes.Length - 1 do
-            means[codes[row]] <- means[codes[row]] + weights[row] * rest[row]
+    for row in 0 .. codes.Length - 1 do
+        let key = int64 first.Codes[row] * int64 second.Count + int64 second.Codes[row]
 
-        for level in 0 .. means.Length - 1 do
-            means[level] <- means[level] / max (sizes[e][level]) 1e-300
+        if not (seen.TryGetValue(key, &codes[row])) then
+            codes[row] <- seen.Count
+            seen[key] <- seen.Count
+            lefts.Add first.Codes[row]
+            rights.Add second.Codes[row]
 
-        for row in 0 .. codes.Length - 1 do
-            rest[row] <- rest[row] - means[codes[row]]
+    { Codes = codes; Levels = Array.create seen.Count "" }, lefts.ToArray(), rights.ToArray()
 
-        Vectors.maxAbs means)
+/// Projects effects out of columns, under any weights. The sweeps go over the cells of each two effects, which are far fewer than the rows.
+[<Sealed>]
+type Absorber(effects: Categories[]) =
+    let pairs =
+        lazy
+            [| for e in 0 .. effects.Length - 1 do
+                   for f in e + 1 .. effects.Length - 1 do
+                       e, f, cellsOf effects[e] effects[f] |]
 
-    rest
+    /// `links` has, for each effect, each other one with their cells' own levels, other levels and weights.
+    let residual (sizes: float[][]) (links: (int * int[] * int[] * float[])[][]) (weights: float[]) (column: float[]) =
+        let rest = Vectors.times weights column
+        let totals = effects |> Array.map (fun effect -> Categories.totals effect rest)
+        let values = totals |> Array.map (fun own -> Array.zeroCreate<float> own.Length)
+
+        sweep effects (effects.Length = 1) (1e-9 * Vectors.maxAbs column) (fun e ->
+            let left, size, before = Array.copy totals[e], sizes[e], values[e]
+
+            for f, own, other, mass in links[e] do
+                let theirs = values[f]
+
+                for cell in 0 .. mass.Length - 1 do
+                    left[own[cell]] <- left[own[cell]] - mass[cell] * theirs[other[cell]]
+
+            values[e] <- Vectors.init left.Length (fun level -> left[level] / max size[level] 1e-300)
+            Vectors.maxAbs (Vectors.plusScaled values[e] -1.0 before))
+
+        column.CopyTo(rest, 0)
+
+        for effect, own in Array.zip effects values do
+            let codes = effect.Codes
+
+            for row in 0 .. rest.Length - 1 do
+                rest[row] <- rest[row] - own[codes[row]]
+
+        rest
+
+    member _.Effects: Categories[] = effects
+
+    /// Each column less its weighted projection on the effects.
+    member _.Residuals(runtime: Runtime, weights: float[], columns: float[][]) : float[][] =
+        let sizes = effects |> Array.map (fun effect -> Categories.totals effect weights)
+
+        let masses =
+            pairs.Value |> Array.map (fun (_, _, (cells, _, _)) -> Categories.totals cells weights)
+
+        let links =
+            Array.init effects.Length (fun own ->
+                [| for (e, f, (_, lefts, rights)), mass in Array.zip pairs.Value masses do
+                       if e = own then
+                           f, lefts, rights, mass
+                       elif f = own then
+                           e, rights, lefts, mass |])
+
+        Workers.map runtime columns.Length (Array.get columns >> residual sizes links weights)
 
 /// The values scaled, level by level, until their weighted total in each level is the target's.
 let rescaled (effects: Categories[]) (weights: float[]) (target: float[]) (values: float[]) : float[] =

@@ -6,12 +6,14 @@ type internal CountDesign =
     {
         Regressors: float[][]
         Instruments: float[][]
-        Effects: Categories[]
+        Absorber: Levels.Absorber
         /// λ, which multiplies a row's regressors and effects. Empty if it is one.
         Sharpness: float[]
         /// Whether the bias from estimating the effects is met by the weights, and not by a correction.
         IsShort: bool
     }
+
+    member this.Effects: Categories[] = this.Absorber.Effects
 
 /// What the steps towards a solution share.
 [<NoComparison; NoEquality>]
@@ -33,9 +35,8 @@ type internal CountPoint =
     {
         /// u = y exp(−λ(x'β + effects)).
         Ratios: float[]
-        /// w u λ, and the instruments less the effects under those weights.
+        /// w u λ: the weights under which a step takes the effects out.
         Mass: float[]
-        Instruments: float[][]
         Moments: float[]
     }
 
@@ -94,9 +95,6 @@ module internal Multiplicative =
 
         Vectors.init w.Length (fun row -> w[row] * leverage row * pown (ratios[row] - 1.0) 2)
 
-    let private within (runtime: Runtime) (effects: Categories[]) (weights: float[]) (columns: float[][]) =
-        Workers.map runtime columns.Length (fun k -> Levels.residual effects weights columns[k])
-
     let frame (runtime: Runtime) (design: CountDesign) (given: float[]) (outcome: float[]) : CountFrame =
         let w = Array.copy given
 
@@ -108,7 +106,8 @@ module internal Multiplicative =
                     w[row] <- 0.0
 
         let x, z =
-            within runtime design.Effects w design.Regressors, within runtime design.Effects w design.Instruments
+            design.Absorber.Residuals(runtime, w, Array.append design.Regressors design.Instruments)
+            |> Array.splitAt design.Regressors.Length
 
         { Design = { design with Regressors = x; Instruments = z }
           Weights = w
@@ -118,14 +117,8 @@ module internal Multiplicative =
     let private sharpened (sharpness: float[]) (column: float[]) =
         if sharpness.Length = 0 then column else Vectors.times sharpness column
 
-    /// Concentrates the effects out of `ratios`. `near` holds the instruments of a point nearby.
-    let point
-        (runtime: Runtime)
-        (frame: CountFrame)
-        (sharpness: float[])
-        (near: float[][])
-        (ratios: float[])
-        : CountPoint =
+    /// Concentrates the effects out of `ratios`.
+    let point (frame: CountFrame) (sharpness: float[]) (ratios: float[]) : CountPoint =
         let effects, w = frame.Design.Effects, frame.Weights
 
         if not (Vectors.maxAbs ratios < 1e150) then
@@ -137,57 +130,72 @@ module internal Multiplicative =
             else
                 Levels.raised effects w sharpness ratios
 
-        let mass, errors =
-            sharpened sharpness (Vectors.times w u), Vectors.init w.Length (fun row -> w[row] * (u[row] - 1.0))
-
-        let z = within runtime effects mass near
-
         { Ratios = u
-          Mass = mass
-          Instruments = z
-          Moments = z |> Array.map (Vectors.dot errors) }
+          Mass = sharpened sharpness (Vectors.times w u)
+          Moments =
+            frame.Design.Instruments
+            |> Array.map (Vectors.dot (Vectors.init w.Length (fun row -> w[row] * (u[row] - 1.0)))) }
 
-    /// G: how fast the moments fall with the coefficients of these regressors.
-    let jacobian (point: CountPoint) (regressors: float[][]) : Mat =
-        cross point.Instruments (Array.map (Vectors.times point.Mass) regressors)
+    /// The columns less the effects, under the point's weights.
+    let within (runtime: Runtime) (frame: CountFrame) (point: CountPoint) (columns: float[][]) : float[][] =
+        frame.Design.Absorber.Residuals(runtime, point.Mass, columns)
+
+    /// G: how fast the moments fall with the coefficients of these regressors, which are `within` the point.
+    let jacobian (frame: CountFrame) (point: CountPoint) (regressors: float[][]) : Mat =
+        cross frame.Design.Instruments (Array.map (Vectors.times point.Mass) regressors)
 
     /// For each row of (G'WG)⁻¹G'W, each data row's part in that coefficient's error.
-    let influence (frame: CountFrame) (point: CountPoint) (inverse: Mat) : float[][] =
+    let influence (runtime: Runtime) (frame: CountFrame) (point: CountPoint) (inverse: Mat) : float[][] =
         let w = frame.Weights
-        let errors = Vectors.init w.Length (fun row -> w[row] * (point.Ratios[row] - 1.0))
-        Mat.toRows inverse |> Array.map (combination w.Length point.Instruments >> Vectors.times errors)
 
-    /// Damped Gauss-Newton from `start`.
+        Mat.toRows inverse
+        |> Array.map (combination w.Length frame.Design.Instruments)
+        |> within runtime frame point
+        |> Array.map (Vectors.times (Vectors.init w.Length (fun row -> w[row] * (point.Ratios[row] - 1.0))))
+
+    /// Damped Gauss-Newton from `start`. Steps are in the regressors' standard deviations.
     let solve (runtime: Runtime) (frame: CountFrame) (outcome: float[]) (start: float[]) : CountsSolution =
-        let design, rows = frame.Design, outcome.Length
-        let x, z, w = frame.Design.Regressors, frame.Design.Instruments, frame.Weights
+        let design, rows, w = frame.Design, outcome.Length, frame.Weights
+        let z = design.Instruments
 
-        let moved (beta: float[]) (by: float[]) (ratios: float[]) (near: float[][]) =
+        let moved (by: float[]) (ratios: float[]) (x: float[][]) =
             let index = sharpened design.Sharpness (combination rows x by)
 
             let next =
                 Vectors.init rows (fun row ->
                     if w[row] > 0.0 && ratios[row] > 0.0 then ratios[row] * exp -index[row] else 0.0)
-                |> point runtime frame design.Sharpness near
+                |> point frame design.Sharpness
 
-            let inverse = frame.Respond(jacobian next x)
-            Vectors.plusScaled beta 1.0 by, next, inverse, Mat.apply inverse next.Moments
+            let own = within runtime frame next x
+            let inverse = frame.Respond(jacobian frame next own)
+            Vectors.times frame.Scales (Mat.apply inverse next.Moments), (next, own, inverse)
 
-        let length (_, _, _, step: float[]) =
-            Vectors.maxAbs (Vectors.times step frame.Scales)
-
-        let mutable state = moved (Array.zeroCreate start.Length) start outcome z
+        let mutable beta = start
+        let mutable state = moved start outcome design.Regressors
+        let mutable pace = Mat.identity start.Length
         let mutable rounds = 0
 
-        while not (length state < 1e-7) do
+        while not (Vectors.maxAbs (fst state) < 1e-7) do
             if rounds = 200 then
                 Refuse.unsolved NoSolution
 
-            let beta, at, _, step = state
-            state <- moved beta (Vectors.scaled (1.0 / max 1.0 (2.0 * length state)) step) at.Ratios at.Instruments
+            let step, (at, x, _) = state
+            pace <- Pace.forward pace step
+            let wanted = Mat.apply pace step
+            let move = Vectors.scaled (1.0 / max 1.0 (2.0 * Vectors.maxAbs wanted)) wanted
+            let by = Array.map2 (/) move frame.Scales
+            beta <- Vectors.plusScaled beta 1.0 by
+            state <- moved by at.Ratios x
             rounds <- rounds + 1
 
-        let beta, at, inverse, _ = state
+            // With as many moments as coefficients the steps are Newton's, and far from the solution they teach nothing.
+            pace <-
+                if z.Length > x.Length && Vectors.maxAbs step < 0.1 then
+                    Pace.learn pace move (Vectors.plusScaled step -1.0 (fst state))
+                else
+                    Mat.identity start.Length
+
+        let at, _, inverse = snd state
 
         let bias =
             if design.IsShort then
@@ -196,45 +204,50 @@ module internal Multiplicative =
                 Mat.apply inverse (z |> Array.map (Vectors.dot (biasParts design w at.Ratios)))
 
         { Coefficients = Vectors.plusScaled beta 1.0 bias
-          Influence = influence frame at inverse
+          Influence = influence runtime frame at inverse
           Ratios = at.Ratios
           Weights = w }
 
     /// Those of the columns that add something to the effects and to the columns before them.
-    let independent (effects: Categories[]) (columns: float[][]) : int[] =
-        let rest (column: float[]) =
-            let left = Levels.residual effects (Array.create column.Length 1.0) column
-
-            if Vectors.norm left > 1e-6 * Vectors.norm column then
-                left
+    let independent (runtime: Runtime) (absorber: Levels.Absorber) (columns: float[][]) : int[] =
+        let cleared (column: float[]) (rest: float[]) =
+            if Vectors.norm rest > Collinear.Data * Vectors.norm column then
+                rest
             else
-                Array.zeroCreate left.Length
+                Array.zeroCreate rest.Length
 
-        (Orthogonal.factor Collinear.Data (Array.map rest columns)).Kept
+        absorber.Residuals(runtime, Array.create columns[0].Length 1.0, columns)
+        |> Array.map2 cleared columns
+        |> Orthogonal.factor Collinear.Data
+        |> _.Kept
 
     /// g / (1 + g), where g is the count to expect from the market's size and the effects. In a short panel g uses the
     /// instruments too, which cancels most of the bias from the effects. It never uses an endogenous term.
     let weights (runtime: Runtime) (design: CountDesign) (counts: float[]) (consumers: float[]) : float[] =
         let rows, ones = counts.Length, Array.create counts.Length 1.0
 
-        let effects =
+        let absorber =
             if design.Effects.Length > 0 then
-                design.Effects
+                design.Absorber
             else
-                [| { Codes = Array.zeroCreate rows; Levels = [| "" |] } |]
+                Levels.Absorber [| { Codes = Array.zeroCreate rows; Levels = [| "" |] } |]
 
         let from (sizes: float[]) =
-            Levels.rescaled effects ones counts sizes |> Array.map (fun g -> g / (1.0 + g))
+            Levels.rescaled absorber.Effects ones counts sizes |> Array.map (fun g -> g / (1.0 + g))
 
         if design.IsShort then
             let z =
                 if design.Effects.Length > 0 then
                     design.Instruments
                 else
-                    independent effects design.Instruments |> Array.map (Array.get design.Instruments)
+                    independent runtime absorber design.Instruments |> Array.map (Array.get design.Instruments)
 
             let reduced =
-                frame runtime { design with Regressors = z; Instruments = z; Effects = effects } (from consumers) counts
+                frame
+                    runtime
+                    { design with Regressors = z; Instruments = z; Absorber = absorber }
+                    (from consumers)
+                    counts
 
             let fit =
                 solve runtime reduced (Array.map2 (/) counts consumers) (Array.zeroCreate z.Length)
