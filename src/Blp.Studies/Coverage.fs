@@ -15,6 +15,8 @@ type Design =
         Noise: int
         /// If not zero, the markets fall into this many clusters, which share half the variance of ξ, x and w.
         Clusters: int
+        /// Whether the model is estimated with the random taste, or as plain logit.
+        Mixed: bool
     }
 
 let strong () : Design =
@@ -24,7 +26,8 @@ let strong () : Design =
       Shifter = 1.0
       Sharp = true
       Noise = 0
-      Clusters = 0 }
+      Clusters = 0
+      Mixed = true }
 
 let designs () : (string * Design) list =
     let weak = { strong () with Markets = 50; Sigma = 0.5; Shock = 1.0; Sharp = false }
@@ -33,6 +36,8 @@ let designs () : (string * Design) list =
       "zero-sigma", { strong () with Markets = 50; Sigma = 0.0 }
       "weak-sigma", weak
       "weak-price", { weak with Sigma = 2.0; Sharp = true; Shifter = 0.1 }
+      "weak-price-logit", { weak with Sigma = 0.0; Shifter = 0.1; Mixed = false }
+      "faint-price-logit", { weak with Sigma = 0.0; Shifter = 0.03; Mixed = false }
       "many-weak", { weak with Sigma = 2.0; Noise = 25 }
       "few-clusters", { strong () with Markets = 60; Clusters = 20 } ]
 
@@ -82,7 +87,9 @@ let simulate (runtime: Runtime) (design: Design) (seed: int) : Problem * GmmOpti
         if design.Clusters > 0 then [ "group" ], Errors.Clustered else [], Errors.Robust
 
     let spec =
-        { mixed 1.0 with Demand.Instruments = Some [ "z_*" ]; Data.Clusters = clusters }
+        { (if design.Mixed then mixed 1.0 else plain) with
+            Demand.Instruments = Some [ "z_*" ]
+            Data.Clusters = clusters }
 
     Problem.build runtime spec (Tidy.extended [ "shares", shares ] table), { GmmOptions.standard with Errors = errors }
 
@@ -97,6 +104,7 @@ let question (economy: Economy) : Result<Table, BlpError> =
 /// Whether the interval holds the truth, and its length. An end that does not exist rules nothing out.
 let private judge (label: string) (truth: float) (lower: float, upper: float) : Recorded =
     [ label + " covered", Study.flag (not (lower > truth || upper < truth))
+      label + " bounded", Study.flag (System.Double.IsFinite(upper - lower))
       label + " length", (if System.Double.IsNaN(upper - lower) then infinity else upper - lower) ]
 
 let private ofEstimates (kind: string) (truths: (string * float) list) (findings: Findings) : Recorded =
@@ -115,38 +123,56 @@ let private ofEstimates (kind: string) (truths: (string * float) list) (findings
           yield! judge $"{name}, {kind}" truth (if isEmpty then (infinity, infinity) else ends) ]
 
 let private truths (design: Design) =
-    [ "beta[1]", 1.0; "beta[prices]", -1.0; "sigma[x]", design.Sigma ]
+    [ "beta[1]", 1.0
+      "beta[prices]", -1.0
+      if design.Mixed then
+          "sigma[x]", design.Sigma ]
 
 let private replicate (design: Design) (runtime: Runtime) (seed: int) : Recorded =
     let problem, options = simulate runtime design seed
     let steps = GmmEstimator.minimise (Formulation.nested ()) runtime options problem
-    let fit, parameters = GmmEstimator.conclude steps, Parameters.ofProblem problem
+    let found, parameters = GmmEstimator.conclude steps, Parameters.ofProblem problem
+
+    let fit =
+        Fit(found.Findings, found.Demand, Some(GmmEstimator.create options, problem))
+
+    let places = [| for name, _ in truths design -> fit.IndexOf name |]
     let economy = { Economy.ofFit fit with Runtime = runtime; Selected = [| 0..4 |] }
 
     let truth =
         question
             { economy with
-                Demand = Parameters.demandAt problem parameters [| 1.0; -1.0; 1.0; design.Sigma |] None
+                Demand =
+                    Parameters.demandAt
+                        problem
+                        parameters
+                        (Array.take parameters.Count [| 1.0; -1.0; 1.0; design.Sigma |])
+                        None
                 IsDraw = true }
         |> Refuse.orRaise
 
-    // An end that the bootstrap lacks is a failure, which is counted. One that a profile lacks is unbounded.
+    // An end that the bootstrap lacks is a failure, which is counted. One that a profile lacks is unbounded, unless its set is empty.
     let ofAnswer (kind: string) (find: Table -> Intervals) =
         Study.attempt (fun () ->
             let table = (find (Refuse.orRaise (question economy))).Table
+            let isEmpty = table.Notes |> Seq.exists (fun note -> note.Kind = Code.profileSet)
 
             [ for column in truth.Columns do
                   let at (suffix: string) =
                       (Table.require "an end" (column.Name + suffix) table).Number 0
 
                   if kind <> "bootstrap" || not (System.Double.IsNaN(at "_lower" + at "_upper")) then
-                      yield! judge $"{column.Name}, {kind}" (column.Number 0) (at "_lower", at "_upper") ])
+                      yield!
+                          judge
+                              $"{column.Name}, {kind}"
+                              (column.Number 0)
+                              (if isEmpty then (infinity, infinity) else (at "_lower", at "_upper")) ])
 
     [ yield! ofEstimates "wald" (truths design) fit.Findings
       yield! ofAnswer "bootstrap" (fun _ -> Refuse.orRaise (Bootstrap.intervals 99 0.95 seed question economy))
       for name, kind in [ "profile", IntervalKind.Profile; "robust", IntervalKind.Robust ] do
           let profiler = GmmEstimator.explore kind steps
-          yield! ofEstimates name (truths design) (ParameterSets.apply runtime profiler [| 0; 1; 3 |] fit.Findings)
+          yield! ofEstimates name (truths design) (ParameterSets.apply runtime profiler places fit.Findings)
           yield! ofAnswer name (Profiles.within profiler question economy)
       "cluster warning", Study.flag (fit.Notes |> List.exists (fun note -> note.Kind = Code.needsClustering)) ]
 
@@ -191,11 +217,15 @@ let cells () : Cell list =
 
     [ for name, design in designs () do
           let own =
-              each parameters [ "wald"; "profile"; "robust" ]
+              each (List.map fst (truths design)) [ "wald"; "profile"; "robust" ]
               @ each [ "merger"; "elasticity" ] [ "bootstrap"; "profile"; "robust" ]
               |> cell "1" ("gmm " + name) 400 (replicate design)
 
-          { own with Lines = own.Lines @ Study.rates "1" [ "cluster warning" ] }
+          let bounded =
+              [ for label in each [ "beta[prices]"; "merger" ] [ "robust" ] -> label + " bounded" ]
+
+          { own with
+              Lines = own.Lines @ Study.rates "1" (bounded @ [ "cluster warning" ]) }
       cell "2" "rival-sums" 400 rivalSums (each [ "beta[1]"; "sigma[1]" ] [ "wald"; "profile" ])
       for name, design in List.take 3 (designs ()) do
           cell "3" ("laplace " + name) 100 (sampled design) (each parameters [ "laplace" ])

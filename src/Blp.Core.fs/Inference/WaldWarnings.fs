@@ -55,5 +55,10 @@ let find
           Table.create
               "the doubtful intervals"
               [ Column.ofLabels "parameter" (Array.map fst rows); Column.ofLabels "reason" (Array.map snd rows) ] ],
-        [ Code.doubtfulIntervals.Says
-              $"The usual interval cannot be trusted for {Text.list (Array.map fst rows)}. Set ⟦estimator.intervals = \"profile\"⟧ for intervals that can." ]
+        [ Code.doubtfulIntervals.Says(
+              $"The usual interval cannot be trusted for {Text.list (Array.map fst rows)}. "
+              + if weak.IsEmpty then
+                    "Set ⟦estimator.intervals = \"profile\"⟧ for intervals that can."
+                else
+                    "Set ⟦estimator.intervals = \"robust\"⟧ for intervals that can, however weak the instruments are."
+          ) ]

@@ -82,7 +82,9 @@ internal static class ResultsText
 
         if (Doubtful(results.Findings).Length > 0)
         {
-            yield return $"* This interval cannot be trusted. {(onCommandLine ? "blp intervals RESULTS" : "Fit.WithIntervals")} gives one that can.";
+            var isWeak = results.Findings.Warnings.Any(note => note.Kind.Equals(Code.weakInstruments));
+            var remedy = onCommandLine ? "blp intervals RESULTS" + (isWeak ? " --intervals robust" : "") : "Fit.WithIntervals" + (isWeak ? "(IntervalKind.Robust)" : "");
+            yield return $"* This interval cannot be trusted. {remedy} gives one that can.";
         }
     }
 

@@ -40,6 +40,14 @@ public sealed class IntervalTests : InFolder
     }
 
     [Fact]
+    public void AWeakInstrumentForPriceIsSentToRobustIntervals()
+    {
+        var fit = DemandModel.Logit("1 + prices + x1 + x2").WithInstruments("I(w ** 2 - w)").Estimate(Faint.Products);
+        Says(string.Join(' ', fit.Warnings), "IntervalKind.Robust");
+        Says(string.Join(' ', fit.WithIntervals(IntervalKind.Robust).Warnings), "beta[prices] is unbounded");
+    }
+
+    [Fact]
     public void BoundsWithNoEstimateAreSavedAndTheRefusalOfZerosNamesOneMethod()
     {
         var data = Simulation.Standard.WithMarkets(60).WithConsumers(15).Generate().Products;

@@ -44,15 +44,20 @@ let private derivatives
 
         { OfX = Array.take count all; OfBeta = Array.skip count all }
 
+/// Whether a coordinate, or after those a concentrated parameter, is the coefficient of a term with price in it.
+let private isOfPrice (intervals: IntervalSearch) (i: int) : bool =
+    let space = intervals.SearchSpace
+
+    let k, terms =
+        (Array.append space.Moving space.Parameters.Concentrated).[i], space.Problem.Demand.Terms
+
+    k < terms.Length
+    && space.Problem.Price |> Option.exists (fun own -> Expression.uses own.Name terms[k].Value)
+
 /// Most concentrated parameters only restate δ, which the shares fix. One trial shows whether any but prices' matter.
 let private relevant (intervals: IntervalSearch) (ask: Ask) (at: float[], here: float[]) : int[] =
-    let searchSpace, count = intervals.SearchSpace, intervals.Centre.X.Length
-    let terms, price = searchSpace.Problem.Demand.Terms, searchSpace.Problem.Price
-
     let matters (i: int) =
-        i < count
-        || (let k = searchSpace.Parameters.Concentrated[i - count] in
-            k < terms.Length && price |> Option.exists (fun own -> Expression.uses own.Name terms[k].Value))
+        i < intervals.Centre.X.Length || isOfPrice intervals i
 
     let others =
         at
@@ -97,7 +102,32 @@ let private answerAt (ask: Ask) (centre: float[], here: float[]) (usable: float[
             else
                 { Answer = Array.map2 carried here answer; Point = None; Extrapolated = true }))
 
-/// The answer where one figure is at its greatest, times `sign`. None if it has no greatest. Each round finds the end of
+/// Whether a figure grows without limit on the way to a point at which a price coefficient has the other sign. A margin does
+/// so as demand goes flat, though the question may have no answer beyond.
+let private hasPole
+    (intervals: IntervalSearch)
+    (ask: Ask)
+    (centre: float[])
+    (gain: float[] -> float)
+    (at: float[])
+    : bool =
+    match
+        Indices.where at.Length (fun i -> isOfPrice intervals i && at[i] * centre[i] <= 0.0 && at[i] <> centre[i])
+    with
+    | [||] -> false
+    | turned ->
+        let flat =
+            turned |> Array.map (fun i -> centre[i] / (centre[i] - at[i])) |> Array.min
+
+        let near (part: float) =
+            ask (Vectors.plusScaled centre (part * flat) (Vectors.plusScaled at -1.0 centre)) |> Option.map gain
+
+        match near 0.9, near 0.99 with
+        | Some before, Some after -> before > 0.0 && after > 3.0 * before
+        | _ -> false
+
+/// The answer where one figure is at its greatest, times `sign`. None if it has no greatest. With it comes the number of
+/// pieces in the set of its first tangent. Each round finds the end of
 /// the figure's tangent at the last point, which converges fast because the figure is flat along the set's edge there.
 let private extreme
     (intervals: IntervalSearch)
@@ -107,15 +137,15 @@ let private extreme
     (centre: float[], here: float[])
     (figure: int)
     (sign: float)
-    : Edge option =
+    : Edge option * int =
     let gain (edge: Edge) =
         sign * (edge.Answer[figure] - here[figure])
 
-    /// The figure where the target is greatest.
-    let reach (target: LinearTarget) : Reached =
-        let found =
-            intervals.Accepted(target, (if intervals.SearchSpace.Kind.IsRobust then [ -1.0; 1.0 ] else [ 1.0 ]))
+    let scan (target: LinearTarget) : Accepted =
+        intervals.Accepted(target, (if intervals.SearchSpace.Kind.IsRobust then [ -1.0; 1.0 ] else [ 1.0 ]))
 
+    /// The figure where the target is greatest.
+    let reach (target: LinearTarget) (found: Accepted) : Reached =
         let edge (verdict: Verdict) =
             let keepsCourse (answer: float[]) =
                 verdict.Value <= target.At intervals.Centre || sign * (answer[figure] - here[figure]) >= 0.0
@@ -125,7 +155,11 @@ let private extreme
             let usable (answer: float[]) =
                 Double.IsFinite answer[figure] && (keepsCourse answer || answer[figure] * here[figure] < 0.0)
 
-            match answerAt ask (centre, here) usable (Array.append verdict.SpacePoint.X verdict.Beta) with
+            let at = Array.append verdict.SpacePoint.X verdict.Beta
+
+            match answerAt ask (centre, here) usable at with
+            | _ when hasPole intervals ask centre (fun answer -> sign * (answer[figure] - here[figure])) at ->
+                Reached.Unbounded
             | Some reached -> if keepsCourse reached.Answer then Reached.At reached else Reached.Unbounded
             | None -> Reached.Lost
 
@@ -165,7 +199,7 @@ let private extreme
             |> List.tryPick (fun part ->
                 let turned = blend target part next
 
-                match reach turned with
+                match reach turned (scan turned) with
                 | Reached.At further when gain further > gain edge ->
                     Some(turned, Reached.At further, gain further - gain edge < 0.02 * abs (gain further))
                 | Reached.Unbounded -> Some(turned, Reached.Unbounded, true)
@@ -173,12 +207,17 @@ let private extreme
             |> Option.defaultValue (target, best, true)
         | _ -> target, best, true
 
-    match List.fold improve (signed first, reach (signed first), false) [ 1..8 ] with
-    | _, Reached.At edge, _ -> Some edge
-    | _ -> None
+    let found = scan (signed first)
 
-/// For each figure that depends on the estimates, its ends, and whether any was extrapolated. One that does not exist is NaN.
-let ends (runtime: Runtime) (intervals: IntervalSearch) (ask: Ask) : (float * float) option[] * bool =
+    match List.fold improve (signed first, reach (signed first) found, false) [ 1..8 ] with
+    | _, Reached.At edge, _ -> Some edge, found.Pieces.Length
+    | _ -> None, found.Pieces.Length
+
+/// What the ends do not show, of some figure's set.
+type Remarks = { IsExtrapolated: bool; IsEmpty: bool; IsInPieces: bool }
+
+/// For each figure that depends on the estimates, its ends. One that does not exist is NaN.
+let ends (runtime: Runtime) (intervals: IntervalSearch) (ask: Ask) : (float * float) option[] * Remarks =
     let centre = Array.append intervals.Centre.X intervals.Centre.Beta
 
     let here =
@@ -217,7 +256,7 @@ let ends (runtime: Runtime) (intervals: IntervalSearch) (ask: Ask) : (float * fl
 
                 Some(find (), Vectors.dot direction (snd leaders[find ()])))
 
-    let reached =
+    let reached, pieces =
         Workers.mapCounting runtime "Intervals" (2 * leaders.Count) (fun job ->
             let figure = fst leaders[job / 2]
 
@@ -226,6 +265,7 @@ let ends (runtime: Runtime) (intervals: IntervalSearch) (ask: Ask) : (float * fl
 
             let sign = if job % 2 = 0 then -1.0 else 1.0
             extreme intervals ask tangent (linearTargets figure) (centre, here) figure sign)
+        |> Array.unzip
 
     follows
     |> Array.mapi (fun figure ->
@@ -242,4 +282,6 @@ let ends (runtime: Runtime) (intervals: IntervalSearch) (ask: Ask) : (float * fl
                 low, high
             else
                 Math.Min(low, here[figure]), Math.Max(high, here[figure]))),
-    reached |> Array.exists (Option.exists _.Extrapolated)
+    { IsExtrapolated = reached |> Array.exists (Option.exists _.Extrapolated)
+      IsEmpty = Array.contains 0 pieces
+      IsInPieces = pieces |> Array.exists (fun count -> count > 1) }

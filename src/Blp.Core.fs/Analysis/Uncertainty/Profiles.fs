@@ -99,7 +99,7 @@ let internal within
         Redraw.figures question economy answer searchSpace.Parameters (searchSpace.Values(Array.splitAt count at))
         |> Option.map Array.concat
 
-    let (ends, extrapolated), rows =
+    let (ends, remarks), rows =
         AnswerSets.ends economy.Runtime intervals ask, answer.RowCount
 
     let ofColumn (k: int) =
@@ -120,10 +120,16 @@ let internal within
         0
         [ yield! answer.Notes
           yield! Caveats.ofErrors false economy.Fit
-          if extrapolated then
+          if remarks.IsEmpty then
+              Code.profileSet.Says
+                  "The 95% set for a figure is empty, and it has no ends: the moments reject the model at every value tried. Look for an instrument that is not exogenous, or errors that need clustering."
+          if remarks.IsInPieces then
+              Code.intervalLimits.Says
+                  "The 95% set for a figure is in pieces, and the ends shown are its outermost. Stronger instruments would tighten it."
+          if remarks.IsExtrapolated then
               Code.intervalLimits.Says
                   "The data allow parameters at which the question has no answer, as when consumers who like higher prices leave some market with no equilibrium. Ends that lie there are extrapolated, and may be too near. A lognormal taste for price would avoid that."
-          if unbounded > 0 then
+          if unbounded > 0 && not remarks.IsEmpty then
               Code.intervalLimits.Says
                   $"""An end is left empty in {Text.count unbounded "interval"}, because the data do not bound it: they allow parameters at which the figure grows without limit. Stronger instruments would bound it.""" ]
 

@@ -56,7 +56,7 @@ type internal Evaluator(runtime: Runtime, space: SearchSpace) =
     let problem, parameters = space.Problem, space.Parameters
 
     let system =
-        MomentSystem(runtime, problem, parameters, space.Blocks, Inversion.exact)
+        MomentSystem(runtime, problem, space.Estimate.Parameters, space.Blocks, Inversion.exact)
 
     let size, scale = system.Cross.RowCount, sqrt (float problem.AllRows)
     let none = Array.zeroCreate<float> parameters.Concentrated.Length
@@ -71,6 +71,9 @@ type internal Evaluator(runtime: Runtime, space: SearchSpace) =
     let fixedWeights, twoStage =
         lazy (linear space.Root), lazy (linear (Mat.identity size))
 
+    // The last point solved. A move in the coefficients that the fit concentrated out leaves its markets as they are.
+    let mutable last: MomentPoint option = None
+
     /// S, not centred, with the corrections.
     let variance (solution: Solution) : Mat =
         Variance.ofBlocks runtime space.Errors space.Blocks solution false
@@ -78,7 +81,8 @@ type internal Evaluator(runtime: Runtime, space: SearchSpace) =
         |> fst
 
     /// For each coordinate, the regression of the moments' derivatives on the moments, at S⁻¹g (Kleibergen 2005).
-    let predictable (solution: Solution) (weighted: float[]) : float[][] =
+    /// The concentrated parameters follow the coordinate, or the result would depend on where price has its zero.
+    let predictable (jacobian: Mat) (solution: Solution) (weighted: float[]) : float[][] =
         let parts =
             [ for block, first in Block.placed space.Blocks do
                   match block.VarianceFrom with
@@ -101,8 +105,14 @@ type internal Evaluator(runtime: Runtime, space: SearchSpace) =
             let step, all =
                 1e-5 * max 1.0 (abs solution.Values[k]), Array.zeroCreate<float> size
 
+            let nudged = Solution.nudged k step solution
+            let values = Array.copy nudged.Values
+
+            twoStage.Value.Solve(Vectors.scaled (scale * step) (Mat.column k jacobian))
+            |> Array.iter2 (fun other move -> values[other] <- values[other] + move) parameters.Concentrated
+
             for first, rows, part in parts do
-                let moved = (rows (Solution.nudged k step solution)).Errors
+                let moved = (rows { nudged with Values = values }).Errors
 
                 let derivatives =
                     Vectors.init levers.Length (fun row -> levers[row] * (moved[row] - part.Errors[row]) / step)
@@ -154,7 +164,7 @@ type internal Evaluator(runtime: Runtime, space: SearchSpace) =
         let solution = { point.Solution with Values = space.Values(x, beta) }
 
         Mat.inverseRoot (variance solution)
-        |> Option.map (fun root -> concentrated x point root (linear root) (Some(predictable solution)))
+        |> Option.map (fun root -> concentrated x point root (linear root) (Some(predictable point.Jacobian solution)))
 
     /// None if the model cannot be solved there.
     member _.At(near: Solution option, x: float[]) : SpacePoint option =
@@ -163,9 +173,19 @@ type internal Evaluator(runtime: Runtime, space: SearchSpace) =
         let from (start: Start) =
             system.At(values, start) |> Result.toOption
 
-        near
-        |> Option.bind (fun solution -> from (Start.Near(solution, 1.0)))
-        |> Option.orElseWith (fun () -> from Start.Cold)
+        let isSolved (point: MomentPoint) =
+            space.Kind.IsRobust
+            && system.Parameters.Searched |> Array.forall (fun k -> point.Values[k] = values[k])
+
+        last <-
+            match last with
+            | Some point when isSolved point -> Some { point with Solution = { point.Solution with Values = values } }
+            | _ ->
+                near
+                |> Option.bind (fun solution -> from (Start.Near(solution, 1.0)))
+                |> Option.orElseWith (fun () -> from Start.Cold)
+
+        last
         |> Option.bind (fun point ->
             if space.Kind.IsRobust then
                 Refuse.catch (fun () -> reweighted x point) |> Result.defaultValue None

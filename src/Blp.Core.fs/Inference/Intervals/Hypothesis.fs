@@ -21,8 +21,8 @@ type internal Verdict =
     member this.Excess: float = sqrt (max 0.0 this.Statistic / this.Critical) - 1.0
 
 module internal Andrews =
-    /// a, and the 95% point of (1 + a) χ²(1) + a χ²(k − 1), where a makes the usual critical value's level 90%.
-    let private find (k: int) : float * float =
+    /// a, and the point at this level of (1 + a) χ²(1) + a χ²(k − 1), where a makes the usual critical value's level 90%.
+    let private find (k: int, level: float) : float * float =
         let usual = Gaussian.Critical * Gaussian.Critical
 
         let cdf (x: float) (a: float) =
@@ -35,12 +35,12 @@ module internal Andrews =
                 Integrate.GaussLegendre(inner, 0.0, sqrt (x / (1.0 + a)), 64)
 
         let a = RootFinding.Brent.FindRoot((fun a -> cdf usual a - 0.9), 1e-5, 5.0, 1e-9)
-        a, RootFinding.Brent.FindRoot((fun x -> cdf x a - 0.95), usual, 50.0, 1e-9)
+        a, RootFinding.Brent.FindRoot((fun x -> cdf x a - level), usual, 50.0, 1e-9)
 
     let private known =
-        System.Collections.Concurrent.ConcurrentDictionary<int, float * float>()
+        System.Collections.Concurrent.ConcurrentDictionary<int * float, float * float>()
 
-    let combination (k: int) : float * float = known.GetOrAdd(max 1 k, find)
+    let combination (k: int) (level: float) : float * float = known.GetOrAdd((max 1 k, level), find)
 
 /// Tests values of one target, by the search space's rule. `centre` is the estimate, and a search may also begin at one of `otherStarts`.
 [<Sealed>]
@@ -61,13 +61,36 @@ type internal Hypothesis
 
     let share, critical =
         if isRobust then
-            Andrews.combination (centre.Rest.Length - centre.Beta.Length + (if hasBeta then 1 else 0))
+            Andrews.combination (centre.Rest.Length - centre.Beta.Length + (if hasBeta then 1 else 0)) 0.95
         else
             0.0, space.Critical
 
     /// The variance of the target at fixed coordinates. If it has none, a small one makes the restriction a stiff penalty.
     let slack (point: SpacePoint) =
         max (squares (point.OnLinear.Dual target.OfBeta)) (1e-6 * bread)
+
+    /// How far each endogenous coefficient is outside its own robust set, in a penalty. Without it, a huge coefficient
+    /// would drown any other parameter in noise, and so excuse every value of it. The sets hold together 99% of the time.
+    let outside (point: SpacePoint) : float[] =
+        space.Instrumented
+        |> Array.map (fun own ->
+            let weight, limit =
+                Andrews.combination
+                    (point.Rest.Length - point.Beta.Length)
+                    (1.0 - 0.01 / float space.Instrumented.Length)
+
+            let through =
+                point.OnDerivatives.Dual(
+                    Vectors.init point.X.Length (fun i -> if i = own.Coordinate then 1.0 else 0.0)
+                )
+
+            let score = pown (Vectors.dot through point.Rest) 2 / max 1e-300 (squares through)
+            4.0 * max 0.0 (sqrt (score + weight * squares point.Rest) - sqrt limit))
+
+    let ownCoefficient =
+        space.Instrumented |> Array.tryFind (fun own -> Option.map fst coordinate = Some own.Coordinate)
+
+    let isGuarded = ownCoefficient.IsNone || space.Instrumented.Length > 1
 
     /// The concentrated parameters meet the restriction, which adds one residual to the objective.
     let values (value: float) (point: SpacePoint) : float[] =
@@ -80,7 +103,8 @@ type internal Hypothesis
             let score =
                 (gap + Vectors.dot through point.Rest) / sqrt (slack point + squares through)
 
-            Array.append (Vectors.scaled (sqrt share) restricted) [| score |]
+            Array.concat
+                [ Vectors.scaled (sqrt share) restricted; [| score |]; (if isGuarded then outside point else [||]) ]
         else
             restricted
 
@@ -116,6 +140,23 @@ type internal Hypothesis
         match coordinate with
         | Some(i, derivative) -> min usual (abs derivative * (abs centre.X[i] + 2.0 * space.Natural[i]))
         | None -> usual
+
+    /// A distance over which the statistic changes little.
+    member this.Grain: float =
+        match ownCoefficient with
+        | Some own -> 0.01 * min this.Width (abs (snd coordinate.Value) * own.Scale)
+        | None -> 0.01 * this.Width
+
+    /// Values that a walk must not step over. Under a weak instrument the usual width is so great that it would.
+    member this.Landmarks: float list =
+        match ownCoefficient with
+        | Some own when this.Width > 0.25 * abs (snd coordinate.Value) * own.Scale ->
+            [ for angle in -7 .. 7 ->
+                  snd coordinate.Value * (own.Ordinary + own.Scale * tan (System.Math.PI * float angle / 16.0)) ]
+        | _ -> []
+
+    /// Whether the statistic levels off, as a robust one does where an endogenous coefficient is huge.
+    member _.LevelsOff: bool = space.Instrumented.Length > 0
 
     /// The values that the parameters' bounds allow.
     member _.Range: float * float =

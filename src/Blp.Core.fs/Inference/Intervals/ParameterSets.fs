@@ -123,11 +123,6 @@ let apply (runtime: Runtime) (intervals: IntervalSearch) (wanted: int[]) (findin
                    | other ->
                        Code.profileSet.Says
                            $"The 95%% set for {name} is {other}: {written own}. The ends shown are its outermost. Stronger instruments would tighten it."
-               if
-                   kind = "robust" && findings.Warnings |> Array.exists (fun note -> note.Kind = Code.weakInstruments)
-               then
-                   Code.profileDoubt.Says
-                       "Robust intervals allow for a weak sigma and for many instruments, but not for a weak first stage, which this fit has. Find the profile intervals too, and trust the wider."
                if not lowered.IsEmpty then
                    Code.profileDoubt.Says
                        $"A lower objective than the estimate's turned up while the intervals were found, in that of {Text.list lowered}. Set ⟦estimator.starts⟧, and estimate again."

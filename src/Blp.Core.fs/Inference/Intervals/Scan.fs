@@ -16,6 +16,14 @@ module internal Scan =
     let private strides () : float list =
         [ 0.5; 1.0; 1.5; 2.25; 3.5; 5.0; 8.0; 13.0; 21.0; 35.0; 60.0; 100.0 ]
 
+    /// The values to try on one side, from the estimate outwards. Where the statistic levels off, it may do so just
+    /// above its critical value, and the set then ends very far out.
+    let private route (test: Hypothesis) (sign: float) : float list =
+        [ for stride in strides () @ (if test.LevelsOff then [ 400.0; 1e4 ] else []) do
+              test.Estimate + sign * stride * test.Width
+          yield! test.Landmarks |> List.filter (fun value -> sign * (value - test.Estimate) > 0.0) ]
+        |> List.sortBy ((*) sign)
+
     /// The value between two at which the excess is zero, by false position and then by halving.
     let private turn (test: Hypothesis) (a: Verdict) (b: Verdict) : Verdict =
         let between (inside: Verdict, outside: Verdict) =
@@ -44,16 +52,23 @@ module internal Scan =
         { nearer with Value = between ends; Statistic = nearer.Critical }
 
     /// The verdicts on one side, from the estimate outwards, and whether they end at a bound. Going on past the first
-    /// rejection finds other pieces. It stops where the statistic is four times its critical value.
-    let private walk (test: Hypothesis) (first: Verdict) (sign: float) : Verdict list * bool =
+    /// rejection finds other pieces. Unless it is `thorough`, it stops where the statistic is four times its critical value,
+    /// or has levelled off above it.
+    let private walk (test: Hypothesis) (first: Verdict) (thorough: bool) (sign: float) : Verdict list * bool =
         let limit = if sign > 0.0 then snd test.Range else fst test.Range
 
-        let step (found: Verdict list, stopped: bool) (stride: float) =
+        let step (found: Verdict list, stopped: bool) (wanted: float) =
             let last = found.Head
-            let wanted = test.Estimate + sign * stride * test.Width
             let value = if sign * (wanted - limit) > 0.0 then limit else wanted
 
-            if stopped || last.Value = limit || last.Excess > 1.0 && last.Excess > first.Excess then
+            let isPast =
+                last.Excess > 1.0 && last.Excess > first.Excess
+                || test.LevelsOff
+                   && abs (last.Value - test.Estimate) > 7.0 * test.Width
+                   && found.Length > 3
+                   && found |> List.truncate 3 |> List.forall (fun verdict -> verdict.Excess > 0.0)
+
+            if stopped || last.Value = limit || isPast && not thorough then
                 found, true
             else
                 // Where the model cannot be solved, a nearer value may still be rejected.
@@ -71,7 +86,7 @@ module internal Scan =
                 | Some next -> next :: found, false
                 | None -> found, true
 
-        let found, _ = List.fold step ([ first ], false) (strides ())
+        let found, _ = List.fold step ([ first ], false) (route test sign)
         List.tail (List.rev found), found.Head.Value = limit
 
     /// `sides` are the directions to look in: −1, 1 or both.
@@ -82,10 +97,20 @@ module internal Scan =
         with
         | None -> { Verdicts = [||]; Pieces = [ -infinity, infinity ] }
         | Some first ->
-            let side (sign: float) =
-                if List.contains sign sides then walk test first sign else [], true
+            let side (thorough: bool) (sign: float) =
+                if List.contains sign sides then walk test first thorough sign else [], true
 
-            let (below, closedBelow), (above, closedAbove) = side -1.0, side 1.0
+            let isOpen (verdicts: Verdict list, closed: bool) =
+                not closed && (List.last (first :: verdicts)).Excess <= 0.0
+
+            // A statistic that levels off has one limit in both directions. So a set with no end on one side comes back
+            // on the other, however high the hill between.
+            let (below, closedBelow), (above, closedAbove) =
+                match side false -1.0, side false 1.0 with
+                | low, high when not test.LevelsOff || isOpen low = isOpen high -> low, high
+                | low, _ when isOpen low -> low, side true 1.0
+                | _, high -> side true -1.0, high
+
             let all = Array.ofList (List.rev below @ first :: above)
 
             let accepts (i: int) =
@@ -99,7 +124,7 @@ module internal Scan =
             // A gap of no width is a search that stuck at one value, and got through beside it.
             let joined (pieces: (float * float) list) (low: float, high: float) =
                 match pieces with
-                | (first, last) :: rest when low - last < 0.01 * test.Width -> (first, high) :: rest
+                | (first, last) :: rest when low - last < test.Grain -> (first, high) :: rest
                 | _ -> (low, high) :: pieces
 
             { Verdicts = all
@@ -130,7 +155,7 @@ type internal IntervalSearch(runtime: Runtime, space: SearchSpace) =
 
     // A search from the last point can miss a better valley. With few coordinates, points along each show where one is.
     let otherStarts =
-        [| if centre.X.Length <= 3 then
+        [| if centre.X.Length <= 3 + min 1 space.Instrumented.Length then
                for i in 0 .. centre.X.Length - 1 do
                    let width = Hypothesis(evaluator, space, centre, [||], unit i).Width
 

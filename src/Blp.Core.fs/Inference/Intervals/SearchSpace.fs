@@ -7,10 +7,21 @@ type IntervalKind =
     | Wald
     /// The values at which the objective, minimised over everything else, rises too little to reject them.
     | Profile
-    /// Andrews's (2018) set, which also holds with many weak instruments. It is slower, and often wider.
+    /// Andrews's (2018) set, which also holds when the instruments are weak, for price or for a σ. It is slower, and often wider.
     | Robust
 
+/// The coefficient of an endogenous term, as a coordinate. Its instruments may be weak.
+type internal Instrumented =
+    {
+        Coordinate: int
+        /// Its value by least squares, and the change that would double the variance of the shocks from there.
+        /// However weak the instruments are, a robust statistic does its rising and falling on this scale.
+        Ordinary: float
+        Scale: float
+    }
+
 /// A GMM estimate, and the coordinates in which intervals explore around it: the searched parameters that are free.
+/// The robust kind adds the coefficients of endogenous terms, since concentrating one out takes its instruments to be strong.
 /// Where the sign of a σ does not matter, its coordinate is σ², in which the objective is not flat at zero.
 [<NoComparison; NoEquality>]
 type internal SearchSpace =
@@ -33,8 +44,10 @@ type internal SearchSpace =
         Squared: bool[]
         Lower: float[]
         Upper: float[]
-        /// A change in each coordinate that moves utility by about one unit. Infinite for a linear parameter.
+        /// A change in each coordinate that moves utility by about one unit. For a linear parameter it is `Scale`, or infinite.
         Natural: float[]
+        /// None unless the kind is robust.
+        Instrumented: Instrumented[]
     }
 
     member this.Problem: Problem = this.Estimate.Problem
@@ -56,6 +69,23 @@ type internal SearchSpace =
         |> this.Clamp
 
 module internal SearchSpace =
+    /// Each endogenous term's parameter, with its `Ordinary` and its `Scale`.
+    let private endogenous (estimate: Solution) : (int * (float * float)) list =
+        let problem = estimate.Problem
+
+        [ for equation, shocks, first in
+              Seq.zip3 problem.Equations (Solution.errors estimate) [ 0; problem.Demand.Terms.Length ] do
+              for k in Indices.where equation.Terms.Length (Array.get equation.Endogenous) do
+                  let alone =
+                      Orthogonal.residual (Orthogonal.factor Collinear.Computed (Array.removeAt k equation.Regressors))
+
+                  let term, rest = alone equation.Regressors[k], alone shocks
+                  let shift = Vectors.dot term rest / Vectors.dot term term
+
+                  first + k,
+                  (estimate.Values[first + k] + shift,
+                   Vectors.norm (Vectors.plusScaled rest -shift term) / Vectors.norm term) ]
+
     let create
         (kind: IntervalKind)
         (criterion: Criterion)
@@ -65,7 +95,11 @@ module internal SearchSpace =
         (point: MomentPoint)
         : SearchSpace =
         let estimate = point.Solution
-        let problem, parameters = estimate.Problem, estimate.Parameters
+
+        let problem, instrumented =
+            estimate.Problem, Map(if kind.IsRobust then endogenous estimate else [])
+
+        let parameters = Parameters.searching instrumented.Keys estimate.Parameters
         let tastes, scales = problem.Tastes, Starts.naturalScales problem
         let moving = parameters.Searched |> Array.filter (parameters.IsFixed >> not)
 
@@ -87,7 +121,9 @@ module internal SearchSpace =
                 1
 
         let natural (k: int) =
-            if k < parameters.Linear then infinity else scales[k - parameters.Linear]
+            if instrumented.ContainsKey k then snd instrumented[k]
+            elif k < parameters.Linear then infinity
+            else scales[k - parameters.Linear]
 
         // Past this a taste settles every choice, and the logit error no longer matters.
         let far (k: int) =
@@ -115,4 +151,8 @@ module internal SearchSpace =
           Squared = Array.map isSquared moving
           Lower = coordinates (fun k -> max parameters.Lower[k] (least k))
           Upper = coordinates (fun k -> min parameters.Upper[k] (far k))
-          Natural = coordinates natural }
+          Natural = coordinates natural
+          Instrumented =
+            [| for i, k in Array.indexed moving do
+                   for ordinary, scale in Option.toList (instrumented.TryFind k) ->
+                       { Coordinate = i; Ordinary = ordinary; Scale = scale } |] }
