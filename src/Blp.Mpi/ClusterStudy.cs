@@ -15,7 +15,7 @@ internal static class ClusterStudy
         var cells = world.Together(() =>
         {
             var chosen = study.Cells();
-            world.RequireAlike($"{typeof(Study).Assembly.GetName().Version} {study.Name} {study.Seed} {string.Join(',', study.Only)}");
+            world.RequireAlike($"{typeof(Study).Assembly.GetName().Version} {study.Name} {study.Seed} {chosen.Length} {string.Join(',', study.Only)}");
             return chosen;
         });
         if (cells is null)

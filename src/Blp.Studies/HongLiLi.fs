@@ -1,6 +1,6 @@
 /// Tables 2-5 of Hong, Li and Li. The paper's design has 9 moments for 11 parameters, so two observed cost shifters are
-/// added, and differentiation instruments join its rival sums, or take their place. GMM takes one step from the true σ: weights
-/// from 50 draws are too noisy to help.
+/// added, and differentiation instruments join its rival sums, or take their place. GMM takes one step: weights from 50 draws
+/// are too noisy to help. It starts at the true σ, except in the design with scattered starts.
 module internal Blp.Core.HongLiLiStudy
 
 let private products = 20
@@ -146,6 +146,74 @@ let private replicate (method: string) (built: Built list) (sizes: int * int) (r
           "error in elasticity, " + name, estimated - real
       "mixed", Study.flag fit.Converged ]
 
+/// The estimators that the design with scattered starts compares.
+let private started () =
+    [ "GMM from the truth"
+      "GMM from a scattered start"
+      "GMM, best of four starts"
+      "Laplace from a scattered start" ]
+
+/// The paper's case for its estimator is local minima. Each σ starts anywhere from 0 to 6, which is three times the largest.
+/// GMM searches from four such points, and the Laplace-type estimator starts from the first two.
+let private scattered (markets: int) (runtime: Runtime) (seed: int) : Recorded =
+    let problem, options, _ =
+        draw runtime 2 [ Built.Sums; Built.Quadratic ] (markets, 50) seed
+
+    let starts =
+        [ for k in 1..4 ->
+              let stream = RandomStream(seed, Purpose.Starts, k)
+
+              Problem.build
+                  runtime
+                  (Spec.withSigma (List.init 5 (fun _ -> stream.Uniform(0.0, 6.0))) problem.Spec)
+                  problem.Source ]
+
+    let usual, searched =
+        Fits.gmm runtime options problem, List.map (Fits.gmm runtime options) starts
+
+    let sampled =
+        List.take 2 starts |> List.map (Fits.laplace runtime (shortChains options))
+
+    let sigmas (fit: Fit) = Array.map abs fit.Demand.Theta
+
+    let distance (a: float[]) (b: float[]) =
+        Vectors.norm (Vectors.plusScaled a -1.0 b)
+
+    let objectives = usual :: searched |> List.map _.Objective |> List.sort
+    let differ (lower: float, higher: float) = higher > 1.0001 * lower
+    let known = truth () |> List.map snd |> Array.ofList
+
+    [ "GMM, distinct minima", 1.0 + List.sumBy (differ >> Study.flag) (List.pairwise objectives)
+      "GMM, starts that converge", searched |> List.averageBy (_.Converged >> Study.flag)
+      "GMM, starts that reach the lowest",
+      searched |> List.averageBy (fun fit -> Study.flag (not (differ (objectives.Head, fit.Objective))))
+      "GMM, distance between two starts' sigmas", distance (sigmas searched[0]) (sigmas searched[1])
+      "Laplace, distance between two starts' sigmas", distance (sigmas sampled[0]) (sigmas sampled[1])
+      "Laplace, starts that mix", sampled |> List.averageBy (_.Converged >> Study.flag)
+      for name, fit in
+          List.zip
+              (started ())
+              [ usual; searched.Head; List.minBy (fun (fit: Fit) -> fit.Objective) searched; sampled.Head ] do
+          name + ", distance from the true sigmas", distance (sigmas fit) (Array.skip 6 known)
+
+          for k, term in [ 0, "price"; 1, "constant" ] do
+              let estimate = Study.estimate (fst (truth ()).[k]) fit
+              $"{name}, {term}", estimate.Value
+              $"{name}, {term} covered", Study.holds known[k] estimate ]
+
+let private scatteredCell (markets: int) : Cell =
+    [ for name in [ "distinct minima"; "starts that converge"; "starts that reach the lowest" ] do
+          Study.line "starts" ("GMM, " + name) Measure.Mean nan
+      Study.line "starts" "Laplace, starts that mix" Measure.Mean nan
+      for name in [ "GMM"; "Laplace" ] do
+          Study.line "starts" (name + ", distance between two starts' sigmas") Measure.Mean nan
+      for name in started () do
+          Study.line "starts" (name + ", distance from the true sigmas") (Measure.Rmse 0.0) nan
+
+          for term, (_, value) in Seq.zip [ "price"; "constant" ] (truth ()) do
+              yield! Study.accuracy "starts" ($"{name}, {term}", value) ]
+    |> Study.cell $"scattered T={markets} R=50" $"T={markets}" (30, 0) (scattered markets)
+
 /// For each method and design: the biases of β and σ, the coverage of β with and without the correction, and Table 5's biases.
 let private published (method: string) (design: int) : float list list =
     let table =
@@ -198,6 +266,7 @@ let cells () : Cell list =
 
           { sums with
               Lines = [ for line in sums.Lines -> { line with Table = "1"; Published = nan } ] }
+      yield! List.map scatteredCell [ 100; 500 ]
       for method in [ "laplace"; "mpec"; "gmm" ] do
           for design, sizes in List.indexed [ 500, 50; 500, 100; 1000, 50 ] do
               cell method method [ Built.Quadratic ] design sizes ]

@@ -22,6 +22,9 @@ public sealed record Study(string Name)
     /// <summary>Only the designs whose names hold all the words of one of these, such as <c>T=500 R=50</c>.</summary>
     public IReadOnlyList<string> Only { get; init => field = Array.AsReadOnly<string>([.. Given(value)]); } = [];
 
+    /// <summary>The products of the data set <c>cars</c>, which <c>lu-shi-tao</c> needs for its Tables 11 and 12.</summary>
+    public Table? Products { get; init; }
+
     /// <summary>The seed of all replications.</summary>
     public int Seed { get; init; }
 
@@ -40,7 +43,7 @@ public sealed record Study(string Name)
         return Conclude(cells, Core.Study.run(new Run(Threads, progress, cancellation).ToCore(), cells, Seed, log?.Earlier ?? [], record));
     }
 
-    internal Cell[] Cells() => Interop.Guard(() => Catalogue.select(Name, [.. Only], Replications.ToOption()));
+    internal Cell[] Cells() => Interop.Guard(() => Catalogue.selectOn(Products is null ? null : FSharpOption<Core.Table>.Some(Products.Inner), Name, [.. Only], Replications.ToOption()));
 
     internal StudyResult Conclude(Cell[] cells, Replicate[] replicates)
     {
@@ -51,7 +54,8 @@ public sealed record Study(string Name)
         }
 
         var failures = replicates.Where(replicate => replicate.Failure.Length > 0).GroupBy(replicate => replicate.Cell);
-        return new(table, [.. failures.Select(group => $"{Text.count(group.Count(), "replication")} of {group.Key} failed, and the figures leave them out. The first: {group.First().Failure}")]);
+        var lacking = Products is null && Only.Count == 0 ? OptionModule.ToArray(Catalogue.lacksProducts(Name)) : [];
+        return new(table, [.. lacking, .. failures.Select(group => $"{Text.count(group.Count(), "replication")} of {group.Key} failed, and the figures leave them out. The first: {group.First().Failure}")]);
     }
 
     internal ReplicationLog? OpenLog()

@@ -12,9 +12,10 @@ internal static class ReplicateCommand
         var only = new Option<string[]>("--only") { Description = "Only the designs whose names hold these words. It may be repeated.", HelpName = "WORDS" };
         var folder = new Option<string>("--out") { Description = "Keeps the replications and the table there, and resumes from them. With -, the table goes to standard output as CSV.", HelpName = "DIR" };
         var seed = new Option<int>("--seed") { Description = "The seed of all replications.", HelpName = "N" };
+        var products = new Option<string>("--products") { Description = "The products file of the data set cars, for Tables 11 and 12 of lu-shi-tao.", HelpName = "FILE" };
         var command = new Command("replicate", "Runs a Monte Carlo study, and prints it beside the published figures.")
         {
-            name, reps, only, folder, seed, TableOutput.Format, Flags.Mpi,
+            name, reps, only, products, folder, seed, TableOutput.Format, Flags.Mpi,
         };
         command.SetAction(parsed =>
         {
@@ -22,6 +23,7 @@ internal static class ReplicateCommand
             {
                 Replications = parsed.GetValue(reps),
                 Only = parsed.GetValue(only) ?? [],
+                Products = parsed.GetValue(products) is { } file ? Table.Load(file) : null,
                 Folder = TableOutput.FileOf(parsed, folder),
                 Seed = parsed.GetValue(seed),
                 Threads = parsed.GetValue(Flags.Threads),

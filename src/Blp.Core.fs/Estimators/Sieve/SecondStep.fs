@@ -130,7 +130,8 @@ module internal SieveSearch =
             first
 
 /// Step 2 of Lu, Shi and Tao: the taste distribution whose ψ fits step 1, with no inversion.
-type internal SecondStep(runtime: Runtime, criterion: SieveCriterion, first: FirstStep) =
+/// `join` makes one vector of the markets' moments. They stand end to end, unless they are pooled.
+type internal SecondStep(runtime: Runtime, criterion: SieveCriterion, first: FirstStep, join: float[][] -> float[]) =
     let markets = first.Markets
     let loop = MarketLoop(runtime, markets.Length, LogOdds)
 
@@ -142,11 +143,11 @@ type internal SecondStep(runtime: Runtime, criterion: SieveCriterion, first: Fir
             Collinear.Computed
             [| if criterion.IsGmm2 then
                    for k in 0 .. first.Beta.Length - 1 do
-                       markets |> Array.collect (fun market -> market.Project market.Linear[k])
+                       join (markets |> Array.map (fun market -> market.Project market.Linear[k]))
 
                    // The effects are held at step 1's, but for their common level.
                    if first.Absorbs then
-                       markets |> Array.collect (fun market -> market.Project(Array.create market.Market.Count 1.0)) |]
+                       join (markets |> Array.map (fun market -> market.Project(Array.create market.Market.Count 1.0))) |]
 
     /// The terms of the distance (14). The model's ψ less step 1's is the model's log odds at δ̂ less the observed ones.
     let distances (t: int) (rows: float[][]) : float[][] =
@@ -157,6 +158,9 @@ type internal SecondStep(runtime: Runtime, criterion: SieveCriterion, first: Fir
     let moments (t: int) (rows: float[][]) : float[][] =
         Vectors.addScaled -1.0 first.Errors[t] (distances t rows).[0]
         Array.map markets[t].Project rows
+
+    new(runtime: Runtime, criterion: SieveCriterion, first: FirstStep) =
+        SecondStep(runtime, criterion, first, Array.concat)
 
     /// δ̂, by market.
     member _.MeanUtilities: float[][] = meanUtilities
@@ -175,7 +179,7 @@ type internal SecondStep(runtime: Runtime, criterion: SieveCriterion, first: Fir
             this.Map(tastes, tastes.Shifts, meanUtilities, (if criterion.IsMinimumDistance then distances else moments))
 
         SieveSearch.residuals (shrunk, weight) theta (fun p ->
-            Orthogonal.residual linear (byMarket |> Array.collect (fun rows -> rows[p])))
+            Orthogonal.residual linear (join (byMarket |> Array.map (fun rows -> rows[p]))))
 
     /// The best of the searches from these points, preferring those that converge.
     member this.Minimise(family: Family, starts: float[][], options: SieveOptions) : SearchResult<Residuals> =
