@@ -103,7 +103,7 @@ internal sealed record Draft(string Data, Roles Roles, ColumnFacts[] Terms, bool
         if (Completes)
         {
             Role("time", Roles.Period, "the period");
-            Line("unsold.add", true, "adds the rows of products that were on the shelf and did not sell");
+            Line("unsold.add", true, "adds the rows of products that were on the shelf and did not sell", Roles.LacksUnsold);
             Line("unsold.fill", Names([Roles.Price!, .. Terms.Concat(Roles.Instruments).Where(Roles.IsOwnToRow)]), "what is unknown where nothing sold");
         }
 

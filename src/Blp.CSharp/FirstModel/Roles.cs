@@ -10,7 +10,7 @@ internal sealed class Roles
     private const string Prices = "price p pr";
     private const string Sales = "quantity qty qu q unit sold sale volume ounce move";
     private const string Outcomes = "share revenue profit margin markup rank delta xi utility residual";
-    private const string Sizes = "size pop population household customer consumer traffic count";
+    private const string Sizes = "size pop population household customer consumer traffic visit count";
 
     private readonly ColumnFacts[] columns;
     private readonly Dictionary<ColumnFacts, string> given = [], unused = [];

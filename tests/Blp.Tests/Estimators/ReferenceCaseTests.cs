@@ -38,6 +38,7 @@ public sealed class ReferenceCaseTests : InFolder
     [InlineData("eu-cars")]
     [InlineData("persistent-shocks")]
     [InlineData("thinned-juice")]
+    [InlineData("unsold-rows")]
     [InlineData("../troubles/node-columns")]
     public void MatchesTheReference(string name) => Matches(Path.Combine(Shared, "cases", name));
 
