@@ -13,9 +13,12 @@ internal sealed class MergerCase
     // Each candidate is a simulation over all the rows.
     private const double MostRemedyRows = 2e6;
 
+    /// <summary>The figures of the summary that the page gives a range. Each costs a search if the range is a profile.</summary>
+    private static readonly string[] Ranged = [Rise, "weighted_merging_price_change_percent", "total_consumer_surplus_change"];
+
     private readonly Economy economy;
     private readonly Change change;
-    private readonly Table headlines;
+    private readonly Table headlines, ranges;
 
     public MergerCase(Economy economy, string[] firms, MergerReview options)
     {
@@ -32,15 +35,17 @@ internal sealed class MergerCase
         var needed = economy.SavingsNeeded(Change.None.Merge(Parties));
         SavingsByFirm = PartiesFirst(economy.AddUp(needed, "firm"), "firm").Where(row => row < Parties.Length);
         Pressure = PartiesFirst(economy.AddUp(economy.PricingPressureOnParties(Parties), "firm"), "firm");
-        HasIntervals = options.Draws is not null || options.Intervals is not null;
-        Kind = options.Intervals ?? (HasIntervals && Fit.Details.ContainsKey(Core.WaldWarnings.Detail) ? IntervalKind.Profile : null);
-        Table Ask(Economy each) => Headlines(each, each.Simulate(change));
-        headlines = Kind is { } kind ? economy.Profile(Ask, kind).Table
-            : options.Draws is { } draws ? economy.Bootstrap(Ask, draws, seed: options.Seed).Table
-            : Headlines(economy, Outcome);
+
+        // The bounds' point estimate says little without its set.
+        HasSets = economy.HasSets;
+        HasIntervals = HasSets || options.Draws is not null || options.Intervals is not null;
+        Kind = options.Intervals ?? (HasSets || (HasIntervals && Fit.Details.ContainsKey(Core.WaldWarnings.Detail)) ? IntervalKind.Profile : null);
+        Table Ask(Economy each) => Headlines(each, each.Simulate(change), Ranged.Contains);
+        headlines = Headlines(economy, Outcome, _ => true);
+        ranges = Kind is { } kind ? economy.Profile(Ask, kind).Table : options.Draws is { } draws ? economy.Bootstrap(Ask, draws, seed: options.Seed).Table : headlines;
         RemedyColumn = options.DivestBy ?? "product";
         (Remedies, NoRemedies) = Rank(options.DivestBy);
-        Warnings = [.. Outcome.Warnings.Concat(needed.Warnings).Concat(headlines.Warnings).Concat(Remedies?.Warnings ?? []).Distinct()];
+        Warnings = [.. Outcome.Warnings.Concat(needed.Warnings).Concat(ranges.Warnings).Concat(Remedies?.Warnings ?? []).Distinct()];
         var (markets, owners, shares) = (Outcome.Products.Text("market"), Outcome.Products.Text("firm"), Outcome.Products.Numbers("share_before"));
         PartiesShares = [.. Enumerable.Range(0, shares.Length).GroupBy(row => markets[row])
             .Select(rows => 100 * rows.Where(row => Parties.Contains(owners[row])).Sum(row => shares[row]) / rows.Sum(row => shares[row]))];
@@ -91,6 +96,12 @@ internal sealed class MergerCase
 
     public bool HasIntervals { get; }
 
+    /// <summary>Whether the ranges are the bounds' confidence sets.</summary>
+    public bool HasSets { get; }
+
+    /// <summary>The ranges' level, as a percentage.</summary>
+    public string Level => Core.Text.percent(HasSets ? Fit.Statistics["level"] : 0.95);
+
     public IReadOnlyList<string> Warnings { get; }
 
     /// <summary>The merging firms' percent of each market's sales.</summary>
@@ -137,9 +148,9 @@ internal sealed class MergerCase
     }
 
     /// <summary>A headline figure, or NaN if there is none.</summary>
-    public double this[string name] => Headline(name, "value");
+    public double this[string name] => Find(headlines, name, "value");
 
-    public (double Lower, double Upper) Interval(string name) => (Headline(name, "value_lower"), Headline(name, "value_upper"));
+    public (double Lower, double Upper) Interval(string name) => (Find(ranges, name, "value_lower"), Find(ranges, name, "value_upper"));
 
     /// <summary>For each merging firm, the percent of its lost sales that goes to each target: the merging firms, then the others by size of gain.</summary>
     public (string[] Targets, double[][] Ratios) Diversion()
@@ -168,8 +179,8 @@ internal sealed class MergerCase
         return new(netted) { Style = table.Style };
     }
 
-    private double Headline(string name, string column) =>
-        Array.IndexOf(headlines.Text("figure"), name) is >= 0 and var row && headlines.ColumnNames.Contains(column) ? headlines.Numbers(column)[row] : double.NaN;
+    private static double Find(Table figures, string name, string column) =>
+        Array.IndexOf(figures.Text("figure"), name) is >= 0 and var row && figures.ColumnNames.Contains(column) ? figures.Numbers(column)[row] : double.NaN;
 
     private int Position(string? firm) => Array.IndexOf(Parties, firm) is >= 0 and var place ? place : Parties.Length;
 
@@ -182,12 +193,12 @@ internal sealed class MergerCase
     private Table FirmsOf(Outcome outcome) => PartiesFirst(Net(outcome.By("firm")), "firm");
 
     // One table, so that one set of draws serves every interval.
-    private Table Headlines(Economy each, Outcome outcome)
+    private Table Headlines(Economy each, Outcome outcome, Func<string, bool> isWanted)
     {
         var summary = Net(outcome.Summary);
         (string Name, double Value)[] figures =
         [
-            .. summary.ColumnNames.Where(name => !name.StartsWith("net_", StringComparison.Ordinal)).Select(name => (name, summary.Numbers(name)[0])),
+            .. summary.ColumnNames.Where(name => isWanted(name) && !name.StartsWith("net_", StringComparison.Ordinal)).Select(name => (name, summary.Numbers(name)[0])),
             (Saving, each.SavingsNeededSummary(change).Numbers(Saving)[0]),
             .. HasIntervals ? FirmsOf(outcome).Numbers(Rise).Select((rise, row) => ("firm " + row, rise)) : [],
         ];

@@ -115,7 +115,7 @@ internal sealed class ReviewPage
             "Prices",
             [
                 Of("Price change (%)", firms, "weighted_price_change_percent", Hundredths),
-                .. merger.HasIntervals ? [new("95% range, from", lower, Hundredths), new("95% range, to", upper, Hundredths)] : Array.Empty<Figures>(),
+                .. merger.HasIntervals ? [new(merger.Level + " range, from", lower, Hundredths), new(merger.Level + " range, to", upper, Hundredths)] : Array.Empty<Figures>(),
                 .. money.Prices(prices),
             ]) with
         { Plotted = 0, Note = "The price change averages the products' percentage changes, so it can differ from the change in the average price." });
@@ -193,7 +193,8 @@ internal sealed class ReviewPage
             + "The effect on consumers is the change in consumer surplus: it counts those who pay more, and those who switch or stop buying.");
         body.Append(Warnings(merger.Warnings));
         Figures Estimated(string heading, Func<Core.Estimate, double?> pick) => new(heading, [.. fit.Estimates.Select(estimate => pick(estimate) ?? double.NaN)], Sheet.Brief);
-        Figures[] columns = [Estimated("Value", estimate => estimate.Value), Estimated("Standard error", estimate => estimate.StandardError?.Value)];
+        Figures[] sets = [Estimated(merger.Level + " set, from", estimate => estimate.Lower?.Value), Estimated(merger.Level + " set, to", estimate => estimate.Upper?.Value)];
+        Figures[] columns = [Estimated("Value", estimate => estimate.Value), Estimated("Standard error", estimate => estimate.StandardError?.Value), .. merger.HasSets ? sets : []];
         Show(new("Model", "The model's parameters, for the economist", [("Parameter", [.. fit.Estimates.Select(estimate => estimate.Name)])], [.. columns.Where(column => column.Values.Any(double.IsFinite))]) { Shown = 25 });
         if (merger.Warnings.Count > 0)
         {

@@ -35,8 +35,16 @@ internal sealed class ReviewSummary(MergerCase merger, Money money)
 
     private static string Moves(double percent) => $"{(percent < 0 ? "fall" : "rise")} by {Percent(Math.Abs(percent))}";
 
-    private string Range(string name, Func<double, string> say) =>
-        merger.Interval(name) is var (lower, upper) && double.IsFinite(lower + upper) ? $" (range {say(lower)} to {say(upper)})" : "";
+    private string Range(string name, Func<double, string> say) => Range(merger.Interval(name), say);
+
+    // An end that the data do not bound must not pass for a figure with no doubt.
+    private string Range((double Lower, double Upper) ends, Func<double, string> say) => (double.IsFinite(ends.Lower), double.IsFinite(ends.Upper)) switch
+    {
+        (true, true) => $" (range {say(ends.Lower)} to {say(ends.Upper)})",
+        (true, false) => $" (range from {say(ends.Lower)}, with no upper end)",
+        (false, true) => $" (range up to {say(ends.Upper)}, with no lower end)",
+        _ => merger.HasIntervals ? " (the data give no range)" : "",
+    };
 
     private string Parties()
     {
@@ -79,9 +87,9 @@ internal sealed class ReviewSummary(MergerCase merger, Money money)
         }
 
         // The range is of the gain or the loss, whichever the sentence speaks of.
-        var (sign, (lower, upper)) = (relative > 0 ? 1 : -1, merger.Interval(Surplus));
+        var (lower, upper) = merger.Interval(Surplus);
         string Amount(double value) => (value < 0 ? "−" : "") + money.Say(value);
-        var range = double.IsFinite(lower + upper) ? $" (range {Amount(Math.Min(sign * lower, sign * upper))} to {Amount(Math.Max(sign * lower, sign * upper))})" : "";
+        var range = Range(relative > 0 ? (lower, upper) : (-upper, -lower), Amount);
         var profit = merger["total_profit_change"];
         return $"Consumers {verb} {money.Say(merger[Surplus])}{range}{(money.IsKnown ? "" : " in the units of the data's prices")}, which equals {Percent(Math.Abs(relative))} of what they now spend on these products. "
             + $"The profits of all firms {(profit < 0 ? "fall" : "rise")} by {money.Say(profit)}. Both amounts are for the period that these sales cover.";
@@ -100,6 +108,7 @@ internal sealed class ReviewSummary(MergerCase merger, Money money)
     private string Certainty()
     {
         var basis = merger.IsCalibrated ? "The model was calibrated to a few given figures, such as margins, and not estimated. It has no statistical margin of error, and is only as good as those figures."
+            : merger.HasSets ? $"The ranges are {merger.Level} confidence sets, which allow for the products that did not sell. They take the products' shares as estimated, and do not allow for the model being wrong."
             : merger.HasIntervals ? $"The ranges are 95% {(merger.Kind is { } kind ? Words.Of(kind) + " " : "")}intervals for the statistical error in estimated demand. They do not allow for the model being wrong."
             : "These are best estimates, and no margin of error was computed for them.";
         var doubts = (merger.Fit.Converged ? "" : " The estimation did not converge, so do not rely on these figures.")

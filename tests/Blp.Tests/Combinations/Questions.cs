@@ -70,7 +70,7 @@ internal static class Questions
             yield return ("a profile", null, () => fit.WithIntervals(IntervalKind.Profile, "beta[x2]"));
             yield return ("an answer's profile", null, () => one.Profile(each => each.Surplus()));
             yield return ("the report", null, () => Reports.Report.ToHtml(fit));
-            yield return ("the review", null, () => new Reports.MergerReview(one, firms) { Draws = 0 }.ToHtml());
+            yield return ("the review", null, () => new Reports.MergerReview(one, firms) { Draws = fit.Inner.Estimator.Takes(Core.FeatureModule.bootstrap) ? 20 : null }.ToHtml());
         }
     }
 }

@@ -45,6 +45,29 @@ public sealed class MergerReviewTests : InFolder
         Assert.All(book.Entries, entry => Assert.DoesNotContain("<f>", new StreamReader(entry.Open()).ReadToEnd()));
     }
 
+    [Theory]
+    [InlineData("counts", "95% intervals")]
+    [InlineData("bounds", "95% confidence sets")]
+    [InlineData("laplace", "95% intervals")]
+    [InlineData("sieve", "95% intervals")]
+    public void EachEstimatorsReviewHasItsOwnRange(string method, string kind)
+    {
+        var (logit, tastes) = (DemandModel.Logit("1 + prices + x1 + x2").WithInstruments("w"), DemandModel.Logit("1 + prices + x2").WithRandomCoefficients("0 + x1", 1.0).WithInstruments("w", "I(x1 ** 2)", "w:x1"));
+        Table Sales(int consumers) => Simulation.Standard.WithConsumers(consumers).Generate().Products;
+        var fit = method switch
+        {
+            "counts" => logit.WithQuantity("units", "200").Estimate(Sales(200), new Counts()),
+            "bounds" => logit.WithQuantity("units", "20000").Estimate(Sales(20000), new Bounds { Resamples = 39, CubeLevels = 1 }),
+            "laplace" => World.Model.Estimate(World.Products, new Laplace { Chains = 2, Warmup = 20, Draws = 50 }),
+            _ => tastes.Estimate(World.Products, new Sieve { Density = SieveDensity.Normal, PsiDegree = 1, InstrumentDegree = 1 }),
+        };
+        new MergerReview(fit.InMarkets("1"), "1", "2") { Draws = method == "bounds" ? null : 40 }.Save(At("review.html"));
+        var sheet = Table.Load(At("review.xlsx#Prices"));
+        var (lower, rise) = (sheet.Numbers("95% range, from")[0], sheet.Numbers("Price change (%)")[0]);
+        Assert.True(lower > 0 && lower < rise && !(sheet.Numbers("95% range, to")[0] <= rise));
+        Says(File.ReadAllText(At("review.html")), kind, "(range ");
+    }
+
     [Fact]
     public void AReviewThatWouldMisleadIsRefused()
     {
