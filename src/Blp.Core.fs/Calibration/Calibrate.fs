@@ -89,6 +89,19 @@ let create (options: CalibrateOptions) : Estimator =
       Advice =
         [ Feature.formula,
           "It takes each product's quality from its share, so the formula is \"0 + prices\", or \"0 + log(prices)\" for shares of spending."
+          Feature.noInverse
+          Feature.fixedEffects, "It takes each product's quality from its share, which leaves nothing for an effect."
+          for unneeded in
+              [ Feature.instruments; Feature.built; Feature.endogenous; Feature.exogenousPrice ]
+              @ [ Feature.exogenousNests; Feature.optimalInstruments; Feature.lags; Feature.supply ] do
+              unneeded, "It matches known figures, and has no moments of the shocks."
+          for unneeded in
+              [ Feature.clusters; Feature.twoWayClusters; Feature.unadjustedErrors; Feature.samplingCorrection ]
+              @ [ Feature.simulationCorrection
+                  Feature.profileIntervals
+                  Feature.robustIntervals
+                  Feature.restrictionTests ] do
+              unneeded, "It has no sampling error to measure."
           Feature.bootstrap,
           "A calibrated model has no sampling error. To see how much an answer depends on a target, set ⟦estimator.sweep⟧ and calibrate again." ]
       Uses = Feature.ofClusters

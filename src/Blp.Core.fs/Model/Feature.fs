@@ -141,6 +141,9 @@ module internal Feature =
     let usedBy (problem: Problem) : Feature list =
         all |> List.filter (fun feature -> feature.IsIn problem)
 
+    /// Why an estimator that inverts shares lacks zero sales.
+    let noInverse: Feature * string = zeroSales, "A share of zero has no inverse."
+
     /// What errors that are clustered by the model's columns ask for.
     let ofClusters (problem: Problem) : Feature list =
         List.truncate problem.Spec.Data.Clusters.Length [ clusters; twoWayClusters ]

@@ -13,12 +13,19 @@ public sealed class SupportTests : InFolder
     public void TheManualsTableIsTheEstimatorsOwn()
     {
         var (path, all) = (Path.Combine(Root, "docs/choosing.md"), Core.Estimators.all);
-        static string Cell(Core.Estimator estimator, Core.Feature feature) => estimator.Takes(feature) ? "yes" : estimator.Ignores.Contains(feature) ? "no effect" : "no";
+        static string Cell(Core.Estimator estimator, Core.Feature feature) => estimator.Takes(feature) ? "yes" : estimator.Ignores.Contains(feature) ? "no effect"
+            : estimator.Advice.Any(reason => reason.Item1.Equals(feature)) ? "no" : "not built";
         string[] lines =
         [
             $"| feature | {string.Join(" | ", all.Select(each => each.Name))} |",
             "| ---" + string.Concat(all.Select(_ => " | ---")) + " |",
             .. Core.FeatureModule.all.Select(feature => $"| {feature.Title} | {string.Join(" | ", all.Select(each => Cell(each, feature)))} |"),
+            "",
+            "| under | no | because |",
+            "| --- | --- | --- |",
+            .. all.SelectMany(each => each.Advice.Where(reason => Cell(each, reason.Item1) == "no").GroupBy(reason => reason.Item2, reason => reason.Item1.Title)
+                    .Select(titles => (Row: $"{string.Join("; ", titles)} | {titles.Key.Replace('⟦', '`').Replace('⟧', '`')}", each.Name)))
+                .GroupBy(row => row.Row, row => row.Name).Select(names => $"| {string.Join(", ", names)} | {names.Key} |"),
             "",
             "| these work | but not together with | under | because |",
             "| --- | --- | --- | --- |",

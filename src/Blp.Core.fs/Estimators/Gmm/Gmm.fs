@@ -203,7 +203,7 @@ let create (options: GmmOptions) : Estimator =
         @ [ Feature.restrictionTests; Feature.bootstrap; Feature.checkpoints; Feature.ranks ]
       Ignores = [ Feature.margins ]
       Conflicts = GmmChecks.conflicts
-      Advice = []
+      Advice = [ Feature.noInverse ]
       Uses = GmmChecks.uses options
       Needs = GmmChecks.require options
       Idle = GmmChecks.idle options

@@ -333,6 +333,11 @@ module internal LaplaceEstimator =
                 |> List.except [ Feature.recovery; Feature.scores; Feature.optimalInstruments; Feature.givenTastes ]
                 |> List.except [ Feature.profileIntervals; Feature.robustIntervals ]
             Ignores = Feature.recovery :: gmm.Ignores
+            Advice =
+                [ yield! gmm.Advice
+                  Feature.givenTastes, "It samples the tastes, so there is no search to leave out."
+                  for kind in [ Feature.profileIntervals; Feature.robustIntervals ] do
+                      kind, "They are drawn about GMM's minimum, and its intervals come from its own draws." ]
             Needs = check options
             Idle = idle options
             Run = fun runtime -> run runtime options }

@@ -14,5 +14,7 @@ let create (options: GmmOptions) : Estimator =
     { gmm with
         Name = "mpec"
         Supports = List.except noLogitError gmm.Supports
-        Advice = [ for model in noLogitError -> model, "MPEC linearises log shares, which needs a logit error." ]
+        Advice =
+            gmm.Advice
+            @ [ for model in noLogitError -> model, "MPEC linearises log shares, which needs a logit error." ]
         Run = fun runtime -> GmmEstimator.minimise (Relaxation.formulation ()) runtime options >> GmmEstimator.conclude }
