@@ -1,9 +1,11 @@
 #!/usr/bin/env python3
 """Time the counts estimator as a whole process, on thinned orange juice and on ten copies of its stores.
 
-    counts_scaling.py BLP THINNED_JUICE_DIR
+    counts_scaling.py BLP CASE_DIR
 
-It fails if the first takes over 2 s, or the second over twelve times as long.
+CASE_DIR holds model.toml and products.csv.gz. If the data have a column `tier`, the model is timed again with that as its nest and
+a random taste for price. It fails if the plain fit takes over 2 s, the other over five times as long, or either over twelve times as
+long on ten times the rows.
 """
 import csv
 import gzip
@@ -14,25 +16,34 @@ from pathlib import Path
 
 from beside_earlier import measure
 
+NESTS_AND_TASTE = ['demand.nest=tier', 'demand.random=0 + prices', 'demand.instruments=["cost", "I(cost ** 2)"]',
+                   'demand.built_instruments.sums=0 + cost + deal', 'demand.built_instruments.within_nests=true']
 
-def copy_stores(source: Path, folder: Path, copies: int) -> None:
-    with gzip.open(source / 'products.csv.gz', 'rt', newline='') as file:
-        rows = list(csv.DictReader(file))
+
+def copy_stores(rows: list, source: Path, folder: Path, copies: int) -> None:
+    ids = [key for key in ('store', 'market_ids') if key in rows[0]]
     with gzip.open(folder / 'products.csv.gz', 'wt', newline='', compresslevel=1) as file:
         writer = csv.DictWriter(file, rows[0].keys())
         writer.writeheader()
         for copy in range(copies):
-            writer.writerows({**row, **{key: f'{copy}-{row[key]}' for key in ('store', 'market_ids')}} for row in rows)
+            writer.writerows({**row, **{key: f'{copy}-{row[key]}' for key in ids}} for row in rows)
     (folder / 'model.toml').write_text((source / 'model.toml').read_text())
 
 
 def main(blp: str, source: Path) -> None:
+    with gzip.open(source / 'products.csv.gz', 'rt', newline='') as file:
+        rows = list(csv.DictReader(file))
+    models = {'logit': [], 'nests and a taste': NESTS_AND_TASTE} if 'tier' in rows[0] else {'logit': []}
+    limit, slow = 2, False
     with tempfile.TemporaryDirectory() as scratch:
-        copy_stores(source, Path(scratch), 10)
-        jobs = [[blp, 'estimate', folder / 'model.toml', '--out', Path(scratch) / 'out.json', '--quiet'] for folder in (source, Path(scratch))]
-        small, large = (statistics.median(measure(job)[0] for _ in range(3)) for job in jobs)
-    print(f'{small:.2f} s, and {large:.2f} s with ten times the rows: {large / small:.1f} times as long')
-    if small > 2 or large > 12 * small:
+        copy_stores(rows, source, Path(scratch), 10)
+        for name, settings in models.items():
+            options = ['--out', Path(scratch) / 'out.json', '--quiet', *(word for setting in settings for word in ('--set', setting))]
+            jobs = [[blp, 'estimate', folder / 'model.toml', *options] for folder in (source, Path(scratch))]
+            small, large = (statistics.median(measure(job)[0] for _ in range(3)) for job in jobs)
+            print(f'{name}: {small:.2f} s, and {large:.2f} s with ten times the rows: {large / small:.1f} times as long')
+            slow, limit = slow or small > limit or large > 12 * small, 5 * small
+    if slow:
         sys.exit('Too slow.')
 
 

@@ -98,7 +98,7 @@ module Checkup =
         let errors = if problem.Clusters.IsEmpty then Errors.Robust else Errors.Clustered
 
         let estimator =
-            if advised.Name = "counts" && CountData.isLinear problem.Tastes then
+            if advised.Name = "counts" && CountData.isLinear problem then
                 CountsEstimator.create errors
             else
                 GmmEstimator.create { GmmOptions.standard with Steps = 1; MaxIterations = 10; Errors = errors }

@@ -13,9 +13,11 @@ type internal CountData =
     }
 
 module internal CountData =
-    /// Whether log y is linear in the parameters, as it is with no tastes and at most one ρ.
-    let isLinear (tastes: Tastes) : bool =
-        tastes.Loadings.Length = 0 && tastes.RhoNames.Length <= 1
+    /// Whether log y is linear in coefficients that are all free, as it is with no tastes, at most one ρ, and no fixed values.
+    let isLinear (problem: Problem) : bool =
+        problem.Tastes.Loadings.Length = 0
+        && problem.Tastes.RhoNames.Length <= 1
+        && problem.Spec.Demand.Fixed.IsEmpty
 
     let hasIntercept (problem: Problem) : bool =
         problem.Demand.Terms |> Array.exists (fun term -> term.Name = "1")
@@ -72,7 +74,7 @@ module internal CountData =
               Absorber = Levels.Absorber effects
               Sharpness = [||]
               // The correction needs 60 rows for each level, and does harm where the outcome moves with the parameters.
-              IsShort = not (isLinear problem.Tastes) || problem.RowCount < 60 * (effects |> Array.sumBy _.Count) } }
+              IsShort = not (isLinear problem) || problem.RowCount < 60 * (effects |> Array.sumBy _.Count) } }
 
     /// The sales of each row's nest at a level.
     let inNests (problem: Problem) (data: CountData) (level: int) : float[] =
@@ -93,7 +95,7 @@ module internal CountData =
     /// The errors that a model gets unless others are asked for. With tastes and nests together, or several ρs, the rows of a market
     /// share too much of their sampling noise to be taken as independent.
     let usualErrors (tastes: Tastes) : Errors =
-        if tastes.Nested && not (isLinear tastes) then Errors.Clustered else Errors.Robust
+        if tastes.Nested && tastes.Count > 1 then Errors.Clustered else Errors.Robust
 
     /// The problem with its markets as its clusters, unless it has others.
     let clustered (problem: Problem) : Problem =

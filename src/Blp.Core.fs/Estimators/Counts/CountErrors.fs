@@ -6,8 +6,8 @@ type internal CountErrors =
     {
         Estimates: Estimate[]
         Covariance: Mat
-        /// For each part of θ that was searched for, the F statistic of the instruments for it, given the other parameters.
-        Strengths: float[]
+        /// For each free part of θ that was searched for, its place and the F statistic of the instruments for it, given the other parameters.
+        Strengths: (int * float)[]
         Details: (string * Table) list
         Warnings: Note list
     }
@@ -85,14 +85,16 @@ module internal CountErrors =
             CriticalValues.oneStep problem errors
             * (if CriticalValues.areFew problem errors then 1.0 - 1.0 / units else 1.0)
 
-        let estimates = Array.map3 (estimate critical) names found (Mat.diagonal variance)
+        let estimates =
+            Mat.diagonal variance
+            |> Array.mapi (fun k own -> estimate critical names[k] found[k] (if parameters.IsFixed k then nan else own))
 
         let toValue =
             found
-            |> Array.map (fun own ->
-                if not own.IsSquared then 1.0
-                elif own.IsHeld then nan
-                else 0.5 / own.Value)
+            |> Array.mapi (fun k own ->
+                if parameters.IsFixed k || own.IsSquared && own.IsHeld then nan
+                elif own.IsSquared then 0.5 / own.Value
+                else 1.0)
 
         let clusters, underClustered =
             ClusterCheck.compare runtime problem names (Mat.diagonal variance) (fun id ->
@@ -101,7 +103,11 @@ module internal CountErrors =
         let strengths =
             match fit.Leverage with
             | Some leverage ->
-                Workers.map runtime problem.Tastes.Count (leverage >> strength problem errors fit.Weights)
+                let free =
+                    Indices.where problem.Tastes.Count ((+) parameters.Linear >> parameters.IsFixed >> not)
+
+                Workers.map runtime free.Length (fun i ->
+                    free[i], strength problem errors fit.Weights (leverage free[i]))
             | None -> [||]
 
         { Estimates = estimates
@@ -112,7 +118,10 @@ module internal CountErrors =
                   "identification",
                   Table.create
                       "the strength of the instruments"
-                      [ Column.ofLabels "parameter" problem.Tastes.Names; Column.wrap "F" strengths ]
+                      [ Column.ofLabels
+                            "parameter"
+                            (strengths |> Array.map (fun (p, _) -> names[parameters.Linear + p]))
+                        Column.wrap "F" (Array.map snd strengths) ]
               yield! clusters
               yield! squares names (Array.map2 reachesZero found estimates) toValue variance ]
           Warnings = underClustered }

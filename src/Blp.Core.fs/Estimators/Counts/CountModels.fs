@@ -2,7 +2,14 @@ namespace Blp.Core
 
 /// Two outcomes, of one sale and of two, that should give their designs the same coefficients, which are near `Start`.
 [<NoComparison; NoEquality>]
-type internal SpreadOutcomes = { Once: CountDesign * float[]; Twice: CountDesign * float[]; Start: float[] }
+type internal SpreadOutcomes =
+    {
+        Once: CountDesign * float[]
+        Twice: CountDesign * float[]
+        Start: float[]
+        /// How many of them, from the first, are the model's slopes.
+        Slopes: int
+    }
 
 /// A parameter's estimate from counts.
 [<NoComparison; NoEquality>]
@@ -24,7 +31,7 @@ type internal CountFit =
         Weights: float[]
         Settled: bool
         Spread: SpreadOutcomes
-        /// For a part of θ that was searched for, each row's part in what it alone does to each moment, and how many moments are left for that.
+        /// For a part of θ that was searched for and is free, each row's part in what it alone does to each moment, and how many moments are left for that.
         Leverage: (int -> float[][] * int) option
     }
 
@@ -108,7 +115,8 @@ module internal CountModels =
           Spread =
             { Once = design, odds
               Twice = doubled (withNests 2.0), pairs data odds
-              Start = fit.Coefficients }
+              Start = fit.Coefficients
+              Slopes = data.Design.Regressors.Length }
           Leverage = None }
 
     /// With a ρ for each nest, the mean of exp λξ differs by nest, and each nest needs a constant. These have a mean of zero.
@@ -152,18 +160,38 @@ module internal CountModels =
 
         instruments |> Array.map (Vectors.times rest), instruments.Length - others.Length
 
-    /// The spread test holds θ where it is, and asks how far each outcome would move the slopes.
-    let private heldSpread (data: CountData) (frame: CountFrame) (outcomes: CountOutcomes) (at: CountTrial) =
-        let design, ratios =
-            { frame.Design with Sharpness = at.Outcome.Sharpness }, at.Point.Ratios
+    /// The spread test holds θ where it is, and asks how far each outcome would move the free slopes.
+    let private heldSpread
+        (data: CountData)
+        (frame: CountFrame, space: CountSpace)
+        (outcomes: CountOutcomes)
+        (at: CountTrial)
+        =
+        let free, ratios =
+            space.Free |> Array.filter (fun k -> k < at.Beta.Length), at.Point.Ratios
+
+        let design =
+            { frame.Design with
+                Regressors = free |> Array.map (Array.get frame.Design.Regressors)
+                Sharpness = at.Outcome.Sharpness }
 
         let second = Vectors.times design.Sharpness (outcomes.SecondSale at.Outcome)
 
         { Once = design, ratios
           Twice = doubled design, pairs data (Vectors.init ratios.Length (fun row -> ratios[row] * exp second[row]))
-          Start = Array.zeroCreate design.Regressors.Length }
+          Start = Array.zeroCreate free.Length
+          Slopes = (free |> Array.filter (fun k -> k < data.Design.Regressors.Length)).Length }
 
-    /// Random tastes, or several ρs.
+    /// The intercept that the one effect stands for. The search's regressors are the design's less their means.
+    let private interceptAt (design: CountDesign) (frame: CountFrame) (at: CountTrial) : float =
+        let row = at.Point.Mass |> Array.findIndex (fun mass -> mass > 0.0)
+
+        let means =
+            Vectors.init at.Beta.Length (fun k -> design.Regressors[k][row] - frame.Design.Regressors[k][row])
+
+        at.Effects[row] - Vectors.dot means at.Beta
+
+    /// Random tastes, several ρs, or fixed values.
     let searched (runtime: Runtime) (problem: Problem) (data: CountData) (weights: float[]) : CountFit =
         let start =
             if Vectors.allFinite problem.Tastes.Start then
@@ -171,8 +199,10 @@ module internal CountModels =
             else
                 Starts.theta (Problem.withLaplaceShares problem)
 
-        let design, space =
-            withNestConstants runtime problem data.Design, CountSpace.create problem start
+        let design = withNestConstants runtime problem data.Design
+
+        let space, first =
+            CountSpace.create problem design.Regressors.Length start, design.Regressors.Length
 
         let frame, outcomes =
             Multiplicative.frame runtime design weights data.Sold, CountOutcomes(runtime, problem, data)
@@ -180,46 +210,38 @@ module internal CountModels =
         let search = CountSearch(runtime, data, frame, outcomes, space)
         let at, settled = search.Solve start
 
-        let ofTheta =
-            if problem.Population.Symmetric then at.Columns else search.EvenColumns at
+        let all =
+            Array.append design.Regressors (if problem.Population.Symmetric then at.Columns else search.EvenColumns at)
 
-        let columns, point, first =
-            Multiplicative.within runtime frame at.Point (Array.append frame.Design.Regressors ofTheta),
-            at.Point,
-            at.Beta.Length
-
+        // The errors leave a parameter free even if a bound holds it.
+        let regressors, point = space.Free |> Array.map (Array.get all), at.Point
+        let columns = Multiplicative.within runtime frame point regressors
         let jacobian = Multiplicative.jacobian frame point columns
+
+        let influence =
+            Multiplicative.influence runtime frame point (frame.Respond jacobian)
 
         let instruments =
             lazy (Multiplicative.within (Runtime.inner runtime) frame point frame.Design.Instruments)
 
-        // The errors leave every parameter free, even one that a bound holds.
-        let influence =
-            Multiplicative.influence runtime frame point (frame.Respond jacobian)
+        let place (k: int) = System.Array.IndexOf(space.Free, k)
+
+        let estimate (k: int) (value: float) (scale: float) =
+            match space.Fixed[k] with
+            | Some given -> given, Array.zeroCreate problem.RowCount
+            | None -> value, Vectors.scaled scale influence[place k]
 
         let intercept () =
-            let row = point.Mass |> Array.findIndex (fun mass -> mass > 0.0)
-
-            let means =
-                Array.map2
-                    (fun (x: float[]) (less: float[]) -> x[row] - less[row])
-                    design.Regressors
-                    frame.Design.Regressors
-
-            at.Effects[row] - Vectors.dot means at.Beta,
-            interceptInfluence
-                (frame.Weights, point.Ratios, point.Mass)
-                (Array.append design.Regressors ofTheta)
-                influence
+            interceptAt design frame at,
+            interceptInfluence (frame.Weights, point.Ratios, point.Mass) regressors influence
 
         let slopes =
-            Array.init data.Design.Regressors.Length (fun k -> at.Beta[k], influence[k])
+            Array.init data.Design.Regressors.Length (fun k -> estimate k at.Beta[k] 1.0)
 
         let taste (p: int) (value: float) =
-            { Value = value
-              Influence = Vectors.scaled (pown space.Scales[p] (if space.Squared[p] then 2 else 1)) influence[first + p]
-              IsSquared = space.Squared[p]
-              IsHeld = at.Held[p] }
+            { plain (estimate (first + p) value (pown space.Scales[p] (if space.Squared[p] then 2 else 1))) with
+                IsSquared = space.Squared[p]
+                IsHeld = at.Held[p] }
 
         { Estimates =
             Array.append
@@ -227,8 +249,8 @@ module internal CountModels =
                 (Array.mapi taste at.Outcome.Inverted.Theta)
           Weights = frame.Weights
           Settled = settled
-          Spread = heldSpread data frame outcomes at
-          Leverage = Some(fun p -> leverage frame point (instruments.Value, columns) jacobian (first + p)) }
+          Spread = heldSpread data (frame, space) outcomes at
+          Leverage = Some(fun p -> leverage frame point (instruments.Value, columns) jacobian (place (first + p))) }
 
     let fit (runtime: Runtime) (problem: Problem) (data: CountData) (weights: float[]) : CountFit =
-        (if CountData.isLinear problem.Tastes then linear else searched) runtime problem data weights
+        (if CountData.isLinear problem then linear else searched) runtime problem data weights

@@ -29,7 +29,7 @@ type internal CountSearch
     static let MostRounds = 100
 
     let x, rows, count = frame.Design.Regressors, data.Sold.Length, space.Scales.Length
-    let slopes = Array.init x.Length id
+    let slopes = space.Free |> Array.filter (fun k -> k < x.Length)
 
     let counted =
         Indices.where rows (fun row -> data.Sold[row] > 0.0 && frame.Weights[row] > 0.0)
@@ -64,10 +64,7 @@ type internal CountSearch
 
         while again do
             step <-
-                stepIn
-                    (Indices.where (x.Length + count) (fun k -> k < x.Length || not held[k - x.Length]))
-                    jacobian
-                    moments
+                stepIn (space.Free |> Array.filter (fun k -> k < x.Length || not held[k - x.Length])) jacobian moments
 
             again <- false
 
@@ -163,7 +160,11 @@ type internal CountSearch
         let phi, w = space.Phi theta, frame.Weights
         let outcome = outcomes.At(space.Theta phi, None)
         let odds = Array.map2 (/) (CountData.logOdds data) outcome.Sharpness
-        let beta = Multiplicative.twoStage frame odds
+        let beta = Array.take x.Length space.Fixed |> Array.map (Option.defaultValue 0.0)
+
+        Vectors.plusScaled odds -1.0 (Multiplicative.combination rows x beta)
+        |> Multiplicative.twoStage { frame with CountFrame.Design.Regressors = Array.map (Array.get x) slopes }
+        |> Array.iteri (fun i value -> beta[slopes[i]] <- value)
 
         let gaps =
             Vectors.plusScaled outcome.Utility -1.0 (Multiplicative.combination rows x beta)

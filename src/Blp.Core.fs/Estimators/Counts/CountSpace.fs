@@ -11,7 +11,13 @@ type internal CountSpace =
         Lower: float[]
         Upper: float[]
         FirstRho: int
+        /// The model's value for each slope and then each part of θ, where it holds one.
+        Fixed: float option[]
     }
+
+    /// Those of the slopes and φ that are estimated.
+    member this.Free: int[] =
+        Indices.where this.Fixed.Length (fun k -> this.Fixed[k].IsNone)
 
     member this.Theta(phi: float[]) : float[] =
         phi |> Array.mapi (fun p own -> this.Scales[p] * (if this.Squared[p] then sqrt own else own))
@@ -33,20 +39,43 @@ type internal CountSpace =
         if p >= this.FirstRho then (1.0 - phi) / 4.0 else 0.5 * max 1.0 (abs phi)
 
 module internal CountSpace =
-    let create (problem: Problem) (start: float[]) : CountSpace =
+    /// `slopes` may be more than the model's own.
+    let create (problem: Problem) (slopes: int) (start: float[]) : CountSpace =
         let tastes, parameters = problem.Tastes, Parameters.ofProblem problem
 
         let isSquared (p: int) =
             Parameters.isStandardDeviation problem parameters (parameters.Linear + p)
+            && not (parameters.IsFixed(parameters.Linear + p))
             && (tastes.Loadings |> Array.filter (fun other -> other.Source = tastes.Loadings[p].Source)).Length = 1
 
         let squared = Array.init tastes.Count isSquared
 
-        { Scales =
+        let scales =
             Starts.naturalScales problem
             |> Array.mapi (fun p scale ->
                 if squared[p] && start[p] < 0.0 && not problem.Population.Symmetric then -scale else scale)
+
+        let held (k: int) =
+            if parameters.IsFixed k then Some parameters.Lower[k] else None
+
+        let own =
+            Indices.where parameters.Linear (fun k -> problem.Demand.Terms[k].Name <> "1") |> Array.map held
+
+        let upper (p: int) =
+            if p >= tastes.FirstRho && not (parameters.IsFixed(parameters.Linear + p)) then
+                0.99
+            else
+                parameters.Upper[parameters.Linear + p] / abs scales[p]
+
+        { Scales = scales
           Squared = squared
-          Lower = squared |> Array.mapi (fun p own -> if own then 1e-6 else parameters.Lower[parameters.Linear + p])
-          Upper = Vectors.init tastes.Count (fun p -> if p >= tastes.FirstRho then 0.99 else infinity)
-          FirstRho = tastes.FirstRho }
+          Lower =
+            Vectors.init tastes.Count (fun p ->
+                if squared[p] then 1e-6 else parameters.Lower[parameters.Linear + p] / scales[p])
+          Upper = Vectors.init tastes.Count upper
+          FirstRho = tastes.FirstRho
+          Fixed =
+            Array.concat
+                [ own
+                  Array.create (slopes - own.Length) None
+                  Array.init tastes.Count ((+) parameters.Linear >> held) ] }

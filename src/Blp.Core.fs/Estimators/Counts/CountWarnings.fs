@@ -36,7 +36,7 @@ let private identification
     : Note list =
     let tastes, scales = problem.Tastes, lazy (Starts.naturalScales problem)
 
-    [ for p, f in Array.indexed inferred.Strengths do
+    [ for p, f in inferred.Strengths do
           let found, estimate =
               fit.Estimates[parameters.Linear + p], inferred.Estimates[parameters.Linear + p]
 
@@ -69,7 +69,7 @@ let private identification
                             range ]
 
                   Code.notIdentified.Says
-                      $"The data do not identify {name}, in the taste for {Text.quote term}: {Text.list reasons}. Treat its value as an assumption, and compare the answers with those of a model without it. Instruments that say how close each product's rivals are in that term would help."
+                      $"The data do not identify {name}, in the taste for {Text.quote term}: {Text.list reasons}. Its value is an assumption: hold it at a few others in ⟦demand.fixed⟧, zero among them, and compare the answers. Instruments that say how close each product's rivals are in that term would help."
               elif atZero then
                   Code.nearZero.Says
                       $"{name} cannot be told from zero: {range}. Consumers differ little in their taste for {Text.quote term}, and ⟦demand.random⟧ could do without it." ]
@@ -109,7 +109,7 @@ let all
       yield! identification problem parameters fit inferred
       yield! ofRhos problem (problem.Tastes.Rhos(fit.Estimates |> Array.map _.Value))
       yield! thinNests problem data
-      if problem.Tastes.Loadings.Length > 0 then
+      if problem.Tastes.Loadings.Length > 0 && Array.contains 0.0 data.Sold then
           Code.countsApproximation.Says
               "With random tastes the counts estimator inverts the shares of the products that sold, which is approximate."
       if unsold > 0 then

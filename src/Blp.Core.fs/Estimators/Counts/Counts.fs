@@ -12,7 +12,10 @@ let private withErrors (options: Options) (problem: Problem) : Errors * Problem 
 
 /// A ρ whose nests never hold two things to choose between. The outcome moves with it all the same, but only through sampling noise.
 let private requireChoices (problem: Problem) : unit =
-    let chosen = Array.zeroCreate<bool> problem.Tastes.RhoNames.Length
+    let parameters, count = Parameters.ofProblem problem, problem.Tastes.RhoNames.Length
+
+    let chosen =
+        Array.init count (fun i -> parameters.IsFixed(parameters.Count - count + i))
 
     for market in problem.Markets do
         for level in 0 .. market.Levels - 1 do
@@ -30,6 +33,22 @@ let private requireChoices (problem: Problem) : unit =
             names
             $"The data say nothing of {Text.list names}: in no market does such a nest hold two products, or two inner nests, to choose between. Use wider nests in ⟦demand.nest⟧, or one rho for all."
 
+let private requireSlopes (problem: Problem) : unit =
+    let terms, parameters = problem.Demand.Terms, Parameters.ofProblem problem
+
+    let intercept, slopes =
+        Array.init terms.Length id |> Array.partition (fun k -> terms[k].Name = "1")
+
+    if Array.forall parameters.IsFixed slopes then
+        Refuse.setting
+            "demand.linear"
+            "⟦estimator.method = \"counts\"⟧ needs a term to estimate beside the intercept. Add one to ⟦demand.linear⟧."
+
+    if Array.exists parameters.IsFixed intercept then
+        Refuse.setting
+            "demand.fixed"
+            "⟦estimator.method = \"counts\"⟧ cannot hold the intercept, which takes up the mean of exp ξ. Remove it from ⟦demand.fixed⟧."
+
 let private check (errors: Errors, problem: Problem) : unit =
     Refuse.unlessAll
         [ fun () ->
@@ -39,11 +58,8 @@ let private check (errors: Errors, problem: Problem) : unit =
                       "The data make a single cluster, which gives no standard errors. Cluster by something finer."
           fun () -> Parameters.requireEnoughMoments problem (Parameters.ofProblem problem) problem.Demand.Moments false
           fun () -> requireChoices problem
-          fun () ->
-              if (CountData.ofProblem problem).Design.Regressors.Length = 0 then
-                  Refuse.setting
-                      "demand.linear"
-                      "⟦estimator.method = \"counts\"⟧ needs a term beside the intercept. Add one to ⟦demand.linear⟧." ]
+          fun () -> requireSlopes problem
+          fun () -> CountData.ofProblem problem |> ignore ]
 
 let private run (runtime: Runtime) (options: Options) (given: Problem) : Fit =
     let errors, problem = withErrors options given
@@ -57,7 +73,7 @@ let private run (runtime: Runtime) (options: Options) (given: Problem) : Fit =
     stage 1
     let fit = CountModels.fit runtime problem data weights
     stage 2
-    let spread = SpreadTest.statistic runtime errors problem data weights fit.Spread
+    let spread = SpreadTest.statistic runtime errors problem weights fit.Spread
     stage 3
     let inferred = CountErrors.infer runtime errors problem parameters fit
     let smoothed, smoothing = PosteriorShares.ofProblem runtime given
@@ -110,7 +126,7 @@ let createWith (options: Options) : Estimator =
         [ Feature.zeroSales; Feature.consumers; Feature.knownCosts; Feature.formula; Feature.fixedEffects ]
         @ [ Feature.instruments; Feature.built; Feature.endogenous; Feature.exogenousPrice; Feature.nests ]
         @ [ Feature.richNests; Feature.random; Feature.agents; Feature.rule; Feature.profitWeights ]
-        @ [ Feature.clusters; Feature.bootstrap; Feature.time ]
+        @ [ Feature.shapes; Feature.fixedValues; Feature.clusters; Feature.bootstrap; Feature.time ]
       Ignores = [ Feature.margins; Feature.recovery ]
       Conflicts = []
       Advice = [ Feature.zerosRemoved, "It handles the zeros itself." ]

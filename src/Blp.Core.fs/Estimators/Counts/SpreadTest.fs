@@ -11,7 +11,6 @@ let statistic
     (runtime: Runtime)
     (errors: Errors)
     (problem: Problem)
-    (data: CountData)
     (weights: float[])
     (outcomes: SpreadOutcomes)
     : float =
@@ -30,36 +29,30 @@ let statistic
 
         // The nest's coefficient is left out. Its regressor differs between the two, and its t adds false alarms but no power.
         Vectors.maxAbs (
-            Vectors.init data.Design.Regressors.Length (fun k ->
+            Vectors.init outcomes.Slopes (fun k ->
                 (second.Coefficients[k] - first.Coefficients[k]) / sqrt (gaps.At(k, k)))
         ))
     |> Result.defaultValue nan
 
-/// The test with no fit at hand. A model that the counts estimator cannot take is tested with no tastes, and one ρ.
+/// The test with no fit at hand. A model that the counts estimator cannot take is tested with no tastes, one ρ and no fixed values.
 let alone (runtime: Runtime) (problem: Problem) : float =
     Refuse.catch (fun () ->
         let data, tastes = CountData.ofProblem problem, problem.Tastes
         let weights = Multiplicative.weights runtime data.Design data.Sold data.Consumers
 
         let fit =
-            if
-                CountData.isLinear tastes
-                || not tastes.IsLinear
-                || tastes.Given.IsSome
-                || problem.Spec.Data.Pairs.IsSome
-            then
+            if CountData.isLinear problem || Pairs.areUsed problem.Spec || not problem.Spec.Demand.Bounds.IsEmpty then
                 None
             else
                 Refuse.catch (fun () -> CountModels.searched runtime problem data weights) |> Result.toOption
 
         fit
-        |> Option.filter _.Settled
+        |> Option.filter (fun own -> own.Settled && own.Spread.Slopes > 0)
         |> Option.defaultWith (fun () -> CountModels.linear runtime problem data weights)
         |> _.Spread
         |> statistic
             runtime
             (if problem.Clusters.IsEmpty then CountData.usualErrors tastes else Errors.Clustered)
             (CountData.clustered problem)
-            data
             weights)
     |> Result.defaultValue nan
