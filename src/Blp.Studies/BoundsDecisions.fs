@@ -1,14 +1,9 @@
 /// Our own study of the bounds: do the sets for a merger cover its true effect, and would a bootstrap error for the estimate?
 module internal Blp.Core.BoundsDecisionsStudy
 
-let private shape (design: string) : Spec -> Spec =
-    match design with
-    | "nests" -> Spec.withNest "nest" >> Spec.withRho 0.4
-    | "taste" -> Spec.withRandom "0 + prices" >> Spec.withSigma [ 0.2 ] >> Spec.withRuleSize 5
-    | _ -> id
-
-/// 200 markets of 20 products, with Bertrand prices. Appeal rises with the firm's number, so that firm 1 seldom sells and
-/// firm 5 always does. It gives the problems with the sales and with their expectations, and the true parameters.
+/// Markets of 20 products, with Bertrand prices. Appeal rises with the firm's number, so that firm 1 seldom sells and
+/// firm 5 always does. The design "nests" has three, with ρ = 0.4.
+/// It gives the problems with the sales and with their expectations, and the true parameters.
 let simulate (runtime: Runtime) (design: string) (markets: int) (seed: int) : Problem * Problem * Map<string, float> =
     let stream, rows, consumers =
         RandomStream(seed, Purpose.Simulation, 0), 20 * markets, 2000.0
@@ -43,7 +38,10 @@ let simulate (runtime: Runtime) (design: string) (markets: int) (seed: int) : Pr
               "rivals", Array.init rows rivals
               "prices", Array.map ((+) 1.0) costs ]
 
-    let spec = shape design (Spec.logit "1 + prices + x")
+    let spec =
+        Spec.logit "1 + prices + x"
+        |> if design = "nests" then Spec.withNest "nest" >> Spec.withRho 0.4 else id
+
     let beta = if design = "nests" then [| -2.0; -1.5; 1.0 |] else [| -4.0; -1.5; 1.6 |]
     let prices, shares = Synthetic.equilibrium runtime spec products beta xi costs
 
@@ -52,12 +50,7 @@ let simulate (runtime: Runtime) (design: string) (markets: int) (seed: int) : Pr
         |> Problem.build
             runtime
             (spec
-             |> Spec.withInstruments
-                 [ "w"
-                   if design = "nests" then
-                       "rivals"
-                   elif design = "taste" then
-                       "I(w ** 2)" ]
+             |> Spec.withInstruments (if design = "nests" then [ "w"; "rivals" ] else [ "w" ])
              |> Spec.withQuantity "units" (Text.precise consumers))
 
     let sold = problem (Synthetic.sales seed consumers (Array.create markets 20) shares)
@@ -89,7 +82,7 @@ let private question (economy: Economy) : Result<Table, BlpError> =
         |> Study.data)
 
 let private merger (design: string) (runtime: Runtime) (seed: int) : Recorded =
-    let sold, expected, truth = simulate runtime design 200 seed
+    let sold, expected, truth = simulate runtime design 100 seed
 
     let economy =
         Fits.bounds runtime (options seed) sold |> Economy.ofFit |> Economy.withRuntime runtime
@@ -138,7 +131,7 @@ let cells () : Cell list =
     let theirs (spread: float) (runtime: Runtime) (seed: int) =
         GandhiLuShiStudy.simulate runtime "logit" spread seed, 1.0
 
-    [ for design in [ "logit"; "nests"; "taste" ] do
+    [ for design in [ "logit"; "nests" ] do
           [ Study.line "1" "zeros" Measure.Mean nan
             for name in figures () do
                 for part in [ ": true"; ": estimate"; ": length" ] do

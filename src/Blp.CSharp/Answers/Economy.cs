@@ -113,9 +113,7 @@ public partial class Economy
     /// <param name="question">As in <see cref="Bootstrap"/>.</param>
     /// <param name="kind">Profile or robust.</param>
     public Intervals Profile(Func<Economy, Table> question, IntervalKind kind = IntervalKind.Profile) =>
-        new((HasSets && kind == IntervalKind.Profile
-            ? BoundsSets.ofAnswer(Asking(Given(question)), Demand)
-            : Profiles.ofAnswer(EstimatorKeys.Intervals.Of(kind), MomentOptions, Asking(Given(question)), Demand)).OrThrow(Style), Style);
+        new(Profiles.ofAnswer(EstimatorKeys.Intervals.Of(kind), MomentOptions, Asking(Given(question)), Demand).OrThrow(Style), Style);
 
     /// <summary>Whether the fit is by the bounds, whose answers have profiled sets and no other intervals.</summary>
     internal bool HasSets => Demand.Fit.Estimator.Options is BoundsOptions;

@@ -51,7 +51,7 @@ internal static class ResultsText
         "hhi_change" => "Change in HHI",
         "hhi_change_at_old_shares" => "Change in HHI, at the shares before",
         "mean_profit_change" => "Mean change in profit",
-        _ when name.EndsWith("_lower", StringComparison.Ordinal) || name.EndsWith("_upper", StringComparison.Ordinal) => $"{Label(name[..^6])}, {name[^5..]} end",
+        _ when IsEnd(name) => $"{Label(name[..^6])}, {name[^5..]} end",
         _ when name.StartsWith("net_", StringComparison.Ordinal) => Label(name[4..]) + ", net of the move to equilibrium",
         _ when name.StartsWith("median_", StringComparison.Ordinal) => "Median" + Label("mean" + name[6..])[4..],
         _ => char.ToUpperInvariant(name[0]) + name[1..].Replace('_', ' '),
@@ -146,11 +146,24 @@ internal static class ResultsText
         }
 
         void Add(Figure[] figures, string prefix) =>
-            facts.AddRange(figures.Where(f => !double.IsNaN(f.Value) && (f.Value != 0 || f.Name.StartsWith('m'))).Select(f => new[] { prefix + Label(f.Name), Grid.Round(f.Value) }));
+            facts.AddRange(figures.Where(f => !double.IsNaN(f.Value) && !IsEnd(f.Name) && (f.Value != 0 || f.Name.StartsWith('m'))).Select(f => new[] { prefix + Label(f.Name), Grid.Round(f.Value) + SetOf(figures, f.Name, end => Grid.Round(end)) }));
         Add(results.Summary, "");
         Add(results.Merger, "Merger: ");
         return facts;
     }
+
+    /// <summary>A figure's confidence set, in brackets to follow it, or nothing if it has none.</summary>
+    public static string SetOf(Figure[] figures, string name, Func<double, string> write) =>
+        (Array.Find(figures, f => f.Name == name + "_lower")?.Value, Array.Find(figures, f => f.Name == name + "_upper")?.Value) switch
+        {
+            (double.NaN, double.NaN) => " (its set has no ends)",
+            ({ } lower, double.NaN) => $" (set: {write(lower)} or more)",
+            (double.NaN, { } upper) => $" (set: {write(upper)} or less)",
+            ({ } lower, { } upper) => $" (set: {write(lower)} to {write(upper)})",
+            _ => "",
+        };
+
+    private static bool IsEnd(string name) => name.EndsWith("_lower", StringComparison.Ordinal) || name.EndsWith("_upper", StringComparison.Ordinal);
 
     private static string[] Named(Findings found, string detail) =>
         Array.Find(found.Details, pair => pair.Item1 == detail)?.Item2.Columns[0] is { } names ? [.. Enumerable.Range(0, names.Length).Select(row => names.Label(row)!)] : [];

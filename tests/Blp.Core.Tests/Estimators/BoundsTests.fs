@@ -163,10 +163,40 @@ let ``Threads change nothing, and each set holds its estimate`` (variant: string
         between (numbers "lower" one).[k] (numbers "upper" one).[k] (numbers "estimate" one).[k]
 
 [<Fact>]
-let ``Zeros are refused by GMM unless a choice is made, and absorb by the bounds`` () =
+let ``Zeros are refused by GMM unless a choice is made`` () =
     Gmm.estimate oneStep (problemWith id 1) |> refused [ "zero"; "Keep them with" ]
     warned "biased" (Gmm.estimate oneStep (problemWith (Spec.withZeros Zeros.Laplace) 1) |> ok).Warnings
     warned "zero" (Gmm.estimate oneStep (problemWith (Spec.withZeros Zeros.Drop) 1) |> ok).Warnings
 
-    Bounds.estimate quick (problemWith (Spec.withAbsorbed [ "firm_ids" ]) 1)
-    |> refused [ "fixed effects"; "C(COLUMN)" ]
+[<Fact>]
+let ``Few fixed effects are their dummies, and many are sent to the counts estimator`` () =
+    let sold, _, _ = BoundsDecisionsStudy.simulate serial "logit" 60 1
+
+    let fitted (linear: string) (effects: string list) =
+        problemOf (sold.Spec |> Spec.withLinear linear |> Spec.withAbsorbed effects) sold.Source
+        |> Bounds.estimateWith serial (BoundsOptions.withCubeLevels 1 quick)
+
+    let price (fit: Blp.Core.Fit) =
+        let own = find "beta[prices]" fit in [| own.Value; own.Lower.Value; own.Upper.Value |]
+
+    // The third effect is implied by the other two.
+    let absorbed = fitted "0 + prices + x" [ "firm_ids"; "nest"; "firm_ids:nest" ] |> ok
+    close 1e-3 (price (ok (fitted "1 + prices + x + C(firm_ids) * C(nest)" []))) (price absorbed)
+    Assert.Equal<string list>([ "beta[prices]"; "beta[x]" ], absorbed.Estimates |> List.map _.Name)
+    fitted "0 + prices + x" [ "market_ids" ] |> refused [ "too many"; "in 1 of the markets"; "counts" ]
+    fitted "0 + prices + x" [ "market_ids:firm_ids" ] |> refused [ "300 levels"; "counts" ]
+
+[<Fact>]
+let ``The cubes of footnote 17 have every side from 1 to 1 / 50, and hold the usual ones`` () =
+    let problem = GandhiLuShiStudy.simulate serial "logit" 11.0 3
+
+    let usual, every =
+        Cubes.create problem None (Some 25), Cubes.inSteps 1 problem None (Some 50)
+
+    let groups (cubes: Cubes) (level: int) =
+        Array.init problem.RowCount id
+        |> Array.groupBy (fun row -> cubes.CubeOf[level][cubes.AtomOf[row]])
+        |> Array.map snd
+
+    Assert.Equal<int list>([ 1; 2; 3 ], [ for level in 0..2 -> (groups every level).Length ])
+    Assert.True(List.forall (fun level -> groups usual level = groups every (2 * level + 1)) [ 0; 7; 24 ])

@@ -24,7 +24,8 @@ public sealed class ZeroAdviceTests : InFolder
     [Theory]
     [InlineData("bounds", "linear = \"1 + prices + x1 + x2\"\nexogenous = [\"price\"]")]
     [InlineData("bounds", "linear = \"1 + prices + x1 + x2\"\ninstruments = [\"w\"]\n[estimator]\nsteps = 1")]
-    [InlineData("counts", "linear = \"0 + prices + x1 + x2\"\ninstruments = [\"w\"]\nabsorb = [\"firm_ids\"]")]
+    [InlineData("bounds", "linear = \"0 + prices + x1 + x2\"\ninstruments = [\"w\"]\nabsorb = [\"firm_ids\"]")]
+    [InlineData("counts", "linear = \"0 + prices + x1 + x2\"\ninstruments = [\"w\"]\nabsorb = [\"market_ids\"]")]
     public void TheRecommendedMethodRuns(string expected, string demand)
     {
         var model = Model(Unequal, 3000, demand);

@@ -136,8 +136,18 @@ let private extreme
 let private leaders (here: float[]) (ends: Way list) : int option[] =
     let known = ResizeArray<int * float[]>()
 
+    // A figure that is the same wherever the question has an answer does not depend on the estimates.
+    let isMoved (figure: int) =
+        let seen =
+            [ for way in ends do
+                  yield! way.Answers |> Seq.skip 1 |> Seq.map (Array.item figure) |> Seq.filter Double.IsFinite ]
+
+        Double.IsFinite here[figure]
+        && not ends.IsEmpty
+        && (seen.IsEmpty || List.exists (differ here[figure]) seen)
+
     Array.init here.Length (fun figure ->
-        if ends |> List.exists (_.Answers >> Array.exists (fun answer -> differ here[figure] answer[figure])) then
+        if isMoved figure then
             let moves =
                 [| for way in ends ->
                        way.Answers

@@ -134,18 +134,21 @@ let internal within
                   $"""An end is left empty in {Text.count unbounded "interval"}, because the data do not bound it: they allow parameters at which the figure grows without limit. Stronger instruments would bound it.""" ]
 
 /// Intervals for any answer: the least and the greatest that each figure is among the parameters that its test accepts.
-/// The question is called from several threads.
+/// The question is called from several threads. For a fit by the bounds, profile intervals are those of `BoundsSets`.
 let ofAnswer
     (kind: IntervalKind)
     (options: GmmOptions)
     (question: Economy -> Result<Table, BlpError>)
     (economy: Economy)
     : Result<Intervals, BlpError> =
-    Refuse.catch (fun () ->
-        let answer = Refuse.orRaise (question economy)
+    if kind.IsProfile && (BoundsAnswers.optionsOf economy.Fit).IsSome then
+        BoundsSets.ofAnswer question economy
+    else
+        Refuse.catch (fun () ->
+            let answer = Refuse.orRaise (question economy)
 
-        // A question that rests on a recovered coefficient refuses to be asked again, and the search would hide why.
-        if economy.Problem.Recovered.Length > 0 then
-            question { economy with IsDraw = true } |> Refuse.orRaise |> ignore
+            // A question that rests on a recovered coefficient refuses to be asked again, and the search would hide why.
+            if economy.Problem.Recovered.Length > 0 then
+                question { economy with IsDraw = true } |> Refuse.orRaise |> ignore
 
-        within (explore economy.Runtime kind options economy.Fit) question economy answer)
+            within (explore economy.Runtime kind options economy.Fit) question economy answer)
