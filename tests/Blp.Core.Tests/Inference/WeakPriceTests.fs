@@ -118,3 +118,13 @@ let ``a merger's effect has no upper end if the price coefficient may be zero`` 
     Assert.True(System.Double.IsNaN (numbers "merger_upper" found.Table).[0])
     between 0.0 (numbers "merger" found.Table).[0] (numbers "merger_lower" found.Table).[0]
     warned "the data do not bound it" found.Warnings
+
+[<Fact>]
+let ``an estimate of the wrong sign does not put a merger's effect below zero`` () =
+    let fit =
+        Seq.init 200 (data 0.0)
+        |> Seq.filter (fun source -> snd (andersonRubin source).Head < 0.0)
+        |> Seq.map (estimate robust (logit "z_w"))
+        |> Seq.find (fun own -> (find "beta[prices]" own).Value > 0.0)
+
+    Assert.True(System.Double.IsNaN (numbers "merger_upper" (answer fit).Table).[0])

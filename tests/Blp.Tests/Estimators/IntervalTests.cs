@@ -42,7 +42,8 @@ public sealed class IntervalTests : InFolder
     [Fact]
     public void AWeakInstrumentForPriceIsSentToRobustIntervals()
     {
-        var fit = DemandModel.Logit("1 + prices + x1 + x2").WithInstruments("I(w ** 2 - w)").Estimate(Faint.Products);
+        var fit = DemandModel.Logit("1 + prices + x1 + x2").WithInstruments("market_ids").Estimate(Faint.Products);
+        Says(fit.ToString(), "Fit.WithIntervals(IntervalKind.Robust)");
         Says(string.Join(' ', fit.Warnings), "IntervalKind.Robust");
         Says(string.Join(' ', fit.WithIntervals(IntervalKind.Robust).Warnings), "beta[prices] is unbounded");
     }

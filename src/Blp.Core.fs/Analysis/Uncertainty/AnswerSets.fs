@@ -126,6 +126,36 @@ let private hasPole
         | Some before, Some after -> before > 0.0 && after > 3.0 * before
         | _ -> false
 
+/// A target part of the way from one to another, each in units of its own error.
+let private blend (intervals: IntervalSearch) (a: LinearTarget) (part: float) (b: LinearTarget) : LinearTarget =
+    let scaled (target: LinearTarget) (by: float) (pick: LinearTarget -> float[]) =
+        Vectors.scaled (by / Vectors.norm (target.Response intervals.Centre)) (pick target)
+
+    let both (pick: LinearTarget -> float[]) =
+        Vectors.plusScaled (scaled a (1.0 - part) pick) 1.0 (scaled b part pick)
+
+    { OfX = both _.OfX; OfBeta = both _.OfBeta }
+
+/// Whether a figure passes its end at the far side of its set. Where the estimate has demand slope upward, the figure's
+/// tangent points away from the parameters that make sense.
+let private isPassed
+    (intervals: IntervalSearch)
+    (ask: Ask)
+    (centre: float[])
+    (found: Accepted)
+    (passes: float[] -> bool)
+    : bool =
+    let ofPrice (at: float[]) =
+        Vectors.sum (Vectors.take (Indices.where at.Length (isOfPrice intervals)) at)
+
+    ofPrice centre > 0.0
+    && found.Verdicts
+       |> Array.tryFind (fun verdict -> verdict.Excess <= 0.0)
+       |> Option.map (fun verdict -> Array.append verdict.SpacePoint.X verdict.Beta)
+       |> Option.filter (fun at -> ofPrice at < 0.0)
+       |> Option.bind ask
+       |> Option.exists passes
+
 /// The answer where one figure is at its greatest, times `sign`. None if it has no greatest. With it comes the number of
 /// pieces in the set of its first tangent. Each round finds the end of
 /// the figure's tangent at the last point, which converges fast because the figure is flat along the set's edge there.
@@ -174,15 +204,6 @@ let private extreme
         else
             accepted |> Array.tryLast |> Option.map edge |> Option.defaultValue Reached.Lost
 
-    let blend (a: LinearTarget) (part: float) (b: LinearTarget) : LinearTarget =
-        let scaled (target: LinearTarget) (by: float) (pick: LinearTarget -> float[]) =
-            Vectors.scaled (by / Vectors.norm (target.Response intervals.Centre)) (pick target)
-
-        let both (pick: LinearTarget -> float[]) =
-            Vectors.plusScaled (scaled a (1.0 - part) pick) 1.0 (scaled b part pick)
-
-        { OfX = both _.OfX; OfBeta = both _.OfBeta }
-
     let signed (target: LinearTarget) : LinearTarget =
         { OfX = Vectors.scaled sign target.OfX
           OfBeta = Vectors.scaled sign target.OfBeta }
@@ -197,7 +218,7 @@ let private extreme
 
             (if hasTurned then [ 1.0; 0.5; 0.2 ] else [])
             |> List.tryPick (fun part ->
-                let turned = blend target part next
+                let turned = blend intervals target part next
 
                 match reach turned (scan turned) with
                 | Reached.At further when gain further > gain edge ->
@@ -209,8 +230,12 @@ let private extreme
 
     let found = scan (signed first)
 
+    let passes (edge: Edge) (answer: float[]) =
+        sign * (answer[figure] - edge.Answer[figure]) > 0.0
+
     match List.fold improve (signed first, reach (signed first) found, false) [ 1..8 ] with
-    | _, Reached.At edge, _ -> Some edge, found.Pieces.Length
+    | _, Reached.At edge, _ when not (isPassed intervals ask centre found (passes edge)) ->
+        Some edge, found.Pieces.Length
     | _ -> None, found.Pieces.Length
 
 /// What the ends do not show, of some figure's set.

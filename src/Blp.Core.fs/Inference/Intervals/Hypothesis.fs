@@ -101,7 +101,8 @@ type internal Hypothesis
             let through = point.OnDerivatives.Dual(target.Total point)
 
             let score =
-                (gap + Vectors.dot through point.Rest) / sqrt (slack point + squares through)
+                (gap + Vectors.dot through point.Rest)
+                / sqrt (1e-300 + squares (point.OnLinear.Dual target.OfBeta) + squares through)
 
             Array.concat
                 [ Vectors.scaled (sqrt share) restricted; [| score |]; (if isGuarded then outside point else [||]) ]
@@ -141,11 +142,14 @@ type internal Hypothesis
         | Some(i, derivative) -> min usual (abs derivative * (abs centre.X[i] + 2.0 * space.Natural[i]))
         | None -> usual
 
-    /// A distance over which the statistic changes little.
-    member this.Grain: float =
+    /// The scale on which the statistic changes near a value, given the usual one. Under a weak instrument the estimate
+    /// can be anywhere, and says nothing of it.
+    member _.Scale(value: float, usual: float) : float =
         match ownCoefficient with
-        | Some own -> 0.01 * min this.Width (abs (snd coordinate.Value) * own.Scale)
-        | None -> 0.01 * this.Width
+        | Some own ->
+            let derivative = snd coordinate.Value
+            min usual (abs (value - derivative * own.Ordinary) + abs derivative * own.Scale)
+        | None -> usual
 
     /// Values that a walk must not step over. Under a weak instrument the usual width is so great that it would.
     member this.Landmarks: float list =

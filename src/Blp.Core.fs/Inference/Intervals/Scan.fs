@@ -31,7 +31,7 @@ module internal Scan =
 
         let isClose (inside: Verdict, outside: Verdict) =
             min -inside.Excess outside.Excess < 1e-3
-            || abs (inside.Value - outside.Value) < 1e-4 * abs (inside.Value - test.Estimate)
+            || abs (inside.Value - outside.Value) < 1e-4 * test.Scale(inside.Value, abs (inside.Value - test.Estimate))
 
         let narrow (inside: Verdict, outside: Verdict as ends) (round: int) =
             if isClose ends then
@@ -124,7 +124,7 @@ module internal Scan =
             // A gap of no width is a search that stuck at one value, and got through beside it.
             let joined (pieces: (float * float) list) (low: float, high: float) =
                 match pieces with
-                | (first, last) :: rest when low - last < test.Grain -> (first, high) :: rest
+                | (first, last) :: rest when low - last < 0.01 * test.Scale(low, test.Width) -> (first, high) :: rest
                 | _ -> (low, high) :: pieces
 
             { Verdicts = all
