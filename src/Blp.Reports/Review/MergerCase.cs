@@ -109,6 +109,19 @@ internal sealed class MergerCase
 
     public double PartiesShare => Firms.Numbers("sales_percent_before").Take(Parties.Length).Sum();
 
+    /// <summary>If the model's shares are not the observed ones, the merging firms' percent of the sales as recorded.</summary>
+    public double? RecordedShare
+    {
+        get
+        {
+            var (data, firms) = (Fit.Observed, Fit.Problem.Ownership!.Value.Firms);
+            double Sold(Func<int, bool> counts) => economy.Demand.Selected.Sum(t => data.Consumers!.Value[t] * data.Markets[t].Rows.Where(counts).Sum(row => data.Shares[row]));
+            return Fit.Problem.Smoothing is null ? null : 100 * Sold(row => Parties.Contains(firms.Label(row))) / Sold(_ => true);
+        }
+    }
+
+    public bool IsPoorlyIdentified => Fit.Notes.Any(note => note.Kind.Equals(Core.Code.notIdentified) || note.Kind.Equals(Core.Code.weakInstruments));
+
     public string Names => Core.Text.listUpTo(20, Parties);
 
     public string SalesWord => Fit.Problem.Spec.Demand.Spending ? "spending" : "units sold";

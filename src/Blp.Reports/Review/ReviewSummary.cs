@@ -49,7 +49,8 @@ internal sealed class ReviewSummary(MergerCase merger, Money money)
     private string Parties()
     {
         var shares = merger.Parties.Zip(merger.Firms.Numbers("sales_percent_before"), (firm, share) => $"{firm} has {Percent(share)}");
-        return $"{merger.Names} merge in {merger.Place}. {Core.Text.listUpTo(20, shares)} of {merger.SalesWord}, or {Percent(merger.PartiesShare)} together.";
+        return $"{merger.Names} merge in {merger.Place}. {Core.Text.listUpTo(20, shares)} of {merger.SalesWord}, or {Percent(merger.PartiesShare)} together."
+            + (merger.RecordedShare is { } recorded && double.IsFinite(recorded) ? $" Some products sold nothing, so these shares are estimates, which lean towards each product's usual sales. Of the sales as recorded, they have {Percent(recorded)}." : "");
     }
 
     private (string, string)[] KnownCosts() => merger.HasKnownCosts
@@ -112,6 +113,7 @@ internal sealed class ReviewSummary(MergerCase merger, Money money)
             : merger.HasIntervals ? $"The ranges are 95% {(merger.Kind is { } kind ? Words.Of(kind) + " " : "")}intervals for the statistical error in estimated demand. They do not allow for the model being wrong."
             : "These are best estimates, and no margin of error was computed for them.";
         var doubts = (merger.Fit.Converged ? "" : " The estimation did not converge, so do not rely on these figures.")
+            + (merger.IsPoorlyIdentified ? " The data say little about some of the model's parameters, so the prediction rests in part on assumption." : "")
             + (merger.Outcome.FailedMarkets.Count > 0 ? " In some markets the predicted prices are not ones that every firm would keep." : "")
             + (merger.NegativeCosts > 0 ? $" The model {(merger.HasKnownCosts ? "has" : "implies")} a cost below zero for {Core.Text.count(merger.NegativeCosts, "product")}, which is a reason to doubt it." : "");
         var warnings = merger.Warnings.Count > 0 ? $" Have an economist read the {Core.Text.count(merger.Warnings.Count, "warning")} in the last section." : "";

@@ -66,6 +66,7 @@ public sealed class MergerReviewTests : InFolder
         var (lower, rise) = (sheet.Numbers("95% range, from")[0], sheet.Numbers("Price change (%)")[0]);
         Assert.True(lower > 0 && lower < rise && !(sheet.Numbers("95% range, to")[0] <= rise));
         Says(File.ReadAllText(At("review.html")), kind, "(range ");
+        Assert.Equal(fit.Notes.Any(note => note.Code == "answer-shares"), File.ReadAllText(At("review.html")).Contains("Of the sales as recorded"));
     }
 
     [Fact]
