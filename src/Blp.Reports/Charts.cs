@@ -91,7 +91,7 @@ public static class Charts
         return chart;
     }
 
-    /// <summary>The sieve's density of a random coefficient, with its band if the fit has resamples.</summary>
+    /// <summary>The sieve's density of a random coefficient, with its band if the fit has one.</summary>
     public static Chart Density(Fit fit, string term)
     {
         var rows = Rows(Detail(Given(fit), "density"), "term", Given(term));

@@ -6,6 +6,7 @@ let private studies () : (string * (unit -> Cell list)) list =
       "berry-linton-pakes", BerryLintonPakesStudy.cells
       "gandhi-lu-shi", GandhiLuShiStudy.cells
       "lu-shi-tao", (fun () -> LuShiTaoStudy.cells () @ LuShiTaoProbitStudy.cells ())
+      "sieve", SieveStudy.cells
       "surveys", SurveysStudy.cells
       "bounds", BoundsDecisionsStudy.cells
       "counts", CountsStudy.cells

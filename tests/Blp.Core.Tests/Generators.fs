@@ -64,6 +64,7 @@ module Cases =
                    for k in 0 .. size - 1 -> { Name = ""; Term = k; Source = size } |]
               Shapes = [||]
               Given = None
+              Family = None
               RhoNames = [| for _ in Option.toList case.Nests -> "rho" |]
               Start =
                 [| yield! List.concat case.Tastes.Sigma

@@ -54,7 +54,7 @@ public enum InstrumentBasis
 /// <summary>The estimator of Lu, Shi and Tao: the taste distribution, without assuming normality or inverting shares.</summary>
 public sealed record Sieve : Estimator
 {
-    /// <summary>1, the default, for 2SLS weights; 2 for each market's estimated ones.</summary>
+    /// <summary>1, the default, for 2SLS weights; 2 for estimated ones.</summary>
     public int? Steps { get; init; }
 
     /// <summary>The degree of each market's polynomial ψ. The default follows the market's size.</summary>
@@ -84,11 +84,17 @@ public sealed record Sieve : Estimator
     /// <summary>The most iterations of each search. The default is 1,000.</summary>
     public int? MaxIterations { get; init; }
 
-    /// <summary>The bootstrap samples behind intervals for the moments and bands for the density. The default is none.</summary>
+    /// <summary>Takes the paper's two steps alone, with intervals for the distribution from this many samples of a wild bootstrap.</summary>
     public int? Resamples { get; init; }
 
-    /// <summary>Whether a third step, with exact inversion, refines the distribution and gives it intervals. By default it is taken unless there are <see cref="Resamples"/>.</summary>
+    /// <summary>Whether everything is estimated once more, by GMM, which removes a bias and gives the distribution and the answers intervals. By default it is, unless there are <see cref="Resamples"/>; false gives the paper's two steps.</summary>
     public bool? ThirdStep { get; init; }
+
+    /// <summary>What the third step assumes of the errors.</summary>
+    public Errors Errors { get; init; }
+
+    /// <summary>The sources of error to add to the variance of the third step's moments.</summary>
+    public Corrections Corrections { get; init; }
 
     /// <summary>The seed of the starts and the bootstrap.</summary>
     public int? Seed { get; init; }
@@ -105,5 +111,7 @@ public sealed record Sieve : Estimator
         .Apply(MaxIterations, withMaxIterations)
         .Apply(Resamples, withResamples)
         .Apply(ThirdStep, withThirdStep)
+        .Apply(EstimatorKeys.ErrorKinds.Of(Errors), withErrors)
+        .Apply(new[] { Corrections.Simulation, Corrections.Sampling }.Where(each => Corrections.HasFlag(each)).Select(each => EstimatorKeys.Sources.Of(each)), withCorrections)
         .Apply(Seed, withSeed));
 }

@@ -109,7 +109,9 @@ let rows () : (string * string * string) list =
       "estimator.sweep_range", "Calibrate.Sweep", "CalibrateOptions.withSweep"
       "estimator.sweep_points", "Calibrate.SweepPoints", "CalibrateOptions.withSweepPoints"
       "estimator.steps", "Gmm.Steps|Sieve.Steps", "GmmOptions.withSteps|SieveOptions.withSteps"
-      "estimator.errors", "Gmm.Errors:Errors|Laplace.Errors:Errors|Counts.Errors:Errors", "GmmOptions.withErrors:Errors"
+      "estimator.errors",
+      "Gmm.Errors:Errors|Laplace.Errors:Errors|Counts.Errors:Errors|Sieve.Errors:Errors",
+      "GmmOptions.withErrors:Errors|SieveOptions.withErrors:Errors"
       "estimator.initial_weights", "Gmm.UnscaledWeights|Laplace.UnscaledWeights", "GmmOptions.withUnscaledWeights"
       "estimator.centre_moments", "Gmm.CentreMoments|Laplace.CentreMoments", "GmmOptions.withUncentredMoments"
       "estimator.initial_weights = start", "Gmm.UpdateWeightsFirst = true", "GmmOptions.updatingWeightsFirst"
@@ -127,8 +129,8 @@ let rows () : (string * string * string) list =
       "estimator.optimal_instruments", "Gmm.OptimalInstruments", "GmmOptions.withOptimalInstruments"
       "estimator.optimal_instruments = true", "Gmm.OptimalInstruments = true", "GmmOptions.withOptimalInstruments"
       "estimator.corrections",
-      "Gmm.Corrections:Corrections|Laplace.Corrections:Corrections",
-      "GmmOptions.withCorrections:Correction"
+      "Gmm.Corrections:Corrections|Laplace.Corrections:Corrections|Sieve.Corrections:Corrections",
+      "GmmOptions.withCorrections:Correction|SieveOptions.withCorrections:Correction"
       "estimator.chains", "Laplace.Chains", "SamplerOptions.withChains"
       "estimator.warmup", "Laplace.Warmup", "SamplerOptions.withWarmup"
       "estimator.draws", "Laplace.Draws", "SamplerOptions.withDraws"

@@ -61,6 +61,8 @@ type internal FittedDemand =
         Theta: float[]
         /// δ in every row, if it is known. Otherwise an analysis inverts the markets that it needs.
         MeanUtilities: float[] option
+        /// For an estimator with parameters that the model does not name: how the bootstrap is to vary them.
+        Variation: Variation option
     }
 
     /// False after step 1 of the sieve alone, which estimates no tastes, and for bounds that give no point estimate.
@@ -77,6 +79,16 @@ type internal FittedDemand =
             Refuse.setting
                 "estimator.density"
                 $"Step 1 of the sieve estimates no taste distribution, so the fit has no {wanted}. Set ⟦estimator.density⟧."
+
+/// How an estimate of demand varies, as moves along directions that are independent and standard normal.
+and [<NoComparison; NoEquality>] internal Variation =
+    {
+        Directions: int
+        /// Demand so many standard deviations along a direction. It holds only for small moves.
+        Along: int -> float -> FittedDemand
+        /// The parameters that have no standard error, and so are taken as known.
+        Unknown: string list
+    }
 
 /// A method of estimation, with its options. `Estimators.all` lists them, and nothing else knows one by name.
 [<NoComparison; NoEquality>]

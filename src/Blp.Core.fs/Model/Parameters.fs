@@ -236,4 +236,5 @@ module internal Parameters =
           Beta = Array.take split values
           Gamma = Array.sub values split (parameters.Linear - split)
           Theta = parameters.Theta values
-          MeanUtilities = meanUtilities }
+          MeanUtilities = meanUtilities
+          Variation = None }

@@ -18,6 +18,10 @@ let momentOptions (estimator: Estimator) : GmmOptions =
     | :? LaplaceOptions as options -> options.Moments
     | :? CountsEstimator.Options as options ->
         { GmmOptions.standard with Errors = defaultArg options.Asked Errors.Robust }
+    | :? SieveOptions as options ->
+        { GmmOptions.standard with
+            Errors = options.Errors
+            Corrections = options.Corrections }
     | _ -> GmmOptions.standard
 
 /// What the model, the data and the estimator's options ask for.

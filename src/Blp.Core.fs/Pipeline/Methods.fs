@@ -64,7 +64,7 @@ module Sieve =
     let estimateWith (runtime: Runtime) (options: SieveOptions) (problem: Problem) : Result<Fit, BlpError> =
         Refuse.catch (fun () -> Estimation.fit runtime (SieveEstimator.create options) problem)
 
-    /// Estimates the model. The fit's estimates are step 1's; its `Details` hold the `distribution` and the `density`.
+    /// Estimates the model. The fit's `Details` hold the `distribution` and the `density`, and the statistic `normality_p` tests normal tastes.
     let estimate (options: SieveOptions) (problem: Problem) : Result<Fit, BlpError> =
         estimateWith Runtime.standard options problem
 

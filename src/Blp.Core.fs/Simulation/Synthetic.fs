@@ -14,7 +14,8 @@ let calibrate (runtime: Runtime) (spec: Spec) (products: Table) (beta: float[]) 
       Beta = beta
       Theta = problem.Tastes.Start
       Gamma = [||]
-      MeanUtilities = Some delta }
+      MeanUtilities = Some delta
+      Variation = None }
 
 /// Each row's share at the table's prices. Rows must be in market order.
 let shares (runtime: Runtime) (spec: Spec) (products: Table) (beta: float[]) (xi: float[]) : float[] =

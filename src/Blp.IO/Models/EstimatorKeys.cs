@@ -104,6 +104,8 @@ internal static class EstimatorKeys
             { "estimator.criterion", Criteria, S.withCriterion, o => o.Criterion },
             { "estimator.starts", S.withStarts, o => o.Starts },
             { "estimator.max_iterations", S.withMaxIterations, o => o.MaxIterations },
+            { "estimator.errors", ErrorKinds, S.withErrors, o => o.Errors },
+            { "estimator.corrections", (string[] words, SieveOptions o) => S.withCorrections(words.Select(word => Sources[word]), o), o => o.Corrections.Select(each => Sources.WordFor(each)!), Kind.Texts with { Choices = [.. Sources.Keys] } },
             { "estimator.third_step", S.withThirdStep, o => o.ThirdStep?.Value },
             { "estimator.resamples", S.withResamples, o => o.Resamples },
             { "estimator.seed", S.withSeed, o => o.Seed },

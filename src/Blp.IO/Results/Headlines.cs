@@ -45,7 +45,7 @@ internal static class Headlines
 
     /// <summary>What the model or the method was chosen for, the weightiest first.</summary>
     public static IEnumerable<string> Purpose(Results results) =>
-        new[] { Merger(results.Merger), Tastes(results.Detail("distribution")), Targets(results.Detail("targets")), Sweep(results.Detail("sweep")), Sets(results), Recovered(results.Detail("recovered")), Surveys(results.Detail("surveys")) }
+        new[] { Merger(results.Merger), Tastes(results.Detail("distribution")), Normality(results), Targets(results.Detail("targets")), Sweep(results.Detail("sweep")), Sets(results), Recovered(results.Detail("recovered")), Surveys(results.Detail("surveys")) }
             .OfType<string>();
 
     // At known costs, prices would move without the merger too.
@@ -72,6 +72,9 @@ internal static class Headlines
             ? $"Taste for {name}: mean {Shown(only, "mean")}, standard deviation {Shown(only, "sd")}; 90% of consumers between {Shown(only, "q05")} and {Shown(only, "q95")}."
             : $"Tastes, as mean (standard deviation): {string.Join(", ", terms.Select(term => $"{term.Name} {Shown(term.Figures, "mean")} ({Shown(term.Figures, "sd")})"))}.";
     }
+
+    private static string? Normality(Results results) => results.Statistic("normality_p") is var p && double.IsNaN(p) ? null
+        : $"Test that tastes are {(results.Statistic("normality_of_index") > 0 ? "normal in their index, as lognormal ones are" : "normal")}: p {(p < 0.001 ? "is below 0.001" : "= " + Grid.Round(p, 3))}, so they {(p < 0.05 ? "seem not to be" : "could be")}.";
 
     private static string? Targets(Core.Table? table) => table is null ? null : Worst(table, "target", 0, "given", row => Math.Abs((Cell(table, "fitted", row) / Cell(table, "given", row)) - 1));
 

@@ -135,6 +135,11 @@ internal static class ResultsText
             facts.Add(["Hansen's J", $"{Grid.Round(j)} on {Text.count((int)results.Statistic("hansen_df"), "degree")} of freedom, p = {Grid.Round(results.Statistic("hansen_p"), 3)}"]);
         }
 
+        if (results.Statistic("normality_statistic") is var departure && !double.IsNaN(departure))
+        {
+            facts.Add([results.Statistic("normality_of_index") > 0 ? "Test of a normal index of tastes" : "Test of normal tastes", $"{Grid.Round(departure)} on {Text.count((int)results.Statistic("normality_df"), "degree")} of freedom, p = {Grid.Round(results.Statistic("normality_p"), 3)}"]);
+        }
+
         if (results.Statistic("survey_agreement") is var gap && !double.IsNaN(gap))
         {
             facts.Add(["Surveys against market data", $"{Grid.Round(gap)} on {Text.count((int)results.Statistic("survey_agreement_df"), "degree")} of freedom, p = {Grid.Round(results.Statistic("survey_agreement_p"), 3)}"]);

@@ -137,7 +137,8 @@ let ``derivatives in tastes and prices match differences`` () =
                   Beta = [| 2.0; 1.0 |]
                   Gamma = [||]
                   Theta = theta
-                  MeanUtilities = Some delta },
+                  MeanUtilities = Some delta
+                  Variation = None },
                 Bertrand.conduct,
                 Economy.priceTerms problem
             )

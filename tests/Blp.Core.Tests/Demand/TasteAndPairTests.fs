@@ -102,7 +102,8 @@ let ``inversion undoes shares, costs give back prices, and surplus is the integr
               Beta = [| 0.0; -0.2; 0.0; 0.0 |]
               Gamma = [||]
               Theta = problem.Tastes.Start
-              MeanUtilities = None }
+              MeanUtilities = None
+              Variation = None }
 
         let view = MarketView(calibration, Bertrand.conduct, Economy.priceTerms problem)
         let owners = CostSide.owners problem market

@@ -148,9 +148,7 @@ let ``Each density and criterion recovers a mixture's moments`` () =
 let ``Dependent densities recover a correlation`` () =
     for density in [ TasteDensity.Normal; TasteDensity.Copula; TasteDensity.JointQuantile ] do
         let fit =
-            sieve
-                (SieveOptions.standard |> SieveOptions.withDensity density |> SieveOptions.withStarts 1)
-                (pair 10 100 1)
+            sieve (SieveOptions.standard |> SieveOptions.withDensity density |> SieveOptions.withStarts 1) (pair 6 60 1)
 
         near 0.15 0.5 (statistic 11 fit)
 
@@ -205,24 +203,11 @@ let ``Small markets are named, and weak designs warn`` () =
         "Assumption 7"
         (refit (Spec.withRandom "0 + prices + I(x > 0)" problem.Spec) (mixture 3 100 1).Source |> ok).Warnings
 
-    warned "centre them" (refit (Spec.withRandom "0 + I(prices + 9)" problem.Spec) problem.Source |> ok).Warnings
+    let distant =
+        problemOf (Spec.withRandom "0 + I(prices + 9)" problem.Spec) problem.Source
 
-[<Seeded(MaxTest = 3)>]
-let ``The third step's derivatives match differences`` () =
-    forAll anyMembers
-    <| fun case ->
-        let problem = (if fst case = 1 then mixture else pair) 2 40 1
-
-        let near =
-            problem.Markets
-            |> Array.map (fun market -> market.Shares |> Array.map (fun s -> log (s / market.Outside)))
-
-        for family, theta in members case do
-            let at point =
-                ThirdStep(serial, problem, family, 0.5).Evaluate(near, point).Value.Residuals
-
-            let p = theta.Length - 1
-            close 1e-5 (difference (fun h -> (at (bumped theta p h)).Values)) (Mat.column p (at theta).Jacobian)
+    warned "centre them" (sieve (SieveOptions.firstStepOnly SieveOptions.standard) distant).Warnings
+    warned "centre it" (sieve SieveOptions.standard distant).Warnings
 
 [<Fact>]
 let ``Absorbed effects leave beta where it was, and its error is its spread`` () =

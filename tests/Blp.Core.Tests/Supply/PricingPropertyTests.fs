@@ -88,7 +88,8 @@ let internal economyOf (problem: Problem) =
               Beta = [| 0.0; -6.0; 0.0; 0.0 |]
               Theta = problem.Tastes.Start
               Gamma = Array.take problem.Supply.Value.Terms.Length [| 0.0; 0.0; 0.2 |]
-              MeanUtilities = None } }
+              MeanUtilities = None
+              Variation = None } }
 
 let internal firstMarket (economy: Economy) =
     let market, view =

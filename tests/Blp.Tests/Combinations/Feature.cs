@@ -22,7 +22,7 @@ internal sealed record Feature(string Name, Action<Draft> Add, params string[] N
         new("laplace", d => d.Set("estimator.method", "laplace").Set("estimator.chains", 2).Set("estimator.warmup", 40).Set("estimator.draws", 60), "a random taste"),
         new("counts", d => d.Set("estimator.method", "counts"), "units sold"),
         new("bounds", d => d.Set("estimator.method", "bounds").Set("estimator.resamples", 20).Set("estimator.profile", Of("beta[x2]")).Set("estimator.cube_instruments", Of("w", "x1", "x2")), "units sold") { DrawsByMarket = true },
-        new("sieve", d => d.Set("estimator.method", "sieve").Set("estimator.psi_degree", 1).Set("estimator.instrument_degree", 1).Set("estimator.density", "normal").Linear.Remove("x1"), "a random taste"),
+        new("sieve", d => d.Set("estimator.method", "sieve").Set("estimator.psi_degree", 1).Set("estimator.instrument_degree", 1).Set("estimator.density", "normal").Linear.RemoveAll(term => term == "x1" || d.Random.Exists(own => own.Item1 == term)), "a random taste"),
         new("calibrate", d => d.Set("estimator.method", "calibrate").Set("data.margin", "margin")),
     ];
 

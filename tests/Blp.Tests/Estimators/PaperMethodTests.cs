@@ -38,9 +38,26 @@ public sealed class PaperMethodTests : InFolder
         Assert.Equal(fit.Details["distribution"].Numbers("estimate")[0], (double)Json(At("fit.json"))["distribution"]!["x1"]!["mean"]!);
 
         var alone = model.Estimate(world.Products, new Sieve { Density = SieveDensity.None });
-        Near(fit["beta[prices]"].Estimate, alone["beta[prices]"].Estimate, 0);
+        Near(model.Estimate(world.Products, new Sieve { ThirdStep = false, Starts = 1 })["beta[prices]"].Estimate, alone["beta[prices]"].Estimate, 0);
         Assert.Throws<ModelException>(alone.Markups);
         Says(model.Estimate(world.Products, new Sieve { Density = SieveDensity.None, Starts = 3 }).Notes.Single(note => note.Code == "no-effect").Text, "Sieve.Starts");
+    }
+
+    [Theory]
+    [InlineData(SieveDensity.Legendre)]
+    [InlineData(SieveDensity.Grid)]
+    public void ASieveFitWithClustersAndNestsHasTheSameIntervalsAfterSaving(SieveDensity density)
+    {
+        var world = Simulation.Standard.WithMarkets(30).WithProducts(30).WithNests(3, 0.3).Generate();
+        var model = DemandModel.Logit("1 + prices + x2").WithRandomCoefficients("0 + x1").WithNests("nest_ids").WithInstruments("w", "nest_size").WithClusters("market_ids");
+        var fit = model.Estimate(world.Products, new Sieve { Density = density, DensityTerms = 2, Starts = 1, Errors = Errors.Clustered });
+        Between(fit["rho"].Lower!.Value, fit["rho"].Upper!.Value, 0.3);
+        SameAfterSaving(fit, world.Products);
+        static double[] Lengths(Fit each) => each.InMarkets("1").Bootstrap(own => own.OwnElasticities(), 99).Table is var table
+            ? [.. table.Numbers("own_elasticity_upper").Zip(table.Numbers("own_elasticity_lower"), (upper, lower) => upper - lower)]
+            : [];
+        Assert.All(Lengths(fit), length => Assert.InRange(length, 0.01, 5));
+        Close(Lengths(fit), Lengths(Fit.Load(At("fit.json"), world.Products)), 1e-6);
     }
 
     private void SameAfterSaving(Fit fit, Table products)

@@ -60,6 +60,66 @@ module Bootstrap =
                     else
                         centre[k] + move)
 
+    /// Each draw's figures, with whether it was moved to a bound, and the parameters that are taken as known.
+    let private redrawn
+        (draws: int)
+        (seed: int)
+        (question: Economy -> Result<Table, BlpError>)
+        (economy: Economy)
+        (answer: Table)
+        : (float[][] * bool) option[] * string list =
+        let fit, parameters = economy.Fit, Parameters.ofProblem economy.Problem
+        let sample = sampler fit parameters seed
+
+        Workers.mapCounting economy.Runtime "Bootstrap" draws (fun draw ->
+            let values = parameters.Clamp(sample draw)
+
+            let noise (count: int) =
+                RandomStream(seed, Purpose.Bootstrap, -1 - draw).Normals count
+
+            Redraw.figures question { economy with Noise = Some noise } answer parameters values
+            |> Option.map (fun found -> found, values <> sample draw)),
+        [ for k, name in Array.indexed parameters.Names do
+              if
+                  parameters.Lower[k] < parameters.Upper[k]
+                  && not (fit.Details.ContainsKey "draws")
+                  && (fit.TryFind name).Value.StandardError.IsNone
+                  && (atZero fit name).IsNone
+              then
+                  name ]
+
+    /// The draws' figures to first order. A sieve's parameters can move far and undo one another, but only along a
+    /// curve. A normal draw leaves that curve, and so would change the answer far more than the data allow.
+    let private linearised
+        (draws: int)
+        (seed: int)
+        (question: Economy -> Result<Table, BlpError>)
+        (economy: Economy)
+        (answer: Table)
+        (variation: Variation)
+        : (float[][] * bool) option[] =
+        let step = 1e-3
+
+        let derivatives =
+            Workers.mapCounting economy.Runtime "Bootstrap" variation.Directions (fun direction ->
+                let at (distance: float) =
+                    Redraw.figuresUnder question economy answer (variation.Along direction distance)
+
+                (at step, at -step)
+                ||> Option.map2 (Array.map2 (Array.map2 (fun above below -> (above - below) / (2.0 * step)))))
+
+        Array.init draws (fun draw ->
+            let normals = RandomStream(seed, Purpose.Bootstrap, draw).Normals derivatives.Length
+
+            let moved (k: int) (column: Column) =
+                Vectors.combine normals (derivatives |> Array.map (fun own -> own.Value[k]))
+                |> Array.map2 (+) column.Values
+
+            if Array.forall Option.isSome derivatives then
+                Some(Array.mapi moved (Redraw.columns answer), false)
+            else
+                None)
+
     let private run
         (draws: int)
         (level: float)
@@ -83,18 +143,10 @@ module Bootstrap =
             (fun () -> "The bootstrap's answers")
             "Use fewer draws, or ask about one market."
 
-        let parameters = Parameters.ofProblem problem
-        let sample = sampler economy.Fit parameters seed
-
-        let answers =
-            Workers.mapCounting economy.Runtime "Bootstrap" draws (fun draw ->
-                let values = parameters.Clamp(sample draw)
-
-                let noise (count: int) =
-                    RandomStream(seed, Purpose.Bootstrap, -1 - draw).Normals count
-
-                Redraw.figures question { economy with Noise = Some noise } answer parameters values
-                |> Option.map (fun found -> found, values <> sample draw))
+        let answers, unknown =
+            match economy.Fit.Demand.Variation with
+            | Some variation -> linearised draws seed question economy answer variation, variation.Unknown
+            | None -> redrawn draws seed question economy answer
 
         let answered = answers |> Array.choose id |> Array.map fst
 
@@ -107,16 +159,6 @@ module Bootstrap =
 
         let failed = draws - (Array.filter isWhole answered).Length
         let bounded = (answers |> Array.filter (Option.exists snd)).Length
-
-        let unknown =
-            [ for k, name in Array.indexed parameters.Names do
-                  if
-                      parameters.Lower[k] < parameters.Upper[k]
-                      && not (economy.Fit.Details.ContainsKey "draws")
-                      && (economy.Fit.TryFind name).Value.StandardError.IsNone
-                      && (atZero economy.Fit name).IsNone
-                  then
-                      name ]
 
         let ends (k: int) =
             let at (probability: float) =
@@ -165,7 +207,7 @@ module Bootstrap =
         Redraw.withEnds answer ends failed warnings
 
     /// Asks the question at each of `draws` draws of the parameters, each made to fit the observed shares and prices,
-    /// and takes percentile intervals at `level`.
+    /// and takes percentile intervals at `level`. For a sieve fit, each draw moves the answer along its derivatives.
     let intervals
         (draws: int)
         (level: float)

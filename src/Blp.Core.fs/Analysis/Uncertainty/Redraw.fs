@@ -33,7 +33,21 @@ module internal Redraw =
     let columns (answer: Table) : Column[] =
         answer.Columns |> Seq.filter _.IsPlain |> Seq.toArray
 
-    /// Those columns at these values of all the parameters, each made to fit the observed shares and prices.
+    /// Those columns under another demand, which is made to fit the observed shares and prices.
+    let figuresUnder
+        (question: Economy -> Result<Table, BlpError>)
+        (economy: Economy)
+        (answer: Table)
+        (demand: FittedDemand)
+        : float[][] option =
+        let draw = { economy with Demand = demand; IsDraw = true }
+
+        match question (Economy.withRuntime (Runtime.inner economy.Runtime) draw) |> Result.map (aligned answer) with
+        | Ok table when table.RowCount = answer.RowCount && economy.Problem.Tastes.GreatestRho demand.Theta < 1.0 ->
+            Some(columns answer |> Array.map (fun column -> (Table.require "in a draw" column.Name table).Values))
+        | _ -> None
+
+    /// The same at these values of all the parameters.
     let figures
         (question: Economy -> Result<Table, BlpError>)
         (economy: Economy)
@@ -41,13 +55,7 @@ module internal Redraw =
         (parameters: Parameters)
         (values: float[])
         : float[][] option =
-        let demand = Parameters.demandAt economy.Problem parameters values None
-        let draw = { economy with Demand = demand; IsDraw = true }
-
-        match question (Economy.withRuntime (Runtime.inner economy.Runtime) draw) |> Result.map (aligned answer) with
-        | Ok table when table.RowCount = answer.RowCount && economy.Problem.Tastes.GreatestRho demand.Theta < 1.0 ->
-            Some(columns answer |> Array.map (fun column -> (Table.require "in a draw" column.Name table).Values))
-        | _ -> None
+        figuresUnder question economy answer (Parameters.demandAt economy.Problem parameters values None)
 
     /// `ends` gives the lower and upper ends for each of `columns`, or None if it does not depend on the estimates.
     let withEnds

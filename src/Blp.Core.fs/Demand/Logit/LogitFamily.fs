@@ -15,7 +15,7 @@ type internal LogitFamily(tastes: Tastes) as this =
     let priceDerivatives, pulls, priceScales, ones, extremes =
         RowMatrix(), RowMatrix(), RowMatrix(), RowMatrix(), RowMatrix()
 
-    let bySource, means = RowMatrix(), RowMatrix()
+    let bySource, means, scores = RowMatrix(), RowMatrix(), RowMatrix()
     let inversion = LogitInversion this
 
     let overall, withinNests, block =
@@ -68,10 +68,23 @@ type internal LogitFamily(tastes: Tastes) as this =
 
         draws.Row(constant).Clear()
 
+    let loadMember (own: Discretised) =
+        let count, parameters = agents.Count, own.Shifts.Length
+
+        let moves (shift: Shift) =
+            shift.Nodes |> Option.map snd |> Option.defaultWith (fun () -> Array.zeroCreate count)
+
+        weights.Fill(1, count, own.Probabilities, 0)
+        deviations.Fill(tastes.Terms, count, Array.concat own.Nodes, 0)
+        draws.Fill(parameters, count, Array.collect moves own.Shifts, 0)
+        scores.Fill(parameters, count, Array.concat (Array.init parameters own.Scores), 0)
+
     let loadTastes () =
         weights.Fill(1, agents.Count, agents.Weights, 0)
 
-        if tastes.Given.IsSome then
+        if tastes.Family.IsSome then
+            loadMember (tastes.Family.Value(Array.take tastes.Loadings.Length theta))
+        elif tastes.Given.IsSome then
             loadCurved ()
         else
             draws.Fill(tastes.Sources, agents.Count, agents.Draws, 0)
@@ -158,6 +171,15 @@ type internal LogitFamily(tastes: Tastes) as this =
 
     /// ∂τ/∂θ for each loading, in the row of its source. With normal tastes these are the agents' draws.
     member _.Draws: RowMatrix = draws
+
+    /// Under a `Tastes.Family`, whose parameters move the weights too: adds that to their rows of the derivatives of
+    /// Σ_r weights_r terms_jr.
+    member _.AddReweighting(weights: RowMatrix, terms: RowMatrix, into: RowMatrix) : unit =
+        if tastes.Family.IsSome then
+            Products.weighted scores weights terms bySource
+
+            for p in 0 .. scores.Rows - 1 do
+                Elementwise.addRow 1.0 bySource p into p
 
     /// The parameters whose demographics vary by product. Their row of `Draws` is zero, and `PairChange` has their effect.
     member _.PairLoadings: int[] = pairs.Loadings
@@ -297,6 +319,14 @@ type internal LogitFamily(tastes: Tastes) as this =
             let within = Array.init rhos.Length market.LogWithinShares |> Array.concat
             into.Fill(rhos.Length, market.Count, Vectors.scaled -1.0 within, 0)
             true
+        elif tastes.Family.IsSome then
+            this.ShareDerivatives into
+            this.AddReweighting(weights, this.AgentShares(), into)
+
+            for p in 0 .. into.Rows - 1 do
+                Elementwise.negateRow into p
+
+            this.SolveShareJacobian into
         else
             base.MeanUtilityDerivatives into
 

@@ -1,26 +1,5 @@
 namespace Blp.Core
 
-/// How one parameter moves a discretised distribution.
-[<NoComparison; NoEquality>]
-type internal Shift =
-    {
-        /// Empty if the weights stay.
-        Weights: float[]
-        /// The dimension whose nodes move, and by how much.
-        Nodes: (int * float[]) option
-    }
-
-/// A taste distribution on nodes. The weights need not sum to one: only ratios of shares are used.
-[<NoComparison; NoEquality>]
-type internal Discretised =
-    {
-        Weights: float[]
-        /// A row for each random term.
-        Nodes: float[][]
-        /// One for each parameter.
-        Shifts: Shift[]
-    }
-
 /// Points of the unit cube, their normal scores and their weights.
 [<NoComparison; NoEquality>]
 type internal Lattice = { Mass: float[]; Scores: float[][]; Points: float[][] }
@@ -68,6 +47,10 @@ module internal Lattice =
 
     let sobol (dimensions: int) (count: int) : float[] * float[][] =
         Integration.build Rule.Sobol count dimensions (RandomStream(0, Purpose.Integration, 0))
+
+    /// Whether `create` leaves simulation error.
+    let sampling (dimensions: int) : Sampling =
+        if dimensions > 3 then Sampling.QuasiRandom else Sampling.Exact
 
     /// A product rule in up to three dimensions, and Sobol points beyond.
     let create (uniform: bool) (dimensions: int) : Lattice =
@@ -119,6 +102,41 @@ module internal Densities =
                 Array.append
                     (Array.init dimensions (fun d -> d, Array.create rule.Mass.Length 1.0))
                     (free |> Array.map (fun (d, l) -> d, rule.Scores[l]))) }
+
+    /// That family, and then for each term its standard score's Hermite polynomials z² − 1 and z³ − 3z, scaled so that
+    /// their coefficients are, to first order, its skewness and its excess kurtosis.
+    let nearNormal (free: (int * int)[]) (pilot: Pilot) : Family =
+        let plain, dimensions = normal free pilot, pilot.Means.Length
+
+        let functions (rule: Lattice) =
+            [| for shift in (plain.On rule plain.Start).Shifts -> shift.Nodes.Value
+               for d in 0 .. dimensions - 1 do
+                   let sd = pilot.Sd d
+                   let scores = Vectors.scaled (1.0 / sd) (Vectors.combine pilot.Root[d] rule.Scores)
+                   yield d, scores |> Array.map (fun z -> sd * (z * z - 1.0) / 6.0)
+                   yield d, scores |> Array.map (fun z -> sd * (z * z - 3.0) * z / 24.0) |]
+
+        { plain with
+            Start = Array.append plain.Start (Array.zeroCreate (2 * dimensions))
+            Scatter = Array.append plain.Scatter (Array.create (2 * dimensions) 0.5)
+            On = linear dimensions functions }
+
+    /// The family as one for each taste's index: a lognormal term's coefficient is then its exponential, and keeps its sign.
+    let ofIndex (shapes: TasteShape[]) (family: Family) : Family =
+        let transform (indices: Discretised) =
+            let nodes = Array.map2 (TasteShapes.value >> Array.map) shapes indices.Nodes
+
+            let chain (d: int, by: float[]) =
+                d, Vectors.times by (Array.map (TasteShapes.derivative shapes[d]) nodes[d])
+
+            { indices with
+                Nodes = nodes
+                Shifts = indices.Shifts |> Array.map (fun shift -> { shift with Nodes = Option.map chain shift.Nodes }) }
+
+        if shapes.Length = 0 then
+            family
+        else
+            { family with On = fun rule -> family.On rule >> transform }
 
     /// The coefficients that best reproduce `target` from orthonormal functions.
     let private projection (rule: Lattice) (target: float[]) (basis: float[]) =

@@ -132,7 +132,7 @@ module internal FirstStep =
     let endogenousRandom (problem: Problem) : bool[] =
         Equation.endogenousTerms
             problem.Table
-            (problem.Price |> Option.map _.Name)
+            (Side.endogenousPrice problem.Spec (problem.Price |> Option.map _.Name))
             problem.Spec.Demand.Endogenous
             problem.Random
 

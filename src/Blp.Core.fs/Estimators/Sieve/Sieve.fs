@@ -1,4 +1,4 @@
-/// The taste distribution without assuming normality or inverting shares, by the two steps of Lu, Shi and Tao, and a third that gives it intervals.
+/// The taste distribution without assuming normality or inverting shares, by the two steps of Lu, Shi and Tao, and a third, by GMM, that removes their bias.
 module internal Blp.Core.SieveEstimator
 
 let private regress
@@ -19,43 +19,27 @@ let private regress
     let first = solve markets
     if steps = 1 then first else solve (Array.map2 FirstStep.reweighted markets first.Errors)
 
-let internal firstStep (runtime: Runtime) (options: SieveOptions) (problem: Problem) : FirstStep =
-    problem.Markets
-    |> Array.map (fun market -> market.Shares |> Array.map (fun share -> log (share / market.Outside)))
+/// Step 1. The ρs of any nests are taken as known, and their part of the log odds as plain nested logit's, which serves for a start.
+let private firstStepAt (rhos: float[]) (runtime: Runtime) (options: SieveOptions) (problem: Problem) : FirstStep =
+    let outcome (market: Market) =
+        let odds = market.Shares |> Array.map (fun share -> log (share / market.Outside))
+        rhos |> Array.iteri (fun i rho -> Vectors.addScaled -rho (market.LogWithinShares i) odds)
+        odds
+
+    Array.map outcome problem.Markets
     |> regress runtime options.Steps problem (FirstStep.prepare runtime options problem)
 
-/// Table 1's order: 3 for 250 rows, and one more each time that they double.
-let private termsOf (options: SieveOptions) (problem: Problem) : int =
-    let usual = 3 + int (round (System.Math.Log2(float problem.RowCount / 250.0)))
-    defaultArg options.Terms (if problem.Random.Length > 1 then 3 else max 3 (min 7 usual))
+let internal firstStep (runtime: Runtime) (options: SieveOptions) (problem: Problem) : FirstStep =
+    firstStepAt [||] runtime options problem
 
-/// Fits the normal family, and from it the sieve.
-let internal secondStep
+/// Fits the normal family, and from it the sieve. The pilot is the first of those fits.
+let private searchFamilies
     (options: SieveOptions)
     (problem: Problem)
     (first: FirstStep)
     (step: SecondStep)
-    : Family * SearchResult<Residuals> =
-    let density, dimensions, terms =
-        options.Density.Value, problem.Random.Length, termsOf options problem
-
-    let free =
-        if density.IsCopula || density.IsJointQuantile then
-            [| for d in 0 .. dimensions - 1 do
-                   for l in 0..d -> d, l |]
-        else
-            SieveChecks.freeEntries problem
-
-    let rootOf (entries: (int * int)[]) (values: float[]) =
-        Array.init dimensions (fun d ->
-            Array.init (d + 1) (fun l ->
-                entries
-                |> Array.tryFindIndex ((=) (d, l))
-                |> Option.map (fun p -> values[p])
-                |> Option.defaultValue 0.0))
-
-    let scale (d: int) =
-        1.0 / sqrt (Vectors.variance problem.Random[d].Values)
+    : Pilot * (Family * SearchResult<Residuals>) =
+    let isNormal = options.Density.Value.IsNormal
 
     let search (family: Family) (starts: int) =
         let start (k: int) =
@@ -68,37 +52,28 @@ let internal secondStep
         family, step.Minimise(family, Array.init starts start, options)
 
     let guess =
-        { Means =
-            Orthogonal.solve
-                (Orthogonal.factor Collinear.Computed (problem.Random |> Array.map _.Values))
-                (Array.concat first.Psi)
-          Root =
-            Array.map2
-                (fun (d, _) given -> if System.Double.IsNaN given then 0.5 * scale d else given)
-                (SieveChecks.freeEntries problem)
-                problem.Tastes.Start
-            |> rootOf (SieveChecks.freeEntries problem) }
+        Array.concat first.Psi
+        |> Orthogonal.solve (Orthogonal.factor Collinear.Computed (problem.Random |> Array.map _.Values))
+        |> SieveFamilies.guess problem
 
     let normal =
-        search (Densities.normal free guess) (if density.IsNormal then options.Starts else min 2 options.Starts)
+        search (SieveFamilies.normal options problem guess) (if isNormal then options.Starts else min 2 options.Starts)
 
-    let found = (snd normal).Best.Point
-    let root = rootOf free (Array.skip dimensions found)
+    let pilot = SieveFamilies.pilot options problem (snd normal).Best.Point
 
-    // A pilot with no spread would give the sieve nothing to shape.
-    for d in 0 .. dimensions - 1 do
-        if Vectors.norm root[d] < 0.05 * scale d then
-            root[d][d] <- 0.05 * scale d
+    pilot,
+    (if isNormal then
+         normal
+     else
+         search (SieveFamilies.around options problem pilot) options.Starts)
 
-    let pilot = { Means = Array.take dimensions found; Root = root }
-
-    match density with
-    | TasteDensity.Normal -> normal
-    | TasteDensity.Quantile
-    | TasteDensity.Copula -> search (Densities.quantile density.IsCopula terms pilot) options.Starts
-    | TasteDensity.Grid -> search (Densities.grid terms pilot) options.Starts
-    | TasteDensity.Legendre -> search (Densities.legendre terms pilot) options.Starts
-    | TasteDensity.JointQuantile -> search (Densities.jointQuantile terms pilot) options.Starts
+let internal secondStep
+    (options: SieveOptions)
+    (problem: Problem)
+    (first: FirstStep)
+    (step: SecondStep)
+    : Family * SearchResult<Residuals> =
+    snd (searchFamilies options problem first step)
 
 /// The wild bootstrap: each sample turns the sign of each ξ at random, finds the shares, and takes both steps again.
 let private resample
@@ -140,166 +115,200 @@ let private resample
         |> Option.map (fun (family, result) -> family, result.Best.Point))
     |> Array.choose id
 
-/// The search of step 3, and the covariance where it ended. If it cannot start, step 2's result stands, with a warning.
-let private thirdStep
-    (runtime: Runtime)
-    (options: SieveOptions)
-    (problem: Problem)
-    (first: FirstStep)
-    (near: float[][])
-    (family: Family, second: SearchResult<Residuals>)
-    : SearchResult<Residuals> option * Mat option * Note list =
-    let step =
-        ThirdStep(runtime, problem, family, sqrt (options.Penalty * Vectors.variance (Array.concat first.Errors)))
-
-    match step.Minimise(near, second.Best.Point, options.MaxIterations) with
-    | None ->
-        None,
-        None,
-        [ Code.sieveLimits.Says
-              "The shares could not be inverted at step 2's distribution, so the third step was not taken, and there are no intervals. Lower ⟦estimator.density_terms⟧." ]
-    | Some result ->
-        let covariance = step.Covariance result.Best
-
-        Some
-            { Best = result.Best.Residuals
-              Stop = result.Stop
-              Iterations = second.Iterations + result.Iterations },
-        covariance,
-        [ if covariance.IsNone then
-              Code.notIdentified.Says
-                  $"The third step's {step.Moments} moments do not determine the distribution, so it has no intervals. Lower ⟦estimator.density_terms⟧." ]
-
-let private takeSteps (runtime: Runtime) (options: SieveOptions) (problem: Problem) : Fit =
+let private counted (runtime: Runtime) (work: unit -> FirstStep) : FirstStep =
     Runtime.count runtime "Sieve step 1" 0 1
-    let first = firstStep runtime options problem
+    let first = work ()
     Runtime.count runtime "Sieve step 1" 1 1
+    first
+
+let private ofFirstStep (options: SieveOptions) (problem: Problem) (first: FirstStep) : Findings =
     let covariance = first.Covariance.Value
 
+    { Method = "sieve"
+      Description = "Sieve, step 1 alone"
+      Estimates =
+        problem.Demand.Terms
+        |> Array.mapi (fun k term ->
+            Estimate.normal ("beta[" + term.Name + "]") first.Beta[k] (covariance.At(k, k)) (covariance.At(k, k)))
+      Covariance = Mat.toRows covariance
+      Objective = first.Objective
+      Converged = true
+      Stop = StopReason.NoSearch.Description
+      Statistics =
+        [| "first_step_objective", first.Objective
+           "psi_terms", first.Markets |> Array.sumBy (fun market -> float market.Psi.Length)
+           "moments", first.Markets |> Array.sumBy (fun market -> float market.Moments.Length) |]
+      Details = [||]
+      Warnings = Array.ofList (SieveChecks.dataWarnings options problem first)
+      Weights = None }
+
+let private resamplingWarnings (wanted: int) (found: int) : Note list =
+    [ if found > 0 then
+          Code.resamplingLimits.Says
+              "The bootstrap measures noise but not the sieve's bias, so its intervals tend to be too short. Remove ⟦estimator.resamples⟧ for the third step's intervals, which allow for it."
+      yield! Resampling.tooFew 2 0.95 found "Raise ⟦estimator.resamples⟧."
+      if found < wanted then
+          Code.resamplingLimits.Says
+              $"{wanted - found} of the {wanted} bootstrap samples did not converge, and the intervals leave them out. Lower ⟦estimator.density_terms⟧." ]
+
+/// The paper's estimator: β from step 1, and the distribution from step 2.
+let private twoSteps (runtime: Runtime) (options: SieveOptions) (problem: Problem) (first: FirstStep) : Fit =
+    let findings, step =
+        ofFirstStep options problem first, SecondStep(runtime, options.Criterion, first)
+
+    let family, result = secondStep options problem first step
+    let tastes = family.On family.Rule result.Best.Point
+    let demand = SieveDemand.under problem first.Beta tastes
+    let exact = SieveDemand.invert runtime demand step.MeanUtilities
+
+    let resampled =
+        if options.Resamples = 0 then
+            [||]
+        else
+            resample runtime options problem first tastes exact
+
+    let criterion =
+        if options.Criterion.IsGmm2 then "GMM2"
+        elif options.Criterion.IsGmm1 then "GMM1"
+        else "MD"
+
+    let complete =
+        { findings with
+            Description = $"Sieve, {SieveFamilies.describe options problem}, by {criterion}"
+            Objective = result.Best.Objective
+            Converged = result.Stop.IsSuccess
+            Stop = result.Stop.Description
+            Statistics =
+                Array.append
+                    findings.Statistics
+                    [| "iterations", float result.Iterations; "resamples", float resampled.Length |]
+            Details =
+                Array.append
+                    (TasteTables.create
+                        runtime
+                        (problem.Random |> Array.map _.Name)
+                        (family, result.Best.Point)
+                        (TasteTables.Uncertainty.Resampled resampled))
+                    [| SieveDemand.Nodes, SieveDemand.nodesTable tastes |] }
+
+    Fit(
+        complete.Warning
+            [ if not result.Stop.IsSuccess then
+                  SieveChecks.notConverged 2 result.Stop
+              yield! SieveChecks.deviationWarnings problem tastes
+              yield! resamplingWarnings options.Resamples resampled.Length ],
+        { demand with MeanUtilities = Some(Array.concat exact) }
+    )
+
+/// The third step, under normal tastes and then in the sieve. That is searched from step 2's estimate, and from the normal fit.
+let private threeSteps (runtime: Runtime) (options: SieveOptions) (problem: Problem) : Fit =
+    let rhos =
+        if problem.Tastes.Nested then problem.Tastes.Rhos(Starts.theta problem) else [||]
+
+    let first = counted runtime (fun () -> firstStepAt rhos runtime options problem)
+
+    let pilot, (family, second) =
+        searchFamilies options problem first (SecondStep(runtime, options.Criterion, first))
+
+    let instrumented, plain =
+        ThirdStep.instrumented runtime problem, SieveFamilies.normal options problem pilot
+
+    let normal =
+        ThirdStep.minimise runtime options 1.0 (plain, plain.Start, rhos) instrumented
+
+    let variance = Vectors.variance (Solution.demandErrors normal.Solution)
+
+    let again = SieveFamilies.pilot options problem normal.Member
+    let other = SieveFamilies.around options problem again
+
+    let search (around: Pilot, own: Family, start: float[]) =
+        Refuse.catch (fun () ->
+            around, ThirdStep.minimise runtime options variance (own, start, normal.Rhos) instrumented)
+
+    let around, best =
+        if options.Density.Value.IsNormal then
+            pilot, normal
+        else
+            List.map search [ pilot, family, second.Best.Point; again, other, other.Start ]
+            |> List.minBy (fun found ->
+                match found with
+                | Ok(_, step) -> not step.Converged, step.Objective
+                | Error _ -> true, infinity)
+            |> Refuse.orRaise
+
+    let step = ThirdStep.finish options variance instrumented best
+    let tastes = step.Family.On (SieveFamilies.rule problem step.Family) step.Member
+
+    // The moments are flat in a spread of zero, so errors are then taken at the pilot, which has a little.
+    let forErrors =
+        if (SieveChecks.deviationWarnings problem tastes).IsEmpty then
+            around, step
+        else
+            again, ThirdStep.movedTo options variance instrumented (other, other.Start) step
+
     let findings =
-        { Method = "sieve"
-          Description = "Sieve, step 1 alone"
-          Estimates =
-            problem.Demand.Terms
-            |> Array.mapi (fun k term ->
-                Estimate.normal ("beta[" + term.Name + "]") first.Beta[k] (covariance.At(k, k)) (covariance.At(k, k)))
-          Covariance = Mat.toRows covariance
-          Objective = first.Objective
-          Converged = true
-          Stop = StopReason.NoSearch.Description
-          Statistics =
-            [| "first_step_objective", first.Objective
-               "psi_terms", first.Markets |> Array.sumBy (fun market -> float market.Psi.Length)
-               "moments", first.Markets |> Array.sumBy (fun market -> float market.Moments.Length) |]
-          Details = [||]
-          Warnings = Array.ofList (SieveChecks.dataWarnings options problem first)
-          Weights = None }
+        SieveFindings.ofThirdStep options (problem, instrumented) (normal, step, tastes) forErrors
 
-    match options.Density with
-    | None -> Fit(findings, SieveDemand.calibrate problem first.Beta None)
-    | Some density ->
-        let step = SecondStep(runtime, options.Criterion, first)
-        let family, second = secondStep options problem first step
+    Fit(
+        findings,
+        { SieveDemand.under problem (findings.Estimates |> Array.map _.Value) tastes with
+            MeanUtilities = Some step.Solution.MeanUtilities
+            Variation = SieveVariation.ofFindings options problem findings }
+    )
 
-        let third, covariance, notes =
-            if options.TakesThirdStep then
-                thirdStep runtime options problem first step.MeanUtilities (family, second)
-            else
-                None, None, []
+let private run (runtime: Runtime) (options: SieveOptions) (problem: Problem) : Fit =
+    if options.TakesThirdStep then
+        threeSteps runtime options problem
+    else
+        match counted runtime (fun () -> firstStep runtime options problem) with
+        | first when options.Density.IsSome -> twoSteps runtime options problem first
+        | first -> Fit(ofFirstStep options problem first, SieveDemand.calibrate problem first.Beta None)
 
-        let result = defaultArg third second
-        let tastes = family.On family.Rule result.Best.Point
-        let nodes = SieveDemand.nodesTable tastes
-        let demand = SieveDemand.calibrate problem first.Beta (Some nodes)
-        let exact = SieveDemand.invert runtime demand step.MeanUtilities
-
-        let resampled =
-            if options.Resamples = 0 then
-                [||]
-            else
-                resample runtime options problem first tastes exact
-
-        let shape =
-            match density with
-            | TasteDensity.Normal -> "normal tastes"
-            | TasteDensity.Quantile -> "quantile polynomials"
-            | TasteDensity.Grid -> "grid weights"
-            | TasteDensity.Legendre -> "Legendre densities"
-            | TasteDensity.Copula -> "a Gaussian copula with quantile polynomials"
-            | TasteDensity.JointQuantile -> "joint quantile polynomials"
-
-        let criterion =
-            if options.Criterion.IsGmm2 then "GMM2"
-            elif options.Criterion.IsGmm1 then "GMM1"
-            else "MD"
-
-        let complete =
-            { findings with
-                Description =
-                    "Sieve, "
-                    + shape
-                    + (if density.IsNormal then "" else " of degree " + string (termsOf options problem))
-                    + ", by "
-                    + criterion
-                    + (if third.IsSome then " and a third step" else "")
-                Objective = result.Best.Objective
-                Converged = result.Stop.IsSuccess
-                Stop = result.Stop.Description
-                Statistics =
-                    Array.append
-                        findings.Statistics
-                        [| "iterations", float result.Iterations; "resamples", float resampled.Length |]
-                Details =
-                    Array.append
-                        (TasteTables.create
-                            runtime
-                            (problem.Random |> Array.map _.Name)
-                            (family, result.Best.Point)
-                            (covariance
-                             |> Option.map (TasteTables.Uncertainty.Normal)
-                             |> Option.defaultValue (TasteTables.Uncertainty.Resampled resampled)))
-                        [| SieveDemand.Nodes, nodes |] }
-
-        Fit(
-            complete.Warning
-                [ if not result.Stop.IsSuccess then
-                      Code.notConverged.Says
-                          $"Step {2 + Option.count third} did not converge: {result.Stop.Description}. Lower ⟦estimator.density_terms⟧, or raise ⟦estimator.starts⟧ or ⟦estimator.max_iterations⟧."
-                  yield! notes
-                  yield! SieveChecks.deviationWarnings problem tastes
-                  if resampled.Length > 0 then
-                      Code.resamplingLimits.Says
-                          "The bootstrap measures noise but not the sieve's bias, so its intervals tend to be too short. Remove ⟦estimator.resamples⟧ for the third step's intervals, which allow for it."
-                  yield! Resampling.tooFew 2 0.95 resampled.Length "Raise ⟦estimator.resamples⟧."
-                  if resampled.Length < options.Resamples then
-                      Code.resamplingLimits.Says
-                          $"{options.Resamples - resampled.Length} of the {options.Resamples} bootstrap samples did not converge, and the intervals leave them out. Lower ⟦estimator.density_terms⟧." ],
-            { demand with MeanUtilities = Some(Array.concat exact) }
-        )
-
-let private reopen (findings: Findings) (problem: Problem) : Fit =
-    let found =
-        Reopen.matching (problem.Demand.Terms |> Array.map (fun term -> "beta[" + term.Name + "]")) findings
+let private reopen (options: SieveOptions) (findings: Findings) (problem: Problem) : Fit =
+    let found = Reopen.matching (SieveDemand.reported problem) findings
 
     let nodes =
         findings.Details |> Array.tryFind (fst >> (=) SieveDemand.Nodes) |> Option.map snd
 
-    Fit(found, SieveDemand.calibrate problem (found.Estimates |> Array.map _.Value) nodes)
+    Fit(
+        found,
+        { SieveDemand.calibrate problem (found.Estimates |> Array.map _.Value) nodes with
+            Variation = SieveVariation.ofFindings options problem found }
+    )
 
 let create (options: SieveOptions) : Estimator =
     { Name = "sieve"
       Options = options
       Supports =
         [ Feature.zerosRemoved; Feature.knownCosts; Feature.time; Feature.spending; Feature.formula ]
-        @ [ Feature.fixedEffects; Feature.instruments; Feature.built; Feature.endogenous; Feature.random ]
-        @ [ Feature.profitWeights ]
-      Ignores = [ Feature.consumers; Feature.margins; Feature.recovery ]
-      Conflicts = []
+        @ [ Feature.fixedEffects
+            Feature.instruments
+            Feature.built
+            Feature.endogenous
+            Feature.random
+            Feature.rule
+            Feature.shapes ]
+        @ [ Feature.exogenousPrice; Feature.exogenousNests; Feature.nests; Feature.richNests ]
+        @ [ Feature.bounds; Feature.fixedValues; Feature.profitWeights; Feature.supply; Feature.movingCosts ]
+        @ [ Feature.clusters; Feature.twoWayClusters; Feature.unadjustedErrors ]
+        @ [ Feature.samplingCorrection; Feature.simulationCorrection ]
+        @ (if options.TakesThirdStep then [ Feature.consumers; Feature.bootstrap ] else [])
+      Ignores =
+        [ Feature.margins; Feature.recovery ]
+        @ (if options.TakesThirdStep then [] else [ Feature.consumers ])
+      Conflicts = GmmChecks.conflicts |> List.filter (fun (first, _, _) -> first = Feature.samplingCorrection)
       Advice =
-        [ for given in [ Feature.shapes; Feature.agents; Feature.rule ] ->
-              given, "It estimates the distribution of tastes, with a rule of its own." ]
-      Uses = Feature.ofClusters
+        [ Feature.agents,
+          "It estimates the distribution of tastes, so there are no nodes to give. Demographics are not built."
+          Feature.pairs, "Its ψ needs each product's appeal to depend on its own terms alone."
+          Feature.noInverse
+          for model in [ Feature.vertical; Feature.pureCharacteristics ] do
+              model, "Its partially linear form comes from the logit error."
+          if not options.TakesThirdStep then
+              Feature.bootstrap,
+              "The paper's two steps give β and the distribution no joint covariance, and the third does." ]
+      Uses = SieveChecks.uses options
       Needs = SieveChecks.require options
       Idle = SieveChecks.idle options
-      Run = fun runtime -> takeSteps runtime options
-      Reopen = reopen }
+      Run = fun runtime -> run runtime options
+      Reopen = reopen options }

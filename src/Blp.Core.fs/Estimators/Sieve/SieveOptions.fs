@@ -49,11 +49,21 @@ type SieveOptions =
           MaxIterations: int
           Resamples: int
           ThirdStep: bool option
+          Errors: Errors
+          Corrections: Correction list
           Seed: int }
 
     /// The bootstrap takes only the paper's two steps again, so it turns the third off.
     member internal this.TakesThirdStep: bool =
-        defaultArg this.ThirdStep (this.Resamples = 0)
+        this.Density.IsSome && defaultArg this.ThirdStep (this.Resamples = 0)
+
+    /// The third step's settings, as GMM takes them.
+    member internal this.Moments: GmmOptions =
+        { GmmOptions.standard with
+            Steps = this.Steps
+            Errors = this.Errors
+            Corrections = this.Corrections
+            MaxIterations = this.MaxIterations }
 
 /// Builds `SieveOptions`. Each function returns a changed copy.
 [<RequireQualifiedAccess>]
@@ -72,14 +82,23 @@ module SieveOptions =
           MaxIterations = 1000
           Resamples = 0
           ThirdStep = None
+          Errors = Errors.Robust
+          Corrections = []
           Seed = 0 }
 
-    /// 1 for 2SLS weights, or 2 for each market's estimated ones, which want large markets.
+    /// 1 for 2SLS weights, or 2 for estimated ones. In the paper's steps each market has its own, which want large markets.
     let withSteps (steps: int) (options: SieveOptions) : SieveOptions = { options with Steps = steps }
 
-    /// Whether the distribution is estimated once more, with exact inversion and pooled instruments, which gives it intervals.
-    /// Without that, the estimator is the paper's.
+    /// Whether everything is estimated once more, by GMM with exact inversion and pooled instruments. That removes a bias,
+    /// and gives the distribution and the answers intervals. Without it, the estimator is the paper's.
     let withThirdStep (taken: bool) (options: SieveOptions) : SieveOptions = { options with ThirdStep = Some taken }
+
+    /// What the third step assumes of the errors.
+    let withErrors (errors: Errors) (options: SieveOptions) : SieveOptions = { options with Errors = errors }
+
+    /// Adds these sources of error to the variance of the third step's moments.
+    let withCorrections (corrections: Correction seq) (options: SieveOptions) : SieveOptions =
+        { options with Corrections = List.ofSeq (Seq.distinct corrections) }
 
     /// The degree of each market's polynomial ψ.
     let withPsiDegree (degree: int) (options: SieveOptions) : SieveOptions =
@@ -115,7 +134,7 @@ module SieveOptions =
     /// The most iterations of each search.
     let withMaxIterations (limit: int) (options: SieveOptions) : SieveOptions = { options with MaxIterations = limit }
 
-    /// The bootstrap samples behind intervals for the moments and bands for the density. The default is none.
+    /// Takes the paper's two steps alone, with intervals for the distribution from this many samples of a wild bootstrap.
     let withResamples (resamples: int) (options: SieveOptions) : SieveOptions = { options with Resamples = resamples }
 
     /// The seed of the starts and the bootstrap.

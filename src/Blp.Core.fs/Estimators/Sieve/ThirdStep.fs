@@ -1,146 +1,218 @@
 namespace Blp.Core
 
-/// A member of the family, with the shares inverted under it.
+/// Where the third step's search ended, within one family.
 [<NoComparison; NoEquality>]
-type internal Inverted = { MeanUtilities: float[][]; Residuals: Residuals }
+type internal ThirdStep =
+    {
+        Family: Family
+        Setup: GmmSetup
+        /// With β and γ at their estimates. Its θ is the family's parameters, and then ρ.
+        Steps: GmmSteps
+    }
 
-/// Step 2's many market-by-market moments bias it. This step starts from there, with the same family and penalty, and
-/// minimises the ordinary 2SLS criterion, with exact inversion and instruments pooled over markets.
-[<Sealed>]
-type internal ThirdStep(runtime: Runtime, problem: Problem, family: Family, weight: float) =
+    member this.Solution: Solution = this.Steps.Point.Solution
+    member this.Member: float[] = Array.take this.Family.Start.Length this.Solution.Theta
+    member this.Rhos: float[] = this.Setup.Problem.Tastes.Rhos this.Solution.Theta
+
+    member this.Objective: float =
+        (this.Steps.Criterion.Judge this.Steps.Point).Residuals.Objective
+
+    member this.Converged: bool = this.Steps.Stops |> List.forall _.IsSuccess
+
+/// The many market-by-market moments of the paper's steps bias them. This step starts from there, with the same family and
+/// penalty, and is ordinary GMM: it inverts the shares exactly, and pools its instruments over markets.
+module internal ThirdStep =
     /// The most linear terms that are multiplied by the splines.
-    static let mostProducts = 4
+    [<Literal>]
+    let private MostProducts = 4
 
-    let demand, rows, members = problem.Demand, problem.RowCount, family.On family.Rule
-    let less (values: float[]) = demand.Effects.Residual values
+    /// The model with the random terms among the linear ones too, as their means are.
+    let withMeans (runtime: Runtime) (problem: Problem) : Problem =
+        let demand = problem.Demand
 
-    /// The linear terms, a six-knot spline in each random term's fitted value, and their products.
-    let basis =
-        let ofKind (endogenous: bool) =
-            Array.zip demand.Terms demand.Endogenous |> Array.filter (snd >> (=) endogenous) |> Array.map fst
+        let excluded =
+            demand.Excluded
+            |> Array.filter (fun term -> problem.Random |> Array.forall (fun own -> own.Name <> term.Name))
 
-        let isEndogenous = FirstStep.endogenousRandom problem
+        { problem with
+            Demand =
+                Equation.create
+                    runtime
+                    "demand.random"
+                    demand.Effects
+                    (Array.append demand.Terms problem.Random)
+                    (Array.append demand.Endogenous (FirstStep.endogenousRandom problem))
+                    excluded
+                    problem.RowCount }
 
-        let expected =
-            problem.Random
-            |> Array.mapi (fun d term -> if isEndogenous[d] then demand.Expected term.Values else term.Values)
+    /// The model with more instruments: a six-knot spline in each random term's fitted value, and its products with the linear terms.
+    let instrumented (runtime: Runtime) (problem: Problem) : Problem =
+        let demand, means = problem.Demand, (withMeans runtime problem).Demand
 
-        let splines, exogenous = Bases.spline 6 expected, ofKind false |> Array.map _.Values
+        let fitted (term: Term) (isEndogenous: bool) =
+            if isEndogenous then means.Expected term.Values else term.Values
+
+        let splines =
+            Bases.spline 6 (Array.map2 fitted problem.Random (FirstStep.endogenousRandom problem))
 
         let continuous =
-            exogenous |> Array.filter (fun values -> (Seq.distinct values |> Seq.truncate 3 |> Seq.length) = 3)
+            [| for term, isEndogenous in Array.zip demand.Terms demand.Endogenous do
+                   if not isEndogenous && (Seq.distinct term.Values |> Seq.truncate 3 |> Seq.length) = 3 then
+                       term.Values |]
 
-        [| yield! exogenous
-           for term in ofKind true do
-               demand.Expected term.Values
-           yield! splines
-           for x in Array.truncate mostProducts continuous do
-               for spline in splines do
-                   Vectors.times x spline |]
-        |> Array.map (fun values ->
-            let rest = less values
+        let functions =
+            [| yield! splines
+               for x in Array.truncate MostProducts continuous do
+                   yield! splines |> Array.map (Vectors.times x) |]
+            |> Array.mapi (fun k values ->
+                { Name = "spline " + string (k + 1)
+                  Source = ""
+                  Value = Expression.Number 0.0
+                  Values = values })
 
-            if Vectors.norm rest < Collinear.Bases * Vectors.norm values then
-                Array.zeroCreate rows
-            else
-                rest)
-        |> Orthogonal.factor Collinear.Data
-        |> _.Basis
+        let all = Array.append demand.Excluded functions
 
-    let project (values: float[]) = basis |> Array.map (Vectors.dot values)
+        { problem with
+            Demand =
+                Equation.create
+                    runtime
+                    "demand.linear"
+                    demand.Effects
+                    demand.Terms
+                    demand.Endogenous
+                    all
+                    problem.RowCount }
 
-    let linear =
-        Orthogonal.factor Collinear.Computed (Array.map project demand.Regressors)
+    /// The model whose taste parameters are the family's. The agents are those of one member, for the simulation correction.
+    let private within (family: Family) (near: float[]) (problem: Problem) : Problem =
+        let members = family.On(SieveFamilies.rule problem family)
+        let own = members near
 
-    let unit =
-        Tastes.create { problem.Spec with Demand.Sigma = None } (problem.Random |> Array.map _.Name) [||]
-
-    let ones = Array.create unit.Count 1.0
-
-    let loop =
-        MarketLoop(runtime, problem.MarketCount, fun () -> Systems.logit unit, LogOdds(), RowMatrix(), RowMatrix())
-
-    /// Each market's δ, and then its derivative in each parameter.
-    let invert (tastes: Discretised) (near: float[][]) : float[][] option[] =
-        let nodes = LogOdds.Nodes tastes
+        let loadings =
+            own.Shifts
+            |> Array.mapi (fun p shift ->
+                { Name = "density[" + string (p + 1) + "]"
+                  Term = shift.Nodes |> Option.map fst |> Option.defaultValue 0
+                  Source = p })
 
         let agents: Agents =
-            { Weights = Vectors.scaled (1.0 / Vectors.sum tastes.Weights) tastes.Weights
-              Draws = Array.concat tastes.Nodes
-              PerDraw = 1
-              Pairs = None }
+            { Weights = own.Probabilities; Draws = [||]; PerDraw = 1; Pairs = None }
 
-        loop.Map(fun (system, odds, delta, derivatives) t ->
-            let market =
-                { problem.Markets[t] with
-                    Agents = agents
-                    Outside = 1.0 - Vectors.sum problem.Markets[t].Shares }
+        let placed = SieveDemand.withTastes (loadings, near) agents problem
 
-            delta.Fill(1, market.Count, near[t], 0)
-            system.Load(market, ones)
-
-            if system.Invert(delta, true) then
-                // −∂s_j/∂θ, from the derivatives L of the log odds: s_j (Σ_k s_k L_k − L_j).
-                let moves =
-                    Array.tail (odds.At(market, delta.RowArray 0, tastes, nodes, tastes.Shifts))
-                    |> Array.collect (fun own ->
-                        let mean = Vectors.dot own market.Shares
-                        Vectors.init market.Count (fun j -> market.Shares[j] * (mean - own[j])))
-
-                derivatives.Fill(tastes.Shifts.Length, market.Count, moves, 0)
-
-                if system.SolveShareJacobian derivatives then
-                    Some(Array.append [| delta.RowArray 0 |] (Array.init derivatives.Rows derivatives.RowArray))
-                else
-                    None
+        let sampling =
+            if SieveFamilies.hasRule problem then
+                problem.Population.Sampling
             else
-                None)
+                Lattice.sampling own.Nodes.Length
 
-    member _.Moments: int = basis.Length
+        { placed with
+            Tastes = { placed.Tastes with Nodes = 0; NodeTerms = [||]; Family = Some members }
+            Population = { placed.Population with Sampling = sampling } }
 
-    member _.Evaluate(near: float[][], theta: float[]) : Inverted option =
-        let tastes = members theta
+    /// The penalty as moments, which say that each shrunk parameter is zero. They have ξ's variance, as the others do, so the
+    /// standard errors allow for the bias that they bring.
+    let private penalty (shrunk: int[]) (weight: float) (variance: float) (problem: Problem) : Block =
+        let linear, slope =
+            problem.LinearCount, sqrt (weight * variance / float problem.AllRows)
 
-        let solved =
-            if Array.forall Vectors.allFinite tastes.Nodes && Vectors.allFinite tastes.Weights then
-                invert tastes near
-            else
-                [| None |]
+        { Name = "penalty"
+          Labels = shrunk |> Array.map (fun p -> "penalty[" + string (p + 1) + "]")
+          Searched = [||]
+          Cross = Mat.zeros shrunk.Length linear
+          BlockSum = None
+          Level =
+            fun solution _ ->
+                Vectors.scaled slope (Vectors.take shrunk solution.Theta),
+                Mat.init shrunk.Length (linear + solution.Directions) (fun m k ->
+                    if k = linear + shrunk[m] then slope else 0.0)
+          VarianceFrom = VarianceFrom.Apart(fun _ _ -> Mat.identity shrunk.Length * variance)
+          Exposures = Some(fun _ _ -> [])
+          Standardised = false
+          Basis = Mat.identity shrunk.Length }
 
-        if Array.forall Option.isSome solved then
-            let column (p: int) =
-                Orthogonal.residual linear (project (solved |> Array.collect (fun own -> own.Value[p])))
+    /// GMM over a family. `variance` is ξ's, which is the penalty's unit.
+    let setUp
+        (runtime: Runtime)
+        (options: SieveOptions)
+        (variance: float)
+        (family: Family, near: float[])
+        (problem: Problem)
+        : GmmSetup =
+        let blocks =
+            [ yield! Moments.standard problem
+              if family.Shrunk.Length > 0 && options.Penalty > 0.0 then
+                  MomentBlock("penalty", penalty family.Shrunk options.Penalty variance) ]
 
-            SieveSearch.residuals (family.Shrunk, weight) theta column
-            |> Option.map (fun residuals ->
-                { MeanUtilities = solved |> Array.map (fun own -> own.Value[0])
-                  Residuals = residuals })
-        else
-            None
+        within family near problem
+        |> GmmSearch.setUp (Formulation.nested ()) runtime (GmmOptions.withBlocks blocks options.Moments) id
 
-    /// None if the shares cannot be inverted at the start.
-    member this.Minimise(near: float[][], start: float[], iterations: int) : SearchResult<Inverted> option =
-        let evaluate (best: Inverted) (theta: float[]) =
-            this.Evaluate(best.MeanUtilities, theta)
+    let private search (setup: GmmSetup) (sofar: GmmSteps) : GmmSteps =
+        let result = GmmSearch.minimise setup sofar.Criterion "Sieve step 3" sofar.Point
 
-        this.Evaluate(near, start)
-        |> Option.map (SieveSearch.minimise runtime "Sieve step 3" iterations _.Residuals evaluate)
+        { sofar with
+            Point = sofar.Criterion.Complete result.Best.At
+            Stops = sofar.Stops @ [ result.Stop ]
+            Iterations = sofar.Iterations + result.Iterations }
 
-    /// The parameters' covariance, robust to unequal variances. The penalty's rows count as moments of the average
-    /// variance, which allows for the bias that it brings. None if the parameters are not identified.
-    member _.Covariance(at: Inverted) : Mat option =
-        let delta, jacobian = Array.concat at.MeanUtilities, at.Residuals.Jacobian
-        let errors = demand.Errors(delta, Orthogonal.solve linear (project delta))
+    /// Searches from one member and these ρs, with the weights of two-stage least squares.
+    let minimise
+        (runtime: Runtime)
+        (options: SieveOptions)
+        (variance: float)
+        (family: Family, start: float[], rhos: float[])
+        (problem: Problem)
+        : ThirdStep =
+        let setup = setUp runtime options variance (family, start) problem
 
-        let variance, qr =
-            Vectors.dot errors errors / float rows, Orthogonal.ofMatrix Collinear.Computed jacobian
+        let steps =
+            search
+                setup
+                { Point = fst (GmmSearch.firstPoint setup (Array.append start rhos))
+                  Criterion = GmmEstimator.firstWeights setup
+                  Efficient = false
+                  Stops = []
+                  Iterations = 0
+                  Optima = []
+                  Warnings = [] }
 
-        if qr.Dependent.Length > 0 then
-            None
-        else
-            let scores (row: float[]) =
-                Array.append
-                    (Vectors.times errors (Vectors.combine (Array.take basis.Length row) basis))
-                    (Vectors.scaled (sqrt variance) (Array.skip basis.Length row))
+        { Family = family; Setup = setup; Steps = steps }
 
-            Some(Mat.gram (Array.map scores (Mat.toRows (Orthogonal.pseudoInverse jacobian.RowCount qr))))
+    /// The step moved to a member of any family, with its weights and its other parameters, and with that member's agents.
+    let movedTo
+        (options: SieveOptions)
+        (variance: float)
+        (problem: Problem)
+        (family: Family, own: float[])
+        (step: ThirdStep)
+        : ThirdStep =
+        let setup = setUp step.Setup.Runtime options variance (family, own) problem
+        let criterion = Criterion(setup.System, step.Steps.Criterion.Root)
+
+        let point =
+            Array.concat [ Array.take problem.LinearCount step.Solution.Values; own; step.Rhos ]
+            |> Evaluation.solve setup.System (Start.From step.Solution.MeanUtilities)
+
+        { step with
+            Family = family
+            Setup = setup
+            Steps = { step.Steps with Point = criterion.Complete point; Criterion = criterion } }
+
+    /// Takes GMM's second step if the options ask for one, and leaves the agents at the estimate.
+    let finish (options: SieveOptions) (variance: float) (problem: Problem) (first: ThirdStep) : ThirdStep =
+        let settle (own: ThirdStep) =
+            movedTo options variance problem (own.Family, own.Member) own
+
+        match settle first with
+        | settled when options.Steps = 1 -> settled
+        | settled ->
+            let criterion, efficient, warnings =
+                GmmEstimator.efficientWeights settled.Setup settled.Steps.Criterion settled.Steps.Point
+
+            let weighted =
+                { settled.Steps with
+                    Criterion = criterion
+                    Efficient = efficient
+                    Warnings = warnings }
+
+            settle { settled with Steps = search settled.Setup weighted }

@@ -22,6 +22,8 @@ type internal Tastes =
         Shapes: TasteShape[]
         /// The tastes that `Tastes.linearised` made these from.
         Given: Tastes option
+        /// For a distribution whose shape is estimated: its nodes and weights at the loadings' values, in place of the agents'.
+        Family: (float[] -> Discretised) option
         /// None without nests; one; one for each nest; or the outer level's and the inner level's.
         RhoNames: string[]
         /// NaN where the estimator is to choose.
@@ -193,6 +195,7 @@ module internal Tastes =
               Loadings = loadings.ToArray()
               Shapes = shapes
               Given = None
+              Family = None
               RhoNames = if spec.Demand.Nest.IsSome then [| "rho" |] else [||]
               Start = [||] }
 

@@ -87,6 +87,7 @@ type internal MarginDerivatives(system: LogitFamily) =
     /// `Through`, with the change in the price derivatives too. `termDerivatives` is ∂x/∂p for the random terms.
     member this.OfTastes(meanUtilityDerivatives: RowMatrix, termDerivatives: RowMatrix, into: RowMatrix) : unit =
         this.Through(meanUtilityDerivatives, into)
+        system.AddReweighting(ones, conditions, into)
         let loadings, draws = system.Tastes.Loadings, system.Draws
 
         for p in 0 .. loadings.Length - 1 do

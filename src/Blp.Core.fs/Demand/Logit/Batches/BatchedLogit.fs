@@ -213,6 +213,7 @@ type internal BatchedLogit(tastes: Tastes) =
         && problem.Tastes.RhoNames.Length <= 1
         && problem.Tastes.Loadings.Length > 0
         && problem.Tastes.IsLinear
+        && problem.Tastes.Family.IsNone
         && problem.Markets[0].Agents.Pairs.IsNone
         && problem.Peers.Sum(float problem.MarketCount) >= 16.0
         && problem.LargestMarket <= 32
