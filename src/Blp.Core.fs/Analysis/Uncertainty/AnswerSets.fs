@@ -54,6 +54,10 @@ let private isOfPrice (intervals: IntervalSearch) (i: int) : bool =
     k < terms.Length
     && space.Problem.Price |> Option.exists (fun own -> Expression.uses own.Name terms[k].Value)
 
+/// The sum of those coefficients. Demand slopes upward where it is positive.
+let private ofPrice (intervals: IntervalSearch) (at: float[]) : float =
+    Vectors.sum (Vectors.take (Indices.where at.Length (isOfPrice intervals)) at)
+
 /// Most concentrated parameters only restate δ, which the shares fix. One trial shows whether any but prices' matter.
 let private relevant (intervals: IntervalSearch) (ask: Ask) (at: float[], here: float[]) : int[] =
     let matters (i: int) =
@@ -145,14 +149,11 @@ let private isPassed
     (found: Accepted)
     (passes: float[] -> bool)
     : bool =
-    let ofPrice (at: float[]) =
-        Vectors.sum (Vectors.take (Indices.where at.Length (isOfPrice intervals)) at)
-
-    ofPrice centre > 0.0
+    ofPrice intervals centre > 0.0
     && found.Verdicts
        |> Array.tryFind (fun verdict -> verdict.Excess <= 0.0)
        |> Option.map (fun verdict -> Array.append verdict.SpacePoint.X verdict.Beta)
-       |> Option.filter (fun at -> ofPrice at < 0.0)
+       |> Option.filter (fun at -> ofPrice intervals at < 0.0)
        |> Option.bind ask
        |> Option.exists passes
 
@@ -172,7 +173,8 @@ let private extreme
         sign * (edge.Answer[figure] - here[figure])
 
     let scan (target: LinearTarget) : Accepted =
-        intervals.Accepted(target, (if intervals.SearchSpace.Kind.IsRobust then [ -1.0; 1.0 ] else [ 1.0 ]))
+        let bothWays = intervals.SearchSpace.Kind.IsRobust || ofPrice intervals centre > 0.0
+        intervals.Accepted(target, (if bothWays then [ -1.0; 1.0 ] else [ 1.0 ]))
 
     /// The figure where the target is greatest.
     let reach (target: LinearTarget) (found: Accepted) : Reached =
