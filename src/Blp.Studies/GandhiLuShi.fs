@@ -120,14 +120,14 @@ let cells () : Cell list =
             15.0, 0.93, "1 .768 .285 .244 .305 .483 .961"
             17.0, 0.91, "1 1 .644 .455 .477 .595 .936" ] do
           // "Machine zero" may be the precision of a double, or about the least that one can hold.
-          for name, least in [ "epsilon", 2.0 ** -52.0; "tiny", 1e-300 ] do
+          for name, least, replications in [ "epsilon", 2.0 ** -52.0, 100; "tiny", 1e-300, 50 ] do
               [ for constant, rate in List.zip (constants ()) (Study.figures published) do
                     Study.line "3" $"false coverage, c={constant}" Measure.Rate rate
                     Study.line "3" $"coverage, c={constant}" Measure.Rate 1.0 ]
               |> Study.cell
                   $"table3 xi={spread} zero={name}"
                   $"table3 xi={spread}"
-                  (100, 1000)
+                  (replications, 1000)
                   (falseCoverage least spread slope)
 
       // Each row of the paper's Table 4 is one data set.

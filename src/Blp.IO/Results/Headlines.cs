@@ -53,11 +53,16 @@ internal static class Headlines
         ? Merger("Merger, net of the move to equilibrium: ", Array.ConvertAll(net, figure => figure with { Name = figure.Name["net_".Length..] }))
         : Merger("Merger: ", effects);
 
-    private static string? Merger(string lead, Figure[] effects) => effects is [] ? null : Sentences(lead + Clauses(
-        Phrase(effects, "mean_price_change_percent", value => $"mean price change {Signed(value)}%"),
-        Phrase(effects, "merging_price_change_percent", value => $"the merging firms' {Signed(value)}%"),
-        Phrase(effects, "total_consumer_surplus_change", value => $"total consumer surplus {Signed(value)}")
-            ?? Phrase(effects, "mean_consumer_surplus_change", value => $"surplus for each consumer {Signed(value)}")));
+    private static string? Merger(string lead, Figure[] effects)
+    {
+        string? Effect(string name, string what, string unit) =>
+            Phrase(effects, name, value => $"{what} {Signed(value)}{unit}{ResultsText.SetOf(effects, name, end => Signed(end) + unit)}");
+
+        return effects is [] ? null : Sentences(lead + Clauses(
+            Effect("mean_price_change_percent", "mean price change", "%"),
+            Effect("merging_price_change_percent", "the merging firms'", "%"),
+            Effect("total_consumer_surplus_change", "total consumer surplus", "") ?? Effect("mean_consumer_surplus_change", "surplus for each consumer", "")));
+    }
 
     private static string? Tastes(Core.Table? table)
     {

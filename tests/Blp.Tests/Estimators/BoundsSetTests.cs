@@ -31,7 +31,7 @@ public sealed class BoundsSetTests : InFolder
             [merger]
             firms = [[1, 2]]
             """);
-        Says(Cli("estimate", model, "--out", At("fit.json")).Out, "Merger: ");
+        Says(Cli("estimate", model, "--out", At("fit.json")).Out, "Merger: ", "% (set: +");
         var fit = Fit.Load(At("fit.json"));
         var (lower, upper) = (fit.Merger[Rise + "_lower"], fit.Merger[Rise + "_upper"]);
         Assert.True(0 < lower && lower < fit.Merger[Rise] && fit.Merger[Rise] < upper);

@@ -36,6 +36,11 @@ let private explore (runtime: Runtime) (kind: IntervalKind) (given: GmmOptions) 
             "intervals"
             "The fit has Wald's intervals already, and the bootstrap carries them to an answer. Ask for profile or robust ones."
 
+    if (BoundsAnswers.optionsOf fit).IsSome then
+        Refuse.setting
+            "intervals"
+            "A fit by the bounds has confidence sets of its own, which need no strong instrument. For an answer's, ask for profile intervals. For another parameter's, name it in ⟦estimator.profile⟧ and estimate again."
+
     if not (fit.Estimator.Takes Feature.profileIntervals) then
         Refuse.setting
             "intervals"
