@@ -4,7 +4,7 @@
     counts_scaling.py BLP CASE_DIR
 
 CASE_DIR holds model.toml and products.csv.gz. If the data have a column `tier`, the model is timed again with that as its nest and
-a random taste for price. It fails if the plain fit takes over 2 s, the other over five times as long, or either over twelve times as
+a normal or lognormal taste for price. It fails if the plain fit takes over 2 s, another over five times as long, or any over twelve times as
 long on ten times the rows.
 """
 import csv
@@ -16,8 +16,10 @@ from pathlib import Path
 
 from beside_earlier import measure
 
-NESTS_AND_TASTE = ['demand.nest=tier', 'demand.random=0 + prices', 'demand.instruments=["cost", "I(cost ** 2)"]',
-                   'demand.built_instruments.sums=0 + cost + deal', 'demand.built_instruments.within_nests=true']
+NESTS = ['demand.nest=tier', 'demand.instruments=["cost", "I(cost ** 2)"]',
+         'demand.built_instruments.sums=0 + cost + deal', 'demand.built_instruments.within_nests=true']
+TASTES = {'nests and a normal taste': [*NESTS, 'demand.random=0 + prices'],
+          'nests and a lognormal taste': [*NESTS, 'demand.linear=0 + deal', 'demand.random=0 + I(-prices)', 'demand.tastes.I(-prices)=lognormal']}
 
 
 def copy_stores(rows: list, source: Path, folder: Path, copies: int) -> None:
@@ -33,7 +35,7 @@ def copy_stores(rows: list, source: Path, folder: Path, copies: int) -> None:
 def main(blp: str, source: Path) -> None:
     with gzip.open(source / 'products.csv.gz', 'rt', newline='') as file:
         rows = list(csv.DictReader(file))
-    models = {'logit': [], 'nests and a taste': NESTS_AND_TASTE} if 'tier' in rows[0] else {'logit': []}
+    models = {'logit': [], **(TASTES if 'tier' in rows[0] else {})}
     limit, slow = 2, False
     with tempfile.TemporaryDirectory() as scratch:
         copy_stores(rows, source, Path(scratch), 10)
@@ -42,7 +44,9 @@ def main(blp: str, source: Path) -> None:
             jobs = [[blp, 'estimate', folder / 'model.toml', *options] for folder in (source, Path(scratch))]
             small, large = (statistics.median(measure(job)[0] for _ in range(3)) for job in jobs)
             print(f'{name}: {small:.2f} s, and {large:.2f} s with ten times the rows: {large / small:.1f} times as long')
-            slow, limit = slow or small > limit or large > 12 * small, 5 * small
+            slow = slow or small > limit or large > 12 * small
+            if not settings:
+                limit = 5 * small
     if slow:
         sys.exit('Too slow.')
 

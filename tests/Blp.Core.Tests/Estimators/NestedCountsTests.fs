@@ -42,6 +42,12 @@ let private anyOutcomes (seed: int) =
     let problem, _ =
         NestedCountsStudy.simulate (if random.Below 2 = 0 then 10 else 24) models[random.Below 5] 0.5 serial seed
 
+    let problem =
+        if random.Below 2 = 0 then
+            problem
+        else
+            changed (Spec.withLinear "0 + prices" >> Spec.withTasteShape "x" TasteShape.Lognormal) problem
+
     let data = CountData.ofProblem problem
 
     problem,
@@ -76,19 +82,24 @@ let ``with no spread in tastes the correction vanishes`` (seed: int) =
     let problem, _, outcomes, theta = anyOutcomes seed
 
     let same =
-        theta |> Array.mapi (fun p value -> if p < problem.Tastes.FirstRho then 0.0 else value)
+        theta |> Array.mapi (fun p value -> if problem.Tastes.IsHeterogeneity p then 0.0 else value)
 
     near 1e-10 0.0 (Vectors.maxAbs (outcomes.At(same, None).Correction))
     between 1e-3 infinity (Vectors.maxAbs (outcomes.At(theta, None).Correction))
 
 [<Fact>]
 let ``a sigma held at zero leaves the nested logit, with its intercept and its errors`` () =
-    for change in [ id; (fun spec -> { spec with Demand.Absorb = [] } |> Spec.withLinear "1 + prices + x + y") ] do
-        let problem = sales 60 "nests taste" 0.3 |> changed change
+    for change in
+        [ id
+          (fun (spec: Spec) ->
+              { spec with Demand.Absorb = [] } |> Spec.withLinear "1 + prices + x + y + C(product_ids)") ] do
+        let problem = sales 60 "nests no-spread" 0.3 |> changed change
         let held = fit (changed (Spec.withFixed "sigma[x]" 0.0) problem)
 
         let nested =
-            changed (fun spec -> { spec with Demand.Random = None; Integration = (Spec.logit "").Integration }) problem
+            changed
+                (fun (spec: Spec) -> { spec with Demand.Random = None; Integration = (Spec.logit "").Integration })
+                problem
 
         let data = CountData.ofProblem nested
         let short = { data with CountData.Design.IsShort = true }

@@ -32,41 +32,13 @@ type internal LogitFamily(tastes: Tastes) as this =
     let given = defaultArg tastes.Given tastes
     let pairs, pairChange, derivativeRow = PairMatrices given, RowMatrix(), RowMatrix()
 
-    /// τ, and the rows of ∂τ/∂θ that `Tastes.linearised` describes.
     let loadCurved () =
-        let count, constant = agents.Count, given.Sources
-        draws.Zero(tastes.Sources, count)
-        deviations.Zero(tastes.Terms, count)
-        derivativeRow.Zero(1, count)
+        draws.Zero(tastes.Sources, agents.Count)
 
-        for source in 0 .. constant - 1 do
-            agents.Draws.AsSpan(source * count, count).CopyTo(draws.Row source)
+        for source in 0 .. given.Sources - 1 do
+            agents.Draws.AsSpan(source * agents.Count, agents.Count).CopyTo(draws.Row source)
 
-        draws.Row(constant).Fill 1.0
-
-        for p in 0 .. given.Loadings.Length - 1 do
-            if given.Loadings[p].Source <= constant then
-                Elementwise.addRow theta[p] draws given.Loadings[p].Source deviations given.Loadings[p].Term
-
-        for k in 0 .. given.Shapes.Length - 1 do
-            let shape = given.Shapes[k]
-
-            if not shape.IsNormal then
-                for r in 0 .. count - 1 do
-                    deviations[k, r] <- TasteShapes.value shape deviations[k, r]
-                    derivativeRow[r] <- TasteShapes.derivative shape deviations[k, r]
-
-                for p in 0 .. given.Loadings.Length - 1 do
-                    if given.Loadings[p].Term = k then
-                        Elementwise.multiplyRows
-                            draws
-                            given.Loadings[p].Source
-                            derivativeRow
-                            0
-                            draws
-                            tastes.Loadings[p].Source
-
-        draws.Row(constant).Clear()
+        CurvedTastes.apply tastes theta draws deviations derivativeRow
 
     let loadMember (own: Discretised) =
         let count, parameters = agents.Count, own.Shifts.Length

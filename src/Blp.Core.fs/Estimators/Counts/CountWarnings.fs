@@ -69,10 +69,10 @@ let private identification
                             range ]
 
                   Code.notIdentified.Says
-                      $"The data do not identify {name}, in the taste for {Text.quote term}: {Text.list reasons}. Its value is an assumption: hold it at a few others in ⟦demand.fixed⟧, zero among them, and compare the answers. Instruments that say how close each product's rivals are in that term would help."
+                      $"The data do not identify {name}, in the taste for {Text.quote term}: {Text.list reasons}. Its value is an assumption: hold it at a few others in ⟦demand.fixed⟧, and compare the answers. Instruments that say how close each product's rivals are in that term would help."
               elif atZero then
                   Code.nearZero.Says
-                      $"{name} cannot be told from zero: {range}. Consumers differ little in their taste for {Text.quote term}, and ⟦demand.random⟧ could do without it." ]
+                      $"{name} cannot be told from zero: {range}. Compare the answers with those of a model that has no random taste for {Text.quote term}." ]
 
 let private ofRhos (problem: Problem) (rhos: float[]) : Note list =
     let names = problem.Tastes.RhoNames

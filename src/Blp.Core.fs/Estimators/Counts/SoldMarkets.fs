@@ -15,7 +15,7 @@ type internal SoldUtilities =
 /// The markets as the products that sold in them make them, at the shares k / (n + 1).
 [<Sealed>]
 type internal SoldMarkets(runtime: Runtime, problem: Problem, data: CountData) =
-    let tastes, isBatched = problem.Tastes, BatchedLogit.Suits problem
+    let tastes, isBatched = problem.Tastes, BatchedLogit.SuitsInversion problem
     let width = if isBatched then BatchProducts.width () else 1
 
     /// The larger nests come first, so that markets whose nests have the same sizes can share a batch.
@@ -81,7 +81,7 @@ type internal SoldMarkets(runtime: Runtime, problem: Problem, data: CountData) =
             runtime,
             runs.Length,
             fun () ->
-                (if isBatched then Some(BatchedLogit tastes) else None),
+                (if isBatched then Some(BatchedLogit(Tastes.linearised tastes)) else None),
                 Systems.create problem,
                 (RowMatrix(), RowMatrix(), RowMatrix())
         )

@@ -52,10 +52,13 @@ type internal BatchedLogit(tastes: Tastes) =
             for r in 0 .. agents.Count - 1 do
                 weights[r * width + lane] <- agents.Weights[r]
 
-                for source in 0 .. tastes.Sources - 1 do
+                for source in 0 .. (defaultArg tastes.Given tastes).Sources - 1 do
                     draws[source, r * width + lane] <- agents.Draws[source * agents.Count + r]
 
-        loadTastes theta
+        if tastes.Given.IsSome then
+            CurvedTastes.apply tastes theta draws batch.Deviations byAgent
+        else
+            loadTastes theta
 
     let loadNests (markets: Market[]) (first: int) (count: int) =
         let nests, columns = markets[first].Nests, batch.Weights.Columns
@@ -207,17 +210,20 @@ type internal BatchedLogit(tastes: Tastes) =
         for j in 0 .. into.Length - 1 do
             into[j] <- data[first + j * step]
 
-    /// Whether batches are the faster way for this problem.
-    static member Suits(problem: Problem) : bool =
+    /// Whether batches are the faster way to δ and its derivatives. Curved tastes must come `Tastes.linearised`.
+    static member SuitsInversion(problem: Problem) : bool =
         problem.Spec.Demand.Model.IsLogit
         && problem.Tastes.RhoNames.Length <= 1
         && problem.Tastes.Loadings.Length > 0
-        && problem.Tastes.IsLinear
         && problem.Tastes.Family.IsNone
         && problem.Markets[0].Agents.Pairs.IsNone
         && problem.Peers.Sum(float problem.MarketCount) >= 16.0
         && problem.LargestMarket <= 32
         && problem.LargestMarket * problem.AgentCount <= 5000
+
+    /// Whether batches serve all that the moments ask of them.
+    static member Suits(problem: Problem) : bool =
+        problem.Tastes.IsLinear && BatchedLogit.SuitsInversion problem
 
     /// How many markets go in a batch.
     member _.Width: int = width
