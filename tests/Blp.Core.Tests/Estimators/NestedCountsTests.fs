@@ -174,6 +174,33 @@ let ``a sigma at zero has an interval from zero, which the bootstrap draws from`
     close 0.1 [| sigma.Upper.Value |] (numbers "sigma_upper" drawn.Table)
 
 [<Fact>]
+let ``with nests and a taste, the spread test tells a spread that moves with the cost shifter`` () =
+    let problem = sales 150 "nests taste" 0.3
+
+    let shifter, shocks =
+        numbers "w" problem.Source, (stream 2).Normals problem.RowCount
+
+    let statistic (slope: float) =
+        let xi =
+            Array.map2 (fun w shock -> (if w > 0.0 then 0.2 + slope else 0.2) * shock) shifter shocks
+
+        let spec =
+            Spec.logit "1 + prices"
+            |> Spec.withNest "nest"
+            |> Spec.withRho 0.4
+            |> Spec.withRandom "0 + x"
+            |> Spec.withSigma [ 1.0 ]
+
+        let units =
+            Synthetic.shares serial spec problem.Source [| -1.0; -1.0 |] xi
+            |> Synthetic.sales 3 1000.0 (Array.create 150 30)
+
+        (fit (problemOf (Spec.withQuantity "units" "1000" problem.Spec) (put "units" units problem.Source))).Statistics["spread_t"]
+
+    between 0.0 SpreadTest.Limit (statistic 0.0)
+    between SpreadTest.Limit infinity (statistic 0.4)
+
+[<Fact>]
 let ``a rho whose nests offer no choice is refused`` () =
     sales 20 "nests" 0.3
     |> changed (Spec.withTwoLevelNests "nest" "product_ids")
