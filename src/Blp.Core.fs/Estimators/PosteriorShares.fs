@@ -70,6 +70,28 @@ let shape (sold: float[]) (means: float[]) : float =
 
     1.0 / max 0.001 (total (fun k m -> pown (k - m) 2 - k) / total (fun _ m -> m * m))
 
+/// The firms as one more effect, if the means miss some firm's total sales by over three standard deviations. The best
+/// sellers rule the regression, which may then be far out for a firm that seldom sells, and a merger's effect with it.
+/// Firms with too few sales to have a level of their own share one.
+let private missedFirms (firms: Categories) (sold: float[]) (means: float[]) : Categories option =
+    let a = shape sold means
+    let seen, expected = Categories.totals firms sold, Categories.totals firms means
+
+    let variances =
+        Categories.totals firms (means |> Array.map (fun m -> m + m * m / a))
+
+    let isLarge (firm: int) = max seen[firm] expected[firm] >= 10.0
+
+    let isMissed (firm: int) =
+        isLarge firm && pown (seen[firm] - expected[firm]) 2 > 9.0 * variances[firm]
+
+    if Seq.exists isMissed (Seq.init firms.Count id) then
+        Some
+            (Column.wrap "" (firms.Codes |> Array.map (fun firm -> if isLarge firm then float firm else -1.0)))
+                .Categories
+    else
+        None
+
 /// Shares in proportion to these rates, which add up to (Σk + ½) / (n + 1) and so leave the outside good its own.
 let private spread (rates: float[]) (market: Market) (consumers: float) : float[] =
     let inside = (consumers * Vectors.sum market.Shares + 0.5) / (consumers + 1.0)
@@ -97,8 +119,15 @@ let ofProblem (runtime: Runtime) (problem: Problem) : Problem * (string * float)
 
         let columns = Array.append demand.Terms demand.Excluded |> Array.map _.Values
 
+        let meansWith (all: Categories[]) =
+            expectedSales runtime all columns consumers sold |> Array.map (max Least)
+
+        let first = meansWith effects
+
         let means =
-            expectedSales runtime effects columns consumers sold |> Array.map (max Least)
+            match problem.Ownership |> Option.bind (fun owners -> missedFirms owners.Firms sold first) with
+            | Some firms -> meansWith (Array.append effects [| firms |])
+            | None -> first
 
         let a = shape sold means
         let rates = Array.map2 (fun k m -> m * (a + k) / (a + m)) sold means

@@ -101,3 +101,13 @@ let ``Where the inequalities reject the model, an answer's sets are empty`` () =
     let sets = ok (BoundsSets.ofAnswer (merger 0.0) economy)
     Assert.True(Array.forall System.Double.IsNaN (ends rise sets))
     warned "sets are empty" sets.Warnings
+
+[<Fact>]
+let ``A firm that seldom sells keeps its sales in the shares that answers start from`` () =
+    let sold = sales "nests" 100 1
+
+    let ofFirms (problem: Problem) =
+        Categories.totals sold.Ownership.Value.Firms problem.Shares
+
+    for ratio in Array.map2 (/) (ofFirms (fst (PosteriorShares.ofProblem serial sold))) (ofFirms sold) do
+        between 0.95 1.05 ratio
