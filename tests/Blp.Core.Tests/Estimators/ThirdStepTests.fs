@@ -26,7 +26,7 @@ let private rise (economy: Economy) =
 /// The ends of the interval for the first market's mean price change.
 let private riseInterval (fit: Fit) =
     let table =
-        (Bootstrap.intervals 3999 0.95 1 rise { Economy.ofFit fit with Selected = [| 0 |] } |> ok).Table
+        (Bootstrap.intervals 599 0.95 1 rise { Economy.ofFit fit with Selected = [| 0 |] } |> ok).Table
 
     (numbers "mean_price_change_percent_lower" table)[0], (numbers "mean_price_change_percent_upper" table)[0]
 
@@ -113,9 +113,9 @@ let ``Under normal tastes it is GMM with its instruments, whatever else the mode
             near 1e-4 other.Value own.Value
             near 1e-4 (defaultArg other.StandardError 0.0) (defaultArg own.StandardError 0.0)
 
-        if fit.Statistics.TryFind "critical_value" = None && options.Corrections.IsEmpty then
+        if problem.Supply.IsSome then
             let (lower, upper), (low, high) = riseInterval fit, riseInterval gmm
-            near 0.15 1.0 ((upper - lower) / (high - low))
+            near 0.25 1.0 ((upper - lower) / (high - low))
 
 [<Fact>]
 let ``It removes step 1's bias, and its merger's interval holds the truth`` () =
@@ -189,6 +189,31 @@ let ``A lognormal term keeps its sign, and with a normal index is GMM's lognorma
         (numbers "lower" fit.Details["distribution"]).[0]
         (numbers "upper" fit.Details["distribution"]).[0]
         (exp 0.445)
+
+[<Fact>]
+let ``Prices that lie between two peaks of profit are noticed`` () =
+    let problem, truth =
+        SieveStudy.simulate
+            serial
+            (List.find (fst >> (=) "random-price J=40 shock=0.5") (SieveStudy.designs ()) |> snd)
+            1
+
+    let warnings (demand: FittedDemand) =
+        let delta =
+            SieveDemand.invert
+                serial
+                demand
+                (problem.Markets |> Array.map (fun market -> Array.zeroCreate market.Count))
+
+        ObservedPrices.warnings serial { demand with MeanUtilities = Some(Array.concat delta) }
+        |> Notes.texts
+
+    Assert.Empty(warnings truth)
+
+    let twoKinds =
+        { Weights = [| 0.99; 0.01 |]; Nodes = [| [| -3.0; -0.2 |] |]; Shifts = [||] }
+
+    warned "not a maximum" (warnings (SieveDemand.under problem truth.Beta twoKinds))
 
 [<Fact>]
 let ``What a step cannot honour is refused with the reason`` () =

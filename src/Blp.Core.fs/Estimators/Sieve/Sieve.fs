@@ -257,11 +257,14 @@ let private threeSteps (runtime: Runtime) (options: SieveOptions) (problem: Prob
     )
 
 let private run (runtime: Runtime) (options: SieveOptions) (problem: Problem) : Fit =
+    let warned (fit: Fit) =
+        fit.With(fit.Findings.Warning(ObservedPrices.warnings runtime fit.Demand))
+
     if options.TakesThirdStep then
-        threeSteps runtime options problem
+        warned (threeSteps runtime options problem)
     else
         match counted runtime (fun () -> firstStep runtime options problem) with
-        | first when options.Density.IsSome -> twoSteps runtime options problem first
+        | first when options.Density.IsSome -> warned (twoSteps runtime options problem first)
         | first -> Fit(ofFirstStep options problem first, SieveDemand.calibrate problem first.Beta None)
 
 let private reopen (options: SieveOptions) (findings: Findings) (problem: Problem) : Fit =

@@ -142,8 +142,11 @@ let ofThirdStep
         [| if not step.Converged then
                SieveChecks.notConverged 3 stop
            yield! problem.Notes @ steps.Warnings @ SieveChecks.discreteWarnings problem
-           match SieveChecks.deviationWarnings problem tastes with
-           | [] -> yield! tasteWarnings options problem (snd tables[0]) (departures, test)
-           | vanished -> yield! vanished
+           let vanished = SieveChecks.deviationWarnings problem tastes
+           yield! vanished
+
+           if vanished.Length < problem.Random.Length then
+               yield! tasteWarnings options problem (snd tables[0]) (departures, test)
+
            yield! warnings |]
       Weights = None }
