@@ -109,6 +109,29 @@ type internal Hypothesis
         else
             restricted
 
+    /// The statistic that a linear model expects if only the endogenous coefficients move to meet the restriction,
+    /// and the coordinates then. It shows which start is in the best valley.
+    let followed (value: float) (point: SpacePoint) : float * float[] =
+        let own = space.Instrumented |> Array.map _.Coordinate
+
+        let onOwn =
+            Projection(point.Rest.Length, own |> Array.map (Array.get point.Derivatives))
+
+        let free, dual =
+            onOwn.Solve point.Rest, onOwn.Dual(Vectors.take own (target.Total point))
+
+        let gap, variance =
+            value - target.At point + Vectors.dot dual point.Rest, slack point + squares dual
+
+        let x = Array.copy point.X
+
+        Vectors.plusScaled free (-gap / variance) (onOwn.Solve dual)
+        |> Array.iter2 (fun i step -> x[i] <- x[i] - step) own
+
+        pown (values value point).[point.Rest.Length + 1] 2
+        + share * (squares (onOwn.Residual point.Rest) + gap * gap / variance),
+        x
+
     // The robust rule's weights move too, so its derivatives are by differences.
     let derivatives (value: float) (point: SpacePoint) (held: int -> bool) : float[][] =
         if isRobust then
@@ -131,6 +154,50 @@ type internal Hypothesis
 
             point.Derivatives
             |> Array.mapi (fun i column -> Array.append column [| -total[i] / sqrt (slack point) |])
+
+    /// Where the search under a hypothesis begins. `pinned` holds the target's own coordinate, if it is one.
+    let firstPoint (value: float) (near: SpacePoint) (pinned: float[] -> float[]) : SpacePoint option =
+        let start =
+            if coordinate.IsSome || space.Instrumented.Length > 0 then
+                near
+            else
+                Array.append [| near |] otherStarts |> Array.minBy (values value >> squares)
+
+        // The other coordinates start where a linear model would put them, unless staying is better.
+        let predicted =
+            let response = target.Response start
+
+            Vectors.plusScaled
+                start.X
+                ((target.At start - value) / squares response)
+                (start.OnDerivatives.Solve response)
+
+        let from (x: float[]) =
+            if Vectors.allFinite x then
+                evaluator.At(Some start.Solution, pinned (space.Clamp x))
+            else
+                None
+
+        let isPoor (point: SpacePoint) =
+            squares (values value point) > squares (values value start)
+
+        (match from predicted with
+         | Some point when coordinate.IsSome && point.X.Length = 1 || not (isPoor point) -> Some point
+         | Some point -> point :: Option.toList (from start.X) |> List.minBy (values value >> squares) |> Some
+         | None -> from start.X)
+        |> Option.toList
+        |> List.append
+            [ if
+                  space.Instrumented.Length > 0
+                  && (coordinate.IsNone || ownCoefficient.IsSome)
+                  && otherStarts.Length > 0
+              then
+                  let _, x =
+                      Array.append [| near |] otherStarts |> Array.map (followed value) |> Array.minBy fst
+
+                  yield! Option.toList (from x) ]
+        |> List.sortBy (values value >> squares)
+        |> List.tryHead
 
     member _.Estimate: float = target.At centre
 
@@ -194,34 +261,7 @@ type internal Hypothesis
             { Search.inBox (lower, upper) 200 snd evaluate with
                 Kinked = isRobust || not space.Problem.Spec.Demand.Model.IsLogit }
 
-        let start =
-            if coordinate.IsSome then
-                near
-            else
-                Array.append [| near |] otherStarts |> Array.minBy (values value >> squares)
-
-        // The other coordinates start where a linear model would put them, unless staying is better.
-        let predicted =
-            let response = target.Response start
-
-            Vectors.plusScaled
-                start.X
-                ((target.At start - value) / squares response)
-                (start.OnDerivatives.Solve response)
-
-        let from (x: float[]) =
-            if Vectors.allFinite x then
-                evaluator.At(Some start.Solution, pinned (space.Clamp x))
-            else
-                None
-
-        let isPoor (point: SpacePoint) =
-            squares (values value point) > squares (values value start)
-
-        (match from predicted with
-         | Some point when coordinate.IsSome && point.X.Length = 1 || not (isPoor point) -> Some point
-         | Some point -> point :: Option.toList (from start.X) |> List.minBy (values value >> squares) |> Some
-         | None -> from start.X)
+        firstPoint value near pinned
         |> Option.map (fun first ->
             // The statistic is wanted to a ten-thousandth.
             let result = LeastSquares.minimiseWithin (1e-4 * inflation) search (judged first)

@@ -53,7 +53,7 @@ module internal Scan =
 
     /// The verdicts on one side, from the estimate outwards, and whether they end at a bound. Going on past the first
     /// rejection finds other pieces. Unless it is `thorough`, it stops where the statistic is four times its critical value,
-    /// or has levelled off above it.
+    /// or is above it at the last stride.
     let private walk (test: Hypothesis) (first: Verdict) (thorough: bool) (sign: float) : Verdict list * bool =
         let limit = if sign > 0.0 then snd test.Range else fst test.Range
 
@@ -63,10 +63,7 @@ module internal Scan =
 
             let isPast =
                 last.Excess > 1.0 && last.Excess > first.Excess
-                || test.LevelsOff
-                   && abs (last.Value - test.Estimate) > 7.0 * test.Width
-                   && found.Length > 3
-                   && found |> List.truncate 3 |> List.forall (fun verdict -> verdict.Excess > 0.0)
+                || last.Excess > 0.0 && abs (last.Value - test.Estimate) > 99.0 * test.Width
 
             if stopped || last.Value = limit || isPast && not thorough then
                 found, true
@@ -155,8 +152,20 @@ type internal IntervalSearch(runtime: Runtime, space: SearchSpace) =
 
     // A search from the last point can miss a better valley. With few coordinates, points along each show where one is.
     let otherStarts =
-        [| if centre.X.Length <= 3 + min 1 space.Instrumented.Length then
-               for i in 0 .. centre.X.Length - 1 do
+        let own = space.Instrumented |> Array.map _.Coordinate
+        let others = Array.except own (Array.init centre.X.Length id)
+
+        // The endogenous coefficients follow, as they would if they were concentrated out.
+        let settled (point: SpacePoint) =
+            let x = Array.copy point.X
+
+            Projection(point.Rest.Length, own |> Array.map (Array.get point.Derivatives)).Solve point.Rest
+            |> Array.iter2 (fun i step -> x[i] <- x[i] - step) own
+
+            if own.Length = 0 then Some point else evaluator.At(Some point.Solution, space.Clamp x)
+
+        [| if others.Length <= 3 then
+               for i in others do
                    let width = Hypothesis(evaluator, space, centre, [||], unit i).Width
 
                    for x in
@@ -164,7 +173,7 @@ type internal IntervalSearch(runtime: Runtime, space: SearchSpace) =
                        |> List.map (fun stride -> space.Clamp(Array.updateAt i (centre.X[i] + stride * width) centre.X))
                        |> List.filter Vectors.allFinite
                        |> List.distinct do
-                       for point in Option.toList (evaluator.At(Some centre.Solution, x)) do
+                       for point in evaluator.At(Some centre.Solution, x) |> Option.bind settled |> Option.toList do
                            { point with Solution = centre.Solution } |]
 
     member _.SearchSpace: SearchSpace = space
