@@ -58,10 +58,11 @@ internal static class Headlines
         string? Effect(string name, string what, string unit) =>
             Phrase(effects, name, value => $"{what} {Signed(value)}{unit}{ResultsText.SetOf(effects, name, end => Signed(end) + unit)}");
 
-        return effects is [] ? null : Sentences(lead + Clauses(
+        return effects is [] ? null : Sentences(lead + (Clauses(
             Effect("mean_price_change_percent", "mean price change", "%"),
             Effect("merging_price_change_percent", "the merging firms'", "%"),
-            Effect("total_consumer_surplus_change", "total consumer surplus", "") ?? Effect("mean_consumer_surplus_change", "surplus for each consumer", "")));
+            Effect("total_consumer_surplus_change", "total consumer surplus", "") ?? Effect("mean_consumer_surplus_change", "surplus for each consumer", ""))
+            is { Length: > 0 } clauses ? clauses : "no mean effects, for the reason in the warnings"));
     }
 
     private static string? Tastes(Core.Table? table)

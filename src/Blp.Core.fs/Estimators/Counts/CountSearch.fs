@@ -120,6 +120,8 @@ type internal CountSearch
     let length (at: CountTrial) =
         max (lengthOfSlopes at.Step) (Vectors.maxAbs at.Step[x.Length ..])
 
+    let isSettled (at: CountTrial) = length at < Tolerance
+
     /// The step in β with θ as it is.
     let ownStep (at: CountTrial) =
         Array.take x.Length (stepIn slopes at.Jacobian at.Point.Moments)
@@ -185,7 +187,7 @@ type internal CountSearch
         let mutable pace = Mat.identity count
         let mutable rounds = 0
 
-        while not (length at < Tolerance) && rounds < MostRounds do
+        while not (isSettled at) && rounds < MostRounds do
             runtime.Report { Stage = "Counts, tastes"; Completed = rounds; Total = None; Objective = None }
             let before, step = at, at.Step[x.Length ..]
             pace <- Pace.forward pace step
@@ -205,7 +207,7 @@ type internal CountSearch
                 rounds <- rounds + 1
             | None -> rounds <- MostRounds
 
-        best, length best < Tolerance
+        best, isSettled best
 
     /// The regressors for φ that the errors rest on. Draws that are not symmetric give δ a part that is odd in σ, which
     /// near zero would pass for knowledge of σ². The mean over both signs has none.

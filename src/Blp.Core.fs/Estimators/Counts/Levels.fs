@@ -1,6 +1,8 @@
 /// Fixed effects under weights: taken off by subtraction, or by rescaling.
 module internal Blp.Core.Levels
 
+open System.Collections.Generic
+
 [<Literal>]
 let private MostSweeps = 10_000
 
@@ -16,7 +18,7 @@ let private sweep (effects: Categories[]) (isExact: bool) (tolerance: float) (ad
 /// The cells that two effects make together: each row's cell, and each cell's two levels.
 let private cellsOf (first: Categories) (second: Categories) : Categories * int[] * int[] =
     let seen, lefts, rights =
-        System.Collections.Generic.Dictionary<int64, int>(), ResizeArray<int>(), ResizeArray<int>()
+        Dictionary<int64, int>(), ResizeArray<int>(), ResizeArray<int>()
 
     let codes = Array.zeroCreate<int> first.Codes.Length
 

@@ -102,7 +102,7 @@ module internal Multiplicative =
             let sales = Categories.totals effect outcome
 
             for row in 0 .. w.Length - 1 do
-                if not (sales[effect.Codes[row]] > 0.0) then
+                if sales[effect.Codes[row]] = 0.0 then
                     w[row] <- 0.0
 
         let x, z =
@@ -121,7 +121,7 @@ module internal Multiplicative =
     let point (frame: CountFrame) (sharpness: float[]) (ratios: float[]) : CountPoint =
         let effects, w = frame.Design.Effects, frame.Weights
 
-        if not (Vectors.maxAbs ratios < 1e150) then
+        if not (Vectors.allFinite ratios) || Vectors.maxAbs ratios > 1e150 then
             Refuse.unsolved NoSolution
 
         let u =
@@ -175,7 +175,9 @@ module internal Multiplicative =
         let mutable pace = Mat.identity start.Length
         let mutable rounds = 0
 
-        while not (Vectors.maxAbs (fst state) < 1e-7) do
+        let isZero (step: float[]) = Vectors.maxAbs step < 1e-7
+
+        while not (isZero (fst state)) do
             if rounds = 200 then
                 Refuse.unsolved NoSolution
 
