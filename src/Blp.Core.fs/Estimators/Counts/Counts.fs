@@ -129,7 +129,18 @@ let createWith (options: Options) : Estimator =
         @ [ Feature.shapes; Feature.fixedValues; Feature.clusters; Feature.bootstrap; Feature.time ]
       Ignores = [ Feature.margins; Feature.recovery ]
       Conflicts = []
-      Advice = [ Feature.zerosRemoved, "It handles the zeros itself." ]
+      Advice =
+        [ Feature.zerosRemoved, "It handles the zeros itself."
+          for model in [ Feature.vertical; Feature.pureCharacteristics ] do
+              model, "Its moments come from the logit error."
+          for side in [ Feature.supply; Feature.movingCosts ] do
+              side,
+              "Markups need the true shares, and the noise in a few sales would pass from them into demand. Regress the costs on their terms afterwards."
+          Feature.spending, "It counts consumers, and not money."
+          Feature.lags, "A row that did not sell has no shock to lag."
+          Feature.exogenousNests, "A product that did not sell has no share of its nest to take as given."
+          Feature.samplingCorrection, "Its errors already hold the sampling of consumers."
+          Feature.unadjustedErrors, "The variance of a count moves with its mean." ]
       Uses = fun problem -> GmmChecks.ofErrors (errorsOf problem) problem
       Needs = withErrors options >> check
       Idle = fun problem -> Idle.ofModel (errorsOf problem).IsClustered problem
