@@ -45,9 +45,11 @@ let beside (truth: Map<string, float>) (fit: Fit) : Table =
           "95% lower", each _.Lower
           "95% upper", each _.Upper ]
 
-/// The greatest difference between two arrays.
+/// The greatest difference between two arrays. It is NaN if any is, so that no comparison passes on one.
 let gap (a: float[]) (b: float[]) : float =
-    Array.map2 (fun x y -> abs (x - y)) a b |> Array.max
+    Array.map2 (fun x y -> abs (x - y)) a b |> Array.reduce max
+
+let dot (a: float[]) (b: float[]) : float = Array.map2 (*) a b |> Array.sum
 
 /// Stops the notebook unless the two agree.
 let agree (tolerance: float) (a: float[]) (b: float[]) : unit =
@@ -64,7 +66,7 @@ let arrays (count: int) (low: float) (high: float) : Arbitrary<float[]> =
     |> Arb.fromGen
 
 /// Tries a property on a hundred seeded cases, and stops the notebook if any breaks it.
-let property (cases: Arbitrary<'T>) (holds: 'T -> bool) : unit =
+let law (cases: Arbitrary<'T>) (holds: 'T -> bool) : unit =
     Check.One(Config.QuickThrowOnFailure.WithReplay(20UL, 21UL), Prop.forAll cases holds)
 
 let ofColumns (columns: float[] list) : Matrix<float> =

@@ -18,3 +18,8 @@ module Draws =
             "The shares are probabilities: none may be negative or NaN, and their sum may not exceed one."
 
         Synthetic.sales seed (float consumers) [| shares.Length |] shares
+
+    /// The Gauss-Hermite rule for a standard normal, as the estimators use it: each node's weight and value.
+    let gaussHermite (size: int) : (float * float)[] =
+        Domain.require (size >= 1 && size <= 100) (nameof size) "The rule takes from 1 to 100 nodes."
+        Quadrature.hermite size ||> Array.zip
