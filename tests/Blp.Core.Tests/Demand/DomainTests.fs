@@ -28,6 +28,10 @@ let ``small functions throw on arguments outside their domain`` () =
           fun () -> Taste.uniform 2.0 1.0
           fun () -> Taste.mixture [ -1.0, Taste.constant 0.0; 2.0, Taste.constant 1.0 ]
           fun () -> Taste.mixture []
+          fun () -> GandhiLuShi.cube 4 1.5
+          fun () -> GandhiLuShi.weight 1 0
+          fun () -> GandhiLuShi.kappa 0.5 1
+          fun () -> GandhiLuShi.resample 0 -1 10
           fun () -> LaplaceCorrection.slack 100.0 0.0
           fun () -> LaplaceCorrection.slack -5.0 1e-6
           fun () -> LaplaceCorrection.bounds 1.5 1.0 1.0

@@ -159,17 +159,14 @@ module internal Cubes =
 
     /// Each row's cube of side 1 / parts, within its cell. In (4.11), level r has 2r parts.
     let private cubesOfSide (cells: int[]) (scores: float[][]) (parts: int) : int[] =
-        scores
-        |> Array.map (Array.map (fun u -> max 1 (int (ceil (float parts * u)))))
-        |> Array.fold refine cells
+        scores |> Array.map (Array.map (GandhiLuShi.cube parts)) |> Array.fold refine cells
 
     /// μ of (4.13), for so many cubes at each level from r = 1 on.
     let private measure (dimensions: int) (counts: int[]) : float[] =
-        let ofLevel (r: float) =
-            pown (100.0 + r) -2 * pown (2.0 * r) -dimensions
-
         let weights =
-            counts |> Array.mapi (fun i count -> Array.create count (ofLevel (float (i + 1)))) |> Array.concat
+            counts
+            |> Array.mapi (fun i count -> Array.create count (GandhiLuShi.weight dimensions (i + 1)))
+            |> Array.concat
 
         Vectors.scaled (1.0 / Vectors.sum weights) weights
 

@@ -141,14 +141,13 @@ module internal InequalitySetup =
         Vectors.init units (fun t -> if order[t] < size then 1.0 / sqrt (float size) else 0.0)
 
     /// The weights on units that give √T (ρ̄* − ρ̄) + √κ ρ̄, in the bootstrap's statistic (4.15).
-    let private bootstrapWeights (stream: RandomStream) (units: int) (kappaConstant: float) : float[] =
-        let total = float units
+    let private bootstrapWeights (drawn: int[]) (kappaConstant: float) : float[] =
+        let units, total = drawn.Length, float drawn.Length
 
         let weights =
-            Array.create units (sqrt (total / (kappaConstant * log total)) / total - 1.0 / sqrt total)
+            Array.create units (sqrt (GandhiLuShi.kappa kappaConstant units) / total - 1.0 / sqrt total)
 
-        for _ in 1..units do
-            let t = stream.Below units
+        for t in drawn do
             weights[t] <- weights[t] + 1.0 / sqrt total
 
         weights
@@ -201,11 +200,10 @@ module internal InequalitySetup =
 
     /// The weights on markets in one resample of whole clusters, on the scale of `sampleWeights`.
     let resampleWeights (options: BoundsOptions) (problem: Problem) (index: int) : float[] =
-        let (unitOf, count), stream =
-            units problem, RandomStream(options.Seed, Purpose.Bootstrap, index)
+        let unitOf, count = units problem
 
         match options.Subsample with
-        | Some size -> subsampleWeights stream count size
-        | None -> bootstrapWeights stream count options.KappaConstant
+        | Some size -> subsampleWeights (RandomStream(options.Seed, Purpose.Bootstrap, index)) count size
+        | None -> bootstrapWeights (GandhiLuShi.resample options.Seed index count) options.KappaConstant
         |> Vectors.take unitOf
         |> Vectors.scaled (sqrt (float count / float problem.MarketCount))
