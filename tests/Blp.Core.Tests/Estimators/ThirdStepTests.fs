@@ -45,7 +45,7 @@ let ``The moments' derivatives match differences in every family, with supply an
         let given = simulate design 1
 
         let problem =
-            problemOf (withCosts given.Spec) (given.Source.Take [| 0..63 |]) |> ThirdStep.instrumented serial
+            problemOf (withCosts given.Spec) (given.Source.Take [| 0..63 |]) |> ThirdStep.instrumented serial 2
 
         let pilot = { Means = [| -1.5 |]; Root = [| [| 0.2 |] |] }
 
@@ -90,7 +90,7 @@ let ``Under normal tastes it is GMM with its instruments, whatever else the mode
         let problem, options = respecified change plain, choose normal
 
         let fit, instrumented =
-            sieve options problem, (ThirdStep.instrumented serial problem).Demand
+            sieve options problem, (ThirdStep.instrumented serial 2 problem).Demand
 
         let usual =
             problem |> respecified (fun spec -> { spec with Demand.Linear = spec.Demand.Linear + " + x1" })
@@ -176,7 +176,7 @@ let ``A lognormal term keeps its sign, and with a normal index is GMM's lognorma
         problemOf { Spec.withInstruments [ "w" ] world.Model with Demand.Built = [] } world.Data
 
     let gmm =
-        Gmm.estimateWith serial oneStep (ThirdStep.instrumented serial problem) |> ok
+        Gmm.estimateWith serial oneStep (ThirdStep.instrumented serial 2 problem) |> ok
 
     let mean =
         exp ((find "mu[I(-prices)]" gmm).Value + 0.5 * pown (find "sigma[I(-prices)]" gmm).Value 2)

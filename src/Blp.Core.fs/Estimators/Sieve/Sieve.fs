@@ -211,7 +211,11 @@ let private threeSteps (runtime: Runtime) (options: SieveOptions) (problem: Prob
         searchFamilies options problem first (SecondStep(runtime, options.Criterion, first))
 
     let instrumented, plain =
-        ThirdStep.instrumented runtime problem, SieveFamilies.normal options problem pilot
+        ThirdStep.instrumented
+            runtime
+            (family.Start.Length - (if options.Penalty > 0.0 then family.Shrunk.Length else 0))
+            problem,
+        SieveFamilies.normal options problem pilot
 
     let normal =
         ThirdStep.minimise runtime options 1.0 (plain, plain.Start, rhos) instrumented

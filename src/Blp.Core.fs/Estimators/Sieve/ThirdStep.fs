@@ -45,8 +45,9 @@ module internal ThirdStep =
                     excluded
                     problem.RowCount }
 
-    /// The model with more instruments: a six-knot spline in each random term's fitted value, and its products with the linear terms.
-    let instrumented (runtime: Runtime) (problem: Problem) : Problem =
+    /// The model with more instruments: a six-knot spline in each random term's fitted value, and perhaps its products with
+    /// the linear terms. `wanted` is the number of the distribution's parameters that no penalty holds.
+    let instrumented (runtime: Runtime) (wanted: int) (problem: Problem) : Problem =
         let demand, means = problem.Demand, (withMeans runtime problem).Demand
 
         let fitted (term: Term) (isEndogenous: bool) =
@@ -55,6 +56,11 @@ module internal ThirdStep =
         let splines =
             Bases.spline 6 (Array.map2 fitted problem.Random (FirstStep.endogenousRandom problem))
 
+        // Tastes move δ through the random terms alone. If those are exogenous, products say nothing more of them,
+        // and each one pulls an endogenous term's coefficient further towards least squares.
+        let multiplies =
+            Array.contains true (FirstStep.endogenousRandom problem) || splines.Length <= wanted
+
         let continuous =
             [| for term, isEndogenous in Array.zip demand.Terms demand.Endogenous do
                    if not isEndogenous && (Seq.distinct term.Values |> Seq.truncate 3 |> Seq.length) = 3 then
@@ -62,7 +68,7 @@ module internal ThirdStep =
 
         let functions =
             [| yield! splines
-               for x in Array.truncate MostProducts continuous do
+               for x in Array.truncate (if multiplies then MostProducts else 0) continuous do
                    yield! splines |> Array.map (Vectors.times x) |]
             |> Array.mapi (fun k values ->
                 { Name = "spline " + string (k + 1)
