@@ -25,7 +25,7 @@ public class Kernels
         weights.Fill(1, agents, equal, 0);
 
         theta = [0.3, 1.0, 0.7, 0.4];
-        system = Systems.logit(new Tastes(4, 4, [0, 1, 2, 3], 4, [.. Enumerable.Range(0, 4).Select(k => new Loading("", k, k))], [], null, [], theta));
+        system = Systems.logit(new Tastes(4, 4, [0, 1, 2, 3], 4, [.. Enumerable.Range(0, 4).Select(k => new Loading("", k, k))], [], null, null, [], theta));
         var shares = Enumerable.Range(0, products).Select(_ => random.Uniform() / products).ToArray();
         market = new Market("1", 0, products, shares, 1 - shares.Sum(), [], random.Normals(4 * products), [], [], [], new Agents(equal, random.Normals(4 * agents), 1, null));
 
