@@ -8,8 +8,8 @@ public sealed class ReleasedTests : InFolder
 {
     private static readonly string Released = Path.Combine(Shared, "released");
 
-    /// <summary>The labels of printed lines whose figures were wrong in a release: the corrections' variance, and the position of quantiles.</summary>
-    private static readonly string[] Corrected = ["corrected", "study", "bootstrap", "bounds"];
+    /// <summary>The labels of printed lines whose figures were wrong in a release: the corrections' variance, the position of quantiles, and the bias of the sieve's first step.</summary>
+    private static readonly string[] Corrected = ["corrected", "study", "bootstrap", "bounds", "sieve"];
 
     public static TheoryData<string> Fits => Find("results.json");
 
