@@ -13,6 +13,7 @@ var root = new RootCommand("Estimates demand for differentiated products, and an
     EstimateCommand.Create(),
     MergerCommand.Create(),
     CounterfactualCommand.Create(),
+    ConductCommand.Create(),
     IntervalsCommand.Create(),
     WaldCommand.Create(),
     WaldCommand.Distance(),

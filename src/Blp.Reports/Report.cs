@@ -61,7 +61,7 @@ public static class Report
             <h1>Demand estimates</h1>
             <p class="lead">{Html.Escape(results.Findings.Description)}<br>{Html.Escape(ResultsText.Describe(results.Sample))}</p>
             {Html.Warnings(fit.Warnings)}
-            <h2>Estimates</h2>{Html.Of(Estimates(results.Findings))}{string.Concat(ResultsText.Footnotes(results, onCommandLine).Select(note => $"<p class=\"aside\">{Html.Escape(note)}</p>"))}{Html.Pairs(ResultsText.Facts(results))}{Details(results)}{Precision.ToHtml(fit)}
+            <h2>Estimates</h2>{Html.Of(Estimates(results.Findings))}{string.Concat(ResultsText.Footnotes(results, onCommandLine).Select(note => $"<p class=\"aside\">{Html.Escape(note)}</p>"))}{Html.Pairs(ResultsText.Facts(results))}{(results.ConductVerdict is { } verdict ? $"<p>{Html.Escape(verdict)}</p>" : "")}{Details(results)}{Precision.ToHtml(fit)}
             <h2>Charts</h2><div class="charts">{charts}</div>{substitution}{Html.Warnings(peers.JoinTexts(omitted).Distinct())}
             <h2>Data</h2>{Html.Of(Grid.Of(DataSummary(fit.Inner.Problem), 4, MostRows).Worded())}
             <h2>To reproduce</h2>

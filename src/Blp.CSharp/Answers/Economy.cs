@@ -60,7 +60,7 @@ public partial class Economy
     /// <summary>The <c>diversion</c> <c>from</c> each product <c>to</c> each other one and to the outside good. Pairs are sorted by market, and then as the data list the products.</summary>
     public Table Diversion() => Answer(Substitution.diversion(Demand));
 
-    /// <summary>Each product's marginal <c>cost</c>, <c>margin</c>, <c>markup</c> and <c>profit</c>, at the known costs or else under Bertrand pricing. Rows are sorted by market; see <see cref="InDataOrder"/>.</summary>
+    /// <summary>Each product's marginal <c>cost</c>, <c>margin</c>, <c>markup</c> and <c>profit</c>, at the known costs or else under the firms' conduct. Rows are sorted by market; see <see cref="InDataOrder"/>.</summary>
     public Table Markups() => Answer(Pricing.markups(Demand));
 
     /// <summary>Least squares of the marginal costs on a formula. Each <c>term</c> has its <c>estimate</c>, and a <c>standard_error</c> that takes demand as known.</summary>

@@ -186,7 +186,7 @@ public sealed class DemandModel
     /// <summary>Recovers, by minimum distance, the coefficients of characteristics that a fixed effect absorbs.</summary>
     public DemandModel WithRecovered(string formula) => With(withRecovered(Given(formula), Spec));
 
-    /// <summary>Adds a supply side: Bertrand pricing, estimated jointly with demand.</summary>
+    /// <summary>Adds a supply side under the model's conduct, estimated jointly with demand.</summary>
     /// <param name="costs">The formula for marginal cost.</param>
     /// <param name="form">Whether it explains cost or its logarithm.</param>
     /// <param name="minCost">A floor for implied costs while estimating.</param>
@@ -208,6 +208,15 @@ public sealed class DemandModel
 
     /// <summary>The weight, from 0 to 1, that each firm puts on every rival's profit. <see cref="WithProfitWeight"/> overrides it for a pair.</summary>
     public DemandModel WithConduct(double weight) => With(withConduct(weight, Spec));
+
+    /// <summary>How firms set prices, in the supply side and in every answer: a label such as <c>cournot</c> or <c>bargaining:0.7</c>.</summary>
+    public DemandModel WithConductModel(string label) => With(withConductModel(Given(label), Spec));
+
+    /// <summary>The supply side estimates the κ of <c>profit-weights:κ</c>, as the parameter <c>kappa</c>. The label gives its start.</summary>
+    public DemandModel WithEstimatedConduct() => With(withEstimatedConduct(Spec));
+
+    /// <summary>The column that says which retailer sells each product. Without it, one retailer sells everything in a market.</summary>
+    public DemandModel WithRetailer(string column) => With(withRetailer(Given(column), Spec));
 
     /// <summary>Shares are of spending: price times quantity, over a market size that is a budget.</summary>
     public DemandModel WithSpendingShares() => With(withSpendingShares(Spec));

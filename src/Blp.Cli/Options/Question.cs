@@ -21,6 +21,13 @@ internal static class Question
 
     public static Option<int> Seed { get; } = new("--seed") { Description = "The seed of the bootstrap.", HelpName = "N" };
 
+    public static Option<string> Assume { get; } = new("--assume") { Description = "The conduct to assume, in place of the model's: such as cournot, monopoly or bargaining:0.7.", HelpName = "LABEL" };
+
+    public static Option<string> Retailer { get; } = new("--retailer") { Description = "The column of retailers, for a conduct that has them. Without one, one retailer sells everything.", HelpName = "COLUMN" };
+
+    /// <summary>The options of every question about costs or prices.</summary>
+    public static Option[] Conduct => [Assume, Retailer];
+
     public static Command Create(string name, string description, Option[] own, Func<ParseResult, Fit, Economy, int> action)
     {
         var command = new Command(name, description) { Results };
@@ -42,10 +49,28 @@ internal static class Question
             var fit = Open(parsed);
             var economy = fit.Using(parsed.GetValue(Flags.Threads), cancellation: Shell.Cancellation);
             economy = own.Contains(Size) && parsed.GetValue(Size) is { } size ? economy.WithSize(size) : economy.WithTotals();
+            economy = Competing(parsed, economy, own);
             var isOfMerger = own.Contains(MergerCommand.Firms) && parsed.GetValue(MergerCommand.Firms) is [_, ..];
             return action(parsed, fit, Chosen(parsed, economy, isOfMerger ? fit.Results.Model.Text("merger.where") : null));
         });
         return command;
+    }
+
+    private static Economy Competing(ParseResult parsed, Economy economy, Option[] own)
+    {
+        if (own.Contains(Assume) && parsed.GetValue(Assume) is { } label)
+        {
+            economy = economy.Seeing(IO.Interop.Guard(() => Core.EconomyModule.assumingAs("--assume", label, economy.Demand)));
+        }
+
+        if (!own.Contains(Retailer) || parsed.GetValue(Retailer) is not { } column)
+        {
+            return economy;
+        }
+
+        var isIdle = own.Contains(Assume) && parsed.GetResult("--report") is null && !economy.Demand.Conduct.Has(Core.ConductTrait.OfChain);
+        Shell.Warn(isIdle ? "--retailer has no effect, because this conduct has no retailers. Give --assume double-marginalisation or bargaining:0.5." : null);
+        return economy.WithRetailer(column);
     }
 
     private static bool AddsUp(ParseResult parsed)

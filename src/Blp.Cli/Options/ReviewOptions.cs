@@ -16,7 +16,7 @@ internal static class ReviewOptions
 
     public static int Write(ParseResult parsed, Fit fit, Economy economy)
     {
-        string[] used = ["--firms", "--savings", "--report", "--price-unit", "--by", "--size", "--market", "--where", "--bootstrap", "--intervals", "--seed", "--products", "--agents", "--pairs", "--respondents", "--threads", "--quiet"];
+        string[] used = ["--firms", "--savings", "--assume", "--retailer", "--report", "--price-unit", "--by", "--size", "--market", "--where", "--bootstrap", "--intervals", "--seed", "--products", "--agents", "--pairs", "--respondents", "--threads", "--quiet"];
         if (parsed.CommandResult.Command.Options.FirstOrDefault(option => !used.Contains(option.Name) && parsed.GetResult(option) is { Implicit: false }) is { } idle)
         {
             throw new ModelException(idle.Name, $"The review does not take {idle.Name}. Remove it, or ask for that table in a command without --report.");

@@ -10,7 +10,9 @@ type Economy =
             Fit: Fit
             /// The fit's own, or a bootstrap draw's.
             Demand: FittedDemand
-            Conduct: Conduct
+            /// A conduct in place of the model's, given the column of retailers.
+            Assumed: (string option -> Conduct) option
+            Retailer: string option
             Selected: int[]
             /// The column of market sizes, if one is named in place of the model's.
             Size: string option
@@ -25,6 +27,11 @@ type Economy =
 
     member internal this.Problem: Problem = this.Demand.Problem
 
+    member internal this.Conduct: Conduct =
+        match this.Assumed with
+        | Some assumed -> assumed this.Retailer
+        | None -> Conducts.ofDemand this.Retailer this.Demand
+
 /// Makes an `Economy`.
 [<RequireQualifiedAccess>]
 module Economy =
@@ -32,7 +39,8 @@ module Economy =
     let ofFit (fit: Fit) : Economy =
         { Fit = fit
           Demand = fit.Demand
-          Conduct = Conducts.ofSpec fit.Problem.Spec
+          Assumed = None
+          Retailer = fit.Problem.Spec.Conduct.Retailer
           Selected = Array.init fit.Problem.MarketCount id
           Size = None
           Totals = false
@@ -50,6 +58,23 @@ module Economy =
     /// As `withTotals`, with each market's potential consumers from this column. A model with quantities has them already.
     let withSize (column: string) (economy: Economy) : Economy =
         { economy with Size = Some column; Totals = true }
+
+    /// Messages call the label's source `key`.
+    let internal assumingAs (key: string) (label: string) (economy: Economy) : Economy =
+        let model = ConductModel.parse key label
+
+        let assumed =
+            { economy with Assumed = Some(fun retailer -> Conducts.ofModel retailer model) }
+
+        Conducts.require key economy.Problem assumed.Conduct
+        assumed
+
+    /// The same demand, whose costs and prices follow another model of conduct: a label such as `cournot` or `bargaining:0.7`.
+    let assuming (label: string) (economy: Economy) : Result<Economy, BlpError> =
+        Refuse.catch (fun () -> assumingAs "The conduct to assume" label economy)
+
+    /// The column that says which retailer sells each product, in place of the model's.
+    let withRetailer (column: string) (economy: Economy) : Economy = { economy with Retailer = Some column }
 
     /// Only those of its markets that have these ids. An id made of several columns has its parts joined by hyphens.
     let inMarkets (ids: string seq) (economy: Economy) : Result<Economy, BlpError> =
@@ -129,9 +154,10 @@ module Economy =
 
     /// Works on each selected market, by its place among them, in view at its observed prices.
     let internal mapIndexed (work: int -> MarketView -> Market -> 'T) (economy: Economy) : 'T[] =
-        let terms, count = priceTerms economy.Problem, economy.Selected.Length
+        let terms, count, conduct =
+            priceTerms economy.Problem, economy.Selected.Length, economy.Conduct
 
-        MarketLoop(economy.Runtime, count, fun () -> MarketView(economy.Demand, economy.Conduct, terms))
+        MarketLoop(economy.Runtime, count, fun () -> MarketView(economy.Demand, conduct, terms))
             .Map(fun view index ->
                 let market = economy.Problem.Markets[economy.Selected[index]]
                 view.Observe market

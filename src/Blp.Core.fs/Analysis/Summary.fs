@@ -47,12 +47,24 @@ module Summary =
     [<NoComparison; NoEquality>]
     type private Survey =
         { Pricing: string
+          Remarks: Note list
           Elasticity: Figures
           Diversion: Figures
           Markup: Figures
           Surpluses: Figures
           UpwardShare: float option
           Ties: string option }
+
+    /// What to know of the conduct behind the costs.
+    let private remarks (economy: Economy) : Note list =
+        let conduct, own = economy.Conduct, Conducts.ofDemand None economy.Demand
+
+        [ if conduct.Has ConductTrait.OfChain then
+              Code.conductLimits.Says
+                  $"{conduct.Name} has retailers, so each cost, margin and profit is the manufacturer's and the retailer's together."
+          if economy.Problem.Supply.IsSome && conduct.Name <> own.Name then
+              Code.conductLimits.Says
+                  $"This answer assumes another conduct than the supply side did ({own.Name}), and the estimates rest on that one. Estimate the model again with ⟦conduct.model⟧ set, or with no supply side." ]
 
     /// The figures that a topic rests on. The others are left empty.
     let private survey (topic: Topic) (economy: Economy) : Survey =
@@ -112,6 +124,7 @@ module Summary =
             "Prices are tied in some markets, so elasticities and markups cannot be computed there."
 
         { Pricing = economy.Conduct.Name
+          Remarks = if hasCosts && not topic.IsSurplus then remarks economy else []
           Elasticity = figures rows elasticities
           Diversion = figures rows diversions
           Markup = figures rows markups
@@ -160,6 +173,7 @@ module Summary =
           for rows, worst in Option.toList (Extremes.ofProducts (fun markup -> markup < 0.0) implied) do
               Code.negativeMarkups.Says
                   $"{found.Pricing} implies a cost above the price in {rows}, so the markup is negative. {worst} This happens when some of a firm's buyers like higher prices: check the price coefficient and its spread."
+          yield! found.Remarks
           yield! KnownCosts.warnings found.Markup
           for markets, worst in
               Option.toList (Extremes.describe "market" market (fun gain -> gain < 0.0) found.Surpluses) do

@@ -83,11 +83,14 @@ let create (options: CalibrateOptions) : Estimator =
       Options = options
       Supports =
         [ Feature.zerosRemoved; Feature.margins; Feature.knownCosts; Feature.spending; Feature.nests ]
-        @ [ Feature.richNests; Feature.fixedValues; Feature.profitWeights ]
+        @ [ Feature.richNests; Feature.fixedValues ]
+        @ Feature.ofPricing
       Ignores = [ Feature.consumers; Feature.time; Feature.recovery; Feature.rule ]
       Conflicts = []
       Advice =
-        [ Feature.formula,
+        [ Feature.noInfluence
+          Feature.estimatedConduct, "It needs a supply side."
+          Feature.formula,
           "It takes each product's quality from its share, so the formula is \"0 + prices\", or \"0 + log(prices)\" for shares of spending."
           Feature.noInverse
           Feature.fixedEffects, "It takes each product's quality from its share, which leaves nothing for an effect."

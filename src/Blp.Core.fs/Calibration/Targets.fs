@@ -42,6 +42,11 @@ module internal Targets =
                 "data.margin"
                 $"Column {Text.quote name} of {table.Name} (⟦data.margin⟧) is blank in every row that is used. Fill in a margin, or remove ⟦data.margin⟧."
 
+        if (Conducts.ofSpec problem.Spec).Has ConductTrait.IgnoresDemand then
+            Refuse.setting
+                "conduct.model"
+                $"Under ⟦conduct.model⟧ {Text.quote problem.Spec.Conduct.Model} a margin does not depend on demand, so it cannot calibrate it. Choose another conduct, or give ⟦estimator.market_elasticity⟧ in place of ⟦data.margin⟧."
+
         if problem.Ownership.IsNone then
             Refuse.setting
                 "data.firm"

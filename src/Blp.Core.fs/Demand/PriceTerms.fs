@@ -29,6 +29,7 @@ type internal PriceTerms(table: Table, price: string, linear: Term[], random: Te
 
     let inLinear, inRandom = select linear, select random
 
+    member _.Table: Table = table
     member _.Linear: PriceTerm[] = inLinear
 
     member _.AreLinear: bool =

@@ -22,7 +22,7 @@ module Wald =
     let private parse (fit: Fit) (point: Table) (restriction: string) : Expression =
         let names =
             Regex(
-                @"\b(?:(?:beta|gamma|phi|mu|rho|sigma|pi|mean|sd)\[(?>[^\[\]]+|\[(?<open>)|\](?<-open>))*(?(open)(?!))\]|phi\b|rho\b)"
+                @"\b(?:(?:beta|gamma|phi|mu|rho|sigma|pi|mean|sd)\[(?>[^\[\]]+|\[(?<open>)|\](?<-open>))*(?(open)(?!))\]|phi\b|rho\b|kappa\b)"
             )
 
         let numbered =

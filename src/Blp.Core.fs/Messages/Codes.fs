@@ -79,6 +79,8 @@ let rowsLeftOut = define Concern.Answer "rows-left-out"
 let noEquilibrium = define Concern.Answer "no-equilibrium"
 let extremePriceChange = define Concern.Answer "extreme-price-change"
 let savingsLimits = define Concern.Answer "savings-limits"
+let conductLimits = define Concern.Answer "conduct-limits"
+let conductNotJudged = define Concern.Run "conduct-not-judged"
 let intervalLimits = define Concern.Answer "interval-limits"
 
 let all: WarningCode list = List.ofSeq defined

@@ -112,6 +112,28 @@ module internal Feature =
             "ownership.weights"
             (_.Spec.Supply >> fun s -> not s.Stakes.IsEmpty || s.Conduct <> 0.0)
 
+    let conduct =
+        ofProblem "other models of conduct" "conduct.model" (fun problem ->
+            not (ConductModel.ofSpec problem.Spec).IsBertrand)
+
+    let comparedConduct =
+        ofProblem "a comparison of conduct" "conduct.compare" (_.Spec.Conduct.Compare.IsEmpty >> not)
+
+    let conductTest =
+        ofProblem
+            "a test of conduct that takes demand as known"
+            "conduct.test.models"
+            (_.Spec.Conduct.Test.Models.IsEmpty >> not)
+
+    let adjustedConductTest =
+        ofProblem
+            "a test of conduct that allows for demand's error"
+            "conduct.test.models"
+            (_.Spec.Conduct.Test >> fun test -> not (test.Models.IsEmpty || test.KnownDemand))
+
+    let estimatedConduct =
+        ofProblem "an estimated profit weight" "conduct.estimate" _.Spec.Conduct.Estimate
+
     let supply = ofProblem "a supply side" "supply.costs" _.Supply.IsSome
     let movingCosts = ofProblem "costs that move with output" "supply.costs" _.CostsMove
     let surveys = ofProblem "surveys" "survey.statistics" (_.Surveys.IsEmpty >> not)
@@ -143,6 +165,15 @@ module internal Feature =
 
     /// Why an estimator that inverts shares lacks zero sales.
     let noInverse: Feature * string = zeroSales, "A share of zero has no inverse."
+
+    /// What any estimator with a point estimate can do about conduct.
+    let ofPricing: Feature list =
+        [ profitWeights; conduct; comparedConduct; conductTest ]
+
+    /// Why an estimator other than GMM lacks the whole test of conduct.
+    let noInfluence: Feature * string =
+        adjustedConductTest,
+        "That allowance is built for GMM's moments alone, and ⟦conduct.test.known_demand = true⟧ tests without it."
 
     /// What errors that are clustered by the model's columns ask for.
     let ofClusters (problem: Problem) : Feature list =

@@ -56,7 +56,7 @@ type internal FittedDemand =
     {
         Problem: Problem
         Beta: float[]
-        /// γ, and then any φ, on which no answer depends.
+        /// γ, then any φ, on which no answer depends, and then any κ.
         Gamma: float[]
         Theta: float[]
         /// δ in every row, if it is known. Otherwise an analysis inverts the markets that it needs.

@@ -1,6 +1,6 @@
 namespace Blp.Core
 
-/// Every parameter of a moment-based model, in the order β, γ, φ, θ.
+/// Every parameter of a moment-based model, in the order β, γ, φ, κ, θ.
 [<NoComparison; NoEquality>]
 type internal Parameters =
     {
@@ -33,6 +33,10 @@ module internal Parameters =
             Indices.where problem.Demand.Terms.Length (fun k -> problem.Demand.Terms[k].Uses price.Name)
         | _ -> [||]
 
+    /// Those and κ: the parameters before θ that implied costs depend on.
+    let ofMargins (problem: Problem) : int[] =
+        Array.append (priceCoefficients problem) (Option.toArray problem.WeightPlace)
+
     let ofProblem (problem: Problem) : Parameters =
         let named (symbol: string) (equation: Equation) =
             equation.Terms |> Array.map (fun term -> symbol + "[" + term.Name + "]")
@@ -44,7 +48,9 @@ module internal Parameters =
                if problem.Demand.Persists then
                    "phi"
                if problem.Supply |> Option.exists _.Persists then
-                   "phi[supply]" |]
+                   "phi[supply]"
+               if problem.WeightPlace.IsSome then
+                   "kappa" |]
 
         let tastes = problem.Tastes
         let names = Array.append linear tastes.Names
@@ -166,7 +172,9 @@ module internal Parameters =
         for supply in Option.toList problem.Supply do
             // After γ comes demand's φ, which has demand's instruments, and then supply's.
             let isOfCosts (k: int) =
-                k >= demand.Terms.Length && k < problem.TermCount || supply.Persists && k = problem.LinearCount - 1
+                k >= demand.Terms.Length
+                && k < problem.LinearCount
+                && not (demand.Persists && k = problem.TermCount)
 
             let costs = Array.filter isOfCosts estimated
 
@@ -178,7 +186,7 @@ module internal Parameters =
 
                 Refuse.unidentified
                     wanting
-                    $"Persistent cost shocks, and cost terms that involve sales, are endogenous, so each of {Text.list wanting} needs an excluded instrument. Add at least {costs.Length - supply.Moments - further} more in ⟦supply.instruments⟧: something that moves demand and not cost, such as rivals' characteristics."
+                    $"Margins, persistent cost shocks and cost terms that involve sales are endogenous, so each of {Text.list wanting} needs an excluded instrument. Add at least {costs.Length - supply.Moments - further} more in ⟦supply.instruments⟧: something that moves demand and not cost, such as rivals' characteristics."
 
         if moments < needed || demand.Moments + further < linear then
             let wanting =

@@ -58,9 +58,20 @@ type Problem =
     /// The number of β and γ.
     member internal this.TermCount: int = this.Equations |> Array.sumBy _.Terms.Length
 
-    /// The number of parameters before θ: β, γ, and each side's φ.
+    /// Where each side's φ is among the parameters.
+    member internal this.PersistencePlaces: int[] =
+        Array.init (this.Equations |> Array.filter _.Persists).Length ((+) this.TermCount)
+
+    /// Where κ is among the parameters, if the supply side estimates it.
+    member internal this.WeightPlace: int option =
+        if this.Spec.Conduct.Estimate && this.Supply.IsSome then
+            Some(this.TermCount + this.PersistencePlaces.Length)
+        else
+            None
+
+    /// The number of parameters before θ: β, γ, each side's φ, and κ.
     member internal this.LinearCount: int =
-        this.TermCount + (this.Equations |> Array.filter _.Persists).Length
+        this.TermCount + this.PersistencePlaces.Length + Option.count this.WeightPlace
 
     /// On a cluster a problem holds only some markets, and its peers the rest.
     member internal this.Peers: Peers = this.Demand.Peers

@@ -164,6 +164,33 @@ type internal SupplySpec =
 [<NoComparison; NoEquality>]
 type internal IntegrationSpec = { Rule: Rule option; Size: int option; Shared: bool; Seed: int }
 
+/// A test between models of conduct. Start from `ConductTest.between`.
+type ConductTest =
+    internal
+        {
+            Models: string list
+            Instruments: string list
+            Built: (Built * string) list
+            /// The formula of the cost shifters.
+            Costs: string
+            Absorb: string list
+            LogCosts: bool
+            /// None for the market.
+            Cluster: string option
+            KnownDemand: bool
+        }
+
+/// How firms set prices, and the other models of that to compare or test. Each model is a label, as `ConductModel` reads it.
+type internal ConductSpec =
+    {
+        Model: string
+        /// Whether the supply side estimates the model's profit weight, starting from its label's.
+        Estimate: bool
+        Retailer: string option
+        Compare: string list
+        Test: ConductTest
+    }
+
 /// The merger whose effects a fit is to keep.
 type internal MergerSpec = { Firms: string list list; Savings: float option; Where: string option }
 
@@ -175,6 +202,7 @@ type Spec =
             Data: DataSpec
             Demand: DemandSpec
             Supply: SupplySpec
+            Conduct: ConductSpec
             Integration: IntegrationSpec
             Surveys: Survey list
             Merger: MergerSpec
@@ -248,6 +276,20 @@ module Spec =
               Covariance = None
               Stakes = []
               Conduct = 0.0 }
+          Conduct =
+            { Model = "bertrand"
+              Estimate = false
+              Retailer = None
+              Compare = []
+              Test =
+                { Models = []
+                  Instruments = []
+                  Built = []
+                  Costs = "1"
+                  Absorb = []
+                  LogCosts = false
+                  Cluster = None
+                  KnownDemand = false } }
           Integration = { Rule = None; Size = None; Shared = true; Seed = 0 }
           Surveys = []
           Merger = { Firms = []; Savings = None; Where = None }
@@ -371,6 +413,21 @@ module Spec =
     /// The weight, from 0 to 1, that each firm puts on every rival's profit. `withProfitWeight` overrides it for a pair.
     let withConduct (weight: float) (spec: Spec) : Spec = { spec with Supply.Conduct = weight }
 
+    /// How firms set prices, in the supply side and in every answer: a label such as `cournot` or `bargaining:0.7`.
+    let withConductModel (label: string) (spec: Spec) : Spec = { spec with Conduct.Model = label }
+
+    /// The supply side estimates the κ of `profit-weights:κ`, as the parameter `kappa`. The label gives its start.
+    let withEstimatedConduct (spec: Spec) : Spec = { spec with Conduct.Estimate = true }
+
+    /// The column that says which retailer sells each product. Without it, one retailer sells everything in a market.
+    let withRetailer (column: string) (spec: Spec) : Spec =
+        { spec with Conduct.Retailer = Some column }
+
+    let internal withComparedConduct (labels: string seq) (spec: Spec) : Spec =
+        { spec with Conduct.Compare = List.ofSeq labels }
+
+    let internal withConductTest (test: ConductTest) (spec: Spec) : Spec = { spec with Conduct.Test = test }
+
     /// Shares are of spending: price times quantity, over a market size that is a budget.
     let withSpendingShares (spec: Spec) : Spec = { spec with Demand.Spending = true }
 
@@ -473,7 +530,7 @@ module Spec =
     let withRecovered (formula: string) (spec: Spec) : Spec =
         { spec with Demand.Recover = Some formula }
 
-    /// Adds a supply side: Bertrand pricing, with this formula for marginal cost.
+    /// Adds a supply side under the model's conduct, with this formula for marginal cost.
     let withCosts (formula: string) (spec: Spec) : Spec =
         { spec with Supply.Costs = Some formula }
 

@@ -32,7 +32,7 @@ let private attempt
     |> List.fold (fun found factors -> if Result.isOk found then found else at factors) (Error { Market = None })
     |> Result.defaultWith (Unsolved.refuse problem "at the starting values")
 
-/// The problem's equations alone, with no φ and no bounds, and with the fixed linear parameters held.
+/// The problem's equations alone, with no φ, κ at its start and no bounds, and with the fixed linear parameters held.
 let private equations
     (create: Problem -> Parameters -> Block list -> MomentSystem)
     (problem: Problem)
@@ -44,6 +44,7 @@ let private equations
         { Innovations.frozen problem with
             Spec =
                 { problem.Spec with
+                    Conduct.Estimate = false
                     Demand.Bounds = []
                     Demand.Fixed =
                         [ for k in 0 .. count - 1 do
@@ -93,7 +94,9 @@ let find
 
     let isInstrumented =
         let wanting =
-            parameters.Free |> Array.filter (fun k -> k < problem.Demand.Terms.Length || k >= problem.TermCount)
+            parameters.Free
+            |> Array.filter (fun k ->
+                k < problem.Demand.Terms.Length || k >= problem.TermCount && Some k <> problem.WeightPlace)
 
         problem.Demand.Moments >= wanting.Length
 
@@ -120,15 +123,23 @@ let find
             (Array.take problem.TermCount linear)
             [| for side, own in Array.indexed problem.Equations do
                    if own.Persists then
-                       Innovations.start own (Innovations.shocks (side = 1) solution.Value) |]
+                       Innovations.start own (Innovations.shocks (side = 1) solution.Value)
+               yield! Array.skip (problem.TermCount + problem.PersistencePlaces.Length) linear |]
 
     let linear =
-        Array.zeroCreate<float> parameters.Linear
+        Vectors.init parameters.Linear (fun k ->
+            if Some k = problem.WeightPlace then
+                (ConductModel.estimatedWeight problem.Spec).Value
+            else
+                0.0)
         |> (if problem.Covariance.IsSome && free.Length > 0 && not isInstrumented then
                 byCovariance
             else
                 estimated (needed.Length > 0) { problem with Supply = None })
-        |> estimated (problem.Supply.IsSome && needed |> Array.exists (fun k -> not (Array.contains k priced))) problem
+        |> estimated
+            (problem.Supply.IsSome
+             && needed |> Array.exists (fun k -> not (Array.contains k (Parameters.ofMargins problem))))
+            problem
         |> withPersistence
 
     match attempt solve system narrowing linear theta with

@@ -124,10 +124,7 @@ type internal MarketSolver
             GC.AllocateUninitializedArray<float> problem.RowCount
 
         let costDirections =
-            if problem.Supply.IsSome then
-                directions + (Parameters.priceCoefficients problem).Length
-            else
-                0
+            if problem.Supply.IsSome then directions + (Parameters.ofMargins problem).Length else 0
 
         if spare.Count > 0 then
             { spare.Pop() with Values = values }

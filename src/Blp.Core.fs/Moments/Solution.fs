@@ -16,7 +16,7 @@ type internal Solution =
         Derivatives: float[][]
         /// Cost or its logarithm in every row, if there is a supply side.
         Costs: float[]
-        /// Their derivatives likewise, in each direction and then in each price coefficient.
+        /// Their derivatives likewise, in each direction and then in each of `Parameters.ofMargins`.
         CostDerivatives: float[][]
         /// The root mean square gap in log shares that δ leaves. It is zero if the shares were inverted.
         Gap: float
@@ -61,9 +61,7 @@ module internal Solution =
             elif p >= 0 then
                 Some p
             else
-                Parameters.priceCoefficients problem
-                |> Array.tryFindIndex ((=) k)
-                |> Option.map ((+) solution.Directions)
+                Parameters.ofMargins problem |> Array.tryFindIndex ((=) k) |> Option.map ((+) solution.Directions)
 
         { solution with
             Values = solution.Values |> Array.mapi (fun i value -> if i = k then value + step else value)

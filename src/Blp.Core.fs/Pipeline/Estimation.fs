@@ -42,11 +42,18 @@ let problem (runtime: Runtime) (estimator: Estimator) (spec: Spec) (products: Ta
 
 /// Refuses what the estimator cannot take.
 let check (runtime: Runtime) (estimator: Estimator) (problem: Problem) : unit =
+    Conducts.require "conduct.model" problem (Conducts.ofSpec problem.Spec)
     Estimators.check (ZeroAdvice.remedy runtime estimator problem) estimator problem
 
-/// Refuses what is wrong with the model's merger, before the fit and not after.
+let private hasTest (spec: Spec) : bool =
+    spec.Conduct.Test <> ConductTest.between []
+
+/// Refuses what is wrong with the model's merger or its test of conduct, before the fit and not after.
 let checkMerger (problem: Problem) : unit =
     let own = problem.Spec.Merger
+
+    if hasTest problem.Spec && problem.Peers.IsAlone then
+        TestDesign.create Runtime.standard problem.Spec.Conduct.Test problem problem.Markets |> ignore
 
     match Change.ofSpec problem.Spec with
     | Some merger when own.Firms |> List.forall (fun firms -> firms.Length > 1) ->
@@ -75,6 +82,7 @@ let canLighten (estimator: Estimator) (problem: Problem) : bool =
     && problem.ZeroFault.IsNone
     && not (Estimators.momentOptions estimator).OptimalInstruments
     && problem.Spec.Merger.Where.IsNone
+    && not (hasTest problem.Spec)
 
 /// The fit with what its means say against it, and those figures.
 let private summarise (runtime: Runtime) (fit: Fit) : Finished =
@@ -149,9 +157,33 @@ let private withMerger (runtime: Runtime) (finished: Finished) : Finished =
 
             { finished with Fit = unmerged reason finished.Fit }
 
-/// The summary and the merger of a fit that has been made.
+/// The fit with the tables of the model's comparison and test of conduct. If one fails, the estimates stay.
+let private withConduct (runtime: Runtime) (finished: Finished) : Finished =
+    let spec = finished.Fit.Problem.Spec
+    let economy = Economy.withRuntime runtime (Economy.ofFit finished.Fit)
+
+    let adding (wanted: bool) (what: string) (make: unit -> (string * Table) list) (findings: Findings) =
+        match (if wanted then Refuse.catch make else Ok []) with
+        | Ok tables ->
+            let notes = List.truncate 1 tables |> List.collect (snd >> _.Notes)
+
+            { findings with Details = Array.append findings.Details (Array.ofList tables) }
+                .Warning(notes |> List.map (Notes.from "Conduct: ") |> Notes.beyond finished.Fit.Notes)
+        | Error error -> findings.Warning [ Code.conductNotJudged.Says $"Conduct was not {what}. {error.Marked}" ]
+
+    let findings =
+        finished.Fit.Findings
+        |> adding (not spec.Conduct.Compare.IsEmpty) "compared" (fun () ->
+            [ "conduct_compared", Competition.compareAs spec.Conduct.Compare (Change.ofSpec spec) mergerMarkets economy ])
+        |> adding (hasTest spec) "tested" (fun () ->
+            let found = Competition.testAs spec.Conduct.Test economy
+            [ "conduct_tested", found.Models; "conduct_pairs", found.Pairs ])
+
+    { finished with Fit = finished.Fit.With findings }
+
+/// The summary, the merger and the study of conduct of a fit that has been made.
 let finish (runtime: Runtime) (fit: Fit) : Finished =
-    summarise runtime fit |> withMerger runtime
+    summarise runtime fit |> withMerger runtime |> withConduct runtime
 
 /// The fit and its summary. The ranks of a cluster stop here, to agree on who simulates the merger.
 let estimate (runtime: Runtime) (host: Host) (estimator: Estimator) (problem: Problem) : Finished =
@@ -192,6 +224,6 @@ let estimate (runtime: Runtime) (host: Host) (estimator: Estimator) (problem: Pr
 
     summarise runtime (found.With(found.Findings.Warning afresh))
 
-/// The whole path: the fit, its summary and its merger.
+/// The whole path: the fit, its summary, its merger and its study of conduct.
 let run (runtime: Runtime) (host: Host) (estimator: Estimator) (problem: Problem) : Finished =
-    estimate runtime host estimator problem |> withMerger runtime
+    estimate runtime host estimator problem |> withMerger runtime |> withConduct runtime

@@ -22,6 +22,15 @@ internal static class ModelKeys
 
     public static Kind Triples { get; } = Kind.ListOf("a list such as [[\"A\", \"B\", 0.3]]", row => row is [string or double, string or double, double]);
 
+    public static KeyList<Spec> ConductKeys { get; } = new(logit(""))
+    {
+        { "conduct.model", withConductModel, s => s.Conduct.Model },
+        { "conduct.estimate", (false, true), withEstimatedConduct, s => s.Conduct.Estimate },
+        { "conduct.retailer", withRetailer, s => s.Conduct.Retailer?.Value },
+        { "conduct.compare", withComparedConduct, s => s.Conduct.Compare },
+        { TestKeys, withConductTest, s => s.Conduct.Test },
+    };
+
     public static KeyList<Spec> Keys { get; } = new(logit(""))
     {
         { "data.products", Kind.Text, _ => null },
@@ -64,7 +73,7 @@ internal static class ModelKeys
         { "demand.instruments", withInstruments, s => s.Demand.Instruments?.Value },
         { "demand.endogenous", withEndogenous, s => s.Demand.Endogenous },
         { "demand.exogenous", withExogenous, s => s.Demand.Exogenous },
-        { BuiltKeys("demand", withBuiltInstruments, s => s.Demand.Built), (part, _) => part, s => s },
+        { BuiltKeys(logit(""), "demand", withBuiltInstruments, s => s.Demand.Built), (part, _) => part, s => s },
         { "demand.built_instruments.hausman", withHausmanInstruments, s => s.Demand.Hausman?.Value },
         { "demand.built_instruments.within_nests", (false, true), withInstrumentsWithinNests, s => s.Demand.WithinNests },
         { "demand.tastes.*", Kind.OneOf([.. Shapes.Keys]), (term, word, s) => withTasteShape(term, Shapes[(string)word], s), s => s.Demand.Shapes.Select(each => (each.Item1, (object?)Shapes.WordFor(each.Item2))) },
@@ -79,9 +88,10 @@ internal static class ModelKeys
         { "supply.shocks", Persistence, withSupplyShocks, s => s.Supply.Shocks },
         { "supply.covariance_instruments", withCovarianceInstruments, s => s.Supply.CovarianceInstruments },
         { "supply.covariance", withCovariance, s => s.Supply.Covariance?.Value },
-        { BuiltKeys("supply", withBuiltSupplyInstruments, s => s.Supply.Built), (part, _) => part, s => s },
+        { BuiltKeys(logit(""), "supply", withBuiltSupplyInstruments, s => s.Supply.Built), (part, _) => part, s => s },
         { "ownership.weights", Triples, (file, s) => WithTriples(file.Rows("ownership.weights")!, withProfitWeight, s), s => s.Supply.Stakes.Select(Row) },
         { "ownership.conduct", withConduct, s => s.Supply.Conduct },
+        { ConductKeys, (part, _) => part, s => s },
         { "integration.rule", Rules, withRule, s => s.Integration.Rule?.Value },
         { "integration.size", withRuleSize, s => s.Integration.Size?.Value },
         { "integration.shared", withSharedDraws, s => s.Integration.Shared },
@@ -89,6 +99,18 @@ internal static class ModelKeys
         { "merger.firms", Groups, (file, s) => file.Rows("merger.firms")!.Aggregate(s, (all, firms) => withMerger(firms.Select(Settings.AsText), all)), s => s.Merger.Firms },
         { "merger.savings", withMergerSavings, s => s.Merger.Savings?.Value },
         { "merger.where", withMergerWhere, s => s.Merger.Where?.Value },
+    };
+
+    private static KeyList<ConductTest> TestKeys => new(ConductTestModule.between([]))
+    {
+        { "conduct.test.models", ConductTestModule.withModels, t => t.Models },
+        { "conduct.test.instruments", ConductTestModule.withInstruments, t => t.Instruments },
+        { BuiltKeys(ConductTestModule.between([]), "conduct.test", ConductTestModule.withBuiltInstruments, t => t.Built), (part, _) => part, t => t },
+        { "conduct.test.costs", ConductTestModule.withCosts, t => t.Costs },
+        { "conduct.test.absorb", ConductTestModule.withAbsorbed, t => t.Absorb },
+        { "conduct.test.form", ("linear", "log"), ConductTestModule.withLogCosts, t => t.LogCosts },
+        { "conduct.test.cluster", ConductTestModule.withCluster, t => t.Cluster?.Value },
+        { "conduct.test.known_demand", (false, true), ConductTestModule.withKnownDemand, t => t.KnownDemand },
     };
 
     private static Kind NestColumns => new("a column in quotes, or a list of two: the outer nests' and the inner nests'", value => value is string or object[] { Length: 1 or 2 } && Kind.Texts.Accepts(value));
@@ -121,12 +143,12 @@ internal static class ModelKeys
 
     private static object? SigmaOf(double[][]? rows) => rows?.Index().All(row => row.Item.Length == row.Index + 1 && row.Item[..^1].All(x => x == 0)) == true ? rows.Select(row => row[^1]) : rows;
 
-    private static KeyList<Spec> BuiltKeys(string side, Func<Built, string, Spec, Spec> add, Func<Spec, IEnumerable<Tuple<Built, string>>> get)
+    private static KeyList<T> BuiltKeys<T>(T standard, string side, Func<Built, string, T, T> add, Func<T, IEnumerable<Tuple<Built, string>>> get)
     {
-        KeyList<Spec> keys = new(logit(""));
+        KeyList<T> keys = new(standard);
         foreach (var (word, kind) in Recipes)
         {
-            keys.Add($"{side}.built_instruments.{word}", (string formula, Spec s) => add(kind, formula, s), s => string.Join(" + ", get(s).Where(each => each.Item1.Equals(kind)).Select(each => each.Item2)));
+            keys.Add($"{side}.built_instruments.{word}", (string formula, T s) => add(kind, formula, s), s => string.Join(" + ", get(s).Where(each => each.Item1.Equals(kind)).Select(each => each.Item2)));
         }
 
         return keys;

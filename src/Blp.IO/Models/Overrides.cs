@@ -16,8 +16,9 @@ internal static class Overrides
                 throw new ModelException(change, $"--set needs key=value, such as ⟦estimator.steps⟧=1, not {Text.quote(change)}.");
             }
 
-            // A key may go without its section where only one section has it.
-            var key = schema.Keys.Select(known => known.TrimEnd('*', '.')).Distinct().Where(known => known.EndsWith("." + word, StringComparison.Ordinal)).ToList() switch
+            // A key may go without its section where only one section has it. Conduct's keys came later, and yield to the others.
+            var meant = schema.Keys.Select(known => known.TrimEnd('*', '.')).Distinct().Where(known => known.EndsWith("." + word, StringComparison.Ordinal)).ToLookup(known => known.StartsWith("conduct.", StringComparison.Ordinal));
+            var key = meant[!meant.Contains(false)].ToList() switch
             {
                 [] => word,
                 [var only] => only,

@@ -21,6 +21,7 @@ internal static class FullText
                 writer.WriteLine();
                 writer.WriteLine(title);
                 Grid.Of(table, 4).WriteText(writer);
+                writer.Write(name == "conduct_tested" ? Grid.Printable(results.ConductVerdict ?? "") + "\n" : "");
             }
         }
 

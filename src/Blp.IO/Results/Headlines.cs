@@ -17,6 +17,7 @@ internal static class Headlines
             "mu" => "mu: centre of a skewed taste's index",
             "rho" => "rho: likeness within a nest",
             "phi" => "phi: persistence of shocks",
+            "kappa" => "kappa: weight on rivals' profits",
             _ => null,
         });
         var constant = Array.Exists(found.Estimates, estimate => estimate.Name.Contains("[1]", StringComparison.Ordinal) || estimate.Name.Contains("[1,", StringComparison.Ordinal));
@@ -45,7 +46,7 @@ internal static class Headlines
 
     /// <summary>What the model or the method was chosen for, the weightiest first.</summary>
     public static IEnumerable<string> Purpose(Results results) =>
-        new[] { Merger(results.Merger), Tastes(results.Detail("distribution")), Normality(results), Targets(results.Detail("targets")), Sweep(results.Detail("sweep")), Sets(results), Recovered(results.Detail("recovered")), Surveys(results.Detail("surveys")) }
+        new[] { Merger(results.Merger), results.ConductVerdict, Compared(results.Detail("conduct_compared")), Tastes(results.Detail("distribution")), Normality(results), Targets(results.Detail("targets")), Sweep(results.Detail("sweep")), Sets(results), Recovered(results.Detail("recovered")), Surveys(results.Detail("surveys")) }
             .OfType<string>();
 
     // At known costs, prices would move without the merger too.
@@ -63,6 +64,19 @@ internal static class Headlines
             Effect("merging_price_change_percent", "the merging firms'", "%"),
             Effect("total_consumer_surplus_change", "total consumer surplus", "") ?? Effect("mean_consumer_surplus_change", "surplus for each consumer", ""))
             is { Length: > 0 } clauses ? clauses : "no mean effects, for the reason in the warnings"));
+    }
+
+    private static string? Compared(Core.Table? table)
+    {
+        if (table is null)
+        {
+            return null;
+        }
+
+        var (column, what, scale) = table.TryColumn("merging_price_change_percent") is null ? ("mean_markup", "the mean markup", 100) : ("merging_price_change_percent", "the merging firms' price change", 1);
+        var known = Rows(table).Where(row => double.IsFinite(Cell(table, column, row))).OrderBy(row => Cell(table, column, row)).ToList();
+        string Under(int row) => $"{Grid.Round(scale * Cell(table, column, row), 3)}% ({table.Columns[0].Label(row)})";
+        return known is [] ? null : known is [var only] ? $"Under another conduct, {what} is {Under(only)}." : $"Over {known.Count} models of conduct, {what} runs from {Under(known[0])} to {Under(known[^1])}.";
     }
 
     private static string? Tastes(Core.Table? table)

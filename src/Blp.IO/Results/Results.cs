@@ -40,6 +40,9 @@ internal sealed record Results(Findings Findings, Settings Model, Sample Sample,
     /// <summary>The rows that sold nothing, or NaN if the method does not count them.</summary>
     public double Zeros => Statistic("zero_shares") is var counted && !double.IsNaN(counted) ? counted : Math.Round(Statistic("zero_share") * Sample.Rows);
 
+    /// <summary>What the model's test of conduct found, in a sentence.</summary>
+    public string? ConductVerdict => (Detail("conduct_tested"), Detail("conduct_pairs")) is ({ } models, { } pairs) ? VerdictText.sentence(models, pairs) : null;
+
     public double Statistic(string name) => Array.Find(Findings.Statistics, pair => pair.Item1 == name)?.Item2 ?? double.NaN;
 
     public Core.Table? Detail(string name) => Array.Find(Findings.Details, pair => pair.Item1 == name)?.Item2;

@@ -21,6 +21,9 @@ internal static class ResultsText
         ("distribution", "The taste distribution"),
         ("error_budget", "Error budget: shares of each estimate's variance"),
         ("sample_sizes", "Draws and consumers against the number of products"),
+        ("conduct_compared", "Under each model of conduct"),
+        ("conduct_tested", "The test between models of conduct"),
+        ("conduct_pairs", "Each pair of models: t is negative if the first fits better"),
         ("recovered", "Absorbed characteristics, by minimum distance"),
         ("optima", "Distinct optima"),
     ];

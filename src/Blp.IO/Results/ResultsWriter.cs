@@ -66,6 +66,7 @@ internal sealed class ResultsWriter(Utf8JsonWriter json) : JsonValues(json)
                     Object(surveys.Columns[1].Label(row)!, surveys.Columns.Skip(2), column => Field(column.Name, column.Number(row)))));
         }
 
+        Conduct(results);
         Field("warnings", Array.ConvertAll(found.Warnings, note => note.Text));
         Field("warning_codes", Array.ConvertAll(found.Warnings, note => note.Code));
         Figures("seconds", results.Seconds);
@@ -113,6 +114,30 @@ internal sealed class ResultsWriter(Utf8JsonWriter json) : JsonValues(json)
         Field("model", results.Model.Entries.Select(entry => entry.Key).ToArray());
         Array.ForEach(found.Details, pair => Field(pair.Item1, pair.Item2.Columns.Select(column => column.Name).ToArray()));
         Json.WriteEndObject();
+        Json.WriteEndObject();
+    }
+
+    private void Conduct(Results results)
+    {
+        string[] parts = ["compared", "tested", "pairs"];
+        if (parts.Where(part => results.Detail("conduct_" + part) is not null).ToList() is not [_, ..] present)
+        {
+            return;
+        }
+
+        Json.WriteStartObject("conduct");
+        foreach (var part in present)
+        {
+            var table = results.Detail("conduct_" + part)!;
+            string Name(int row) => string.Join(" against ", table.Columns.Take(part == "pairs" ? 2 : 1).Select(column => column.Label(row)));
+            Object(part, Enumerable.Range(0, table.RowCount), row => Object(Name(row), table.Columns.Where(column => column.IsPlain), column => Field(column.Name, column.Number(row))));
+        }
+
+        if (results.ConductVerdict is { } verdict)
+        {
+            Field("verdict", verdict);
+        }
+
         Json.WriteEndObject();
     }
 

@@ -47,7 +47,7 @@ internal static class CaseCommands
     private static Command Savings()
     {
         var by = new Option<string>("--by") { Description = "The summary, or the column to add up by, weighting by sales. The default is a row for each product.", HelpName = "summary|firm|COLUMN" };
-        Option[] options = [MergerCommand.Firms, MergerTerms.Divest, MergerTerms.Buyer, MergerTerms.Conduct, by, Question.Size];
+        Option[] options = [MergerCommand.Firms, MergerTerms.Divest, MergerTerms.Buyer, MergerTerms.Conduct, .. Question.Conduct, by, Question.Size];
         return Question.ForTable("savings", "The cost savings that would keep prices unchanged after a merger.", options, (parsed, e) => parsed.GetValue(by) switch
         {
             null => e.SavingsNeeded(Merger(parsed)),
@@ -59,7 +59,7 @@ internal static class CaseCommands
     private static Command Divestitures()
     {
         var by = new Option<string>("--by") { Description = "The column whose values are the candidates. The default is the product.", HelpName = "COLUMN" };
-        return Question.ForTable(Ranking, "Candidate divestitures, ranked by the prices that they leave.", [MergerCommand.Firms, MergerCommand.Savings, .. MergerTerms.All, by, Question.Size], (parsed, e) =>
+        return Question.ForTable(Ranking, "Candidate divestitures, ranked by the prices that they leave.", [MergerCommand.Firms, MergerCommand.Savings, .. MergerTerms.All, .. Question.Conduct, by, Question.Size], (parsed, e) =>
             e.RankDivestitures(Merger(parsed), parsed.GetValue(by) ?? "product", parsed.GetValue(MergerTerms.Buyer)));
     }
 
@@ -67,7 +67,7 @@ internal static class CaseCommands
     {
         var candidate = new Option<string>("--candidate") { Description = "The products of the candidate market.", HelpName = "COLUMN=A,B|all", Required = true };
         var rise = new Option<double?>("--rise") { Description = "The fraction by which their prices rise.", HelpName = "0.05" };
-        return Question.ForTable("monopolist", "The hypothetical monopolist test of a candidate market.", [candidate, rise], (parsed, e) =>
+        return Question.ForTable("monopolist", "The hypothetical monopolist test of a candidate market.", [candidate, rise, .. Question.Conduct], (parsed, e) =>
             e.MonopolistTest(CounterfactualCommand.Select(parsed.GetRequiredValue(candidate)), parsed.GetValue(rise) ?? 0.05));
     }
 

@@ -16,7 +16,7 @@ internal static class CounterfactualCommand
         var elasticities = new Option<bool>("--elasticities") { Description = "Gives the price elasticities at the new prices, in place of the outcome." };
         Option[] changes = [data, remove, hold, scale, add, tax, MergerCommand.Firms, .. MergerTerms.All];
 
-        return Question.Create("counterfactual", "The equilibrium after a change to costs, prices or products.", [.. changes, elasticities, MergerCommand.Savings, OutcomeReport.By, Question.Size], (parsed, fit, economy) =>
+        return Question.Create("counterfactual", "The equilibrium after a change to costs, prices or products.", [.. changes, .. Question.Conduct, elasticities, MergerCommand.Savings, OutcomeReport.By, Question.Size], (parsed, fit, economy) =>
         {
             if (changes.All(option => parsed.GetResult(option) is null))
             {

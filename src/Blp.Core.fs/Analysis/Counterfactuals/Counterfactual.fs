@@ -29,6 +29,12 @@ let private idleOwnership (change: Change) (scenario: Scenario) (changed: NewMar
         problem.Peers.All(held |> Array.indexed |> Array.forall (fun (row, isHeld) -> isHeld || not (concerns row)))
 
     [ yield! Pricing.idleMergers problem.Peers changed.Ownership (Array.init held.Length id) change.Mergers
+      if
+          scenario.Before.Conduct.Has ConductTrait.IgnoresOwners
+          && not (change.Mergers.IsEmpty && change.Conduct.IsNone)
+      then
+          Code.idleChange.Says
+              $"{scenario.Before.Conduct.Name} does not depend on who owns the products, so a change of owners moves no price."
       for group in change.Mergers do
           if
               List.exists sells group
@@ -130,6 +136,7 @@ let private baseline (scenario: Scenario) (held: bool[]) (before: State[]) (delt
 let private run (change: Change) (economy: Economy) : Outcome * Economy =
     let problem = economy.Problem
     Economy.priceTerms problem |> ignore
+    Scenario.requireOneWeight change economy
 
     let change =
         { change with Mergers = List.map (Economy.firms problem) change.Mergers }

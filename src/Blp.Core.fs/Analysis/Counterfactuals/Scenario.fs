@@ -135,6 +135,13 @@ module internal Scenario =
 
         List.fold sell firms change.Divestitures
 
+    /// Refuses a new weight on rivals' profits where the conduct has one of its own.
+    let requireOneWeight (change: Change) (economy: Economy) : unit =
+        if change.Conduct.IsSome && economy.Conduct.Has ConductTrait.SetsWeight then
+            Refuse.setting
+                "the change"
+                $"{economy.Conduct.Name} keeps that weight after a change. To change it, give the weight before in ⟦ownership.conduct⟧, under Bertrand pricing."
+
     /// The weight on rivals' profits after the change.
     let private conduct (change: Change) (problem: Problem) : float =
         match change.Conduct with

@@ -30,6 +30,7 @@ let private byProduct (change: Change) (economy: Economy) : Table * int[] =
     let groups = List.map (Economy.firms problem) change.Mergers
 
     Economy.requirePriceEffects economy
+    Scenario.requireOneWeight change economy
     Pricing.checkMerger before.Firms.Levels (if groups.IsEmpty then [ [] ] else groups) 0.0
 
     if change.Data.IsSome || change.Edits |> List.exists (fun (_, edit) -> not edit.IsSave) then
@@ -54,8 +55,10 @@ let private byProduct (change: Change) (economy: Economy) : Table * int[] =
             let margins = Pricing.margins view market
             let concerned = Array.create market.Count false
 
+            let isShared = change.Conduct.IsSome || economy.Conduct.Has ConductTrait.SetsWeight
+
             for block in Array.append old.Blocks owners.Blocks do
-                if change.Conduct.IsSome || block |> Array.exists (fun j -> isParty (market.First + j)) then
+                if isShared || block |> Array.exists (fun j -> isParty (market.First + j)) then
                     block |> Array.iter (fun j -> concerned[j] <- true)
 
             margins, Pricing.solved market (view.Setting.Savings old margins owners), concerned)

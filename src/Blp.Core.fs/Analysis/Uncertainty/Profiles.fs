@@ -27,9 +27,30 @@ let private kept (runtime: Runtime) (options: GmmOptions) (fit: Fit) : (GmmSetup
         abs ((steps.Criterion.Judge steps.Point).Residuals.Objective - fit.Objective)
         <= 1e-6 * max 1.0 fit.Objective)
 
+/// The fit's last step, from its weights or else by taking its steps again.
+let internal lastStep (runtime: Runtime) (options: GmmOptions) (fit: Fit) : GmmSetup * GmmSteps =
+    let afresh = { runtime with Checkpoints = None }
+
+    let setup, steps =
+        kept (Runtime.aloneIf (GmmSearch.isTiny options fit.Problem) afresh) options fit
+        |> Option.defaultWith (fun () -> GmmEstimator.minimise (Formulation.nested ()) afresh options fit.Observed)
+
+    let agrees (estimate: Estimate) (value: float) =
+        abs (abs estimate.Value - abs value)
+        <= 0.01 * defaultArg estimate.StandardError infinity + 1e-7 * abs value
+
+    if
+        fit.Statistics.TryFind "moments" <> Some(float setup.System.Cross.RowCount)
+        || not (Array.forall2 agrees fit.Findings.Estimates steps.Point.Values)
+    then
+        Refuse.setting
+            "intervals"
+            "Taking the fit's steps again gave other estimates, so it had other moments, options or another optimum. Estimate it again, with ⟦estimator.intervals⟧ or the test of conduct in its model."
+
+    setup, steps
+
 let private explore (runtime: Runtime) (kind: IntervalKind) (given: GmmOptions) (fit: Fit) : IntervalSearch =
     let options = { given with Intervals = kind }
-    let afresh = { runtime with Checkpoints = None }
 
     if kind.IsWald then
         Refuse.setting
@@ -49,25 +70,7 @@ let private explore (runtime: Runtime) (kind: IntervalKind) (given: GmmOptions) 
     fit.Estimator.Clashes(Feature.usedBy fit.Problem @ GmmChecks.uses options fit.Problem)
     |> List.iter Refuse.because
 
-    let setup, steps =
-        kept (Runtime.aloneIf (GmmSearch.isTiny options fit.Problem) afresh) options fit
-        |> Option.defaultWith (fun () -> GmmEstimator.minimise (Formulation.nested ()) afresh options fit.Observed)
-
-    let intervals = GmmEstimator.explore kind (setup, steps)
-
-    let agrees (estimate: Estimate) (value: float) =
-        abs (abs estimate.Value - abs value)
-        <= 0.01 * defaultArg estimate.StandardError infinity + 1e-7 * abs value
-
-    if
-        fit.Statistics.TryFind "moments" <> Some(float setup.System.Cross.RowCount)
-        || not (Array.forall2 agrees fit.Findings.Estimates intervals.SearchSpace.Estimate.Values)
-    then
-        Refuse.setting
-            "intervals"
-            "Taking the fit's steps again gave other estimates, so it had other moments, options or another optimum. Estimate it again with ⟦estimator.intervals⟧ set."
-
-    intervals
+    GmmEstimator.explore kind (lastStep runtime options fit)
 
 /// The fit with new intervals for the named parameters, or for all if none is named. Its `Details` gain the `intervals`, with
 /// each set's shape, and the `profile` behind them.

@@ -163,11 +163,14 @@ let create (options: BoundsOptions) : Estimator =
         [ Feature.zeroSales; Feature.consumers; Feature.knownCosts; Feature.time; Feature.spending ]
         @ [ Feature.formula; Feature.instruments; Feature.built; Feature.endogenous; Feature.exogenousPrice ]
         @ [ Feature.nests; Feature.random; Feature.agents; Feature.rule; Feature.bounds ]
-        @ [ Feature.fixedValues; Feature.profitWeights; Feature.clusters; Feature.fixedEffects ]
+        @ [ Feature.fixedValues; Feature.clusters; Feature.fixedEffects ]
+        @ Feature.ofPricing
       Ignores = [ Feature.margins; Feature.recovery ]
       Conflicts = []
       Advice =
-        [ Feature.zerosRemoved, "It handles the zeros itself."
+        [ Feature.noInfluence
+          Feature.estimatedConduct, "It needs a supply side."
+          Feature.zerosRemoved, "It handles the zeros itself."
           Feature.vertical, "Its bounds on utility come from the logit error."
           Feature.pureCharacteristics, "Its bounds on utility come from the logit error."
           Feature.exogenousNests, "A product's share of its nest is part of the utility that it bounds."

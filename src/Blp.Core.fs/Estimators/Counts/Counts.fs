@@ -125,12 +125,15 @@ let createWith (options: Options) : Estimator =
       Supports =
         [ Feature.zeroSales; Feature.consumers; Feature.knownCosts; Feature.formula; Feature.fixedEffects ]
         @ [ Feature.instruments; Feature.built; Feature.endogenous; Feature.exogenousPrice; Feature.nests ]
-        @ [ Feature.richNests; Feature.random; Feature.agents; Feature.rule; Feature.profitWeights ]
+        @ [ Feature.richNests; Feature.random; Feature.agents; Feature.rule ]
+        @ Feature.ofPricing
         @ [ Feature.shapes; Feature.fixedValues; Feature.clusters; Feature.bootstrap; Feature.time ]
       Ignores = [ Feature.margins; Feature.recovery ]
       Conflicts = []
       Advice =
-        [ Feature.zerosRemoved, "It handles the zeros itself."
+        [ Feature.noInfluence
+          Feature.estimatedConduct, "It needs a supply side."
+          Feature.zerosRemoved, "It handles the zeros itself."
           for model in [ Feature.vertical; Feature.pureCharacteristics ] do
               model, "Its moments come from the logit error."
           for side in [ Feature.supply; Feature.movingCosts ] do

@@ -193,7 +193,9 @@ let create (options: GmmOptions) : Estimator =
         @ [ Feature.fixedEffects; Feature.recovery; Feature.instruments; Feature.built; Feature.endogenous ]
         @ [ Feature.exogenousPrice; Feature.exogenousNests; Feature.nests; Feature.richNests ]
         @ [ Feature.random; Feature.shapes; Feature.agents; Feature.pairs; Feature.rule ]
-        @ [ Feature.bounds; Feature.fixedValues; Feature.profitWeights; Feature.supply; Feature.movingCosts ]
+        @ [ Feature.bounds; Feature.fixedValues; Feature.supply; Feature.movingCosts ]
+        @ Feature.ofPricing
+        @ [ Feature.adjustedConductTest; Feature.estimatedConduct ]
         @ [ Feature.surveys; Feature.scores; Feature.clusters; Feature.twoWayClusters ]
         @ [ Feature.unadjustedErrors; Feature.samplingCorrection; Feature.simulationCorrection ]
         @ [ Feature.optimalInstruments

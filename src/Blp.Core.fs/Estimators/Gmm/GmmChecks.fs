@@ -39,6 +39,11 @@ let conflicts: (Feature * Feature * string) list =
       for intervals in [ Feature.profileIntervals; Feature.robustIntervals ] do
           intervals, Feature.givenTastes, "they search the objective"
           intervals, Feature.ranks, "they are found in one process, which a saved fit can do afterwards"
+      for study in [ Feature.comparedConduct; Feature.conductTest ] do
+          study, Feature.ranks, "it is made in one process, which a saved fit can do afterwards"
+      Feature.adjustedConductTest,
+      Feature.supply,
+      "the estimates have assumed a conduct already, which would tilt the test"
       Feature.robustIntervals, Feature.twoWayClusters, "they take clusters of one kind, unlike profile intervals" ]
 
 let require (options: GmmOptions) (problem: Problem) : unit =
@@ -64,7 +69,7 @@ let require (options: GmmOptions) (problem: Problem) : unit =
                   if block.Exposures.IsNone && not options.Corrections.IsEmpty then
                       Refuse.setting
                           "estimator.corrections"
-                          (if problem.LinearCount > problem.TermCount && options.Blocks.IsNone then
+                          (if problem.PersistencePlaces.Length > 0 && options.Blocks.IsNone then
                                "With ⟦demand.shocks⟧ or ⟦supply.shocks⟧, ⟦estimator.corrections⟧ works only for draws that all markets share, in data with no count of consumers. Leave it out, and cluster the errors over time."
                            else
                                $"The corrections cannot tell how errors in the shares reach the moments {Text.quote block.Name}. Leave out ⟦estimator.corrections⟧, or those moments.")
@@ -187,7 +192,10 @@ let describe (options: GmmOptions) (problem: Problem) : string =
                         if word = "nest" then "nest shares" else word ]
               + " taken as exogenous"
           if problem.Supply.IsSome then
-              "with Bertrand supply"
+              match ConductModel.ofSpec problem.Spec with
+              | ConductModel.Bertrand -> "with Bertrand supply"
+              | _ when problem.WeightPlace.IsSome -> "with supply under an estimated profit weight"
+              | _ -> "with supply under " + problem.Spec.Conduct.Model
           if options.Blocks.IsNone && problem.Covariance.IsSome then
               "covariance restrictions"
           for side, shocks in [ "demand", problem.Spec.Demand.Shocks; "cost", problem.Spec.Supply.Shocks ] do
@@ -223,7 +231,11 @@ let warnings (options: GmmOptions) (solution: Solution) : Note list =
       then
           Code.needsClustering.Says
               "Differenced innovations are correlated from one period to the next, which these standard errors ignore. Set ⟦estimator.errors = \"clustered\"⟧, with the product or the place in ⟦data.cluster⟧."
-      for k in problem.TermCount .. problem.LinearCount - 1 do
+      for k in Option.toList problem.WeightPlace do
+          if not (solution.Values[k] >= 0.0 && solution.Values[k] <= 1.0) then
+              Code.conductLimits.Says
+                  $"kappa is {Text.number solution.Values[k]}, outside the range from 0, for competition, to 1, for a cartel. Answers use that value. If its interval reaches the range, assume the nearest end; if not, doubt the supply side."
+      for k in problem.PersistencePlaces do
           if abs solution.Values[k] >= 1.0 then
               Code.lastingShocks.Says
                   $"{solution.Parameters.Names[k]} is {Text.number solution.Values[k]}, so the shocks never die away. Lasting differences between products look like that: absorb them, or use \"ar1-differenced\"."

@@ -130,13 +130,18 @@ let apply (runtime: Runtime) (solution: Solution) : Problem =
             Demand = rebuilt "demand.linear" demand (Array.append endogenous (Array.map2 term tastes.Names ofDemand)) }
     | Some supply ->
         // Each equation takes its row of Var(ξ, ω)⁻¹ times the two derivatives, and the other's exogenous terms.
-        let priced = Parameters.priceCoefficients problem
+        let priced = Parameters.ofMargins problem
 
         let names =
             Array.append tastes.Names (priced |> Array.map (fun k -> parameters.Names[k]))
 
         let ofErrors =
-            Array.append ofDemand (priced |> Array.map (fun k -> Vectors.scaled -1.0 linear[k]))
+            [| yield! ofDemand
+               for k in priced do
+                   if k < linear.Length then
+                       Vectors.scaled -1.0 linear[k]
+                   else
+                       Array.zeroCreate problem.RowCount |]
 
         let derivative (a: int) (b: int) =
             problem.Peers.Dot(errors[a], errors[b]) / problem.Peers.Dot(errors[b], errors[b])

@@ -331,10 +331,11 @@ module internal LaplaceEstimator =
             Supports =
                 gmm.Supports
                 |> List.except [ Feature.recovery; Feature.scores; Feature.optimalInstruments; Feature.givenTastes ]
-                |> List.except [ Feature.profileIntervals; Feature.robustIntervals ]
+                |> List.except [ Feature.profileIntervals; Feature.robustIntervals; Feature.adjustedConductTest ]
             Ignores = Feature.recovery :: gmm.Ignores
             Advice =
                 [ yield! gmm.Advice
+                  Feature.noInfluence
                   Feature.givenTastes, "It samples the tastes, so there is no search to leave out."
                   for kind in [ Feature.profileIntervals; Feature.robustIntervals ] do
                       kind, "They are drawn about GMM's minimum, and its intervals come from its own draws." ]

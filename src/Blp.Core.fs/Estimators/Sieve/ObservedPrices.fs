@@ -8,7 +8,7 @@ let private notMaximal (runtime: Runtime) (fitted: FittedDemand) (terms: PriceTe
 
     let workspace () =
         let demand = PricedDemand.create problem terms
-        demand, (Conducts.ofSpec problem.Spec).Over demand
+        demand, (Conducts.ofDemand problem.Spec.Conduct.Retailer fitted).Over demand
 
     MarketLoop(runtime, problem.MarketCount, workspace)
         .Map(fun (demand, setting) t ->

@@ -296,7 +296,9 @@ let create (options: SieveOptions) : Estimator =
             Feature.rule
             Feature.shapes ]
         @ [ Feature.exogenousPrice; Feature.exogenousNests; Feature.nests; Feature.richNests ]
-        @ [ Feature.bounds; Feature.fixedValues; Feature.profitWeights; Feature.supply; Feature.movingCosts ]
+        @ [ Feature.bounds; Feature.fixedValues; Feature.supply; Feature.movingCosts ]
+        @ Feature.ofPricing
+        @ [ Feature.estimatedConduct ]
         @ [ Feature.clusters; Feature.twoWayClusters; Feature.unadjustedErrors ]
         @ [ Feature.samplingCorrection; Feature.simulationCorrection ]
         @ (if options.TakesThirdStep then [ Feature.consumers; Feature.bootstrap ] else [])
@@ -305,7 +307,8 @@ let create (options: SieveOptions) : Estimator =
         @ (if options.TakesThirdStep then [] else [ Feature.consumers ])
       Conflicts = GmmChecks.conflicts |> List.filter (fun (first, _, _) -> first = Feature.samplingCorrection)
       Advice =
-        [ Feature.agents,
+        [ Feature.noInfluence
+          Feature.agents,
           "It estimates the distribution of tastes, so there are no nodes to give. Demographics are not built."
           Feature.pairs, "Its ψ needs each product's appeal to depend on its own terms alone."
           Feature.noInverse

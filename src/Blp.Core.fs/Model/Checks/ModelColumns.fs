@@ -54,13 +54,17 @@ let check (spec: Spec) (table: Table) : Use list =
     let needsPrice = spec.Demand.Spending || not spec.Demand.Model.IsLogit
 
     let needsFirm =
-        not spec.Supply.Stakes.IsEmpty || spec.Supply.Conduct <> 0.0 || spec.Supply.Costs.IsSome
+        not spec.Supply.Stakes.IsEmpty
+        || spec.Supply.Conduct <> 0.0
+        || spec.Supply.Costs.IsSome
+        || spec.Conduct <> (Spec.logit "").Conduct
 
     ids "data.market" spec.Data.Market
     numbers "data.price" (roleOf needsPrice spec.Data.Price "prices")
     ids "data.firm" (roleOf needsFirm spec.Data.Firm "firm_ids")
     ids "data.product" (role table spec.Data.Product "product_ids")
     ids "data.time" (Option.toList spec.Data.Time)
+    ids "conduct.retailer" (Option.toList spec.Conduct.Retailer)
     ids "data.cluster" spec.Data.Clusters
     ids "demand.nest" (Nesting.columns spec)
 
@@ -79,6 +83,7 @@ let check (spec: Spec) (table: Table) : Use list =
           fun () -> formula (Side.covarianceInstruments spec table)
           fun () -> Refuse.unlessAll (Validation.checks table None (partlyKnown spec))
           fun () -> Side.checkSupply spec
+          fun () -> ConductModel.check spec
           fun () -> Shares.checkSpec spec
           fun () -> Characteristics.checkSpec spec
           fun () -> Tastes.check spec

@@ -147,6 +147,35 @@ module internal Ownership =
             Portfolios = thinned owners.Portfolios
             Objectives = thinned owners.Objectives }
 
+    /// The products that are on sale, in rising order.
+    let onSale (owners: Owners) : int[] = Array.sort (Array.concat owners.Blocks)
+
+    /// O + κ(1 − O): each weight is moved that fraction of the way to one.
+    let weighing (kappa: float) (owners: Owners) : Owners =
+        let moved (weight: float) = weight + kappa * (1.0 - weight)
+
+        if kappa = 0.0 || owners.Blocks.Length = 0 then
+            owners
+        else
+            { owners with
+                Conduct = moved owners.Conduct
+                Stakes = owners.Stakes |> Array.map (fun stake -> { stake with Weight = moved stake.Weight })
+                Pairs = Array.map moved owners.Pairs
+                Blocks = [| onSale owners |] }
+
+    /// One owner of the same products.
+    let alone (owners: Owners) : Owners =
+        let all = Array.filter (Array.isEmpty >> not) [| onSale owners |]
+
+        { Firm = Array.zeroCreate owners.Firm.Length
+          Firms = 1
+          Stakes = [||]
+          Conduct = 0.0
+          Pairs = [||]
+          Blocks = all
+          Portfolios = all
+          Objectives = all }
+
     /// The products of the firms that stakes join, directly or through others.
     let private linkedBlocks (firm: int[]) (firms: int) (stakes: Stake[]) : int[][] =
         let linked = Array.init firms id

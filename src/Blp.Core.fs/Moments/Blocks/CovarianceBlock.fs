@@ -44,7 +44,7 @@ let private level (solution: Solution) : float[] * Mat =
                 ((if isSupply then Solution.costDerivative else Solution.derivative) p solution)
 
         if isSupply then
-            Parameters.priceCoefficients problem
+            Parameters.ofMargins problem
             |> Array.iteri (fun i k -> add onOutcome k 1.0 (Solution.costDerivative (solution.Directions + i) solution))
 
         for k in Option.toList (Innovations.place problem isSupply) do

@@ -20,7 +20,7 @@ let private adder (equation: Equation) (outcome: SolvedMarket -> RowMatrix) (jac
 let private ofEquation (problem: Problem) (isSupply: bool) : Block =
     let equation, first, priced =
         if isSupply then
-            problem.Supply.Value, problem.Demand.Terms.Length, Parameters.priceCoefficients problem
+            problem.Supply.Value, problem.Demand.Terms.Length, Parameters.ofMargins problem
         else
             problem.Demand, 0, [||]
 

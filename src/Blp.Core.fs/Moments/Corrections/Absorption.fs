@@ -105,7 +105,7 @@ type internal Absorption(runtime: Runtime, fitting: Fitting, exposures: (int * E
                 Vectors.addScaled all[linear + p] derivatives[p] outcome
 
             if side = 1 then
-                Parameters.priceCoefficients problem
+                Parameters.ofMargins problem
                 |> Array.iteri (fun i k -> Vectors.addScaled all[k] derivatives[solution.Directions + i] outcome)
 
             own.Filtered(0.0, own.Errors(outcome, Array.sub all (side * problem.Demand.Terms.Length) own.Terms.Length)))

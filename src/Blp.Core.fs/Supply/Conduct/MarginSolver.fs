@@ -84,8 +84,12 @@ type internal MarginSolver(demand: PricedDemand) =
     member _.SolveAgain(owners: Owners, rows: RowMatrix) : bool =
         demand.System.IsSmooth && isLarge owners rows && iterate owners rows || eliminate owners rows
 
-    /// The x with Σ_k O_jk x_k ∂q_k/∂p_j = −b_j, or NaN if there is none.
-    member this.Solve(owners: Owners, b: float[]) : float[] =
+    /// Replaces each row b by the x with Σ_k O_jk x_k ∂q_k/∂p_j = −b_j. False if there is none.
+    member this.SolveRows(owners: Owners, rows: RowMatrix) : bool =
         factored <- ValueNone
+        this.SolveAgain(owners, rows)
+
+    /// That x for one b, or NaN if there is none.
+    member this.Solve(owners: Owners, b: float[]) : float[] =
         row.Fill(1, b.Length, b, 0)
-        if this.SolveAgain(owners, row) then row.RowArray 0 else Array.create b.Length nan
+        if this.SolveRows(owners, row) then row.RowArray 0 else Array.create b.Length nan

@@ -163,6 +163,55 @@ type internal PricedDemand(system: DemandSystem, forms: LogitForms option, terms
         else
             effects.RowArray 0
 
+    /// Entry [j, l] is the derivative of `MarginEffects` j in price l, at fixed margins.
+    member this.Curvature(owners: Owners, margins: float[]) : Mat =
+        match forms with
+        | Some own when terms.AreLinear && not ofSpending ->
+            let found = LogitCurvature.find own.Logit owners margins
+
+            if kept.IsNone then
+                found
+            else
+                Mat.init this.Count this.Count (fun j l -> found.At(j, l) / (part j * part l))
+        | _ ->
+            let before, prices = paid, this.Prices
+
+            let column (l: int) =
+                difference (1.0 / abs prices[l]) (fun h ->
+                    this.Reprice(Array.updateAt l (prices[l] + h) prices)
+                    this.MarginEffects(owners, margins))
+
+            let columns = Array.init this.Count column
+            show before
+            Mat.ofColumns this.Count columns
+
+    /// What withdrawing each product would lose.
+    member this.Withdrawals() : Withdrawals =
+        let found: Withdrawals =
+            match forms with
+            | Some own -> LogitWithdrawals.find own.Logit
+            | None ->
+                let start, before, shares, surplus =
+                    point, paid, system.Shares.RowArray 0, system.Surplus()
+
+                let far = -1e6 * (1.0 + Vectors.maxAbs start.MeanUtilities)
+
+                let without (j: int) =
+                    point <- { start with MeanUtilities = Array.updateAt j far start.MeanUtilities }
+                    show before
+                    Vectors.plusScaled shares -1.0 (system.Shares.RowArray 0), surplus - system.Surplus()
+
+                let rows, losses = Array.unzip (Array.init this.Count without)
+                point <- start
+                show before
+                { Units = Mat.ofRows this.Count rows; Surplus = losses }
+
+        if ofSpending then
+            { found with
+                Units = Mat.init this.Count this.Count (fun j k -> found.Units.At(j, k) / paid[k]) }
+        else
+            found
+
     /// How each price moves a weighted total of the units.
     member this.TotalEffects(weights: float[]) : float[] =
         let one =

@@ -1,17 +1,30 @@
 /// Firms choose prices at once, each with the weights O on every product's profit.
 module internal Blp.Core.Bertrand
 
-/// The change in the conditions at fixed margins, from logit's closed forms.
-let private differentiate (demand: PricedDemand) (forms: MarginDerivatives) owners margins along (into: RowMatrix) =
+/// From logit's closed forms, the change in the conditions a_j q_j + Σ_k O_jk m_k ∂q_k/∂p_j at fixed margins m. Bertrand's
+/// have every a_j at one, and no `parts`.
+let differentiate
+    (demand: PricedDemand)
+    (forms: MarginDerivatives)
+    (owners: Owners, parts: float[] option, margins: float[])
+    (along: Along)
+    (into: RowMatrix)
+    : unit =
     let market, linear = demand.Point.Market, demand.Terms.Linear
 
+    let part (j: int) =
+        if parts.IsSome then parts.Value[j] else 1.0
+
     if demand.OfSpending then
-        // In shares of spending and markups m, the conditions are the usual ones with s (1 − m) / p in the place of s.
+        // In shares of spending and markups m, the conditions are the usual ones with s (a − m) / p in the place of s.
         let markups = Array.map2 (/) margins market.Prices
         forms.Prepare(owners, markups)
-        markups |> Array.iteri (fun j markup -> forms.AddShare(j, (1.0 - markup) / market.Prices[j] - 1.0))
+
+        markups
+        |> Array.iteri (fun j markup -> forms.AddShare(j, (part j - markup) / market.Prices[j] - 1.0))
     else
         forms.Prepare(owners, margins)
+        parts |> Option.iter (Array.iteri (fun j own -> forms.AddShare(j, own - 1.0)))
 
     match along with
     | Along.Parameters moves ->
@@ -43,7 +56,7 @@ let private over (demand: PricedDemand) : PriceSetting =
         fun owners found along into ->
             match demand.Forms with
             | Some forms ->
-                differentiate demand forms.Derivatives.Value owners found along into
+                differentiate demand forms.Derivatives.Value (owners, None, found) along into
                 solver.SolveAgain(owners, into)
             | None -> demand.Differentiate((fun () -> margins owners), along, into)
       // Farrell and Shapiro (2010), and Werden (1996).
@@ -62,4 +75,4 @@ let private over (demand: PricedDemand) : PriceSetting =
             PriceSolver.passThrough demand game (SmoothPricing(demand, game).Conditions) (fun j k ->
                 -game.Owners.Weight(j, k) * demand.PriceEffect(k, j)) }
 
-let conduct: Conduct = { Name = "Bertrand pricing"; Over = over }
+let conduct: Conduct = { Name = "Bertrand pricing"; Traits = []; Over = over }
