@@ -12,6 +12,7 @@ let private studies () : (string * (unit -> Cell list)) list =
       "counts", CountsStudy.cells
       "nested-counts", NestedCountsStudy.cells
       "coverage", CoverageStudy.cells
+      "conduct", ConductStudy.cells
       "decisions", DecisionsStudy.cells ]
 
 let names () : string[] = [| for name, _ in studies () -> name |]

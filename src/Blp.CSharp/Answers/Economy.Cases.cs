@@ -12,6 +12,18 @@ public partial class Economy
     /// <summary>One row: the weighted mean, the unweighted mean and the largest of <see cref="SavingsNeeded"/> over the merging firms' products.</summary>
     public Table SavingsNeededSummary(Change merger) => Answer(Efficiencies.summary(Given(merger).Inner, Demand));
 
+    /// <summary>One row with <c>saving_percent</c>: the fall in all the merging firms' marginal costs at which consumers as a whole neither gain nor lose.</summary>
+    public Table BreakEvenSaving(Change merger) => Answer(BreakEven.saving(Given(merger).Inner, Demand));
+
+    /// <summary>A change's effects at other market sizes, conducts and price sensitivities, with a row wherever the <c>conclusion</c> for consumers turns.</summary>
+    public Table VaryAssumptions(Change change) => Answer(Assumptions.table(Given(change).Inner, Demand));
+
+    /// <summary>Each <c>firm</c>'s <c>units_percent</c> and <c>revenue_percent</c> among some products, with the largest first.</summary>
+    public Table SharesWithin(Products candidate) => Answer(Concentration.shares(Given(candidate).Inner, Demand));
+
+    /// <summary>For each market, the merging firms' share and the HHI among some products, by units and by revenue, at today's sales.</summary>
+    public Table ConcentrationWithin(Products candidate, Change merger) => Answer(Concentration.ofMerger(Given(candidate).Inner, Given(merger).Inner, Demand));
+
     /// <summary>The merger with each candidate divestiture in turn. The one that leaves the lowest prices comes first.</summary>
     /// <param name="merger">The merger, with any savings and any divestitures already agreed.</param>
     /// <param name="by">The column whose values are the candidates, such as the brand.</param>

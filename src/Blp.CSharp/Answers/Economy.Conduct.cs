@@ -23,5 +23,9 @@ public partial class Economy
     /// <summary>The Rivers-Vuong test of which model's implied costs are least related to the instruments. The winner may still be wrong.</summary>
     public ConductVerdict TestConduct(ConductTest test) => TestConduct(Given(test).ToCore());
 
+    /// <summary>With the model's own merger, which may be in fewer markets than the markups are.</summary>
+    internal Table CompareConduct(string[] labels, Core.Change merger, bool inOwnMarkets) =>
+        Answer(Competition.compareWithin(labels, merger, FuncConvert.FromFunc((Core.Economy all) => inOwnMarkets ? Estimation.mergerMarkets(all) : all), Demand));
+
     internal ConductVerdict TestConduct(Core.ConductTest test) => new(Competition.test(test, Demand).OrThrow(Style), Style);
 }

@@ -31,7 +31,7 @@ public sealed class Taste
 }
 
 /// <summary>
-/// An immutable design for simulating Bertrand equilibrium data from known parameters. The characteristics
+/// An immutable design for simulating equilibrium data from known parameters. The characteristics
 /// <c>x1</c>, <c>x2</c>, ... and the cost shifter <c>w</c> are uniform on (0, 2).
 /// </summary>
 public sealed class Simulation
@@ -103,6 +103,9 @@ public sealed class Simulation
 
     /// <summary>The weight, from 0 to 1, that each firm puts on every rival's profit.</summary>
     public Simulation WithConduct(double weight) => new(SimulationModule.withConduct(weight, inner));
+
+    /// <summary>How firms set prices: a label such as <c>cournot</c>. Where it has retailers, one sells everything.</summary>
+    public Simulation WithConductModel(string label) => new(SimulationModule.withConductModel(Given(label), inner));
 
     /// <summary>Gives consumers an <c>income</c>, which shifts their taste for <c>x1</c> by <paramref name="pi"/>, and surveys this many of them.</summary>
     public Simulation WithSurvey(int respondents, double pi = 0.5, bool secondChoices = true) => new(SimulationModule.withSurvey(respondents, pi, secondChoices, inner));

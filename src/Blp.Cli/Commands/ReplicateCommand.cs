@@ -7,7 +7,7 @@ internal static class ReplicateCommand
 {
     public static Command Create()
     {
-        var name = new Argument<string>("STUDY") { Description = "hong-li-li, berry-linton-pakes, gandhi-lu-shi, lu-shi-tao, surveys, counts, nested-counts, coverage or decisions." };
+        var name = new Argument<string>("STUDY") { Description = "hong-li-li, berry-linton-pakes, gandhi-lu-shi, lu-shi-tao, sieve, surveys, bounds, counts, nested-counts, conduct, coverage or decisions." };
         var reps = new Option<int?>("--reps") { Description = "The replications of every design.", HelpName = "N" };
         var only = new Option<string[]>("--only") { Description = "Only the designs whose names hold these words. It may be repeated.", HelpName = "WORDS" };
         var folder = new Option<string>("--out") { Description = "Keeps the replications and the table there, and resumes from them. With -, the table goes to standard output as CSV.", HelpName = "DIR" };

@@ -78,7 +78,8 @@ internal static class Question
         bool Has(string option) => parsed.GetResult(option) is not null;
         return parsed.CommandResult.Command.Name switch
         {
-            "elasticities" or "savings" or "upp" => Has("--by"),
+            "savings" => Has("--by") || Has("--break-even") && parsed.GetValue<bool>("--break-even"),
+            "elasticities" or "upp" => Has("--by"),
             "diversion" => Has("--by") || parsed.GetValue<bool>("--withdrawn"),
             "counterfactual" => !parsed.GetValue<bool>("--elasticities"),
             _ => true,
@@ -145,6 +146,8 @@ internal static class Question
             ? LiveProgress.Show(parsed.GetValue(Flags.Quiet), progress => Find(economy.Using(parsed.GetValue(Flags.Threads), progress, Shell.Cancellation))).Table
             : known ?? ask(economy);
     }
+
+    public static bool ChoosesMarkets(ParseResult parsed) => parsed.GetValue(Where) is not null || parsed.GetValue(Market) is [_, ..];
 
     public static bool WantsIntervals(ParseResult parsed) => parsed.GetValue(Draws) is not null || parsed.GetValue(Intervals) is not null;
 }

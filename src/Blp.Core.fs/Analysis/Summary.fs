@@ -62,6 +62,13 @@ module Summary =
         [ if conduct.Has ConductTrait.OfChain then
               Code.conductLimits.Says
                   $"{conduct.Name} has retailers, so each cost, margin and profit is the manufacturer's and the retailer's together."
+          if
+              economy.Problem.Spec.Data.Margin.IsSome
+              && conduct.Name <> own.Name
+              && economy.Fit.Estimator.Takes Feature.margins
+          then
+              Code.conductLimits.Says
+                  $"Demand was calibrated to margins under another conduct ({own.Name}), so this answer no longer meets them. Calibrate it again with ⟦conduct.model⟧ set."
           if economy.Problem.Supply.IsSome && conduct.Name <> own.Name then
               Code.conductLimits.Says
                   $"This answer assumes another conduct than the supply side did ({own.Name}), and the estimates rest on that one. Estimate the model again with ⟦conduct.model⟧ set, or with no supply side." ]

@@ -22,6 +22,13 @@ let private warnings
        if not missed.IsEmpty then
            Code.targetsMissed.Says
                $"The model cannot meet all the targets, and misses some by more than a tenth: {Text.list missed}. Check them, or add nests, or calibrate to each in turn and compare the answers."
+       if
+           not space.Problem.LacksOutside
+           && space.Problem.Markets
+              |> Array.forall (fun market -> market.Outside < 0.021 && market.Outside > 0.001)
+       then
+           Code.noOutsideGood.Says
+               "The shares leave almost no one buying nothing. If they are rounded shares of the products' own total, write them as percentages, and the outside share is calibrated too."
        if not found.IsExact && found.AtEdge.Length > 0 then
            Code.atBound.Says
                $"The targets push {Text.list found.AtEdge} to the edge of the valid values, so they do not support these nests. Try others, or none."
@@ -82,7 +89,12 @@ let create (options: CalibrateOptions) : Estimator =
     { Name = "calibrate"
       Options = options
       Supports =
-        [ Feature.zerosRemoved; Feature.margins; Feature.knownCosts; Feature.spending; Feature.nests ]
+        [ Feature.zerosRemoved
+          Feature.margins
+          Feature.insideShares
+          Feature.knownCosts
+          Feature.spending
+          Feature.nests ]
         @ [ Feature.richNests; Feature.fixedValues ]
         @ Feature.ofPricing
       Ignores = [ Feature.consumers; Feature.time; Feature.recovery; Feature.rule ]
@@ -122,4 +134,8 @@ let create (options: CalibrateOptions) : Estimator =
         fun runtime problem ->
             let merger = Option.orElse (Change.ofSpec problem.Spec) options.Merger
             run runtime { options with Merger = merger } problem
-      Reopen = Reopen.usual }
+      Reopen =
+        fun findings problem ->
+            let space = Matching.space problem
+            let found = Reopen.matching space.Parameters.Names findings
+            Fit(found, space.DemandAt(found.Estimates |> Array.map _.Value)) }

@@ -2,7 +2,7 @@
 module internal Blp.Core.Matching
 
 /// The search's coordinates, in which the valid parameters are a box: the logarithm of the price coefficient's size, and
-/// each ρ. With two free levels, the outer ρ is a fraction of the inner.
+/// each ρ, and last the outside share if the data lack it. With two free levels, the outer ρ is a fraction of the inner.
 [<NoComparison; NoEquality>]
 type Space =
     { Problem: Problem
@@ -18,7 +18,12 @@ type Space =
         Text.list (Array.map2 (fun name value -> name + " = " + Text.number value) this.Parameters.Names values)
 
     member this.DemandAt(values: float[]) : FittedDemand =
-        Parameters.demandAt this.Problem this.Parameters values None
+        if this.Problem.LacksOutside then
+            let inside = Vectors.sum this.Problem.Shares
+            let problem = Problem.enlarged (inside / (1.0 - Array.last values)) this.Problem
+            Parameters.demandAt problem this.Parameters (Array.take (values.Length - 1) values) None
+        else
+            Parameters.demandAt this.Problem this.Parameters values None
 
 [<NoComparison; NoEquality>]
 type Matched =
@@ -36,7 +41,16 @@ type Matched =
 let private GreatestRho = 0.99
 
 let space (problem: Problem) : Space =
-    let parameters = Parameters.ofProblem problem
+    let own = Parameters.ofProblem problem
+
+    let parameters =
+        if problem.LacksOutside then
+            { own with
+                Names = Array.append own.Names [| "outside_share" |]
+                Lower = Array.append own.Lower [| 0.0 |]
+                Upper = Array.append own.Upper [| 1.0 |] }
+        else
+            own
 
     let free, held, twoLevels =
         parameters.Free, parameters.Lower, problem.Spec.Demand.Subnest.IsSome
@@ -63,6 +77,7 @@ let space (problem: Problem) : Space =
         free
         |> Array.map (function
             | 0 -> -15.0, 15.0
+            | k when k = own.Count -> 0.001, 0.999
             | 1 when relative -> 0.0, 1.0
             | 1 when twoLevels -> 0.0, held[2]
             | 2 when twoLevels && not relative -> held[1], max held[1] GreatestRho
@@ -161,7 +176,11 @@ let solve (space: Space) (targets: KnownFigure[]) : Matched * float[] option =
         if names.Length = 0 then
             [ matched [||] StopReason.NoSearch ]
         else
-            [ for part in (if space.Problem.Tastes.Nested then [ 0.5; 0.1; 0.9 ] else [ 0.5 ]) do
+            [ for part in
+                  (if space.Problem.Tastes.Nested || space.Problem.LacksOutside then
+                       [ 0.5; 0.1; 0.9 ]
+                   else
+                       [ 0.5 ]) do
                   let result = search space targets part
                   matched result.Best.Point result.Stop ]
 
@@ -181,8 +200,14 @@ let solve (space: Space) (targets: KnownFigure[]) : Matched * float[] option =
             else
                 ""
 
+        let outside =
+            if space.Problem.LacksOutside then
+                ", and the outside share between 0 and 1, which needs the market's demand to be less elastic than a firm's"
+            else
+                ""
+
         Refuse.unsolved
-            $"No valid parameters meet the targets: the price coefficient must be negative{valid}. The closest are {space.Describe best.Found}, where {Text.list gaps}. Check the targets, the market size and any nests."
+            $"No valid parameters meet the targets: the price coefficient must be negative{valid}{outside}. The closest are {space.Describe best.Found}, where {Text.list gaps}. Check the targets, the market size and any nests."
 
     let differs (other: Matched) =
         other.IsExact && Array.exists2 (fun a b -> abs (a - b) > 1e-3) other.Found[1..] best.Found[1..]

@@ -18,7 +18,7 @@ type internal PriceTerm =
 
 /// How price enters utility, in whatever terms the formulas give it.
 [<Sealed>]
-type internal PriceTerms(table: Table, price: string, linear: Term[], random: Term[]) =
+type internal PriceTerms(table: Table, price: string, linear: Term[], random: Term[], steepness: float) =
     let select (terms: Term[]) =
         [| for k in 0 .. terms.Length - 1 do
                if Expression.uses price terms[k].Value then
@@ -45,10 +45,11 @@ type internal PriceTerms(table: Table, price: string, linear: Term[], random: Te
         for j in 0 .. market.Count - 1 do
             for term in inLinear do
                 ofMeanUtility[j] <-
-                    ofMeanUtility[j] + beta[term.Index] * term.DerivativeAt(market.First + j, market.Prices[j])
+                    ofMeanUtility[j]
+                    + steepness * beta[term.Index] * term.DerivativeAt(market.First + j, market.Prices[j])
 
             for term in inRandom do
-                ofCharacteristics[j, term.Index] <- term.DerivativeAt(market.First + j, market.Prices[j])
+                ofCharacteristics[j, term.Index] <- steepness * term.DerivativeAt(market.First + j, market.Prices[j])
 
     /// The market at other prices. `meanUtilities` moves to match.
     member _.Reprice(market: Market, beta: float[], prices: float[], meanUtilities: RowMatrix) : Market =
@@ -61,10 +62,16 @@ type internal PriceTerms(table: Table, price: string, linear: Term[], random: Te
             for term in inLinear do
                 let change = term.At(row, prices[j]) - term.At(row, market.Prices[j])
 
-                meanUtilities[j] <- meanUtilities[j] + beta[term.Index] * change
+                meanUtilities[j] <- meanUtilities[j] + steepness * beta[term.Index] * change
 
             for term in inRandom do
-                characteristics[j * random.Length + term.Index] <- term.At(row, prices[j])
+                let at, value = j * random.Length + term.Index, term.At(row, prices[j])
+
+                characteristics[at] <-
+                    if steepness = 1.0 then
+                        value
+                    else
+                        characteristics[at] + steepness * (value - characteristics[at])
 
         { market with Prices = prices; Characteristics = characteristics }
 
@@ -72,7 +79,8 @@ module internal PriceTerms =
     /// None if price does not enter utility.
     let ofProblem (problem: Problem) : PriceTerms option =
         problem.Price
-        |> Option.map (fun price -> PriceTerms(problem.Table, price.Name, problem.Demand.Terms, problem.Random))
+        |> Option.map (fun price ->
+            PriceTerms(problem.Table, price.Name, problem.Demand.Terms, problem.Random, problem.Spec.Demand.Steepness))
         |> Option.filter (fun terms -> not (terms.IsEmpty && problem.Spec.Demand.Model.IsLogit))
 
 module internal Units =

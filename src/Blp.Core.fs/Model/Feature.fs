@@ -36,6 +36,7 @@ module internal Feature =
         ofData "a count of consumers" "data.consumers" (fun d -> d.Consumers.IsSome && not d.Zeros.IsLaplace)
 
     let margins = ofData "known margins" "data.margin" _.Margin.IsSome
+    let insideShares = ofProblem "shares that sum to 100%" "data.share" _.LacksOutside
     let knownCosts = ofData "known costs" "data.cost" _.KnownCosts.IsSome
     let time = ofData "periods" "data.time" _.Time.IsSome
 
@@ -165,6 +166,10 @@ module internal Feature =
 
     /// Why an estimator that inverts shares lacks zero sales.
     let noInverse: Feature * string = zeroSales, "A share of zero has no inverse."
+
+    /// Why an estimator lacks shares of the products' own total.
+    let noOutside: Feature * string =
+        insideShares, "Its utilities are measured against the outside good, whose share it cannot estimate."
 
     /// What any estimator with a point estimate can do about conduct.
     let ofPricing: Feature list =

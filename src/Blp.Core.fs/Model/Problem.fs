@@ -51,6 +51,10 @@ type Problem =
     member internal this.Equations: Equation[] =
         Array.append [| this.Demand |] (Option.toArray this.Supply)
 
+    /// Whether the shares are of the products' own total, so that the outside good's is still to be found.
+    member internal this.LacksOutside: bool =
+        Shares.areInside this.Spec this.Table this.Markets.Length
+
     /// Whether a cost term involves sales.
     member internal this.CostsMove: bool =
         this.Supply |> Option.exists (fun supply -> Array.contains true supply.Endogenous)
@@ -437,6 +441,19 @@ module Problem =
             Shares = markets |> Array.collect _.Shares
             ZeroFault = None }
 
+    /// The same sales, in markets that are `factor` times as large. Totals are still taken at the old sizes.
+    let internal enlarged (factor: float) (problem: Problem) : Problem =
+        let markets =
+            problem.Markets
+            |> Array.map (fun market ->
+                let shares = Vectors.scaled (1.0 / factor) market.Shares
+
+                { market with
+                    Shares = shares
+                    Outside = Vectors.sum market.Agents.Weights - Vectors.sum shares })
+
+        { problem with Markets = markets; Shares = markets |> Array.collect _.Shares }
+
     /// The problem at the shares (k_j + 1) / (n + J + 1), from k_j sales to n consumers.
     let internal withLaplaceShares (problem: Problem) : Problem =
         if problem.Consumers.IsNone then
@@ -465,7 +482,8 @@ module Problem =
         | Error other -> Refuse.because other
 
     let internal build (runtime: Runtime) (spec: Spec) (given: Table) : Problem =
-        let completed, unsold = Unsold.complete spec given
+        let priced, indexed = Shares.withIndexPrices spec given
+        let completed, unsold = Unsold.complete spec priced
         let whole, source, left = RowChoice.prepare spec completed
         let joining = if Conventions.isOneMarket spec source then joinOneMarket else join
         let calendar = Conventions.withMarketColumn spec whole
@@ -481,7 +499,7 @@ module Problem =
                 Given = spec
                 File = given.File
                 Lines = if unsold.IsEmpty then None else Some(Array.init given.RowCount given.Line)
-                Notes = unsold @ left @ joined.Notes }
+                Notes = indexed @ unsold @ left @ joined.Notes }
 
         if spec.Data.Zeros.IsLaplace then
             let zeros = Text.count (problem.Shares |> Array.filter ((=) 0.0)).Length "zero"

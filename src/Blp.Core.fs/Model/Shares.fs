@@ -78,6 +78,25 @@ let private overfull (spec: Spec) (table: Table) (ids: string[]) (sums: float[])
         $"The shares in {table.Name} sum to {Text.precise sums[first]} in market {Text.quote ids[first]}{others}. {outsideGood} {remedy}"
     )
 
+/// Whether one market's shares, given beside margins, are of its products' own total: one or 100, but for rounding.
+let areInside (spec: Spec) (table: Table) (markets: int) : bool =
+    spec.Data.Margin.IsSome
+    && spec.Data.Quantity.IsNone
+    && markets = 1
+    && (let sum = Vectors.sum (column spec table).Values in sum > 1.0 - 1e-9 && sum <= 1.02 || abs (sum - 100.0) <= 2.0)
+
+/// A calibration from margins can do without prices, by measuring each product in what 100 units of money buy of it.
+let withIndexPrices (spec: Spec) (table: Table) : Table * Note list =
+    let isCalibration =
+        spec.Data.Margin.IsSome && List.contains spec.Demand.Linear [ "0 + prices"; "0 + log(prices)" ]
+
+    if isCalibration && spec.Data.Price.IsNone && spec.Data.Quantity.IsNone && not (table.Has "prices") then
+        Table.put (Column.wrap "prices" (Array.create table.RowCount 100.0)) table,
+        [ Code.indexPrices.Says
+              $"{table.Name} has no column 'prices', so every price is an index that starts at 100, and the shares are read as shares of revenue. If it has prices under another name, give that in ⟦data.price⟧." ]
+    else
+        table, []
+
 /// The shares. Zeros pass here, and so does a market that every counted consumer bought in: see `zeroFault`.
 let read (spec: Spec) (table: Table) (ids: string[]) (starts: int[]) : float[] * Note list =
     let column = column spec table
@@ -94,6 +113,8 @@ let read (spec: Spec) (table: Table) (ids: string[]) (starts: int[]) : float[] *
 
     let shares =
         match spec.Data.Quantity with
+        // The calibration starts from an outside share of a half.
+        | None when areInside spec table ids.Length -> Vectors.scaled (0.5 / Vectors.sum values) values
         | None -> values
         | Some(_, size) ->
             let sizes = perMarket table "data.market_size" size ids starts

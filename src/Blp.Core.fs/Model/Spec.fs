@@ -140,6 +140,8 @@ type internal DemandSpec =
         Exogenous: string list
         Bounds: (string * float * float) list
         Fixed: (string * float) list
+        /// Multiplies utility's response to any move from the observed prices. Only a trial of other assumptions changes it.
+        Steepness: float
     }
 
 /// The cost equation, and whose profit each firm counts.
@@ -263,7 +265,8 @@ module Spec =
               WithinNests = false
               Exogenous = []
               Bounds = []
-              Fixed = [] }
+              Fixed = []
+              Steepness = 1.0 }
           Supply =
             { Costs = None
               LogCosts = false

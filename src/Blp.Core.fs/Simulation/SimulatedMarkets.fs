@@ -126,6 +126,7 @@ let private formOf (design: Simulation) : Spec =
         { Spec.logit (formula (List.map fst (termsOf design))) with
             Demand.Model = design.Model
             Supply.Conduct = design.Conduct
+            Conduct.Model = design.ConductModel
             Demand.Spending = design.Spending }
         |> onlyIf (random.Length > 0) (Spec.withRandom (formula random))
 

@@ -1,6 +1,6 @@
 namespace Blp.Core
 
-/// Simulates Bertrand equilibrium data from known parameters. Characteristics `x1`, `x2`, ... are uniform on (0, 2),
+/// Simulates equilibrium data from known parameters. Characteristics `x1`, `x2`, ... are uniform on (0, 2),
 /// and so is the cost shifter `w`.
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module Simulation =
@@ -28,6 +28,7 @@ module Simulation =
           LogCosts = false
           OutputCost = 0.0
           Conduct = 0.0
+          ConductModel = "bertrand"
           Spending = false
           Persistence = None
           DemandShock = 0.3
@@ -121,6 +122,9 @@ module Simulation =
 
     /// The weight, from 0 to 1, that each firm puts on every rival's profit.
     let withConduct (weight: float) (design: Simulation) : Simulation = { design with Conduct = weight }
+
+    /// How firms set prices: a label such as `cournot`. Where it has retailers, one sells everything.
+    let withConductModel (label: string) (design: Simulation) : Simulation = { design with ConductModel = label }
 
     /// Makes shares those of spending. The price coefficient is then that of `log(prices)`.
     let withSpendingShares (design: Simulation) : Simulation = { design with Spending = true }

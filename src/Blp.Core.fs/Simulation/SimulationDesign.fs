@@ -26,6 +26,7 @@ type Simulation =
           LogCosts: bool
           OutputCost: float
           Conduct: float
+          ConductModel: string
           Spending: bool
           Persistence: float option
           DemandShock: float

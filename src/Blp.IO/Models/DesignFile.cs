@@ -33,6 +33,7 @@ internal static partial class DesignFile
         ["supply.form"] = Kind.OneOf("linear", "log"),
         ["supply.output"] = Kind.Number,
         ["ownership.conduct"] = Kind.Number,
+        ["conduct.model"] = Kind.Text,
         ["survey.respondents"] = Kind.Integer,
         ["survey.pi"] = Kind.Number,
         ["survey.second_choices"] = Kind.Flag,
@@ -98,6 +99,7 @@ internal static partial class DesignFile
             .ApplyIf(s.Text("demand.shares_of") == "spending", SimulationModule.withSpendingShares)
             .Apply(s.Number("supply.output"), SimulationModule.withOutputCost)
             .Apply(s.Number("ownership.conduct"), SimulationModule.withConduct)
+            .Apply(s.Text("conduct.model"), SimulationModule.withConductModel)
             .ApplyIf(s.Text("supply.form") == "log", SimulationModule.withLogCosts);
         design = SimulationModule.withCosts(
             s.Number("supply.intercept") ?? usual.CostIntercept, s.Number("supply.slope") ?? usual.CostSlope, s.Number("supply.shifter") ?? usual.CostShifter, design);

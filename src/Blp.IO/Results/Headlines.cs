@@ -18,6 +18,7 @@ internal static class Headlines
             "rho" => "rho: likeness within a nest",
             "phi" => "phi: persistence of shocks",
             "kappa" => "kappa: weight on rivals' profits",
+            "outside_share" => "outside_share: the part of the market that buys none of these",
             _ => null,
         });
         var constant = Array.Exists(found.Estimates, estimate => estimate.Name.Contains("[1]", StringComparison.Ordinal) || estimate.Name.Contains("[1,", StringComparison.Ordinal));

@@ -8,6 +8,9 @@ internal sealed class MergerCase
 {
     public const string Saving = "weighted_saving_percent";
 
+    /// <summary>What starts the name of a headline figure with the parties' remedy.</summary>
+    public const string WithRemedy = "remedy ";
+
     private const string Rise = "weighted_price_change_percent";
 
     // Each candidate is a simulation over all the rows.
@@ -24,15 +27,19 @@ internal sealed class MergerCase
     {
         (this.economy, Fit, Savings) = (economy, economy.Demand.Fit, options.Savings);
         Parties = [.. Interop.Guard(() => Core.EconomyModule.firms(Fit.Problem, ListModule.OfArray(firms))).Distinct()];
-        change = Change.None.Merge(Parties).WithSavings(Savings);
+        (Guidelines, Terms, Names) = (options.Guidelines, Checked(options.Terms), new(economy.Demand, options.ProductNames));
+        var proposal = options.Terms.Merge(Parties).WithSavings(Savings);
+        change = new(Core.ChangeModule.withoutDivestitures(proposal.Inner));
+        var bare = new Change(Core.ChangeModule.withoutSavings(change.Inner));
         Outcome = economy.Simulate(change);
+        Remedied = Terms.Divestitures.IsEmpty ? null : economy.Simulate(proposal);
         Firms = FirmsOf(Outcome);
         if (Parties.Except(Firms.Where(Firms.Numbers("sales_percent_before").Select(share => share > 0).ToArray().ElementAt).Text("firm")).FirstOrDefault() is { } absent)
         {
             throw new ModelException("merger.firms", $"{Core.Text.quote(absent)} sells nothing in these markets, so there is no merger to review. Ask about other markets.");
         }
 
-        var needed = economy.SavingsNeeded(Change.None.Merge(Parties));
+        var needed = economy.SavingsNeeded(bare);
         SavingsByFirm = PartiesFirst(economy.AddUp(needed, "firm"), "firm").Where(row => row < Parties.Length);
         Pressure = PartiesFirst(economy.AddUp(economy.PricingPressureOnParties(Parties), "firm"), "firm");
 
@@ -40,12 +47,18 @@ internal sealed class MergerCase
         HasSets = economy.HasSets;
         HasIntervals = HasSets || options.Draws is not null || options.Intervals is not null;
         Kind = options.Intervals ?? (HasSets || (HasIntervals && Fit.Details.ContainsKey(Core.WaldWarnings.Detail)) ? IntervalKind.Profile : null);
-        Table Ask(Economy each) => Headlines(each, each.Simulate(change), Ranged.Contains);
-        headlines = Headlines(economy, Outcome, _ => true);
+        Table Ask(Economy each) => Headlines(each, each.Simulate(change), Remedied is null ? null : each.Simulate(proposal), Ranged.Contains);
+        headlines = Headlines(economy, Outcome, Remedied, _ => true);
         ranges = Kind is { } kind ? economy.Profile(Ask, kind).Table : options.Draws is { } draws ? economy.Bootstrap(Ask, draws, seed: options.Seed).Table : headlines;
         RemedyColumn = options.DivestBy ?? "product";
         (Remedies, NoRemedies) = Rank(options.DivestBy);
-        Warnings = [.. Outcome.Warnings.Concat(needed.Warnings).Concat(ranges.Warnings).Concat(Remedies?.Warnings ?? []).Distinct()];
+        var even = economy.BreakEvenSaving(bare);
+        BreakEven = even.Numbers("saving_percent")[0];
+        Assumptions = IsSolved ? new(economy.VaryAssumptions(change), Remedied is null ? null : economy.VaryAssumptions(proposal)) : null;
+        Relevant = options.RelevantMarket is { } group ? new(economy, group, change, Remedied is null ? null : proposal) : null;
+        IEnumerable<string>?[] all = [Outcome.Warnings, needed.Warnings, ranges.Warnings, Remedies?.Warnings, even.Warnings, Assumptions?.Warnings, Relevant?.Warnings];
+        var common = all.SelectMany(own => own ?? []).Distinct().ToList();
+        Warnings = [.. common, .. (Remedied?.Warnings ?? []).Except(common).Select(warning => "With the remedy: " + warning)];
         var (markets, owners, shares) = (Outcome.Products.Text("market"), Outcome.Products.Text("firm"), Outcome.Products.Numbers("share_before"));
         PartiesShares = [.. Enumerable.Range(0, shares.Length).GroupBy(row => markets[row])
             .Select(rows => 100 * rows.Where(row => Parties.Contains(owners[row])).Sum(row => shares[row]) / rows.Sum(row => shares[row]))];
@@ -58,11 +71,55 @@ internal sealed class MergerCase
 
     public string[] Parties { get; }
 
+    public Guidelines Guidelines { get; }
+
+    public Core.Change Terms { get; }
+
+    public ProductNames Names { get; }
+
+    /// <summary>The outcome with the parties' remedy, if they offer one.</summary>
+    public Outcome? Remedied { get; }
+
+    /// <summary>The percent of the merging firms' costs whose saving would leave consumers whole.</summary>
+    public double BreakEven { get; }
+
+    public AssumptionTrials? Assumptions { get; }
+
+    public RelevantMarket? Relevant { get; }
+
+    public Core.Conduct Conduct => economy.Demand.Conduct;
+
+    /// <summary>The products that the remedy sells, each with its owner now and its buyer.</summary>
+    public (string Product, string Owner, string Buyer)[] Divested => Remedied is null ? [] :
+        [.. Outcome.Products.Text("product").Zip(Outcome.Products.Text("firm"), Remedied.Products.Text("firm")).Where(row => row.Second != row.Third)
+            .Select(row => (Names.Of(row.First), row.Second!, row.Third!)).Distinct()];
+
+    /// <summary>The remedy in the words that it was given in, such as "brand Audi and Seat to Ford".</summary>
+    public string Offer => Core.Text.list(Terms.Divestitures.Select(sale => $"{Describe(sale.Item1)} to {sale.Item2?.Value ?? "a new firm"}"));
+
+    /// <summary>The savings that the review assumes, in words.</summary>
+    public string SavingsClaimed => Core.Text.list([
+        .. Savings > 0 ? [$"by {ReviewSummary.Percent(100 * Savings)}"] : Array.Empty<string>(),
+        .. Terms.Edits.Select(edit => $"by {ReviewSummary.Percent(100 * ((Core.Edit.Save)edit.Item2).Item)} on {Describe(edit.Item1)}")]);
+
+    public bool HasRetailers => economy.Demand.Retailer is not null;
+
+    public bool HasSavings => Savings > 0 || !Terms.Edits.IsEmpty;
+
+    /// <summary>The percent of the potential market that buys one of the products, over the markets of the review.</summary>
+    public double InsidePercent => 100 * Core.EconomyModule.markets(economy.Demand).Zip(Core.Sales.scales(Core.Peers.Alone, economy.Demand), (market, size) => size * market.Shares.Sum()).Sum()
+        / Core.Sales.scales(Core.Peers.Alone, economy.Demand).Sum();
+
+    /// <summary>The potential consumers, or the budget, of all the markets of the review. NaN if they are not known.</summary>
+    public double Size => Core.Sales.sizes(economy.Demand)?.Value.Sum() ?? double.NaN;
+
     public double Savings { get; }
 
     public Outcome Outcome { get; }
 
     public Table Firms { get; }
+
+    public Table? RemediedFirms => Remedied is null ? null : FirmsOf(Remedied);
 
     public Table Markets => Net(Outcome.Markets);
 
@@ -122,7 +179,7 @@ internal sealed class MergerCase
 
     public bool IsPoorlyIdentified => Fit.Notes.Any(note => note.Kind.Equals(Core.Code.notIdentified) || note.Kind.Equals(Core.Code.weakInstruments));
 
-    public string Names => Core.Text.listUpTo(20, Parties);
+    public string Title => Core.Text.listUpTo(20, Parties);
 
     public string SalesWord => Fit.Problem.Spec.Demand.Spending ? "spending" : "units sold";
 
@@ -130,12 +187,14 @@ internal sealed class MergerCase
 
     public bool IsSolved => double.IsFinite(this[Rise]);
 
+    public bool RemedyIsSolved => double.IsFinite(this[WithRemedy + Rise]);
+
     public bool HasTotals => Outcome.Summary.ColumnNames.Contains("total_profit_change");
 
     public int NegativeCosts => Outcome.Products.Numbers("cost_before").Count(cost => cost < 0);
 
     /// <summary>The change in consumer surplus, as a percentage of spending before.</summary>
-    public double SurplusPercent => 100 * this[HasTotals ? "total_consumer_surplus_change" : "mean_consumer_surplus_change"] / Firms.Numbers(HasTotals ? "total_revenue_before" : "revenue_before").Sum();
+    public double SurplusPercent(string prefix = "") => 100 * this[prefix + (HasTotals ? "total_consumer_surplus_change" : "mean_consumer_surplus_change")] / Firms.Numbers(HasTotals ? "total_revenue_before" : "revenue_before").Sum();
 
     /// <summary>The markets, in the data's own words.</summary>
     public string Place
@@ -184,6 +243,17 @@ internal sealed class MergerCase
         return [.. candidates.Select(name => Core.Text.list(owners[name].Distinct()))];
     }
 
+    /// <summary>A candidate divestiture, by its name if it is a product.</summary>
+    public string Candidate(string? value) => RemedyColumn == "product" ? Names.Of(value) : value ?? "";
+
+    public string Describe(Core.Selection selection) => selection is Core.Selection.Where some
+        ? $"{some.column} {Core.Text.listUpTo(20, Core.ScenarioModule.columnFor(Fit.Problem, some.column) == Core.ScenarioModule.columnFor(Fit.Problem, "product") ? some.values.Select(Names.Of) : some.values)}"
+        : "all products";
+
+    private static Core.Change Checked(Change terms) => terms.Inner is { Mergers.IsEmpty: true, Savings: 0, Data: null } own && own.Edits.All(edit => edit.Item2.IsSave)
+        ? own
+        : throw new ModelException("terms", "A review's terms are savings on some products, divestitures and a new conduct. Give the merging firms and their general saving to the review itself, and simulate other changes apart.");
+
     // Observed prices need not be an equilibrium at known costs, and the review is of the merger's own effect.
     private static Table Net(Table table)
     {
@@ -206,12 +276,14 @@ internal sealed class MergerCase
     private Table FirmsOf(Outcome outcome) => PartiesFirst(Net(outcome.By("firm")), "firm");
 
     // One table, so that one set of draws serves every interval.
-    private Table Headlines(Economy each, Outcome outcome, Func<string, bool> isWanted)
+    private Table Headlines(Economy each, Outcome outcome, Outcome? remedied, Func<string, bool> isWanted)
     {
-        var summary = Net(outcome.Summary);
+        IEnumerable<(string, double)> Of(Table summary, string prefix) =>
+            summary.ColumnNames.Where(name => isWanted(name) && !name.StartsWith("net_", StringComparison.Ordinal)).Select(name => (prefix + name, summary.Numbers(name)[0]));
         (string Name, double Value)[] figures =
         [
-            .. summary.ColumnNames.Where(name => isWanted(name) && !name.StartsWith("net_", StringComparison.Ordinal)).Select(name => (name, summary.Numbers(name)[0])),
+            .. Of(Net(outcome.Summary), ""),
+            .. remedied is null ? [] : Of(Net(remedied.Summary), WithRemedy),
             (Saving, each.SavingsNeededSummary(change).Numbers(Saving)[0]),
             .. HasIntervals ? FirmsOf(outcome).Numbers(Rise).Select((rise, row) => ("firm " + row, rise)) : [],
         ];

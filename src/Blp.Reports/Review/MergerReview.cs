@@ -10,6 +10,18 @@ public sealed class MergerReview(Economy economy, params string[] firms)
     /// <summary>The fraction by which the merging firms' marginal costs fall.</summary>
     public double Savings { get; init; }
 
+    /// <summary>The merger's other terms: savings on some products, a new conduct, and divestitures, which are shown as the parties' remedy.</summary>
+    public Change Terms { get; init; } = Change.None;
+
+    /// <summary>A group of products whose shares, concentration and hypothetical monopolist test are given too.</summary>
+    public Products? RelevantMarket { get; init; }
+
+    /// <summary>Whose thresholds of concentration to apply.</summary>
+    public Guidelines Guidelines { get; init; }
+
+    /// <summary>The column that names the products. If their ids are numbers, the default is a column of text that tells them apart.</summary>
+    public string? ProductNames { get; init; }
+
     /// <summary>The draws of the parameters for 95% intervals. If the fit's usual intervals cannot be trusted, profile ones take their place.</summary>
     public int? Draws { get; init; }
 
@@ -26,7 +38,7 @@ public sealed class MergerReview(Economy economy, params string[] firms)
     public string? PriceUnit { get; init; }
 
     /// <summary>Writes the page, and beside it the workbook, whose name ends with <c>.xlsx</c>. A failure leaves any earlier file whole.</summary>
-    /// <returns>The merger's outcome.</returns>
+    /// <returns>The merger's outcome, with no remedy.</returns>
     public Outcome Save(string path)
     {
         FileKinds.RequirePage(Given(path));

@@ -5,7 +5,7 @@ using static Blp.Reports.Html;
 namespace Blp.Reports;
 
 /// <summary>Lays out the review, section by section, and keeps its tables for the workbook.</summary>
-internal sealed class ReviewPage
+internal sealed partial class ReviewPage
 {
     private static readonly Func<double, string> Whole = Sheet.Fixed(0), Tenths = Sheet.Fixed(1), Hundredths = Sheet.Fixed(2);
 
@@ -17,14 +17,17 @@ internal sealed class ReviewPage
     {
         (this.merger, this.money) = (merger, money);
         var summary = new ReviewSummary(merger, money);
-        var title = $"Merger review: {merger.Names}";
+        var title = $"Merger review: {merger.Title}";
         body.Append("<h1>" + Escape(title) + "</h1>\n" + summary.ToHtml());
         Keep(new("Summary", "", [("Topic", [.. summary.Paragraphs().Select(part => part.Topic)]), ("Finding", [.. summary.Paragraphs().Select(part => part.Text)])], []));
         Concentration();
+        Relevant();
         Closeness();
         Prices();
         Efficiencies();
+        Remedy();
         Remedies();
+        Assumptions();
         Model();
         using var style = new StreamReader(typeof(ReviewPage).Assembly.GetManifestResourceStream("review.css")!);
         Text = $"""
@@ -64,14 +67,12 @@ internal sealed class ReviewPage
     {
         var (firms, markets) = (merger.Firms, merger.Markets);
         var (before, change) = (merger["hhi_before"], merger["hhi_change_at_old_shares"]);
-        var flagged = markets.Numbers("hhi_before").Zip(markets.Numbers("hhi_change_at_old_shares"), merger.PartiesShares)
-            .Count(market => market.Second > 100 && (market.First + market.Second > 1800 || market.Third > 30));
-        var verdict = markets.RowCount > 1 ? $"That is so in {Core.Text.whole(flagged)} of the {Core.Text.count(markets.RowCount, "market")}." : flagged > 0 ? "This merger is over that threshold." : "This merger stays below that threshold.";
+        var verdict = merger.Guidelines.Verdict([.. markets.Numbers("hhi_before").Zip(markets.Numbers("hhi_change_at_old_shares"), merger.PartiesShares)]);
         Section(
             "Shares and concentration",
             $"Adding the merging firms' present shares takes the Herfindahl-Hirschman index (HHI) from {Whole(before)} to {Whole(before + change)}, a rise of {Whole(change)}"
             + $"{(markets.RowCount > 1 ? ", on average over the markets, weighted by sales" : "")}. The index is 10,000 for a monopoly. "
-            + $"The 2023 US Merger Guidelines presume harm if it rises by over 100, and either ends above 1,800 or the merged firm has over 30%. {verdict} "
+            + $"{merger.Guidelines.Rule()} {verdict} "
             + "The market here is the one in the data, which may not be the relevant market in law.");
         Show(ByFirm("Shares", $"Shares of {merger.SalesWord}", Of(markets.RowCount > 1 ? "Products, counted in each market" : "Products", firms, "products", Whole), Of("Before (%)", firms, "sales_percent_before", Tenths), Of("Predicted after (%)", firms, "sales_percent_after", Tenths)) with { Plotted = 1 });
         if (markets.RowCount > 1)
@@ -106,7 +107,7 @@ internal sealed class ReviewPage
     private void Prices()
     {
         var (firms, products) = (merger.Firms, merger.Products);
-        Section("Price effects by firm", "Every firm, merging or not, sets the prices that are best for it after the merger. A firm's price is the average over its products, weighted by their sales before the merger."
+        Section("Price effects by firm", "Every firm, merging or not, responds to the merger. A firm's price is the average over its products, weighted by their sales before the merger."
             + (merger.HasKnownCosts ? " The figures before are those observed, and those after include the move that prices would make with no merger. The price changes leave that move out." : ""));
         Figures[] prices = [Of("Price before", firms, "price_before", Sheet.Brief), Of("Price after", firms, "price_after", Sheet.Brief)];
         var (lower, upper) = merger.FirmIntervals;
@@ -130,7 +131,7 @@ internal sealed class ReviewPage
                 .. money.Columns(("Profit before" + each, firms.Numbers(prefix + "profit_before")), ("Profit after" + each, firms.Numbers(prefix + "profit_after"))),
             ]) with
         { Note = $"The margin is price less marginal cost, as a part of price. {(merger.HasKnownCosts ? "Costs are those given with the data" : "The model infers costs from prices: compare these margins with the firms' accounts")}. Profit is before fixed costs." });
-        Keep(new("Products", "", [("Market", Cells(products, "market")), ("Product", Cells(products, "product")), ("Firm", Cells(products, "firm"))],
+        Keep(new("Products", "", [("Market", Cells(products, "market")), ("Product", Array.ConvertAll(products.Text("product"), merger.Names.Of)), ("Firm", Cells(products, "firm"))],
         [
             Of("Price change (%)", products, "price_change_percent", Hundredths),
             .. money.Prices(Of("Price before", products, "price_before", Sheet.Brief), Of("Price after", products, "price_after", Sheet.Brief), Of("Marginal cost before", products, "cost_before", Sheet.Brief)),
@@ -146,7 +147,8 @@ internal sealed class ReviewPage
             "Efficiencies needed",
             "If the merging firms' marginal costs fell by these amounts, product by product, "
             + (merger.HasKnownCosts ? "the merger would add no pressure on today's prices" : "no price would change") + ". Savings in fixed costs do not count, because they do not move prices."
-            + (merger.Savings > 0 ? $" These are the whole savings needed, to compare with the {ReviewSummary.Percent(100 * merger.Savings)} that this review assumes." : ""));
+            + (merger.HasSavings ? $" These are the whole savings needed, to compare with the cut {merger.SavingsClaimed} that this review assumes." : "")
+            + (merger.BreakEven > 0 ? $" A saving of {ReviewSummary.Percent(merger.BreakEven)} on every product would leave consumers as a whole no worse off: those who gain from lower prices would then gain what the others lose." : ""));
         Show(new("Efficiencies", "The saving that would keep prices unchanged", [("Firm", Cells(needed, "firm"))],
         [
             Of("Saving needed (% of cost)", needed, "saving_percent", Tenths),
@@ -161,18 +163,19 @@ internal sealed class ReviewPage
 
     private void Remedies()
     {
+        var heading = merger.Remedied is null ? "Remedies" : "Other remedies";
         if (merger.Remedies is not { } remedies)
         {
-            Section("Remedies", merger.NoRemedies);
+            Section(heading, merger.NoRemedies);
             return;
         }
 
         var names = Cells(remedies, "divested");
         Section(
-            "Remedies",
+            heading,
             $"Each row is the merger with one {merger.RemedyColumn} sold to a new, independent firm that has the same costs and keeps its customers. The effects of selling several do not simply add up."
             + (merger.IsSolved ? $" With no remedy, prices over all firms change by {ReviewSummary.Percent(merger["weighted_price_change_percent"])}." : ""));
-        Show(new("Remedies", "Divestitures, with the lowest prices first", [($"Divested {merger.RemedyColumn}", names), ("Owner", merger.Owners(names))],
+        Show(new("Remedies", "Divestitures, with the lowest prices first", [($"Divested {merger.RemedyColumn}", Array.ConvertAll(names, merger.Candidate)), ("Owner", merger.Owners(names))],
         [
             Of("Share of sales (%)", remedies, "sales_percent", Tenths),
             Of("Price change, all firms (%)", remedies, "weighted_price_change_percent", Hundredths),
@@ -188,8 +191,9 @@ internal sealed class ReviewPage
         Section(
             "The model and its warnings",
             $"Demand was {(merger.IsCalibrated ? "calibrated to" : "estimated from")} {Core.Text.count(sample.RowCount, "row")} of data in {Core.Text.count(sample.MarketCount, "market")}. {fit.Findings.Description.TrimEnd('.')}. "
-            + "Each firm is taken to set the prices that are best for it, given its rivals' prices, and marginal costs are "
-            + (merger.HasKnownCosts ? "those given with the data, or where none is given, " : "") + "those that make the observed prices its best choice. "
+            + (merger.Conduct.Name == Core.Bertrand.conduct.Name ? "Each firm is taken to set the prices that are best for it, given its rivals' prices" : $"The model of conduct is: {merger.Conduct.Name}")
+            + ". Marginal costs are "
+            + (merger.HasKnownCosts ? "those given with the data, or where none is given, " : "") + "those at which the firms would choose the observed prices. "
             + "The effect on consumers is the change in consumer surplus: it counts those who pay more, and those who switch or stop buying.");
         body.Append(Warnings(merger.Warnings));
         Figures Estimated(string heading, Func<Core.Estimate, double?> pick) => new(heading, [.. fit.Estimates.Select(estimate => pick(estimate) ?? double.NaN)], Sheet.Brief);

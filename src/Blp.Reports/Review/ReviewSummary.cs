@@ -11,7 +11,7 @@ internal sealed class ReviewSummary(MergerCase merger, Money money)
 
     /// <summary>Each paragraph, with the words that open it.</summary>
     public (string Topic, string Text)[] Paragraphs() => merger.IsSolved
-        ? [("The merger", Parties()), .. KnownCosts(), ("Prices", Prices()), ("Consumers", Consumers()), ("What would offset it", Offsets()), ("How sure this is", Certainty())]
+        ? [("The merger", Parties()), .. KnownCosts(), ("Prices", Prices()), ("Consumers", Consumers()), .. Remedy(), ("What would offset it", Offsets()), .. Assumptions(), ("How sure this is", Certainty())]
         : [("The merger", Parties()), ("No prediction", "The model finds no prices at which the firms would settle after the merger in every market, so it cannot say what happens to prices or to consumers overall. See the warnings at the end.")];
 
     public string ToHtml()
@@ -21,6 +21,9 @@ internal sealed class ReviewSummary(MergerCase merger, Money money)
         {
             figures.Add((Signed(merger[Rise], Decimals(merger[Rise])) + "%", "prices of all firms, weighted by sales"));
             figures.AddRange(double.IsFinite(merger[Surplus]) && money.IsKnown ? [(money.Say(merger[Surplus]), merger[Surplus] > 0 ? "gain to consumers" : "harm to consumers")] : []);
+            var (left, rise) = (merger[MergerCase.WithRemedy + Surplus], merger[MergerCase.WithRemedy + Rise]);
+            figures.AddRange(double.IsFinite(left) && money.IsKnown ? [(money.Say(left), (left > 0 ? "gain" : "harm") + " with the remedy")]
+                : merger.RemedyIsSolved ? [(Signed(rise, Decimals(rise)) + "%", "prices of all firms, with the remedy")] : []);
         }
 
         return $"<div class=\"figures\">{string.Concat(figures.Select(figure => $"<div><b>{Escape(figure.Value)}</b>{Escape(figure.Label)}</div>"))}</div>\n"
@@ -49,8 +52,9 @@ internal sealed class ReviewSummary(MergerCase merger, Money money)
     private string Parties()
     {
         var shares = merger.Parties.Zip(merger.Firms.Numbers("sales_percent_before"), (firm, share) => $"{firm} has {Percent(share)}");
-        return $"{merger.Names} merge in {merger.Place}. {Core.Text.listUpTo(20, shares)} of {merger.SalesWord}, or {Percent(merger.PartiesShare)} together."
-            + (merger.RecordedShare is { } recorded && double.IsFinite(recorded) ? $" Some products sold nothing, so these shares are estimates, which lean towards each product's usual sales. Of the sales as recorded, they have {Percent(recorded)}." : "");
+        return $"{merger.Title} merge in {merger.Place}. {Core.Text.listUpTo(20, shares)} of {merger.SalesWord}, or {Percent(merger.PartiesShare)} together."
+            + (merger.RecordedShare is { } recorded && double.IsFinite(recorded) ? $" Some products sold nothing, so these shares are estimates, which lean towards each product's usual sales. Of the sales as recorded, they have {Percent(recorded)}." : "")
+            + (merger.Relevant is { } relevant ? $" Within {merger.Describe(relevant.Selection)}, {relevant.Headline(merger.Parties)}" : "");
     }
 
     private (string, string)[] KnownCosts() => merger.HasKnownCosts
@@ -60,7 +64,9 @@ internal sealed class ReviewSummary(MergerCase merger, Money money)
     private string Prices()
     {
         var each = merger.Parties.Zip(merger.Firms.Numbers(Rise), (firm, rise) => $"those of {firm} {Moves(rise)}");
-        var savings = merger.Savings > 0 ? $"With marginal costs cut by {Percent(100 * merger.Savings)}" : "With no cost savings";
+        var savings = (merger.HasSavings ? $"With marginal costs cut {merger.SavingsClaimed}" : "With no cost savings")
+            + (merger.Terms.Conduct is { Value: var weight } ? $", with every firm then putting a weight of {Core.Text.number(weight)} on its rivals' profits" : "")
+            + (merger.Remedied is null ? "" : ", and with no remedy");
         return $"{savings}, the merging firms' prices are predicted to {Moves(merger[PartiesRise])}{Range(PartiesRise, Percent)}: {Core.Text.listUpTo(20, each)}. "
             + $"Over all firms, prices {Moves(merger[Rise])}{Range(Rise, Percent)}. These averages are weighted by sales.{WorstMarket()}";
     }
@@ -75,7 +81,7 @@ internal sealed class ReviewSummary(MergerCase merger, Money money)
 
     private string Consumers()
     {
-        var (isTotal, relative) = (!double.IsNaN(merger[Surplus]), merger.SurplusPercent);
+        var (isTotal, relative) = (!double.IsNaN(merger[Surplus]), merger.SurplusPercent());
         if (!double.IsFinite(relative))
         {
             return "This model puts no money value on the effect on consumers, because of the way that price enters it.";
@@ -96,13 +102,43 @@ internal sealed class ReviewSummary(MergerCase merger, Money money)
             + $"The profits of all firms {(profit < 0 ? "fall" : "rise")} by {money.Say(profit)}. Both amounts are for the period that these sales cover.";
     }
 
+    private (string, string)[] Remedy()
+    {
+        const string with = MergerCase.WithRemedy;
+        if (merger.Remedied is null)
+        {
+            return [];
+        }
+
+        var offer = $"The parties would sell {merger.Offer}, which is {Core.Text.count(merger.Divested.Length, "product")}.";
+        if (!merger.RemedyIsSolved)
+        {
+            return [("The remedy", offer + " The model finds no prices at which the firms would then settle in every market.")];
+        }
+
+        var (left, (lower, upper), relative) = (merger[with + Surplus], merger.Interval(with + Surplus), merger.SurplusPercent(with));
+        var consumers = double.IsFinite(left) ? $" Consumers then {(left > 0 ? "gain" : "lose")} {money.Say(left)}{Range(left > 0 ? (lower, upper) : (-upper, -lower), value => (value < 0 ? "−" : "") + money.Say(value))}."
+            : double.IsFinite(relative) ? $" Consumers then {(relative > 0 ? "gain" : "lose")} the equivalent of {Percent(Math.Abs(relative))} of their spending." : "";
+        var removed = 100 * (1 - (relative / merger.SurplusPercent()));
+        var part = merger.SurplusPercent() >= 0 || !double.IsFinite(removed) ? "" : removed >= 100 ? " The remedy removes all the harm." : removed > 0 ? $" The remedy removes {Sheet.Fixed(0)(removed)}% of the harm." : " The remedy adds to the harm.";
+        return [("The remedy", $"{offer} With that sale, prices over all firms {Moves(merger[with + Rise])}{Range(with + Rise, Percent)}.{consumers}{part}")];
+    }
+
+    private (string, string)[] Assumptions() => merger.Assumptions is not { } trials ? [] :
+    [(
+        "What it rests on",
+        "The market's size, the way that firms compete and consumers' sensitivity to price were each varied. "
+        + (trials.Remedied is { } remedied ? $"With no remedy, {AssumptionTrials.Finding(trials.Plain)} With the remedy, {AssumptionTrials.Finding(remedied)}" : "In short, " + AssumptionTrials.Finding(trials.Plain)))];
+
     private string Offsets()
     {
         var saving = double.IsFinite(merger[MergerCase.Saving])
             ? $"{(merger.HasKnownCosts ? "To offset the merger's pressure on prices" : "To keep prices where they are")}, the merging firms' marginal costs would have to fall by {Percent(merger[MergerCase.Saving])}{Range(MergerCase.Saving, Percent)} on average."
             : "The cost saving that would keep prices where they are cannot be given as a percentage, because the model puts some costs at zero or below.";
-        return merger.Remedies is { } remedies && remedies.Numbers(Rise)[0] is var rise && rise < merger[Rise] && merger[Rise] > 0
-            ? $"{saving} Of the {Core.Text.count(remedies.RowCount, "single divestiture")} tried, selling {merger.RemedyColumn} {remedies.Text("divested")[0]} to a new firm leaves prices lowest: over all firms they then {Moves(rise)}."
+        saving += merger.BreakEven > 0 ? $" A saving of {Percent(merger.BreakEven)} on all their products would leave consumers as a whole no worse off, though some prices would still rise." : "";
+        saving += merger.Remedied is null ? "" : " These savings are for the merger with no remedy.";
+        return merger.Remedied is null && merger.Remedies is { } remedies && remedies.Numbers(Rise)[0] is var rise && rise < merger[Rise] && merger[Rise] > 0
+            ? $"{saving} Of the {Core.Text.count(remedies.RowCount, "single divestiture")} tried, selling {merger.RemedyColumn} {merger.Candidate(remedies.Text("divested")[0])} to a new firm leaves prices lowest: over all firms they then {Moves(rise)}."
             : saving;
     }
 
@@ -117,6 +153,6 @@ internal sealed class ReviewSummary(MergerCase merger, Money money)
             + (merger.Outcome.FailedMarkets.Count > 0 ? " In some markets the predicted prices are not ones that every firm would keep." : "")
             + (merger.NegativeCosts > 0 ? $" The model {(merger.HasKnownCosts ? "has" : "implies")} a cost below zero for {Core.Text.count(merger.NegativeCosts, "product")}, which is a reason to doubt it." : "");
         var warnings = merger.Warnings.Count > 0 ? $" Have an economist read the {Core.Text.count(merger.Warnings.Count, "warning")} in the last section." : "";
-        return $"{basis} The prediction assumes that no firm enters, changes its products or begins to collude.{doubts}{warnings}";
+        return $"{basis} The prediction assumes that no firm enters{(merger.Terms.Conduct is null ? ", changes its products or begins to collude" : " or changes its products")}.{doubts}{warnings}";
     }
 }

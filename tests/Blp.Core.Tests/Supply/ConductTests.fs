@@ -1,5 +1,4 @@
-/// A conduct that the library does not have, added as `docs/architecture.md` says, and Bertrand's closed forms against
-/// what its margins alone imply.
+/// Cournot's closed forms in plain logit, and Bertrand's against what its margins alone imply.
 module Blp.Core.Tests.ConductTests
 
 open Blp.Core
@@ -8,13 +7,10 @@ open Xunit
 let private masked (owners: Owners) (effects: Mat) =
     matrix effects.RowCount effects.RowCount (fun j k -> -owners.Weight(j, k) * effects[k, j])
 
-/// Firms choose quantities: the margins are −(O ∘ (D⁻¹)') q.
-let private cournot =
-    Conduct.ofMargins "Cournot competition" (fun demand owners ->
-        Mat.apply (masked owners (demand.Jacobian().Inverse())) demand.Units)
+let private cournot = Cournot.conduct
 
 let private plainBertrand =
-    Conduct.ofMargins "Bertrand pricing" (fun demand owners ->
+    Conduct.ofMargins "Bertrand pricing" [] (fun demand owners ->
         Mat.apply ((masked owners (demand.Jacobian())).Inverse()) demand.Units)
 
 let private alpha = 3.0
@@ -34,7 +30,7 @@ let private inPlainLogit (property: Economy -> Market -> int[] -> unit) =
         let fit = estimate oneStep spec (snd (Cases.model case))
 
         let economy =
-            { Economy.ofFit fit with Conduct = cournot } |> Economy.inMarkets [ "1" ] |> ok
+            { Economy.ofFit fit with Assumed = Some(fun _ -> cournot) } |> Economy.inMarkets [ "1" ] |> ok
 
         property economy fit.Problem.Markets[0] [| for p in case.Markets.Head -> p.Firm |])
 
@@ -111,7 +107,7 @@ let ``Newton's method finds the prices where the fixed point is far too slow`` (
 
     // Each price is drawn to 110% of what it was, the last at a rate of 4e-5 a round.
     let sluggish =
-        Conduct.ofMargins "Sluggish pricing" (fun demand _ ->
+        Conduct.ofMargins "Sluggish pricing" [] (fun demand _ ->
             rounds.Value <- rounds.Value + 1
 
             let pull j (price: float) =
@@ -121,7 +117,7 @@ let ``Newton's method finds the prices where the fixed point is far too slow`` (
 
     let economy =
         { Economy.ofFit (estimate oneStep world.Model world.Data) with
-            Conduct = sluggish }
+            Assumed = Some(fun _ -> sluggish) }
 
     let outcome =
         after (Change.scalingCosts Selection.All 0.0 Change.none) (Economy.inMarkets [ "1" ] economy |> ok)
@@ -139,7 +135,7 @@ let ``Bertrand's margins alone give the supply side's costs and every derivative
             let demand, delta, moves, rows =
                 PricedDemand.create problem (Economy.priceTerms problem), RowMatrix(), RowMatrix(), RowMatrix()
 
-            let side = CostSide(problem.Spec, conduct, demand)
+            let side = CostSide(problem.Spec, conduct, demand, None)
             demand.System.Load(market, theta)
             Assert.True(demand.System.Invert(delta, false) && demand.System.MeanUtilityDerivatives moves)
             Assert.True(side.Solve(market, CostSide.owners problem market, [| 0.0; -6.0; 0.0; 0.0 |], theta, delta))
@@ -165,7 +161,7 @@ let ``Bertrand's margins alone give its mergers, taxes, savings and pass-through
               Efficiencies.needed merger economy |> ok |> numbers "saving"
               Pricing.passThrough economy |> ok |> numbers "pass_through" ]
 
-        List.iter2 (close 1e-7) (answers economy) (answers { economy with Conduct = plainBertrand }))
+        List.iter2 (close 1e-7) (answers economy) (answers { economy with Assumed = Some(fun _ -> plainBertrand) }))
 
 [<Theory>]
 [<InlineData(false)>]
@@ -181,7 +177,7 @@ let ``with no logit error too, a percentage tax on everything prices as a rise i
 
     let economy =
         { Economy.ofFit (estimate oneStep world.Model world.Data) with
-            Conduct = if quantities then cournot else Bertrand.conduct }
+            Assumed = Some(fun _ -> if quantities then cournot else Bertrand.conduct) }
 
     let dearer = after (Change.scalingCosts Selection.All 1.01 Change.none) economy
     close 1e-9 (dearer "price_after") (after (Change.taxingValue Selection.All 0.01 Change.none) economy "price_after")
@@ -195,7 +191,7 @@ let private costDerivatives (along: Along) (economy: Economy) =
     let demand, market =
         PricedDemand.create problem (Economy.priceTerms problem), problem.Markets[0]
 
-    let side = CostSide(problem.Spec, economy.Conduct, demand)
+    let side = CostSide(problem.Spec, economy.Conduct, demand, None)
     demand.System.Load(market, fitted.Theta)
     Assert.True(demand.System.Invert(delta, false))
     Assert.True(side.Solve(market, CostSide.owners problem market, fitted.Beta, fitted.Theta, delta))

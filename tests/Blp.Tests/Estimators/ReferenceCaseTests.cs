@@ -39,6 +39,9 @@ public sealed class ReferenceCaseTests : InFolder
     [InlineData("persistent-shocks")]
     [InlineData("thinned-juice")]
     [InlineData("unsold-rows")]
+    [InlineData("conduct-nevo")]
+    [InlineData("conduct-nevo-logit")]
+    [InlineData("conduct-two-level-nests")]
     [InlineData("../troubles/node-columns")]
     public void MatchesTheReference(string name) => Matches(Path.Combine(Shared, "cases", name));
 

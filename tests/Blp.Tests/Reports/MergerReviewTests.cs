@@ -25,7 +25,7 @@ public sealed class MergerReviewTests : InFolder
         Assert.DoesNotContain("<script", browser.Out);
         Says(browser.Out, "<td>=1+1&lt;/td&gt;&lt;script&gt;console.log(1)&lt;/script&gt;</td>", "weighted by sales", "no margin of error");
         Assert.Equal(
-            ["Shares and concentration", "Closeness of competition", "Price effects by firm", "Efficiencies needed", "Remedies", "The model and its warnings"],
+            ["Shares and concentration", "Closeness of competition", "Price effects by firm", "Efficiencies needed", "Remedies", "What the answer rests on", "The model and its warnings"],
             browser.Out.Split("<h2>")[1..].Select(section => section[..section.IndexOf('<')]));
     }
 

@@ -7,7 +7,7 @@ internal static class CaseCommands
 {
     public const string Ranking = "divestitures";
 
-    public static Command[] Create() => [Elasticities(), Diversion(), Savings(), Divestitures(), Monopolist()];
+    public static Command[] Create() => [Elasticities(), Diversion(), Savings(), Divestitures(), Monopolist(), Concentration(), Assumptions()];
 
     public static int Show(ParseResult parsed, Economy economy, Func<Economy, Table> ask)
     {
@@ -47,9 +47,12 @@ internal static class CaseCommands
     private static Command Savings()
     {
         var by = new Option<string>("--by") { Description = "The summary, or the column to add up by, weighting by sales. The default is a row for each product.", HelpName = "summary|firm|COLUMN" };
-        Option[] options = [MergerCommand.Firms, MergerTerms.Divest, MergerTerms.Buyer, MergerTerms.Conduct, .. Question.Conduct, by, Question.Size];
+        var whole = new Option<bool>("--break-even") { Description = "The one saving at which consumers as a whole neither gain nor lose, though some prices rise." };
+        Option[] options = [MergerCommand.Firms, whole, MergerTerms.Divest, MergerTerms.Buyer, MergerTerms.Conduct, .. Question.Conduct, by, Question.Size];
         return Question.ForTable("savings", "The cost savings that would keep prices unchanged after a merger.", options, (parsed, e) => parsed.GetValue(by) switch
         {
+            null when parsed.GetValue(whole) => e.BreakEvenSaving(Merger(parsed)),
+            _ when parsed.GetValue(whole) => throw new ModelException("--by", "--break-even gives one figure, with nothing to add up. Remove --by."),
             null => e.SavingsNeeded(Merger(parsed)),
             "summary" => e.SavingsNeededSummary(Merger(parsed)),
             var column => e.AddUp(e.SavingsNeeded(Merger(parsed)), column),
@@ -70,6 +73,26 @@ internal static class CaseCommands
         return Question.ForTable("monopolist", "The hypothetical monopolist test of a candidate market.", [candidate, rise, .. Question.Conduct], (parsed, e) =>
             e.MonopolistTest(CounterfactualCommand.Select(parsed.GetRequiredValue(candidate)), parsed.GetValue(rise) ?? 0.05));
     }
+
+    private static Command Concentration()
+    {
+        var within = new Option<string>("--within") { Description = "The products of the relevant market. The default is all.", HelpName = "COLUMN=A,B" };
+        return Question.ForTable("concentration", "Firms' shares by units and revenue, or with --firms a merger's HHI, within some products.", [within, MergerCommand.Firms, MergerTerms.Divest, MergerTerms.Buyer, Question.Size], (parsed, e) =>
+        {
+            var candidate = CounterfactualCommand.Select(parsed.GetValue(within) ?? "all");
+            return MergerCommand.Groups(parsed) is [] && parsed.GetValue(MergerTerms.Divest) is null or [] && parsed.GetValue(MergerTerms.Buyer) is null
+                ? e.SharesWithin(candidate)
+                : e.ConcentrationWithin(candidate, Merger(parsed));
+        });
+    }
+
+    private static Command Assumptions() => Question.ForTable(
+        "assumptions",
+        "A merger's effects at other market sizes, conducts and price sensitivities.",
+        [MergerCommand.Firms, MergerCommand.Savings, .. MergerTerms.All, .. Question.Conduct, Question.Size],
+        (parsed, e) => Question.WantsIntervals(parsed)
+            ? throw new ModelException("--bootstrap", "This table varies assumptions and not estimates, so it has no intervals. Ask blp merger for those.")
+            : e.VaryAssumptions(Merger(parsed)));
 
     private static Change Merger(ParseResult parsed) =>
         MergerCommand.Groups(parsed) is [] ? throw new ModelException("--firms", "Name the merging firms, as --firms A,B.") : MergerCommand.Mergers(parsed);

@@ -88,13 +88,19 @@ internal static class ConductCommand
             throw new ModelException(idle.Name, $"{idle.Name} would have no effect without --firms. Give both, or neither.");
         }
 
-        Shell.Say(fit.OwnMerger is null ? "Add --firms A,B for a merger under each model." : "These are the markups alone. Add --firms A,B for a merger, or see the model's own with blp details RESULTS conduct_compared.");
-        return Question.Answer(parsed, economy, each => each.CompareConduct(labels));
+        if (fit.OwnMerger is not { } own)
+        {
+            Shell.Say("Add --firms A,B for a merger under each model.");
+            return Question.Answer(parsed, economy, each => each.CompareConduct(labels));
+        }
+
+        Shell.Say("The merger is the model file's. Give --firms for another.");
+        return Question.Answer(parsed, economy, each => each.CompareConduct(labels, own, inOwnMarkets: !Question.ChoosesMarkets(parsed)));
     }
 
     // The markets of merger.where are the merger's, and the test needs them all.
     private static Economy Marketwide(ParseResult parsed, Fit fit, Economy economy) =>
-        parsed.GetResult("--where") is null && parsed.GetResult("--market") is null && fit.Results.Model["merger.where"] is not null
+        !Question.ChoosesMarkets(parsed) && fit.Results.Model["merger.where"] is not null
             ? economy.Seeing(Core.EconomyModule.whole(economy.Demand))
             : economy;
 

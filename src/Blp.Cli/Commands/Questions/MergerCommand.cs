@@ -9,7 +9,7 @@ internal static class MergerCommand
     public static Option<double> Savings { get; } = new("--savings") { Description = "The fraction by which the merging firms' costs fall.", HelpName = "0.05" };
 
     public static Command Create() =>
-        Question.Create("merger", "The equilibrium after a merger.", [Firms, Savings, .. MergerTerms.All, .. Question.Conduct, OutcomeReport.By, Question.Size, ReviewOptions.Report, ReviewOptions.PriceUnit], (parsed, fit, economy) => Groups(parsed) is []
+        Question.Create("merger", "The equilibrium after a merger.", [Firms, Savings, .. MergerTerms.All, .. Question.Conduct, OutcomeReport.By, Question.Size, .. ReviewOptions.All], (parsed, fit, economy) => Groups(parsed) is []
             ? throw new ModelException("--firms", "Name the merging firms, as --firms A,B.")
             : ReviewOptions.AreGiven(parsed) ? ReviewOptions.Write(parsed, fit, economy)
             : OutcomeReport.Show(parsed, economy, Mergers(parsed)));

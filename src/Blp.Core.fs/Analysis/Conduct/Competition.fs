@@ -21,12 +21,23 @@ let private figures
         let outcome = Refuse.orRaise (Counterfactual.besideFit change (within economy))
         let changes = outcome.PriceChanges Peers.Alone
 
-        own
-        @ [ for column in outcome.Summary.Columns do
-                if column.Name.EndsWith "price_change_percent" || column.Name.EndsWith "consumer_surplus_change" then
-                    column.Name, column.Number 0 ]
-        @ [ "largest_price_change_percent", (if outcome.Failed.IsEmpty then Array.fold max -infinity changes else nan) ],
-        outcome.Notes
+        let surplus =
+            if (outcome.Summary.TryColumn "total_profit_change").IsSome then "total" else "mean"
+
+        let effects =
+            [ for name in
+                  [ "mean_price_change_percent"
+                    "merging_price_change_percent"
+                    "weighted_price_change_percent"
+                    surplus + "_consumer_surplus_change" ] do
+                  for prefix in [ ""; "net_" ] do
+                      for column in Option.toList (outcome.Summary.TryColumn(prefix + name)) ->
+                          column.Name, column.Number 0
+              yield
+                  "largest_price_change_percent",
+                  (if outcome.Failed.IsEmpty then Array.fold max -infinity changes else nan) ]
+
+        own @ effects, outcome.Notes
 
 /// `within` narrows the markets for the merger alone.
 let internal compareAs
@@ -82,16 +93,27 @@ let internal compareAs
           if economy.Problem.Spec.Data.KnownCosts.IsSome then
               Code.knownCosts.Says
                   "Every model starts from the costs of ⟦data.cost⟧ where they are known, so only the prices that follow from them differ."
+          if economy.Problem.Spec.Data.Margin.IsSome && economy.Fit.Estimator.Takes Feature.margins then
+              Code.conductLimits.Says
+                  "Demand was calibrated to margins under one conduct, so the others no longer meet them. Calibrate under each with ⟦conduct.model⟧, as the merger review does."
           if economy.Problem.Supply.IsSome then
               Code.conductLimits.Says
                   "The estimates rest on the supply side's conduct, whichever is compared. A fit with no supply side treats them all alike." ]
 
+let internal compareWithin
+    (labels: string seq)
+    (change: Change option)
+    (within: Economy -> Economy)
+    (economy: Economy)
+    : Result<Table, BlpError> =
+    Refuse.catch (fun () ->
+        let table = compareAs (List.ofSeq labels) change within economy
+        table.Warned(Caveats.ofAnswer Topic.Substitution economy @ table.Notes))
+
 /// A row for each `model`, with its `mean_markup` and its count of `negative_costs`. With a merger or another change, it
 /// has that change's effects on prices and surplus too. A model that cannot be used has an empty row, and a warning.
 let compare (labels: string seq) (change: Change option) (economy: Economy) : Result<Table, BlpError> =
-    Refuse.catch (fun () ->
-        let table = compareAs (List.ofSeq labels) change id economy
-        table.Warned(Caveats.ofAnswer Topic.Substitution economy @ table.Notes))
+    compareWithin labels change id economy
 
 /// A model's costs or their logarithms in the economy's rows, and then their derivatives in θ and in each price coefficient.
 let private impliedCosts (test: ConductTest) (label: string) (economy: Economy) : float[] * float[][] =

@@ -93,6 +93,14 @@ module Change =
     /// that a new one takes its ξ, effects and cost from).
     let withProducts (products: Table) (change: Change) : Change = { change with Data = Some products }
 
+    /// The same change with no savings of any kind.
+    let internal withoutSavings (change: Change) : Change =
+        { change with
+            Savings = 0.0
+            Edits = change.Edits |> List.filter (fun (_, edit) -> not edit.IsSave) }
+
+    let internal withoutDivestitures (change: Change) : Change = { change with Divestitures = [] }
+
     /// The model's own merger, if it has one.
     let internal ofSpec (spec: Spec) : Change option =
         match spec.Merger.Firms with

@@ -37,6 +37,17 @@ type Outcome =
     member this.Notes: Note list = this.Summary.Notes
 
     /// The outcome, with these warnings on it and on each of its tables.
+    /// A figure of the summary that is the change's own effect: at known costs, net of the move to equilibrium. NaN if absent.
+    member internal this.Effect(name: string) : float =
+        match this.Summary.TryColumn("net_" + name) |> Option.orElse (this.Summary.TryColumn name) with
+        | Some column -> column.Number 0
+        | None -> nan
+
+    /// The change in consumer surplus: the total if it is known, and otherwise the mean for each potential consumer.
+    member internal this.ConsumerEffect: float =
+        let isTotal = (this.Summary.TryColumn "total_consumer_surplus_change").IsSome
+        this.Effect((if isTotal then "total" else "mean") + "_consumer_surplus_change")
+
     member internal this.Warned(warnings: Note list) : Outcome =
         { this with
             Products = this.Products.Warned warnings

@@ -284,7 +284,13 @@ module internal Scenario =
         let economy, problem = scenario.Before, scenario.Problem
 
         let terms =
-            PriceTerms(scenario.Table, problem.Price.Value.Name, problem.Demand.Terms, problem.Random)
+            PriceTerms(
+                scenario.Table,
+                problem.Price.Value.Name,
+                problem.Demand.Terms,
+                problem.Random,
+                problem.Spec.Demand.Steepness
+            )
 
         let workspace () =
             let demand = PricedDemand.create problem terms

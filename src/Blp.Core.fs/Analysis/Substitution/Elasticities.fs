@@ -54,7 +54,7 @@ let ofCharacteristic (name: string) (economy: Economy) : Result<Table, BlpError>
             else
                 problem.Demand.Terms, economy.Demand.Beta, []
 
-        let terms = PriceTerms(problem.Table, column.Name, linear, problem.Random)
+        let terms = PriceTerms(problem.Table, column.Name, linear, problem.Random, 1.0)
 
         if terms.IsEmpty then
             Refuse.setting

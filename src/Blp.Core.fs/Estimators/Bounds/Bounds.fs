@@ -169,6 +169,7 @@ let create (options: BoundsOptions) : Estimator =
       Conflicts = []
       Advice =
         [ Feature.noInfluence
+          Feature.noOutside
           Feature.estimatedConduct, "It needs a supply side."
           Feature.zerosRemoved, "It handles the zeros itself."
           Feature.vertical, "Its bounds on utility come from the logit error."

@@ -132,6 +132,7 @@ let createWith (options: Options) : Estimator =
       Conflicts = []
       Advice =
         [ Feature.noInfluence
+          Feature.noOutside
           Feature.estimatedConduct, "It needs a supply side."
           Feature.zerosRemoved, "It handles the zeros itself."
           for model in [ Feature.vertical; Feature.pureCharacteristics ] do

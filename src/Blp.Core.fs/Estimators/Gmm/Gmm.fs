@@ -205,7 +205,7 @@ let create (options: GmmOptions) : Estimator =
         @ [ Feature.restrictionTests; Feature.bootstrap; Feature.checkpoints; Feature.ranks ]
       Ignores = [ Feature.margins ]
       Conflicts = GmmChecks.conflicts
-      Advice = [ Feature.noInverse ]
+      Advice = [ Feature.noOutside; Feature.noInverse ]
       Uses = GmmChecks.uses options
       Needs = GmmChecks.require options
       Idle = GmmChecks.idle options

@@ -308,6 +308,7 @@ let create (options: SieveOptions) : Estimator =
       Conflicts = GmmChecks.conflicts |> List.filter (fun (first, _, _) -> first = Feature.samplingCorrection)
       Advice =
         [ Feature.noInfluence
+          Feature.noOutside
           Feature.agents,
           "It estimates the distribution of tastes, so there are no nodes to give. Demographics are not built."
           Feature.pairs, "Its ψ needs each product's appeal to depend on its own terms alone."

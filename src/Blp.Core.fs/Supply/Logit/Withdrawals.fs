@@ -15,9 +15,13 @@ type internal Withdrawals =
 /// Withdrawals under logit demand. Taking j away scales the sum of exponentials in each group that holds it, and so
 /// multiplies the probabilities of all that are equally near j by one factor.
 module internal LogitWithdrawals =
+    /// e^x − 1, to full precision near zero. Math.NET's has only eight digits there.
+    let private expm1 (x: float) : float =
+        if abs x < 1.0 then 2.0 * exp (0.5 * x) * sinh (0.5 * x) else exp x - 1.0
+
     /// log(1 − part × lost), where the group's other parts come to `rest ()`. Near one, the difference would cancel.
     let inline private logLeft (part: float) (logKept: float) ([<InlineIfLambda>] rest: unit -> float) : float =
-        let loss = -part * SpecialFunctions.Expm1 logKept
+        let loss = -part * expm1 logKept
         if loss < 0.5 then SpecialFunctions.Log1p -loss else log (rest () + part * exp logKept)
 
     /// In shares.
@@ -79,7 +83,7 @@ module internal LogitWithdrawals =
                     // A group that j had to itself has no one left to scale.
                     if logs[depth] > -700.0 then
                         logFactor <- logFactor + (if depth = 0 then 0.0 else factors[depth]) - logs[depth]
-                        changes[depth, r] <- -system.Weights[r] * SpecialFunctions.Expm1 logFactor
+                        changes[depth, r] <- -system.Weights[r] * expm1 logFactor
                     else
                         changes[depth, r] <- 0.0
 
