@@ -105,7 +105,8 @@ module Wording =
     /// The setting as the manual knows it, and the entry of it that was named, if one was.
     let private split (setting: NamedSetting) : NamedSetting * string option =
         match setting.Key.Split('.', 3) with
-        | [| section; word; entry |] when (row setting.Key).IsNone || (row $"{section}.{word}.*").IsSome -> { Key = section + "." + word; Value = None }, Some entry
+        | [| section; word; entry |] when (row setting.Key).IsNone || (row $"{section}.{word}.*").IsSome ->
+            { Key = section + "." + word; Value = None }, Some entry
         | _ -> setting, None
 
     /// The model file's settings among the fragments.

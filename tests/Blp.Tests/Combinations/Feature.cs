@@ -35,6 +35,7 @@ internal sealed record Feature(string Name, Action<Draft> Add, params string[] N
         new("Laplace shares", d => d.Set("data.zeros", "laplace"), "zero sales"),
         new("missing values", d => d.Set("data.missing", "drop").Instruments.Add("gappy")),
         new("some rows", d => d.Set("data.where", "x2 > 0.1")),
+        new("inside shares", d => d.Set("data.products", "inside.csv").Set("estimator.market_elasticity", -1)),
         new("known costs", d => d.Set("data.cost", "cost")),
         new("product effects", d => d.Absorbed.Add("product_ids")) { IsMoot = fit => fit.ToString().Contains("differenced") },
         new("market effects", d => d.Absorbed.Add("region:period")),

@@ -31,6 +31,7 @@ internal sealed class Sample
         (string, Table)[] files =
         [
             ("products", Sold(Consumers)), ("thin", Sold(400)), ("agents", agents), ("responses", responses),
+            ("inside", data.Where(row => row < Items).Map("shares", (share, _) => share / shares[..Items].Sum())),
             ("pairs", Table.FromColumns(("market_ids", pairs.Select(p => p.Market)), ("agent_ids", pairs.Select(p => p.Agent)), ("product_ids", pairs.Select(p => p.Product)), ("distance", pairs.Select(p => p.Distance)))),
         ];
         foreach (var (name, table) in files)

@@ -35,19 +35,21 @@ let internal lastStep (runtime: Runtime) (options: GmmOptions) (fit: Fit) : GmmS
         kept (Runtime.aloneIf (GmmSearch.isTiny options fit.Problem) afresh) options fit
         |> Option.defaultWith (fun () -> GmmEstimator.minimise (Formulation.nested ()) afresh options fit.Observed)
 
+    let point = steps.Criterion.Complete steps.Point
+
     let agrees (estimate: Estimate) (value: float) =
         abs (abs estimate.Value - abs value)
         <= 0.01 * defaultArg estimate.StandardError infinity + 1e-7 * abs value
 
     if
         fit.Statistics.TryFind "moments" <> Some(float setup.System.Cross.RowCount)
-        || not (Array.forall2 agrees fit.Findings.Estimates steps.Point.Values)
+        || not (Array.forall2 agrees fit.Findings.Estimates point.Values)
     then
         Refuse.setting
             "intervals"
             "Taking the fit's steps again gave other estimates, so it had other moments, options or another optimum. Estimate it again, with ⟦estimator.intervals⟧ or the test of conduct in its model."
 
-    setup, steps
+    setup, { steps with Point = point }
 
 let private explore (runtime: Runtime) (kind: IntervalKind) (given: GmmOptions) (fit: Fit) : IntervalSearch =
     let options = { given with Intervals = kind }
