@@ -20,6 +20,8 @@ internal static class Interop
     /// <summary>A warning of this kind, from a text whose settings are marked.</summary>
     public static Core.Note Says(this WarningCode code, string marked) => new(code, FragmentModule.ofMarked(marked), "");
 
+    public static FSharpOption<string>? ToOption(this string? text) => text is null ? null : FSharpOption<string>.Some(text);
+
     public static T? OrNull<T>(this FSharpOption<T>? option) where T : struct => option?.Value;
 
     public static FSharpOption<T>? ToOption<T>(this T? value) where T : struct =>

@@ -34,6 +34,17 @@ public static class Charts
     internal static Chart FirmDiversion(Economy economy, string market) =>
         Heat($"Diversion between firms in market {market}", economy.InMarkets(market).GroupDiversion("firm"), ("from", "to", "diversion"), Ranked(economy, market, byFirm: true));
 
+    /// <summary>The held-out periods' total sales, beside each forecast's.</summary>
+    public static Chart Backtest(Backtest backtest)
+    {
+        var periods = Given(backtest).Periods;
+        var labels = periods.Text("period");
+        var areNumbers = labels.All(label => double.TryParse(label, System.Globalization.CultureInfo.InvariantCulture, out _));
+        double[] x = [.. labels.Select((label, k) => areNumbers ? double.Parse(label!, System.Globalization.CultureInfo.InvariantCulture) : k + 1)];
+        var chart = new Chart("Total sales in the held-out periods", areNumbers ? "period" : $"periods from {labels[0]}", "sales").Points("sold", x, periods.Numbers("sold"));
+        return periods.ColumnNames.Skip(2).Aggregate(chart, (all, name) => x.Length > 1 ? all.Line(name, x, periods.Numbers(name)) : all.Points(name, x, periods.Numbers(name)));
+    }
+
     /// <summary>How a merger or other change moves prices.</summary>
     public static Chart PriceEffects(Outcome outcome) => PriceEffects(Given(outcome).Products.Numbers("price_change_percent"));
 

@@ -38,6 +38,8 @@ public sealed record Parameter
 [JsonNumberHandling(JsonNumberHandling.AllowNamedFloatingPointLiterals)]
 public sealed class Fit : Economy
 {
+    private Forecaster? forecaster;
+
     internal Fit(Core.Fit inner, Results results, int? threads)
         : base(EconomyModule.withRuntime(new Run(threads).ToCore(), EconomyModule.ofFit(inner.With(results.Findings)))) => Results = results;
 
@@ -151,6 +153,12 @@ public sealed class Fit : Economy
 
     /// <summary>The model at the estimates, with each row's δ, ξ, ω and fixed effects.</summary>
     public Evaluation Evaluate() => new(Style.Run(() => Interop.Guard(() => EvaluationModule.ofCalibration(Demand.Runtime, Inner.Demand))), Style);
+
+    /// <summary>What the fit needs to answer about new markets. It can be saved, and loads without the data.</summary>
+    public Forecaster ToForecaster() => forecaster ??= new(Core.Forecast.learn(Demand).OrThrow(Style)) { Style = Style };
+
+    /// <inheritdoc cref="Forecaster.Forecast"/>
+    public Table Forecast(Table markets, double level = 0.8) => ToForecaster().Forecast(markets, level);
 
     /// <summary>The covariance of two estimates, or NaN where the method gives none.</summary>
     public double Covariance(string first, string second) => Inner.Covariance(IndexOf(Given(first)), IndexOf(Given(second)));

@@ -253,6 +253,15 @@ public sealed class DemandModel
         return Task.Run(() => Estimate(products, estimator, progress, cancellation), cancellation);
     }
 
+    /// <summary>Fits without the last periods, and scores the forecast of them beside simple ones. It needs <see cref="WithTime"/>.</summary>
+    /// <param name="products">All the periods.</param>
+    /// <param name="last">How many to hold out.</param>
+    /// <param name="estimator">The default is GMM.</param>
+    /// <param name="level">That of the forecasts' intervals.</param>
+    /// <param name="cancellation">Stops the work.</param>
+    public Backtest Backtest(Table products, int last, Estimator? estimator = null, double level = 0.8, CancellationToken cancellation = default) =>
+        Using(Given(products), estimator, (job, style) => new Backtest(job, last, level, new Run(estimator?.Threads, null, cancellation), style));
+
     /// <summary>Validates the data without estimating, and recommends an estimator.</summary>
     /// <exception cref="BlpException">The model or the data cannot be used by any estimator.</exception>
     public Checkup Check(Table products, Estimator? estimator = null) => Check(products, estimator, null);

@@ -58,6 +58,19 @@ internal static class TableOutput
         }
     }
 
+    /// <summary>Says what the tables come to: after them, or apart from one that a program will read.</summary>
+    public static void Conclude(ParseResult parsed, string sentence)
+    {
+        if (IsAsked(parsed))
+        {
+            Shell.Say(sentence);
+        }
+        else
+        {
+            Shell.Out.WriteLine("\n" + Grid.Printable(sentence));
+        }
+    }
+
     /// <summary>Prints a table, for a command whose own <paramref name="output"/> names something else.</summary>
     public static void Print(ParseResult parsed, Option<string> output, Table table, int digits = 5) =>
         Shell.Warn(TableWriter.Write(table.Inner, Shell.Out, OnStandardOutput(parsed, output), digits));

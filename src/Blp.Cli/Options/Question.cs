@@ -7,9 +7,9 @@ internal static class Question
 {
     public static Argument<string> Results { get; } = new("RESULTS") { Description = "A results file, from blp estimate --out." };
 
-    private static Option<string[]> Market { get; } = new("--market") { Description = "Only this market. It may be repeated.", HelpName = "ID" };
+    public static Option<string[]> Market { get; } = new("--market") { Description = "Only this market. It may be repeated.", HelpName = "ID" };
 
-    private static Option<string> Where { get; } = new("--where") { Description = "Only the markets that meet this condition, such as \"year == 1998\".", HelpName = "CONDITION" };
+    public static Option<string> Where { get; } = new("--where") { Description = "Only the markets that meet this condition, such as \"year == 1998\".", HelpName = "CONDITION" };
 
     public static Option<string> By { get; } = new("--by") { Description = "Adds up by firm, by market or by any column of the data, weighting by sales.", HelpName = "COLUMN" };
 
@@ -56,7 +56,7 @@ internal static class Question
         return command;
     }
 
-    private static Economy Competing(ParseResult parsed, Economy economy, Option[] own)
+    public static Economy Competing(ParseResult parsed, Economy economy, Option[] own)
     {
         if (own.Contains(Assume) && parsed.GetValue(Assume) is { } label)
         {
@@ -87,7 +87,7 @@ internal static class Question
     }
 
     /// <summary>The markets that the options name. If they name none, those that meet <paramref name="usual"/>, or else all.</summary>
-    private static Economy Chosen(ParseResult parsed, Economy economy, string? usual)
+    public static Economy Chosen(ParseResult parsed, Economy economy, string? usual)
     {
         Economy Meeting(Economy among, string key, string condition) => among.Seeing(IO.Interop.OrThrow(Core.EconomyModule.whereAs(key, condition, among.Demand)));
         if (parsed.GetValue(Market) is [_, ..] ids)
@@ -110,9 +110,9 @@ internal static class Question
     }
 
     /// <summary>The saved fit, joined to its data wherever those now are.</summary>
-    public static Fit Open(ParseResult parsed)
+    public static Fit Open(ParseResult parsed, string? source = null)
     {
-        var source = parsed.GetRequiredValue(Results);
+        source ??= parsed.GetRequiredValue(Results);
         var results = IO.ResultsReader.Load(source);
         TableOutput.Require(parsed, [.. DataOptions.Files(parsed, results.Model), .. Outputs.FilesOf(source, results)]);
         var fit = DataOptions.Join(parsed, source, results, new Run(parsed.GetValue(Flags.Threads), null, Shell.Cancellation));

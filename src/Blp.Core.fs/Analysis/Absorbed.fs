@@ -1,6 +1,7 @@
 /// What fixed effects hide from an answer: their own values, and the coefficients of the characteristics that they absorb.
 module internal Blp.Core.Absorbed
 
+open System.Collections.Concurrent
 open System.Collections.Generic
 
 /// A row that lacks a lag has no part in the effects.
@@ -14,24 +15,32 @@ let private absorbs (equation: Equation) (values: float[]) : bool =
     not equation.Effects.IsEmpty
     && Vectors.norm (equation.Effects.Residual counted) <= 1e-9 * Vectors.norm counted
 
+let private coded (known: Column) (column: Column) : float[] =
+    let codes = Indices.ofLabels known.Categories.Levels
+
+    Vectors.init column.Length (fun row ->
+        match column.Id row with
+        | Some level when codes.ContainsKey level -> sqrt (float codes[level] + 2.0)
+        | _ -> 0.0)
+
+// These pass over all the rows, which a question about one market must not do each time.
+let private codedItself: Column -> float[] =
+    Memo.perObject (fun column -> coded column column)
+
+let private hidden: Equation -> ConcurrentDictionary<string * bool, bool> =
+    Memo.perObject (fun _ -> ConcurrentDictionary())
+
 /// A column of a table as numbers, with one for each of the data's levels if it is not read as a number.
 let asNumbers (problem: Problem) (name: string, numeric: bool) (table: Table) : float[] =
     let column = Table.require "in the model" name table
 
-    if numeric then
-        column.Values
-    else
-        let levels = (Table.require "in the model" name problem.Table).Categories.Levels
-        let codes = Indices.ofLabels levels
-
-        Vectors.init table.RowCount (fun row ->
-            match column.Id row with
-            | Some level when codes.ContainsKey level -> sqrt (float codes[level] + 2.0)
-            | _ -> 0.0)
+    if numeric then column.Values
+    elif obj.ReferenceEquals(table, problem.Table) then codedItself column
+    else coded (Table.require "in the model" name problem.Table) column
 
 /// Whether the equation's effects absorb a column, and so whatever it adds by itself.
 let hides (problem: Problem) (equation: Equation) (name: string, numeric: bool) : bool =
-    absorbs equation (asNumbers problem (name, numeric) problem.Table)
+    (hidden equation).GetOrAdd((name, numeric), fun column -> absorbs equation (asNumbers problem column problem.Table))
 
 /// The columns of some terms, less the price and the firm, which have parts of their own.
 let columnsOf (problem: Problem) (terms: Term[]) : (string * bool) list =

@@ -1,7 +1,5 @@
 namespace Blp.Core
 
-open System.Collections.Generic
-
 /// A fit's demand, ready for questions about all its markets or some of them.
 [<NoComparison; NoEquality>]
 type Economy =
@@ -76,6 +74,14 @@ module Economy =
     /// The column that says which retailer sells each product, in place of the model's.
     let withRetailer (column: string) (economy: Economy) : Economy = { economy with Retailer = Some column }
 
+    /// Those of some markets that are selected, in order.
+    let internal among (markets: int seq) (economy: Economy) : int[] =
+        markets
+        |> Seq.filter (fun t -> System.Array.BinarySearch(economy.Selected, t) >= 0)
+        |> Seq.distinct
+        |> Seq.sort
+        |> Seq.toArray
+
     /// Only those of its markets that have these ids. An id made of several columns has its parts joined by hyphens.
     let inMarkets (ids: string seq) (economy: Economy) : Result<Economy, BlpError> =
         Refuse.catch (fun () ->
@@ -84,9 +90,7 @@ module Economy =
             if Seq.isEmpty ids then
                 Refuse.setting "market" "No market is named. Name at least one."
 
-            let named = HashSet(Seq.map find ids)
-
-            match economy.Selected |> Array.filter named.Contains with
+            match among (Seq.map find ids) economy with
             | [||] ->
                 Refuse.setting
                     "market"
@@ -178,6 +182,15 @@ module Economy =
         let all = Array.zeroCreate<float> economy.Problem.RowCount
         markets economy |> Array.iteri (fun t market -> parts[t].CopyTo(all, market.First))
         all
+
+    /// The same as a function of the row, whose cost does not grow with the other markets.
+    let internal byRow (economy: Economy) (parts: float[][]) : int -> float =
+        let firsts = markets economy |> Array.map _.First
+
+        fun row ->
+            let found = System.Array.BinarySearch(firsts, row)
+            let t = if found >= 0 then found else ~~~found - 1
+            if t >= 0 && row - firsts[t] < parts[t].Length then parts[t][row - firsts[t]] else 0.0
 
     let internal meanUtilities (economy: Economy) : float[] =
         map (fun view _ -> view.Demand.Point.MeanUtilities) economy |> inRows economy

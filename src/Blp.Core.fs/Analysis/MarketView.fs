@@ -16,6 +16,7 @@ type internal MarketView(fitted: FittedDemand, conduct: Conduct, terms: PriceTer
         problem.Spec.Data.KnownCosts
         |> Option.map (fun name -> (Table.require "data.cost" name problem.Table).Values)
 
+    member _.Problem: Problem = problem
     member _.Demand: PricedDemand = demand
     member _.Setting: PriceSetting = setting
     member _.Output: OutputCosts = output

@@ -14,15 +14,19 @@ let private fromColumn (economy: Economy) (name: string) : float[] =
                 market.Id
                 $"{Text.quote name} is not one positive number throughout the market {Text.quote market.Id}. For the size, name the column with each market's potential consumers.")
 
+let private ofModel: Problem -> float[] =
+    Memo.perObject (fun problem ->
+        let table, key, source =
+            problem.Table, "data.market_size", snd problem.Spec.Data.Quantity.Value
+
+        Design.evaluate table key source (Formula.quantity table key source)
+        |> Vectors.take (problem.Markets |> Array.map _.First))
+
 /// Each selected market's potential consumers, or its budget if shares are of spending. None if they are not known.
 let sizes (economy: Economy) : float[] option =
-    let table, key = economy.Problem.Table, "data.market_size"
-
     match economy.Size, economy.Problem.Spec.Data.Quantity with
     | Some name, _ -> Some(fromColumn economy name)
-    | None, Some(_, source) ->
-        let values = Design.evaluate table key source (Formula.quantity table key source)
-        Some(Economy.markets economy |> Array.map (fun market -> values[market.First]))
+    | None, Some _ -> Some(Vectors.take economy.Selected (ofModel economy.Problem))
     | None, None -> None
 
 /// What each market's figures are multiplied by before they are added: its size, or else what makes the sum a mean.

@@ -76,12 +76,14 @@ type internal PriceTerms(table: Table, price: string, linear: Term[], random: Te
         { market with Prices = prices; Characteristics = characteristics }
 
 module internal PriceTerms =
-    /// None if price does not enter utility.
-    let ofProblem (problem: Problem) : PriceTerms option =
+    let private create (problem: Problem) : PriceTerms option =
         problem.Price
         |> Option.map (fun price ->
             PriceTerms(problem.Table, price.Name, problem.Demand.Terms, problem.Random, problem.Spec.Demand.Steepness))
         |> Option.filter (fun terms -> not (terms.IsEmpty && problem.Spec.Demand.Model.IsLogit))
+
+    /// None if price does not enter utility. Making them passes over all the rows, so a problem keeps its own.
+    let ofProblem: Problem -> PriceTerms option = Memo.perObject create
 
 module internal Units =
     /// Turns shares into what firms sell: units for each potential consumer, or for each unit of the budget.

@@ -1,8 +1,7 @@
 /// Finds a problem's markets by the ids that users give.
 module internal Blp.Core.MarketLookup
 
-/// The markets that the data have and the fit does not, because all their rows were left out.
-let unfitted (problem: Problem) : string[] =
+let private findUnfitted (problem: Problem) : string[] =
     if problem.Source.RowCount = problem.RowCount then
         [||]
     else
@@ -14,6 +13,9 @@ let unfitted (problem: Problem) : string[] =
         |> Categories.ofColumns "data.market" problem.Spec.Data.Market
         |> _.Levels
         |> Array.except (problem.Markets |> Array.map _.Id)
+
+/// The markets that the data have and the fit does not, because all their rows were left out.
+let unfitted: Problem -> string[] = Memo.perObject findUnfitted
 
 /// Why some markets were not fitted, and what to do.
 let whyUnfitted (problem: Problem) : string =
@@ -29,8 +31,7 @@ let whyUnfitted (problem: Problem) : string =
     + String.concat " or " causes
     + ", so its products' unobserved quality is unknown. Estimate again with that market in, or ask about one that was fitted."
 
-/// Finds a market's position from its id, as a user would spell it.
-let finder (problem: Problem) : string -> int =
+let private makeFinder (problem: Problem) : string -> int =
     let all = problem.Markets |> Array.map _.Id
     let index = Indices.ofLabels all
 
@@ -48,3 +49,6 @@ let finder (problem: Problem) : string -> int =
         | true, t -> t
 
     spelled >> find
+
+/// Finds a market's position from its id, as a user would spell it.
+let finder: Problem -> string -> int = Memo.perObject makeFinder

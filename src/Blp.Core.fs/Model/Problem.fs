@@ -55,6 +55,9 @@ type Problem =
     member internal this.LacksOutside: bool =
         Shares.areInside this.Spec this.Table this.Markets.Length
 
+    /// Whether its shares are a forecast, so that it has no formulas or instruments.
+    member internal this.IsForecast: bool = this.Spec.Demand.Linear = ""
+
     /// Whether a cost term involves sales.
     member internal this.CostsMove: bool =
         this.Supply |> Option.exists (fun supply -> Array.contains true supply.Endogenous)

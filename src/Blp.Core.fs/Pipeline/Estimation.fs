@@ -18,7 +18,7 @@ type Host =
 type Finished = { Fit: Fit; Summary: (string * float)[]; Merger: (string * float)[] }
 
 /// An estimator that takes no other terms needs no formula: it has the price alone.
-let problem (runtime: Runtime) (estimator: Estimator) (spec: Spec) (products: Table) : Problem =
+let withFormula (estimator: Estimator) (spec: Spec) : Spec =
     let name = defaultArg spec.Data.Price "prices"
 
     let isBare =
@@ -29,16 +29,16 @@ let problem (runtime: Runtime) (estimator: Estimator) (spec: Spec) (products: Ta
     let price = if isBare then name else $"`{name}`"
 
     if spec.Demand.Linear <> "" then
-        Problem.build runtime spec products
+        spec
     elif estimator.Takes Feature.formula then
         Refuse.setting
             "demand.linear"
             "The model has no ⟦demand.linear⟧. Give the formula for mean utility, such as \"1 + prices\"."
     else
-        Problem.build
-            runtime
-            (Spec.withLinear (if spec.Demand.Spending then $"0 + log({price})" else "0 + " + price) spec)
-            products
+        Spec.withLinear (if spec.Demand.Spending then $"0 + log({price})" else "0 + " + price) spec
+
+let problem (runtime: Runtime) (estimator: Estimator) (spec: Spec) (products: Table) : Problem =
+    Problem.build runtime (withFormula estimator spec) products
 
 /// Refuses what the estimator cannot take.
 let check (runtime: Runtime) (estimator: Estimator) (problem: Problem) : unit =

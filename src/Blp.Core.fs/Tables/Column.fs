@@ -150,11 +150,34 @@ type Column internal (name: string, length: Lazy<int>, numbers: Lazy<float[]>, t
             { Codes = own.Codes |> Array.map (fun code -> if code < 0 then code else codes[code])
               Levels = levels }
 
-    let categories = lazy (amongRanks (categorise ()))
+    // An answer makes dozens of columns and groups few, so this is lighter than a Lazy.
+    let mutable grouped: Categories option = None
+
+    let categories () =
+        if grouped.IsNone then
+            Threading.Interlocked.CompareExchange(&grouped, Some(amongRanks (categorise ())), None) |> ignore
+
+        grouped.Value
+
+    static let plain = Lazy<Traits>(Traits.Of(null, null, Precision.Double))
 
     internal new
         (name: string, numbers: Lazy<float[]>, spelling: Func<int, string | null> | null, ambiguity: string | null) =
-        Column(name, lazy numbers.Value.Length, numbers, Lazy<Traits>(Traits.Of(spelling, ambiguity, Precision.Double)))
+        let traits =
+            if isNull spelling && isNull ambiguity then
+                plain
+            else
+                Lazy<Traits>(Traits.Of(spelling, ambiguity, Precision.Double))
+
+        Column(
+            name,
+            (if numbers.IsValueCreated then
+                 Lazy<int> numbers.Value.Length
+             else
+                 lazy numbers.Value.Length),
+            numbers,
+            traits
+        )
 
     /// The column's name.
     member _.Name: string = name
@@ -181,7 +204,7 @@ type Column internal (name: string, length: Lazy<int>, numbers: Lazy<float[]>, t
 
     member internal _.Values: float[] = numbers.Value
     member internal _.Label(row: int) : string | null = text row
-    member internal _.Categories: Categories = categories.Value
+    member internal _.Categories: Categories = categories ()
 
     member internal _.Traits: Traits = traits.Value
     member internal _.Ambiguity: string | null = traits.Value.Ambiguity
@@ -189,7 +212,7 @@ type Column internal (name: string, length: Lazy<int>, numbers: Lazy<float[]>, t
 
     /// The cell's level, which is the same for every spelling of one id, or None if it is missing.
     member internal _.Id(row: int) : string option =
-        if categories.Value.Codes[row] < 0 then None else Some(categories.Value.Label row)
+        if categories().Codes[row] < 0 then None else Some(categories().Label row)
 
     member internal _.Renamed(other: string) : Column = Column(other, length, numbers, traits)
 
@@ -203,9 +226,16 @@ type Column internal (name: string, length: Lazy<int>, numbers: Lazy<float[]>, t
             | spelling ->
                 { traits.Value with
                     Spelling = Func<int, string | null>(fun row -> spelling.Invoke rows[row])
-                    Source = traits.Value.Source |> Option.orElse (Some(lazy HashSet categories.Value.Levels)) }
+                    Source = traits.Value.Source |> Option.orElse (Some(lazy HashSet(categories().Levels))) }
 
-        Column(name, Lazy<int> rows.Length, lazy (Vectors.take rows numbers.Value), lazy (moved ()))
+        let isPlain = traits.IsValueCreated && isNull traits.Value.Spelling
+
+        Column(
+            name,
+            Lazy<int> rows.Length,
+            lazy (Vectors.take rows numbers.Value),
+            (if isPlain then traits else lazy (moved ()))
+        )
 
     /// The column with its ids spelled as in results files of format 1.
     member internal this.Former() : Column =
@@ -231,7 +261,10 @@ module Column =
         Column(name, Lazy<float[]> values, null, null)
 
     let internal labels (name: string) (count: int) (label: int -> string) : Column =
-        Column(name, lazy (Array.create count nan), Func<int, string | null>(label >> withNull), null)
+        let traits =
+            Traits.Of(Func<int, string | null>(label >> withNull), null, Precision.Double)
+
+        Column(name, Lazy<int> count, lazy (Array.create count nan), Lazy<Traits> traits)
 
     /// A column that is read when it is first used.
     let internal deferred (name: string) (count: int) (read: Lazy<Column>) : Column =

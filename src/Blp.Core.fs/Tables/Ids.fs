@@ -32,7 +32,7 @@ let private aliases (column: Column) : string list[] =
               nonNull (Spelling.exact (Spelling.intended traits.Precision number)) ])
 
 /// The levels that a name may mean.
-let private meanings (column: Column) : string -> int list =
+let private findMeanings (column: Column) : string -> int list =
     let index = Dictionary<string, int list>()
 
     let find (name: string) =
@@ -45,6 +45,14 @@ let private meanings (column: Column) : string -> int list =
             index[name] <- level :: find name
 
     fun name -> List.rev (if index.ContainsKey name then find name else find (Spelling.whole name))
+
+// A question about one market must not pass over all the rows again.
+let private meanings: Column -> string -> int list = Memo.perObject findMeanings
+
+let private levelsOf: Column -> HashSet<string> =
+    Memo.perObject (fun column -> HashSet column.Categories.Levels)
+
+let isLevel (column: Column) (label: string) : bool = (levelsOf column).Contains label
 
 /// Gives the level that a name means, or the name itself if it means none. It refuses a name that means several.
 let resolve (key: string) (column: Column) : string -> string =
@@ -66,7 +74,7 @@ let resolve (key: string) (column: Column) : string -> string =
 
 /// The column with each id that the reference also has spelled as it is there, so that the two can be joined.
 let spelledLike (key: string) (reference: Column) (column: Column) : Column =
-    let own, known = column.Categories, HashSet reference.Categories.Levels
+    let own, known = column.Categories, levelsOf reference
 
     if Array.forall known.Contains own.Levels then
         column

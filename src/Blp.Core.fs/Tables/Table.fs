@@ -59,13 +59,20 @@ type Table internal (name: string, columns: Column[], rows: int, lines: int[] | 
 
     member internal _.Matches(wanted: string) : Column[] =
         let plain (text: string) = Folding.decomposed (text.Trim())
+        let mutable found: Column[] = [||]
 
-        match columns |> Array.filter (fun column -> column.Name = wanted) with
-        | [||] ->
-            columns
-            |> Array.filter (fun column -> (plain column.Name).Equals(plain wanted, StringComparison.OrdinalIgnoreCase))
-        | exact -> exact
+        for column in columns do
+            if column.Name = wanted then
+                found <- Array.insertAt found.Length column found
 
+        if found.Length = 0 then
+            for column in columns do
+                if (plain column.Name).Equals(plain wanted, StringComparison.OrdinalIgnoreCase) then
+                    found <- Array.insertAt found.Length column found
+
+        found
+
+    member internal _.Held: Column[] = columns
     member internal this.Has(name: string) : bool = (this.Matches name).Length > 0
 
     /// The column of this name. Case and surrounding spaces matter only where they tell two columns apart.
@@ -136,8 +143,10 @@ module Table =
         Refuse.catch (fun () -> create "the table" columns)
 
     let internal put (column: Column) (table: Table) : Table =
-        let columns = Seq.toArray table.Columns
-        create table.Name (Seq.append (Seq.truncate 1 columns) [ column ]) |> ignore
+        let columns = table.Held
+
+        if columns.Length > 0 && column.Length <> table.RowCount then
+            create table.Name [ columns[0]; column ] |> ignore
 
         match table.TryColumn column.Name with
         | Some old ->

@@ -14,6 +14,11 @@ internal static class ResultsReader
         try
         {
             using var document = JsonDocument.Parse(text);
+            if (document.RootElement.TryGetProperty(ForecasterFile.Mark, out _))
+            {
+                throw new FileException(path, $"{path} is a forecaster, which has no data to ask about. Give it markets to forecast or to price, or use the results file that it came from.");
+            }
+
             var version = document.RootElement.GetProperty("format_version").GetInt32();
             var results = version is >= 1 and <= ResultsWriter.FormatVersion
                 ? Read(document.RootElement, path) with { Format = version }
@@ -93,13 +98,13 @@ internal static class ResultsReader
     private static FSharpOption<double>? Maybe(JsonElement parent, string name) =>
         parent.TryGetProperty(name, out var value) && value.ValueKind != JsonValueKind.Null ? FSharpOption<double>.Some(value.GetDouble()) : null;
 
-    private static Core.Table ToTable(string name, IEnumerable<JsonProperty> columns) => Interop.Guard(() => TableModule.create(name, columns.Select(column =>
+    public static Core.Table ToTable(string name, IEnumerable<JsonProperty> columns) => Interop.Guard(() => TableModule.create(name, columns.Select(column =>
         column.Value.EnumerateArray().Any(cell => cell.ValueKind == JsonValueKind.String)
             ? ColumnModule.ofLabels(column.Name, [.. column.Value.EnumerateArray().Select(cell => cell.GetString() ?? "")])
             : ColumnModule.ofNumbers(column.Name, column.Value.EnumerateArray().Select(Number)))));
 
     // JSON has no infinity, so a null among the settings is a bound's open end.
-    private static object Value(JsonElement value) => value.ValueKind switch
+    public static object Value(JsonElement value) => value.ValueKind switch
     {
         JsonValueKind.String => value.GetString()!,
         JsonValueKind.Number => value.GetDouble(),

@@ -97,8 +97,7 @@ internal sealed class ResultsWriter(Utf8JsonWriter json) : JsonValues(json)
             Json.WriteEndObject();
         }
 
-        Object("details", found.Details, pair => Object(pair.Item1, pair.Item2.Columns, column =>
-            Field(column.Name, column.IsPlain ? column.Values : Enumerable.Range(0, column.Length).Select(column.Label).ToArray())));
+        Object("details", found.Details, pair => Columns(pair.Item1, pair.Item2));
         if (results.Held.Length > 0)
         {
             Object("tables", results.Held, held =>

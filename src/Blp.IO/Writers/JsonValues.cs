@@ -23,6 +23,10 @@ internal class JsonValues(Utf8JsonWriter json)
         json.WriteEndObject();
     }
 
+    /// <summary>A table, as a list for each column.</summary>
+    public void Columns(string name, Core.Table table) => Object(name, table.Columns, column =>
+        Field(column.Name, column.IsPlain ? column.Values : Enumerable.Range(0, column.Length).Select(column.Label).ToArray()));
+
     public void Field(string name, object? value)
     {
         json.WritePropertyName(name);

@@ -62,14 +62,7 @@ internal static class ConductCommand
                 TableOutput.Emit(parsed, table);
             }
 
-            if (TableOutput.IsAsked(parsed))
-            {
-                Shell.Say(verdict.Sentence);
-            }
-            else
-            {
-                Shell.Out.WriteLine("\n" + Grid.Printable(verdict.Sentence));
-            }
+            TableOutput.Conclude(parsed, verdict.Sentence);
         }
 
         Shell.Warn(notes.DistinctBy(note => note.Text));

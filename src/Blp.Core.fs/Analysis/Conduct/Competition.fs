@@ -262,7 +262,7 @@ let internal testAs (test: ConductTest) (economy: Economy) : ConductVerdict =
               Code.conductLimits.Says
                   "The test allows for demand's error through its residuals, without the part that ⟦estimator.corrections⟧ adds. It rejects too readily if that part is large." ]
 
-    { Models = byModel.Warned warnings
+    { ConductVerdict.Models = byModel.Warned warnings
       Pairs = byPair.Warned warnings
       Sentence = VerdictText.sentence byModel byPair }
 

@@ -108,6 +108,11 @@ module internal TestDesign =
         Economy.priceTerms problem |> ignore
         Economy.ownership problem |> ignore
 
+        if problem.IsForecast then
+            Refuse.setting
+                (key "models")
+                "The test of conduct needs observed sales, and these markets are a forecast. Ask the fit itself."
+
         if problem.CostsMove then
             Refuse.setting
                 (key "models")

@@ -1,7 +1,7 @@
 namespace Blp.Core
 
 /// What a test between models of conduct found. Each table carries the warnings.
-[<NoComparison; NoEquality>]
+[<RequireQualifiedAccess; NoComparison; NoEquality>]
 type ConductVerdict =
     {
         /// Each `model`'s `lack_of_fit`, its `p` in the model confidence set, and whether it is `rejected` at 5%.

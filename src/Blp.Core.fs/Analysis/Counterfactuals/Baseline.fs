@@ -35,6 +35,15 @@ let warnings (peers: Peers) (observed: State[]) (baseline: State[]) : Note list 
           Code.noEquilibrium.Says
               $"""With no change at all, no equilibrium was found at the costs of ⟦data.cost⟧ in {Text.count (int failed) "market"}, so the figures cannot be trusted as the change's own effect. Hold the prices, or remove ⟦data.cost⟧.""" ]
 
+let private headlines =
+    [ [ "price_change_percent"; "mean_price_change_percent" ]
+      [ "weighted_price_change_percent" ]
+      [ "merging_price_change_percent" ]
+      [ "weighted_merging_price_change_percent" ]
+      [ "consumer_surplus_change"; "mean_consumer_surplus_change" ]
+      [ "total_consumer_surplus_change" ]
+      [ "total_profit_change"; "mean_profit_change" ] ]
+
 /// The outcome with the baseline's prices and shares, and with the headlines of `net`, which is measured from there.
 let addTo (net: Outcome) (outcome: Outcome) : Outcome =
     /// `table` with the first figure of each list that `source` has.
@@ -45,15 +54,6 @@ let addTo (net: Outcome) (outcome: Outcome) : Outcome =
 
     let withLevel (name: string) : Table -> Table =
         Table.put ((Table.require "the outcome" (name + "_before") net.Products).Renamed(name + "_baseline"))
-
-    let headlines =
-        [ [ "price_change_percent"; "mean_price_change_percent" ]
-          [ "weighted_price_change_percent" ]
-          [ "merging_price_change_percent" ]
-          [ "weighted_merging_price_change_percent" ]
-          [ "consumer_surplus_change"; "mean_consumer_surplus_change" ]
-          [ "total_consumer_surplus_change" ]
-          [ "total_profit_change"; "mean_profit_change" ] ]
 
     { outcome with
         Products = outcome.Products |> withLevel "price" |> withLevel "share" |> withNet headlines net.Products

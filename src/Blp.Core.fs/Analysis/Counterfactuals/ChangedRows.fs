@@ -37,10 +37,21 @@ let private withMarket (economy: Economy) (table: Table) : Table =
 
 let private keys (names: string list) : string -> Table -> string[] = Tidy.keys "to match rows" names
 
+let private unfittedOf: Problem -> HashSet<string> =
+    Memo.perObject (MarketLookup.unfitted >> HashSet)
+
+let private rowKeys (problem: Problem) : Table -> string[] =
+    keys ((Scenario.nameOf problem "data.product").Value :: problem.Spec.Data.Market) "\n"
+
+let private droppedOf: Problem -> HashSet<string> =
+    Memo.perObject (fun problem ->
+        let dropped = HashSet(rowKeys problem problem.Source)
+        dropped.ExceptWith(rowKeys problem problem.Table)
+        dropped)
+
 /// The table less the markets that were not fitted.
 let private withoutUnfitted (problem: Problem) (table: Table) : Table * Note list =
-    let unfitted, ids =
-        HashSet(MarketLookup.unfitted problem), keys problem.Spec.Data.Market "-" table
+    let unfitted, ids = unfittedOf problem, keys problem.Spec.Data.Market "-" table
 
     match ids |> Array.filter unfitted.Contains |> Array.distinct with
     | [||] -> table, []
@@ -59,10 +70,8 @@ let private withoutUnfitted (problem: Problem) (table: Table) : Table * Note lis
 /// The table less the rows that the fit dropped, unless they say how to enter. They would pass for new products.
 let private withoutDropped (problem: Problem) (table: Table) : Table * Note list =
     match Scenario.nameOf problem "data.product" with
-    | Some product when problem.Source.RowCount > problem.RowCount ->
-        let keysOf = keys (product :: problem.Spec.Data.Market) "\n"
-        let dropped, own = HashSet(keysOf problem.Source), keysOf table
-        dropped.ExceptWith(keysOf problem.Table)
+    | Some _ when problem.Source.RowCount > problem.RowCount ->
+        let dropped, own = droppedOf problem, rowKeys problem table
         let entries = List.choose table.TryColumn [ "like"; "new_cost" ]
 
         let kept =
@@ -183,10 +192,10 @@ let read (economy: Economy) (changed: Table) : Scenario =
 
     let ids = Categories.ofColumns "data.market" problem.Spec.Data.Market given
     let order, starts = Categories.grouped ids
-    let named = HashSet(Array.map (MarketLookup.finder problem) ids.Levels)
 
     let before =
-        { economy with Selected = economy.Selected |> Array.filter named.Contains }
+        { economy with
+            Selected = Economy.among (Seq.map (MarketLookup.finder problem) ids.Levels) economy }
 
     if before.Selected.Length = 0 then
         Refuse.setting

@@ -108,7 +108,12 @@ let private settle (scenario: Scenario) (changed: NewMarkets) (terms: NewTerms) 
                 Status = status })
 
 /// The markets as they would settle with no change, and with the same prices held at their observed levels.
-let private baseline (scenario: Scenario) (held: bool[]) (before: State[]) (delta: float[], costs: float[]) : State[] =
+let private baseline
+    (scenario: Scenario)
+    (held: bool[])
+    (before: State[])
+    (delta: int -> float, costs: int -> float)
+    : State[] =
     let markets = Economy.markets scenario.Before
 
     let moves (t: int) =
@@ -150,8 +155,8 @@ let private run (change: Change) (economy: Economy) : Outcome * Economy =
         Economy.requirePriceEffects scenario.Before
 
     let before, meanUtilities = observe scenario.Before |> Array.unzip
-    let delta = Economy.inRows scenario.Before meanUtilities
-    let costs = Economy.inRows scenario.Before (before |> Array.map _.Costs)
+    let delta = Economy.byRow scenario.Before meanUtilities
+    let costs = Economy.byRow scenario.Before (before |> Array.map _.Costs)
     let changed = Scenario.markets change scenario delta
     let parties = set (List.concat change.Mergers)
 
@@ -180,7 +185,7 @@ let private run (change: Change) (economy: Economy) : Outcome * Economy =
     let outcome, gaps =
         if problem.Spec.Data.KnownCosts.IsSome then
             let settled = baseline scenario terms.Held before (delta, costs)
-            let net = since settled
+            let net = if obj.ReferenceEquals(settled, before) then whole else since settled
 
             Option.fold (Taxes.addTo scenario net) (Baseline.addTo net whole) terms.Taxes,
             Baseline.warnings problem.Peers before settled

@@ -37,7 +37,7 @@ module internal NewTerms =
         Absorbed.inRows problem supply scenario.Table costs (Array.take supply.Terms.Length economy.Demand.Gamma)
 
     /// The template's cost, moved by the cost equation if one was estimated. NaN where there is none.
-    let private carryCosts (scenario: Scenario) (given: float[]) (before: float[]) : float[] =
+    let private carryCosts (scenario: Scenario) (given: float[]) (before: int -> float) : float[] =
         let demand, start = scenario.Before.Demand, Scenario.carry scenario [||] [||] before
         let isNew (row: int) = scenario.Template[row] < 0
 
@@ -51,7 +51,7 @@ module internal NewTerms =
                      else
                          costEffects scenario supply)
 
-            Scenario.carry scenario supply.Terms demand.Gamma (Array.zeroCreate before.Length)
+            Scenario.carry scenario supply.Terms demand.Gamma (fun _ -> 0.0)
             |> Array.mapi (fun row move ->
                 match isNew row, demand.Problem.Spec.Supply.LogCosts with
                 | false, true -> start[row] * exp move
@@ -61,7 +61,7 @@ module internal NewTerms =
                 | _, false -> effects.Value[row] + move)
 
     /// The costs that the table gives outright, and a note if they replace costs that were only implied.
-    let private givenCosts (scenario: Scenario) (before: float[]) : float[] * Note list =
+    let private givenCosts (scenario: Scenario) (before: int -> float) : float[] * Note list =
         let problem, table, origin = scenario.Problem, scenario.Table, scenario.Origin
         let named = Scenario.extra scenario "new_cost"
         let stated = Scenario.statedCosts scenario
@@ -73,12 +73,12 @@ module internal NewTerms =
 
         let replaced =
             scenario.Where(fun row ->
-                origin[row] >= 0 && not (isKnown origin[row]) && differs before[origin[row]] given[row])
+                origin[row] >= 0 && not (isKnown origin[row]) && differs (before origin[row]) given[row])
 
         given,
         [ if replaced.Length > 0 then
-              let mean (costs: float[]) (rows: int[]) =
-                  Text.number (Vectors.mean (Vectors.take rows costs))
+              let mean (costs: int -> float) (rows: int[]) =
+                  Text.number (Array.averageBy costs rows)
 
               let column =
                   if replaced |> Array.forall (fun row -> Double.IsNaN named[row]) then
@@ -87,7 +87,7 @@ module internal NewTerms =
                       "new_cost"
 
               Code.changeReading.Says
-                  $"""Column {Text.quote column} of {table.Name} is a change from the implied costs in {Text.count replaced.Length "row"}: from a mean of {mean before (replaced |> Array.map (Array.get origin))} to {mean given replaced}. Profit before is at the implied costs. If you know what costs were, name their column in ⟦data.cost⟧.""" ]
+                  $"""Column {Text.quote column} of {table.Name} is a change from the implied costs in {Text.count replaced.Length "row"}: from a mean of {mean before (replaced |> Array.map (Array.get origin))} to {mean (Array.get given) replaced}. Profit before is at the implied costs. If you know what costs were, name their column in ⟦data.cost⟧.""" ]
 
     /// Which prices the table holds, and a note if that was inferred.
     let private heldPrices (scenario: Scenario) (prices: float[]) : bool[] * Note list =
@@ -121,7 +121,12 @@ module internal NewTerms =
                   $"The new product at {table.Place freed} of {table.Name} takes the price that is best for its firm, and not the one given. To keep that, add a column 'hold_price' with 1 there." ]
 
     /// The terms after the change, with notes on how its table was read. `before` has the costs in the problem's rows.
-    let create (change: Change) (scenario: Scenario) (isParty: int -> bool) (before: float[]) : NewTerms * Note list =
+    let create
+        (change: Change)
+        (scenario: Scenario)
+        (isParty: int -> bool)
+        (before: int -> float)
+        : NewTerms * Note list =
         let problem, table = scenario.Problem, scenario.Table
         let given, costNotes = givenCosts scenario before
         let unshifted = Array.map2 orElse (carryCosts scenario given before) given

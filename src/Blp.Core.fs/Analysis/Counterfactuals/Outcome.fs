@@ -36,7 +36,6 @@ type Outcome =
     /// The `Warnings`, each with its code.
     member this.Notes: Note list = this.Summary.Notes
 
-    /// The outcome, with these warnings on it and on each of its tables.
     /// A figure of the summary that is the change's own effect: at known costs, net of the move to equilibrium. NaN if absent.
     member internal this.Effect(name: string) : float =
         match this.Summary.TryColumn("net_" + name) |> Option.orElse (this.Summary.TryColumn name) with
@@ -48,6 +47,7 @@ type Outcome =
         let isTotal = (this.Summary.TryColumn "total_consumer_surplus_change").IsSome
         this.Effect((if isTotal then "total" else "mean") + "_consumer_surplus_change")
 
+    /// The outcome, with these warnings on it and on each of its tables.
     member internal this.Warned(warnings: Note list) : Outcome =
         { this with
             Products = this.Products.Warned warnings
@@ -128,19 +128,20 @@ module internal Outcome =
 
     /// A withdrawn product comes after its market's others.
     let lines (scenario: Scenario) : OutcomeLine[] =
-        let kept, found =
-            Array.zeroCreate<bool> scenario.Problem.RowCount, ResizeArray<OutcomeLine> scenario.Origin.Length
+        let found = ResizeArray<OutcomeLine> scenario.Origin.Length
 
         for t, market in Array.indexed (Economy.markets scenario.Before) do
+            let kept = Array.zeroCreate<bool> market.Count
+
             for row in scenario.Starts[t] .. scenario.Starts[t + 1] - 1 do
                 found.Add { Market = t; Old = scenario.Origin[row]; New = row }
 
                 if scenario.Origin[row] >= 0 then
-                    kept[scenario.Origin[row]] <- true
+                    kept[scenario.Origin[row] - market.First] <- true
 
-            for row in market.First .. market.First + market.Count - 1 do
-                if not kept[row] then
-                    found.Add { Market = t; Old = row; New = -1 }
+            for j in 0 .. market.Count - 1 do
+                if not kept[j] then
+                    found.Add { Market = t; Old = market.First + j; New = -1 }
 
         found.ToArray()
 

@@ -208,9 +208,12 @@ module internal Scenario =
     let without (removed: int -> bool) (scenario: Scenario) : Scenario =
         let kept = scenario.Where(removed >> not)
 
+        let take (table: Table) =
+            if kept.Length = table.RowCount then table else table.Take kept
+
         { scenario with
-            Given = scenario.Given.Take kept
-            Table = scenario.Table.Take kept
+            Given = take scenario.Given
+            Table = take scenario.Table
             Quality = Vectors.take kept scenario.Quality
             Starts =
                 scenario.Starts
@@ -220,8 +223,9 @@ module internal Scenario =
             Template = kept |> Array.map (fun row -> scenario.Template[row]) }
 
     /// A linear index on the changed rows: the template's value, moved by the change in the terms. Without a template, the terms alone.
-    let carry (scenario: Scenario) (terms: Term[]) (coefficients: float[]) (before: float[]) : float[] =
-        let table, index = scenario.Table, scenario.OfTemplate(0.0, before)
+    let carry (scenario: Scenario) (terms: Term[]) (coefficients: float[]) (before: int -> float) : float[] =
+        let table, index =
+            scenario.Table, scenario.Template |> Array.map (fun row -> if row < 0 then 0.0 else before row)
 
         for k, term in Array.indexed terms do
             let after =
@@ -245,7 +249,7 @@ module internal Scenario =
         | None -> fun row -> scenario.Table.Place [ row ]
 
     /// The markets after the change. `meanUtilities` has δ in the problem's rows.
-    let markets (change: Change) (scenario: Scenario) (meanUtilities: float[]) : NewMarkets =
+    let markets (change: Change) (scenario: Scenario) (meanUtilities: int -> float) : NewMarkets =
         let problem, table = scenario.Problem, scenario.Table
         let prices = (Table.require "data.price" problem.Price.Value.Name table).Values
 

@@ -30,6 +30,11 @@ let private withStartingSales (scenario: Scenario) : Scenario =
         scenario
 
 let private ofTable (change: Change) (economy: Economy) (changed: Table) : Scenario =
+    if economy.Problem.IsForecast then
+        Refuse.setting
+            "the change"
+            "These markets are a forecast, which keeps no fixed effects to judge a changed table by. Forecast the changed table itself."
+
     let rows = ChangedRows.read economy changed
 
     // A draw's table was checked with the answer itself.

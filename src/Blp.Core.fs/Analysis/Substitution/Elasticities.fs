@@ -78,7 +78,7 @@ let after (change: Change) (economy: Economy) : Result<Table, BlpError> =
             |> Array.choose (fun (line, price) -> if line.New >= 0 then Some price else None)
 
         let changed =
-            Scenario.markets Change.none scenario (Economy.meanUtilities scenario.Before)
+            Scenario.markets Change.none scenario (Array.get (Economy.meanUtilities scenario.Before))
 
         let entries () =
             Scenario.map scenario changed (fun (demand, _) _ point ->

@@ -133,9 +133,12 @@ let withdrawal (by: string) (economy: Economy) : Result<Table, BlpError> =
                     into[source] <- into[source] - scale * before[j]
 
                 if rest.Origin.Length > 0 then
-                    Scenario.map rest (Scenario.markets Change.none rest meanUtilities) (fun (demand, _) _ point ->
-                        demand.Load(point, None)
-                        demand.Units)
+                    Scenario.map
+                        rest
+                        (Scenario.markets Change.none rest (Array.get meanUtilities))
+                        (fun (demand, _) _ point ->
+                            demand.Load(point, None)
+                            demand.Units)
                     |> Array.head
                     |> Array.iteri (fun row units ->
                         let g = groupOf rest row
