@@ -22,6 +22,14 @@ internal static class Questions
         }
     }).OfType<string>();
 
+    private static Forecaster Reloaded(Forecaster forecaster)
+    {
+        using var stream = new MemoryStream();
+        forecaster.Save(stream);
+        stream.Position = 0;
+        return Forecaster.Load(stream);
+    }
+
     private static IEnumerable<(string Name, string? Column, Func<object?> Ask)> Of(Fit fit, Sample sample, bool slowOnesToo)
     {
         var (market, product) = (sample.Spell("market_ids", 12), Products.Where("product_ids", sample.Spell("product_ids", 3)));
@@ -61,6 +69,9 @@ internal static class Questions
         yield return After("a removal", () => Change.None.Remove(product));
         yield return After("a held price", () => Change.None.HoldPrices(product, 1.1).WithConduct(0.5));
         yield return After("a changed table", () => Change.None.WithProducts(Changed("x1", 1.05)));
+        yield return ("a forecast", "share", () => Reloaded(fit.ToForecaster()).Forecast(Changed("prices", 1.02)));
+        yield return ("a merger in a forecast", "mean_price_change_percent", () => fit.ToForecaster().In(Changed("prices", 1.02)).Simulate(merger).Summary);
+        yield return ("the best prices", "gain", () => one.Optimise(PriceRules.None.WithCost("cost").WithMaxChange(0.1).WithRespondingRivals(), firms[..1], draws: 0).Summary);
         yield return ("a bootstrap", null, () => one.Bootstrap(each => each.SimulateMerger(firms).Summary, 20));
         yield return ("a Wald test", null, () => fit.Wald("beta[x2] = 0.5"));
         if (slowOnesToo)
