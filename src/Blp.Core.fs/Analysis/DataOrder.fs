@@ -49,3 +49,31 @@ let private arrange (problem: Problem) (answer: Table) : Table =
 /// beside the data. A market's figures are repeated in each of its rows, and a row that has no answer is empty.
 let ofAnswer (economy: Economy) (answer: Table) : Result<Table, BlpError> =
     Refuse.catch (fun () -> arrange economy.Problem answer)
+
+/// The line of the data that each row of an answer is about, if it has one row for each of some fitted products. Its cost
+/// depends on the answer's markets alone.
+let internal lines (problem: Problem) (answer: Table) : int[] option =
+    match answer.TryColumn "market", answer.TryColumn "product" with
+    | Some markets, Some products ->
+        let find, left =
+            MarketLookup.finder problem, Dictionary<string, Dictionary<string, int>>()
+
+        let linesOf (id: string) =
+            match Refuse.catch (fun () -> problem.Markets[find id]) with
+            | Ok market ->
+                Dictionary(dict [ for row in market.Rows -> problem.ProductLabel row, problem.Table.Line row ])
+            | Error _ -> Dictionary()
+
+        let found =
+            Seq.init answer.RowCount (fun row ->
+                let unused, product =
+                    Memo.find left (defaultArg (markets.Text row) "") linesOf, defaultArg (products.Text row) ""
+
+                let line = unused.GetValueOrDefault(product, -1)
+                unused.Remove product |> ignore
+                line)
+            |> Seq.takeWhile ((<) 0)
+            |> Seq.toArray
+
+        if found.Length = answer.RowCount then Some found else None
+    | _ -> None

@@ -16,6 +16,8 @@ type Economy =
             Size: string option
             /// Whether answers gain the weighted means and totals. Their columns are otherwise fixed.
             Totals: bool
+            /// Whether a counterfactual keeps each agent's surplus.
+            ByAgent: bool
             Runtime: Runtime
             /// A draw skips the second-order check, which costs more than the equilibrium.
             IsDraw: bool
@@ -42,6 +44,7 @@ module Economy =
           Selected = Array.init fit.Problem.MarketCount id
           Size = None
           Totals = false
+          ByAgent = false
           Runtime = Runtime.standard
           IsDraw = false
           Noise = None }
@@ -73,6 +76,16 @@ module Economy =
 
     /// The column that says which retailer sells each product, in place of the model's.
     let withRetailer (column: string) (economy: Economy) : Economy = { economy with Retailer = Some column }
+
+    /// Another demand for the same products, under the ownership that the economy assumes.
+    let internal withDemand (demand: FittedDemand) (economy: Economy) : Economy =
+        if obj.ReferenceEquals(demand.Problem.Ownership, economy.Problem.Ownership) then
+            { economy with Demand = demand }
+        else
+            { economy with
+                Demand =
+                    { demand with
+                        Problem = { demand.Problem with Ownership = economy.Problem.Ownership } } }
 
     /// Those of some markets that are selected, in order.
     let internal among (markets: int seq) (economy: Economy) : int[] =

@@ -78,6 +78,9 @@ type internal DemandSystem() =
     /// Consumer surplus for each potential consumer, in money. NaN if utility is not linear in money.
     abstract Surplus: unit -> float
 
+    /// Each agent's part of that: their own surplus, times their weight.
+    abstract SurplusParts: unit -> float[]
+
     default _.Choices = None
 
     default this.Linearise(meanUtilities, warm, step) =

@@ -112,7 +112,10 @@ let diagnoseAt
         [ "first_stage",
           Table.create
               "the first stage"
-              [ Column.ofLabels "term" names; Column.wrap "F" classical; Column.wrap "robust_F" robust ] ],
+              [ Column.ofLabels "term" names
+                Column.wrap "F" classical
+                Column.wrap "robust_F" robust
+                Column.wrap "instruments" (Array.create names.Length (float (excludedCount demand))) ] ],
         [ if not weak.IsEmpty then
               Code.weakInstruments.Says(
                   "The instruments are weak for "

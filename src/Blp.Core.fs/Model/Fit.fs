@@ -50,6 +50,48 @@ type internal Findings =
     member this.Warning(more: Note seq) : Findings =
         { this with Warnings = Array.append this.Warnings (Seq.toArray more) }
 
+module internal Findings =
+    /// Parameters that were given, and not estimated.
+    let ofValues (method: string) (names: string[]) (values: float[]) : Findings =
+        { Method = method
+          Description = "Given parameters"
+          Estimates =
+            Array.map2
+                (fun name value ->
+                    { Name = name
+                      Value = value
+                      StandardError = None
+                      UncorrectedError = None
+                      Lower = None
+                      Upper = None
+                      PosteriorSd = None })
+                names
+                values
+          Covariance = names |> Array.map (fun _ -> Array.create names.Length nan)
+          Objective = nan
+          Converged = true
+          Stop = ""
+          Statistics = [||]
+          Details = [||]
+          Warnings = [||]
+          Weights = None }
+
+    /// The table of the sets that are in several pieces, if any is.
+    let pieces (sets: (string * (float * float) list)[]) : (string * Table) list =
+        match
+            [| for name, own in sets do
+                   if own.Length > 1 then
+                       for low, high in own -> name, low, high |]
+        with
+        | [||] -> []
+        | rows ->
+            let names, lows, highs = Array.unzip3 rows
+
+            [ "pieces",
+              Table.create
+                  "the pieces"
+                  [ Column.ofLabels "target" names; Column.wrap "lower" lows; Column.wrap "upper" highs ] ]
+
 /// Demand at particular parameters, reproducing the observed shares.
 [<NoComparison; NoEquality>]
 type internal FittedDemand =

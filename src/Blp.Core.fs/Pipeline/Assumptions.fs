@@ -16,7 +16,7 @@ let private refitted (problem: Problem) (economy: Economy) : Economy =
             (CalibrateEstimator.create { options with Sweep = None }).Run economy.Runtime problem |> _.Demand
         | _ -> { economy.Demand with Problem = problem; MeanUtilities = None }
 
-    { economy with Demand = demand }
+    Economy.withDemand demand economy
 
 let private isCalibrated (economy: Economy) : bool =
     economy.Fit.Estimator.Options :? CalibrateOptions
@@ -34,7 +34,7 @@ let private enlarged (economy: Economy) (factor: float) : Economy =
         let found =
             (CalibrateEstimator.create { options with Sweep = None; Elasticity = None }).Run economy.Runtime sized
 
-        { economy with Demand = { found.Demand with Problem = problem } }
+        Economy.withDemand { found.Demand with Problem = problem } economy
     | _ -> refitted problem economy
 
 let private steeper (economy: Economy) (factor: float) : Economy =
@@ -54,7 +54,7 @@ let private under (economy: Economy) (label: string) : Economy =
                 economy.Runtime
                 { economy.Fit.Observed with Spec = spec }
 
-        { economy with Demand = found.Demand; Assumed = None }
+        { Economy.withDemand found.Demand economy with Assumed = None }
     else
         Economy.assumingAs "conduct.compare" label economy
 

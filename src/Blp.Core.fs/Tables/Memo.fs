@@ -12,9 +12,5 @@ let find (known: Dictionary<'Key, 'T>) (key: 'Key) (make: 'Key -> 'T) : 'T =
 
 /// The function, keeping its value for each object while that object lives. Any thread may call it.
 let perObject<'Key, 'T when 'Key: not struct and 'Key: not null> (make: 'Key -> 'T) : 'Key -> 'T =
-    let known = System.Runtime.CompilerServices.ConditionalWeakTable<'Key, Lazy<'T>>()
-
-    let create (key: 'Key) =
-        Lazy<'T>((fun () -> make key), System.Threading.LazyThreadSafetyMode.PublicationOnly)
-
-    fun key -> known.GetValue(key, create).Value
+    let known = System.Runtime.CompilerServices.ConditionalWeakTable<'Key, 'T ref>()
+    fun key -> known.GetValue(key, make >> ref).Value

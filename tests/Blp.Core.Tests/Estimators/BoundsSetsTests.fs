@@ -96,7 +96,7 @@ let ``A merger has no upper end if the price coefficient's set reaches zero`` ()
 [<Fact>]
 let ``Where the inequalities reject the model, an answer's sets are empty`` () =
     let sold = sales "logit" 100 1
-    let bent = numbers "x" sold.Source |> Array.map (fun x -> exp x)
+    let bent = numbers "x" sold.Source |> Array.map exp
     let economy = economyOf quick (problemOf sold.Spec (put "x" bent sold.Source))
     let sets = ok (BoundsSets.ofAnswer (merger 0.0) economy)
     Assert.True(Array.forall System.Double.IsNaN (ends rise sets))

@@ -196,7 +196,7 @@ let private fitnesses (test: ConductTest) (design: TestDesign) (economy: Economy
 
     [| for label, _ in design.Models do
            let costs, derivatives =
-               Economy.assumingAs "conduct.test.models" label { economy with Demand = demand }
+               Economy.assumingAs "conduct.test.models" label (Economy.withDemand demand economy)
                |> impliedCosts test label
 
            // Demand's error is a mean over all N rows, and the test's sums are over its own n.

@@ -55,7 +55,8 @@ module internal VerdictText =
             pairs |> pairsWhere (fun row -> f[row] < size[row] && isKept firsts[row] <> isKept seconds[row])
 
         let blunt =
-            pairs |> pairsWhere (fun row -> isOpen row && not (f[row] >= power[row]))
+            pairs
+            |> pairsWhere (fun row -> isOpen row && (System.Double.IsNaN(f[row] - power[row]) || f[row] < power[row]))
 
         let strength =
             [ if not unsafe.IsEmpty then

@@ -8,6 +8,10 @@ type Selection =
     /// Those whose cell in a column, such as the product, firm or nest, is one of these values.
     | Where of column: string * values: string list
 
+/// A tax: a number, times a formula of the product's columns if it has one.
+[<Struct; RequireQualifiedAccess>]
+type internal Levy = { Size: float; Formula: string option }
+
 [<RequireQualifiedAccess>]
 type internal Edit =
     | Remove
@@ -17,8 +21,8 @@ type internal Edit =
     | HoldPrices of float
     /// The saving on those of the products that the merging firms keep.
     | Save of float
-    | UnitTax of float
-    | PercentTax of float
+    | UnitTax of Levy
+    | PercentTax of Levy
 
 /// A change to the markets. Start from `Change.none`.
 [<NoComparison; NoEquality>]
@@ -29,6 +33,8 @@ type Change =
           Divestitures: (Selection * string option) list
           Conduct: float option
           Data: Table option
+          NewAgents: Table option
+          NewOwners: Table option
           Edits: (Selection * Edit) list }
 
 /// Builds a `Change`. Each function returns a copy with one more part.
@@ -41,6 +47,8 @@ module Change =
           Divestitures = []
           Conduct = None
           Data = None
+          NewAgents = None
+          NewOwners = None
           Edits = [] }
 
     let private edit (selection: Selection) (edit: Edit) (change: Change) =
@@ -66,11 +74,25 @@ module Change =
 
     /// Sellers pay this amount on each unit of the products. A negative amount is a subsidy.
     let taxingUnits (selection: Selection) (amount: float) (change: Change) : Change =
-        edit selection (Edit.UnitTax amount) change
+        edit selection (Edit.UnitTax { Size = amount; Formula = None }) change
 
     /// A tax of this fraction is added to the products' prices, as a sales tax is. Prices after the change include it.
     let taxingValue (selection: Selection) (rate: float) (change: Change) : Change =
-        edit selection (Edit.PercentTax rate) change
+        edit selection (Edit.PercentTax { Size = rate; Formula = None }) change
+
+    /// `taxingUnits`, where the amount is a column or a formula of each product's columns, such as `0.002 * sugar`.
+    let taxingUnitsBy (selection: Selection) (formula: string) (change: Change) : Change =
+        edit selection (Edit.UnitTax { Size = 1.0; Formula = Some formula }) change
+
+    /// `taxingValue`, where the fraction is a column or a formula of each product's columns.
+    let taxingValueBy (selection: Selection) (formula: string) (change: Change) : Change =
+        edit selection (Edit.PercentTax { Size = 1.0; Formula = Some formula }) change
+
+    /// These consumers take the place of the model's agents. The table has the same columns, and the markets asked about.
+    let withAgents (agents: Table) (change: Change) : Change = { change with NewAgents = Some agents }
+
+    /// Prices are set under this ownership, which is a table as `Ownerships.assuming` takes it.
+    let withOwnership (owners: Table) (change: Change) : Change = { change with NewOwners = Some owners }
 
     /// The products are withdrawn.
     let removing (selection: Selection) (change: Change) : Change = edit selection Edit.Remove change

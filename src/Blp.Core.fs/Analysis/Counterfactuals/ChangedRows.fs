@@ -222,4 +222,6 @@ let read (economy: Economy) (changed: Table) : Scenario =
           Template = template
           Quality = Array.zeroCreate origin.Length
           Growth = Array.create rows.Length 1.0
+          Consumers = None
+          Owners = None
           Notes = unfitted @ dropped }

@@ -14,7 +14,7 @@ let private observe (economy: Economy) : (State * float[])[] =
         let profits =
             CostCurves.profits (view.Output.Observed(market, costs)) market.Prices (view.Sold market)
 
-        State.create view.Demand view.Owners market.Shares costs profits, view.Demand.Point.MeanUtilities)
+        State.create economy view.Demand view.Owners market.Shares costs profits, view.Demand.Point.MeanUtilities)
 
 /// Mergers, conduct and stakes that can have no effect on the changed rows.
 let private idleOwnership (change: Change) (scenario: Scenario) (changed: NewMarkets) (held: bool[]) : Note list =
@@ -95,6 +95,7 @@ let private settle (scenario: Scenario) (changed: NewMarkets) (terms: NewTerms) 
               Costs = (if curves.Rise.IsSome then missing else curves.Levels)
               Profits = missing
               Surplus = (if market.Count = 0 then 0.0 else nan)
+              SurplusParts = Array.create market.Agents.Count (if market.Count = 0 then 0.0 else nan)
               Concentration = nan
               Status = status }
         else
@@ -103,7 +104,7 @@ let private settle (scenario: Scenario) (changed: NewMarkets) (terms: NewTerms) 
 
             let profits = CostCurves.profits curves received demand.Units
 
-            { State.create demand owners (demand.System.Shares.RowArray 0) costs profits with
+            { State.create economy demand owners (demand.System.Shares.RowArray 0) costs profits with
                 Prices = Vectors.init market.Count (fun j -> if held[j] then start[j] else demand.Paid[j])
                 Status = status })
 
@@ -137,8 +138,19 @@ let private baseline
     else
         before
 
-/// The outcome with the warnings of the change alone, and the markets that it concerns.
-let private run (change: Change) (economy: Economy) : Outcome * Economy =
+/// An outcome with the warnings of the change alone, and the states behind it.
+[<RequireQualifiedAccess; NoComparison; NoEquality>]
+type internal Solved =
+    {
+        Outcome: Outcome
+        Scenario: Scenario
+        Before: State[]
+        /// Where the markets would settle with no change, if costs are known.
+        Baseline: State[] option
+        After: State[]
+    }
+
+let internal run (change: Change) (economy: Economy) : Solved =
     let problem = economy.Problem
     Economy.priceTerms problem |> ignore
     Scenario.requireOneWeight change economy
@@ -182,22 +194,29 @@ let private run (change: Change) (economy: Economy) : Outcome * Economy =
 
     let whole = since before
 
+    let settled =
+        problem.Spec.Data.KnownCosts
+        |> Option.map (fun _ -> baseline scenario terms.Held before (delta, costs))
+
     let outcome, gaps =
-        if problem.Spec.Data.KnownCosts.IsSome then
-            let settled = baseline scenario terms.Held before (delta, costs)
-            let net = if obj.ReferenceEquals(settled, before) then whole else since settled
+        match settled with
+        | Some start ->
+            let net = if obj.ReferenceEquals(start, before) then whole else since start
 
             Option.fold (Taxes.addTo scenario net) (Baseline.addTo net whole) terms.Taxes,
-            Baseline.warnings problem.Peers before settled
-        else
-            Option.fold (Taxes.addTo scenario whole) whole terms.Taxes, []
+            Baseline.warnings problem.Peers before start
+        | None -> Option.fold (Taxes.addTo scenario whole) whole terms.Taxes, []
 
-    outcome.Warned(gaps @ outcome.Notes @ scenario.Notes @ notes @ idleOwnership change scenario changed terms.Held),
-    scenario.Before
+    { Solved.Outcome =
+        outcome.Warned(gaps @ outcome.Notes @ scenario.Notes @ notes @ idleOwnership change scenario changed terms.Held)
+      Scenario = scenario
+      Before = before
+      Baseline = settled
+      After = after }
 
 /// `simulate` with totals and without the fit's warnings, for showing beside them.
 let internal besideFit (change: Change) (economy: Economy) : Result<Outcome, BlpError> =
-    Refuse.catch (fun () -> fst (run change (Economy.withTotals economy)))
+    Refuse.catch (fun () -> (run change (Economy.withTotals economy)).Outcome)
 
 /// Finds what is wrong with a merger before the model is estimated.
 let internal check (merger: Change) (problem: Problem) : Result<unit, BlpError> =
@@ -214,8 +233,8 @@ let internal checkWhere (condition: string) (problem: Problem) : Result<int[], B
 /// imply, and move with output if the cost equation says so. Rows are sorted by market: see `DataOrder`.
 let simulate (change: Change) (economy: Economy) : Result<Outcome, BlpError> =
     Refuse.catch (fun () ->
-        let outcome, before = run change economy
-        outcome.Warned(Caveats.ofAnswer Topic.Everything before @ outcome.Notes))
+        let found = run change economy
+        found.Outcome.Warned(Caveats.ofAnswer Topic.Everything found.Scenario.Before @ found.Outcome.Notes))
 
 /// The equilibrium after these firms merge.
 let merger (firms: string seq) (economy: Economy) : Result<Outcome, BlpError> =

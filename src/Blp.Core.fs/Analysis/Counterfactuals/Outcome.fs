@@ -68,17 +68,22 @@ type internal OutcomeLine =
 /// One market at one set of prices.
 [<NoComparison; NoEquality>]
 type internal State =
-    { Prices: float[]
-      Shares: float[]
-      Costs: float[]
-      Profits: float[]
-      Surplus: float
-      Concentration: float
-      Status: PriceStatus }
+    {
+        Prices: float[]
+        Shares: float[]
+        Costs: float[]
+        Profits: float[]
+        Surplus: float
+        /// Each agent's part of it, if the economy asks for those.
+        SurplusParts: float[]
+        Concentration: float
+        Status: PriceStatus
+    }
 
 module internal State =
     /// The market in view, as an equilibrium.
     let create
+        (economy: Economy)
         (demand: PricedDemand)
         (owners: Owners option)
         (shares: float[])
@@ -90,6 +95,7 @@ module internal State =
           Costs = costs
           Profits = profits
           Surplus = demand.Surplus()
+          SurplusParts = if economy.ByAgent then demand.SurplusParts() else [||]
           Concentration =
             match owners with
             | Some owners -> Pricing.concentration owners shares

@@ -23,6 +23,10 @@ type internal Scenario =
         Quality: float[]
         /// Each market's size after the change, over its size before.
         Growth: float[]
+        /// The table of new agents, and those of each market concerned.
+        Consumers: (Table * Population) option
+        /// A new ownership, in the problem's rows.
+        Owners: Ownership option
         /// What the changed table was taken to mean, where that may not be what the user meant.
         Notes: Note list
     }
@@ -269,11 +273,26 @@ module internal Scenario =
             Economy.markets scenario.Before
             |> Array.mapi (fun t market ->
                 let first, next = scenario.Starts[t], scenario.Starts[t + 1]
-                let agents = Pairs.carry market (scenario.Part(t, scenario.Template))
+
+                let agents =
+                    match scenario.Consumers with
+                    | Some(_, population) -> population.ByMarket[t]
+                    | None -> Pairs.carry market (scenario.Part(t, scenario.Template))
+
                 Problem.market market.Id first (next - first) even prices random nests agents)
 
-        let owned =
-            ownership change problem table scenario.Template (Economy.markets scenario.Before, markets)
+        let owned (given: Categories) =
+            match scenario.Owners with
+            | None -> ownership change problem table scenario.Template (Economy.markets scenario.Before, markets) given
+            | Some all ->
+                let firms =
+                    { all.Firms with
+                        Codes = scenario.Origin |> Array.map (Array.get all.Firms.Codes) }
+
+                { all with
+                    Firms = firms
+                    ByProduct =
+                        OwnershipColumns.carried all firms scenario.Origin (Economy.markets scenario.Before) markets }
 
         { Markets = markets
           MeanUtilities = delta

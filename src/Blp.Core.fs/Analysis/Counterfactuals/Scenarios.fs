@@ -13,9 +13,9 @@ let private requireAmounts (change: Change) : unit =
             Refuse.setting
                 "the change"
                 $"The amount to add to costs is {Text.number amount}, but must be a finite number, in the price's units."
-        | Edit.UnitTax size
-        | Edit.PercentTax size when not (System.Double.IsFinite size) ->
-            Refuse.setting "the tax" $"The tax is {Text.number size}, but must be a finite number."
+        | Edit.UnitTax levy
+        | Edit.PercentTax levy when not (System.Double.IsFinite levy.Size) ->
+            Refuse.setting "the tax" $"The tax is {Text.number levy.Size}, but must be a finite number."
         | _ -> ()
 
 /// Costs are carried at the template's output, or at a typical one, and move from there as prices are found.
@@ -65,16 +65,30 @@ let private asObserved (economy: Economy) : Scenario =
       Template = rows
       Quality = Array.zeroCreate rows.Length
       Growth = Array.create economy.Selected.Length 1.0
+      Consumers = None
+      Owners = None
       Notes = [] }
 
 let create (change: Change) (economy: Economy) : Scenario =
     requireAmounts change
     let problem = economy.Problem
 
+    if
+        change.NewOwners.IsSome
+        && not (change.Data.IsNone && change.Mergers.IsEmpty && change.Divestitures.IsEmpty && change.Conduct.IsNone)
+    then
+        Refuse.setting
+            "the change"
+            "A table of ownership gives every weight for the products as they are. Leave out the changed products, mergers, divestitures and new conduct."
+
     let whole =
-        match change.Data with
-        | Some table -> ofTable change economy table
-        | None -> asObserved economy
+        match change.Data, change.NewOwners with
+        | Some table, _ -> ofTable change economy table
+        | _, Some table ->
+            let covered, owners = Ownerships.read table economy
+            { asObserved covered with Owners = Some owners }
+        | _ -> asObserved economy
+        |> Option.foldBack ChangedAgents.add change.NewAgents
 
     let removals, others = change.Edits |> List.partition (snd >> _.IsRemove)
 

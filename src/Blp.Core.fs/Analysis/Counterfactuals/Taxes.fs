@@ -5,6 +5,23 @@ namespace Blp.Core
 type internal Taxes = { PerUnit: float[]; Rates: float[] }
 
 module internal Taxes =
+    /// The tax on each of these rows.
+    let private sizes (scenario: Scenario) (levy: Levy) (rows: int[]) : float[] =
+        match levy.Formula with
+        | None -> Array.create rows.Length levy.Size
+        | Some source ->
+            let key, table = "the tax", scenario.Table.Take rows
+            let formula = Formula.quantity scenario.Problem.Table key source
+
+            for name, _ in Expression.columns formula do
+                if name = scenario.Problem.Price.Value.Name then
+                    Refuse.setting
+                        key
+                        $"The tax {Text.quote source} depends on the price, which it would itself move. Give it as a percentage of the price."
+
+            Refuse.unlessAll (Validation.checks table None (Validation.uses key (Expression.columns formula)))
+            Vectors.scaled levy.Size (Design.evaluate table key source formula)
+
     /// None if the change has no tax. Taxes of one kind on one product add up.
     let ofChange (change: Change) (scenario: Scenario) : Taxes option =
         let problem, table = scenario.Problem, scenario.Table
@@ -24,7 +41,7 @@ module internal Taxes =
             match scenario.Where(Scenario.selects problem table selection) with
             | [||] ->
                 Refuse.setting "the tax" "The tax falls on no product that is sold in these markets. Select others."
-            | rows -> rows |> Array.iter (fun row -> into[row] <- into[row] + size)
+            | rows -> Array.iter2 (fun row own -> into[row] <- into[row] + own) rows (sizes scenario size rows)
 
         if taxes.Rates |> Array.exists (fun rate -> rate <= -1.0) then
             Refuse.setting "the tax" "A subsidy must be less than 100% of the price."

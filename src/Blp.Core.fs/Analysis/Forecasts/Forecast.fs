@@ -161,30 +161,6 @@ let internal salesWith
 let sales (level: float) (future: Table) (model: Forecaster) : Result<Table, BlpError> =
     salesWith Runtime.standard None level future model
 
-/// Stands for the fit's estimator, of which only the covariance is left.
-let private estimatorOf (findings: Findings) : Estimator =
-    let unfitted () : 'T =
-        Refuse.setting "estimator.method" "Forecast markets have no sales to estimate from. Ask the fit itself."
-
-    { Name = findings.Method
-      Options = obj ()
-      Supports =
-        if findings.Estimates |> Array.exists _.StandardError.IsSome then
-            [ Feature.bootstrap ]
-        else
-            []
-      Ignores = []
-      Conflicts = []
-      Advice =
-        [ for feature in Feature.all ->
-              feature,
-              "That is so in forecast markets, which keep nothing of the fit but its estimates and any covariance." ]
-      Uses = fun _ -> []
-      Needs = ignore
-      Idle = fun _ -> []
-      Run = fun _ _ -> unfitted ()
-      Reopen = fun _ _ -> unfitted () }
-
 /// The table with what answers read beside it: the forecast sales, the firms that it does not name, and the ranges of prices.
 let private completed (model: Forecaster) (found: Predicted) : Spec * Table =
     let spec, table = model.Spec, found.Table
@@ -312,9 +288,7 @@ let internal marketsWith
               MeanUtilities = Some found.MeanUtilities
               Variation = None }
 
-        Fit(model.Findings.Warning notes, demand, Some(estimatorOf model.Findings, problem))
-        |> Economy.ofFit
-        |> Economy.withRuntime runtime)
+        Unfitted.economy (model.Findings.Warning notes) demand |> Economy.withRuntime runtime)
 
 /// The table's markets at their forecast sales, for any question: elasticities, a merger, or the best prices. Marginal
 /// costs are constant there. To change a product's characteristics or add one, change the table.

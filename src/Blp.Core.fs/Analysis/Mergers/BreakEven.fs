@@ -3,6 +3,7 @@
 module Blp.Core.BreakEven
 
 open System
+open System.Collections.Generic
 open MathNet.Numerics.RootFinding
 
 /// A root between two points at which the effect has opposite signs, or NaN if some point between has no effect.
@@ -23,8 +24,7 @@ let internal between (effect: float -> float) (a: float) (b: float) : float =
 /// gain nor lose. Some prices then still rise. It takes the place of any savings that the change claims.
 let saving (merger: Change) (economy: Economy) : Result<Table, BlpError> =
     Refuse.catch (fun () ->
-        let bare, known =
-            Change.withoutSavings merger, Collections.Generic.Dictionary<float, float>()
+        let bare, known = Change.withoutSavings merger, Dictionary<float, float>()
 
         Pricing.checkMerger [||] (if merger.Mergers.IsEmpty then [ [] ] else []) 0.0
 
@@ -49,7 +49,7 @@ let saving (merger: Change) (economy: Economy) : Result<Table, BlpError> =
                 match
                     [ 0.0; 0.1; 0.3; 0.6; 0.999 ]
                     |> List.pairwise
-                    |> List.tryFind (fun (_, high) -> not (effect high < 0.0))
+                    |> List.tryFind (fun (_, high) -> Double.IsNaN(effect high) || effect high >= 0.0)
                 with
                 | Some(low, high) when Double.IsFinite(effect low + effect high) -> between effect low high
                 | _ -> nan

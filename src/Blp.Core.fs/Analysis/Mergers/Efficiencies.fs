@@ -33,10 +33,15 @@ let private byProduct (change: Change) (economy: Economy) : Table * int[] =
     Scenario.requireOneWeight change economy
     Pricing.checkMerger before.Firms.Levels (if groups.IsEmpty then [ [] ] else groups) 0.0
 
-    if change.Data.IsSome || change.Edits |> List.exists (fun (_, edit) -> not edit.IsSave) then
+    if
+        change.Data.IsSome
+        || change.NewAgents.IsSome
+        || change.NewOwners.IsSome
+        || change.Edits |> List.exists (fun (_, edit) -> not edit.IsSave)
+    then
         Refuse.setting
             "the change"
-            "The saving needed is for a change of owners or of conduct alone. Leave out the changes to products, costs, prices and taxes."
+            "The saving needed is for a change of owners or of conduct alone. Leave out the changes to products, agents, costs, prices and taxes, and any table of ownership."
 
     let all, parties = Array.init problem.RowCount id, set (List.concat groups)
     let named, markets = { change with Mergers = groups }, problem.Markets

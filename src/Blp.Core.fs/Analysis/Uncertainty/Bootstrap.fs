@@ -60,6 +60,9 @@ module Bootstrap =
                     else
                         centre[k] + move)
 
+    let private noiseOf (seed: int) (draw: int) (count: int) : float[] =
+        RandomStream(seed, Purpose.Bootstrap, -1 - draw).Normals count
+
     /// Each draw's figures, with whether it was moved to a bound, and the parameters that are taken as known.
     let private redrawn
         (draws: int)
@@ -74,10 +77,7 @@ module Bootstrap =
         Workers.mapCounting economy.Runtime "Bootstrap" draws (fun draw ->
             let values = parameters.Clamp(sample draw)
 
-            let noise (count: int) =
-                RandomStream(seed, Purpose.Bootstrap, -1 - draw).Normals count
-
-            Redraw.figures question { economy with Noise = Some noise } answer parameters values
+            Redraw.figures question { economy with Noise = Some(noiseOf seed draw) } answer parameters values
             |> Option.map (fun found -> found, values <> sample draw)),
         [ for k, name in Array.indexed parameters.Names do
               if
@@ -120,6 +120,31 @@ module Bootstrap =
             else
                 None)
 
+    let private requireDraws (economy: Economy) : unit =
+        if not (economy.Fit.Estimator.Takes Feature.bootstrap) then
+            Refuse.setting
+                "bootstrap"
+                (economy.Fit.Estimator.Lacks Feature.bootstrap + " Use its own intervals, or a GMM fit.")
+
+    /// The answer, each draw's figures, and the parameters that are taken as known.
+    let private asked
+        (draws: int)
+        (seed: int)
+        (question: Economy -> Result<Table, BlpError>)
+        (economy: Economy)
+        : Table * ((float[][] * bool) option[] * string list) =
+        let answer = Refuse.orRaise (question economy)
+
+        Limits.requireCells
+            (float draws * float answer.RowCount * float (Redraw.columns answer).Length)
+            (fun () -> "The bootstrap's answers")
+            "Use fewer draws, or ask about one market."
+
+        answer,
+        match economy.Fit.Demand.Variation with
+        | Some variation -> linearised draws seed question economy answer variation, variation.Unknown
+        | None -> redrawn draws seed question economy answer
+
     let private run
         (draws: int)
         (level: float)
@@ -127,27 +152,13 @@ module Bootstrap =
         (question: Economy -> Result<Table, BlpError>)
         (economy: Economy)
         : Intervals =
-        if not (economy.Fit.Estimator.Takes Feature.bootstrap) then
-            Refuse.setting
-                "bootstrap"
-                (economy.Fit.Estimator.Lacks Feature.bootstrap + " Use its own intervals, or a GMM fit.")
+        requireDraws economy
 
         if draws < 20 || not (level > 0.0 && level < 1.0) then
             Refuse.setting "bootstrap" "The bootstrap needs at least 20 draws, and a level between 0 and 1."
 
-        let answer, problem = Refuse.orRaise (question economy), economy.Problem
-        let figures = Redraw.columns answer
-
-        Limits.requireCells
-            (float draws * float answer.RowCount * float figures.Length)
-            (fun () -> "The bootstrap's answers")
-            "Use fewer draws, or ask about one market."
-
-        let answers, unknown =
-            match economy.Fit.Demand.Variation with
-            | Some variation -> linearised draws seed question economy answer variation, variation.Unknown
-            | None -> redrawn draws seed question economy answer
-
+        let answer, (answers, unknown) = asked draws seed question economy
+        let figures, problem = Redraw.columns answer, economy.Problem
         let answered = answers |> Array.choose id |> Array.map fst
 
         let isWhole (values: float[][]) =
@@ -216,3 +227,82 @@ module Bootstrap =
         (economy: Economy)
         : Result<Intervals, BlpError> =
         Refuse.catch (fun () -> run draws level seed question economy)
+
+    /// The answers behind those intervals, one below another, with the number of each `draw`. A draw that failed has no figures.
+    let answers
+        (draws: int)
+        (seed: int)
+        (question: Economy -> Result<Table, BlpError>)
+        (economy: Economy)
+        : Result<Table, BlpError> =
+        Refuse.catch (fun () ->
+            requireDraws economy
+
+            if draws < 1 then
+                Refuse.setting "bootstrap" "The bootstrap needs at least one draw."
+
+            let answer, (found, _) = asked draws seed question economy
+            let count, figures = answer.RowCount, Redraw.columns answer
+
+            let stacked (column: Column) =
+                match figures |> Array.tryFindIndex (fun own -> obj.ReferenceEquals(own, column)) with
+                | Some k ->
+                    Column.wrap
+                        column.Name
+                        (found
+                         |> Array.collect (
+                             Option.map (fun (values, _) -> values[k]) >> Option.defaultValue (Array.create count nan)
+                         ))
+                | None -> column.Take(Array.init (draws * count) (fun at -> at % count))
+
+            (Table.create
+                answer.Name
+                (Column.labels "draw" (draws * count) (fun at -> string (at / count + 1))
+                 :: List.ofSeq (Seq.map stacked answer.Columns)))
+                .Warned
+                [ yield! answer.Notes @ Caveats.ofErrors true economy.Fit
+                  match (Array.filter Option.isNone found).Length with
+                  | 0 -> ()
+                  | failed ->
+                      Code.intervalLimits.Says
+                          $"{failed} of the {draws} draws gave no answer, and their figures are missing." ])
+
+    /// The economy at one of those draws, counted from one, for a question of any kind.
+    let atDraw (draw: int) (seed: int) (economy: Economy) : Result<Economy, BlpError> =
+        Refuse.catch (fun () ->
+            requireDraws economy
+
+            if economy.Fit.Demand.Variation.IsSome then
+                Refuse.setting
+                    "bootstrap"
+                    "The sieve's draws move each answer along its derivatives, so no demand stands behind one. Ask for each draw of the answer."
+
+            if draw < 1 then
+                Refuse.setting "bootstrap" "Draws are counted from 1."
+
+            let parameters = Parameters.ofProblem economy.Problem
+
+            let demand =
+                Parameters.demandAt
+                    economy.Problem
+                    parameters
+                    (parameters.Clamp(sampler economy.Fit parameters seed (draw - 1)))
+                    None
+
+            if economy.Problem.Tastes.GreatestRho demand.Theta >= 1.0 then
+                Refuse.unsolved $"Draw {draw} has a ρ of one or more, at which there is no demand. Leave it out."
+
+            { economy with
+                Demand = demand
+                IsDraw = true
+                Noise = Some(noiseOf seed (draw - 1)) })
+
+    /// The `value` of each `parameter` in an economy. As a question, it gives the draws of the parameters themselves.
+    let parameters (economy: Economy) : Result<Table, BlpError> =
+        Refuse.catch (fun () ->
+            let demand = economy.Demand
+
+            Table.create
+                "the answer"
+                [ Column.ofLabels "parameter" (Parameters.ofProblem economy.Problem).Names
+                  Column.wrap "value" (Array.concat [ demand.Beta; demand.Gamma; demand.Theta ]) ])

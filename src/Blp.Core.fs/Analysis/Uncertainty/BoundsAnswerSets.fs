@@ -5,6 +5,7 @@
 module internal Blp.Core.BoundsAnswerSets
 
 open System
+open System.Collections.Generic
 
 /// The most figures that are profiled one by one.
 [<Literal>]
@@ -30,7 +31,7 @@ type Found =
 type private Way = { Edge: SetEdge; Answers: float[][] }
 
 let private differ (a: float) (b: float) : bool =
-    Double.IsFinite a && not (abs (b - a) <= 1e-8 * abs a + 1e-13)
+    Double.IsFinite a && (Double.IsNaN b || abs (b - a) > 1e-8 * abs a + 1e-13)
 
 /// The parameters that the answer may depend on. Most of β only restate δ, which the shares fix, and one trial shows that.
 let private relevant (minimum: Minimum) (ask: Ask) (here: float[]) : int[] =
@@ -166,7 +167,7 @@ let private leaders (here: float[]) (ends: Way list) : int option[] =
 
 /// Each figure's slopes at a point, by differences.
 let private tangents (runtime: Runtime) (ask: Ask) (widths: float[]) : int -> Least -> float[] =
-    let known = Collections.Generic.Dictionary<Least, float[][]>(HashIdentity.Reference)
+    let known = Dictionary<Least, float[][]>(HashIdentity.Reference)
 
     fun figure point ->
         if not (known.ContainsKey point) then

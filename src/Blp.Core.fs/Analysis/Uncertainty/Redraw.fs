@@ -40,7 +40,7 @@ module internal Redraw =
         (answer: Table)
         (demand: FittedDemand)
         : float[][] option =
-        let draw = { economy with Demand = demand; IsDraw = true }
+        let draw = { Economy.withDemand demand economy with IsDraw = true }
 
         match question (Economy.withRuntime (Runtime.inner economy.Runtime) draw) |> Result.map (aligned answer) with
         | Ok table when table.RowCount = answer.RowCount && economy.Problem.Tastes.GreatestRho demand.Theta < 1.0 ->

@@ -223,19 +223,21 @@ type internal PureCharacteristics(tastes: Tastes, taste: PriceTaste) as this =
             if j >= 0 then
                 into[j] <- into[j] - moved * (margins[j] - owners.Weight(j, k) * margins[k])
 
-    override _.Surplus() =
-        let mutable sum = 0.0
+    override this.Surplus() = Vectors.sum (this.SurplusParts())
+
+    override _.SurplusParts() =
+        let parts = Array.zeroCreate<float> market.Agents.Count
 
         // The mean gain from each upgrade along the envelope.
         for edge in edges do
             let gap =
                 market.Prices[edge.Dearer] - (if edge.Cheaper < 0 then 0.0 else market.Prices[edge.Cheaper])
 
-            sum <-
-                sum
+            parts[edge.Agent] <-
+                parts[edge.Agent]
                 + market.Agents.Weights[edge.Agent] * gap * PriceTastes.moneyGain taste edge.Threshold edge.Below
 
-        sum
+        parts
 
     interface IConvexShares with
         member _.Evaluate delta = this.Evaluate delta

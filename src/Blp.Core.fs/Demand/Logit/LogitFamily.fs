@@ -409,17 +409,23 @@ type internal LogitFamily(tastes: Tastes) as this =
         weight / Vectors.sum agents.Weights
 
     override _.Surplus() =
+        let sum = Array.sum (this.SurplusParts())
+        if Double.IsFinite sum then sum else nan
+
+    override _.SurplusParts() =
         Elementwise.columnExtremes priceDerivatives extremes
-        let mutable sum = 0.0
+        let parts = Array.zeroCreate<float> agents.Count
 
         for r in 0 .. agents.Count - 1 do
             let derivative = priceDerivatives[0, r]
-            sum <- sum - weights[r] * this.InclusiveValue r / derivative
 
-            if extremes[1, r] - extremes[0, r] > 1e-10 * abs derivative then
-                sum <- nan
+            parts[r] <-
+                if extremes[1, r] - extremes[0, r] > 1e-10 * abs derivative then
+                    nan
+                else
+                    -weights[r] * this.InclusiveValue r / derivative
 
-        if Double.IsFinite sum then sum else nan
+        parts
 
     interface IAgentChoices with
         member _.Market = market

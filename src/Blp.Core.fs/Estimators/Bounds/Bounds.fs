@@ -144,6 +144,7 @@ let private findings (runtime: Runtime) (options: BoundsOptions) (observed: Prob
            "rows_in_smallest_cubes", cubes.Smallest |]
       Details =
         [| "confidence_sets", setsTable sets
+           yield! Findings.pieces [| for target, _, set in sets -> target.Name, List.ofSeq set.Pieces |]
            "naive_fits", naive
            "profile", profileTable sets
            for table, _ in tuning do

@@ -91,7 +91,10 @@ let apply (runtime: Runtime) (intervals: IntervalSearch) (wanted: int[]) (findin
                 | -1 -> estimate
                 | i -> { estimate with Lower = lower[i]; Upper = upper[i] })
         Details =
-            [| yield! findings.Details |> Array.filter (fun (name, _) -> name <> "intervals" && name <> "profile")
+            [| yield!
+                   findings.Details
+                   |> Array.filter (fun (name, _) -> not (List.contains name [ "intervals"; "profile"; "pieces" ]))
+               yield! Findings.pieces (Array.zip names pieces)
                "intervals",
                Table.create
                    "the intervals"

@@ -137,7 +137,7 @@ module internal Agents =
           PerDraw = if demographics = 0 && not exact then 1 else each
           Pairs = None }
 
-    let private byRule (spec: Spec) (dimensions: int) (start: Population) : Population =
+    let private byRule (spec: Spec) (dimensions: int) (place: int -> int) (start: Population) : Population =
         let fromTable, shared = spec.Data.Agents.IsSome, spec.Integration.Shared
 
         // Quadrature wants a smooth integrand, which there is not without a logit error.
@@ -173,7 +173,7 @@ module internal Agents =
 
         let build (t: int) =
             let stream =
-                RandomStream(spec.Integration.Seed, Purpose.Integration, (if shared then 0 else t))
+                RandomStream(spec.Integration.Seed, Purpose.Integration, (if shared then 0 else place t))
 
             withNodes rule size dimensions stream rows[t]
 
@@ -289,7 +289,14 @@ module internal Agents =
                   Code.agentWeights.Says
                       $"The agents' weights sum to {Text.number (Vectors.sum all[t].Weights)}, not 1, in market {Text.quote markets[t]}. They are used as given, which is right for importance weights; otherwise rescale them." ] }
 
-    let create (spec: Spec) (tastes: Tastes) (demographics: Term[]) (markets: string[]) : Population =
+    /// The agents of some markets, whose draws are those of the places that `place` gives them among all.
+    let createAt
+        (place: int -> int)
+        (spec: Spec)
+        (tastes: Tastes)
+        (demographics: Term[])
+        (markets: string[])
+        : Population =
         let nodes = tastes.Nodes
 
         let start =
@@ -305,7 +312,7 @@ module internal Agents =
                   Warnings = [] }
 
         if nodes > 0 && not (Option.exists hasNodes spec.Data.Agents) then
-            byRule spec nodes start
+            byRule spec nodes place start
         elif spec.Integration.Rule.IsSome || spec.Integration.Size.IsSome then
             let reason =
                 if nodes = 0 then
@@ -318,3 +325,6 @@ module internal Agents =
                 $"The integration settings, such as ⟦integration.rule⟧ and ⟦integration.size⟧, would have no effect, because {reason}. Remove them."
         else
             start
+
+    let create (spec: Spec) (tastes: Tastes) (demographics: Term[]) (markets: string[]) : Population =
+        createAt id spec tastes demographics markets

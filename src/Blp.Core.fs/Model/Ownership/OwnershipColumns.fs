@@ -112,4 +112,4 @@ let requireUnchanged (before: Table) (changed: Table) (origin: int[]) : unit =
                 origin[row] >= 0 && abs (column.Number row - old.Number origin[row]) > 1e-6
 
             Table.refuseRows changed column.Name isEdited (fun rows ->
-                $"Column {Text.quote column.Name} is changed at {changed.Place rows} of {changed.Name}, but a counterfactual takes its weights from the data. Leave the ownership columns as they were, and merge firms or change the firm column.")
+                $"Column {Text.quote column.Name} is changed at {changed.Place rows} of {changed.Name}, but a counterfactual takes its weights from the data. Leave the ownership columns as they were, and merge firms, change the firm column, or give the new weights as a table of ownership.")

@@ -230,18 +230,25 @@ type internal PricedDemand(system: DemandSystem, forms: LogitForms option, terms
     member this.OutsideDiversion(j: int) : float =
         -this.OutsideEffect j / this.PriceEffect(j, j)
 
-    /// As `DemandSystem.Surplus`. Under spending ∫ q dp is ∫ s d log p, so log prices take the place of prices.
-    member this.Surplus() : float =
+    /// Under spending ∫ q dp is ∫ s d log p, so log prices take the place of prices.
+    member private this.InMoney(read: DemandSystem -> 'T) : 'T =
         if ofSpending then
             stakes.Fill(1, this.Count, Array.map2 (*) paid (ofMeanUtility.RowArray 0), 0)
             effects.Zero(this.Count, ofTerms.Columns)
             paid |> Array.iteri (fun j price -> Elementwise.addRow price ofTerms j effects j)
             system.SetPriceDerivatives(stakes, effects)
-            let surplus = system.Surplus()
+            let found = read system
             system.SetPriceDerivatives(ofMeanUtility, ofTerms)
-            surplus
+            found
         else
-            system.Surplus()
+            read system
+
+    /// As `DemandSystem.Surplus`.
+    member this.Surplus() : float = this.InMoney(fun own -> own.Surplus())
+
+    /// As `DemandSystem.SurplusParts`.
+    member this.SurplusParts() : float[] =
+        this.InMoney(fun own -> own.SurplusParts())
 
     /// Bertrand's conditions and `PriceScale` at these costs and any prices, if the market has a kernel that finds them in one pass.
     member this.OnePass(owners: Owners, costs: float[]) : (float[] -> float[] * float[]) option =
