@@ -13,6 +13,7 @@ var root = new RootCommand("Estimates demand for differentiated products, and an
     EstimateCommand.Create(),
     MergerCommand.Create(),
     CounterfactualCommand.Create(),
+    CounterfactualCommand.Welfare(),
     ConductCommand.Create(),
     ForecastCommand.Create(),
     BacktestCommand.Create(),
@@ -24,10 +25,13 @@ var root = new RootCommand("Estimates demand for differentiated products, and an
     StatisticCommand.Create(),
     DetailsCommand.Create(),
     CompareCommand.Create(),
+    ChartsCommand.Create(),
     SimulateCommand.Create(),
+    SolveCommand.Create(),
     ReplicateCommand.Create(),
 };
 Array.ForEach(TableCommands.Create(), root.Add);
+root.Add(Session.Create(root));
 foreach (var command in root.Subcommands)
 {
     command.Add(Flags.Threads);

@@ -33,8 +33,15 @@ public sealed class Chart
         return With("columns", Given(name), [], [[.. Enumerable.Range(0, bins).Select(bin => low + ((bin + 0.5) * width))], heights]);
     }
 
-    /// <summary>Writes the chart as a page that works offline.</summary>
-    public void Save(string path) => Files.WriteText(Given(path), writer => writer.Write(Html.Page(Title, ToHtml())));
+    /// <summary>Writes the chart as a page that works offline, or as SVG if the name ends with <c>.svg</c>.</summary>
+    public void Save(string path) => Files.WriteText(Given(path), writer => writer.Write(path.EndsWith(".svg", StringComparison.OrdinalIgnoreCase) ? ToSvg() : Html.Page(Title, ToHtml())));
+
+    /// <summary>The chart as an SVG figure for a paper. It has no title, which belongs in the caption.</summary>
+    public string ToSvg() => SvgChart.Of(axes, series, Height);
+
+    private int Height => series.Select(one => one.Item3.LastOrDefault()?.Length ?? 0).DefaultIfEmpty().Max() is > 0 and var rows
+        ? Math.Clamp(140 + (22 * rows), 240, series[0].Item1 == "heat" ? 580 : 1200)
+        : 340;
 
     internal Chart With(string kind, string name, string[][] labels, double[][] values) =>
         new(Title, axes, [.. series, new(kind, Plain(name), Array.ConvertAll(labels, row => row.Select(Short).Select(Plain).ToArray()), values)]);
@@ -42,14 +49,12 @@ public sealed class Chart
     /// <summary>A fragment that draws itself once plotly.js is on the page.</summary>
     internal string ToHtml()
     {
-        var rows = series.Select(one => one.Item3.LastOrDefault()?.Length ?? 0).DefaultIfEmpty().Max();
-        var height = rows == 0 ? 340 : Math.Clamp(140 + (22 * rows), 240, series[0].Item1 == "heat" ? 580 : 1200);
         var (id, figure) = ("chart-" + Guid.NewGuid().ToString("N"), series.Length == 0 ? "{}" : PlotlyContext.Call("json", axes, series).Replace("<", "\\u003c"));
         return $$"""
-            <figure><figcaption>{{Html.Escape(Title)}}</figcaption><div id="{{id}}" style="height:{{height}}px"></div><script>
+            <figure><figcaption>{{Html.Escape(Title)}}</figcaption><div id="{{id}}" style="height:{{Height}}px"></div><script>
             (function draw() {
               if (!window.Plotly || document.readyState === "loading") return setTimeout(draw, 30);
-              Plotly.newPlot("{{id}}", Object.assign({{figure}}, { config: { responsive: true, displayModeBar: false } }));
+              Plotly.newPlot("{{id}}", Object.assign({{figure}}, { config: { responsive: true, displaylogo: false, modeBarButtons: [["toImage"]], toImageButtonOptions: { format: "svg", filename: "chart" } } }));
             })();
             </script></figure>
             """;

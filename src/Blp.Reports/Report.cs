@@ -32,24 +32,40 @@ public static class Report
         }
     }
 
+    /// <summary>The report's charts, with the fit's own intervals. <paramref name="omit"/> is told why any is left out.</summary>
+    internal static List<Chart> AllCharts(Fit fit, string? market, Action<IEnumerable<string>> omit)
+    {
+        var omitted = new List<string>();
+        var charts = Made(Wanted(fit).Concat(ShownMarket.Of(fit, market) is { } shown ? Maps(fit, shown.Market) : []), omitted, default);
+        omit(omitted);
+        return charts;
+    }
+
+    private static List<Chart> Made(IEnumerable<Func<Chart>> wanted, List<string> omitted, CancellationToken cancellation)
+    {
+        var charts = new List<Chart>();
+        foreach (var make in wanted)
+        {
+            try
+            {
+                cancellation.ThrowIfCancellationRequested();
+                charts.Add(make());
+            }
+            catch (BlpException e)
+            {
+                omitted.Add("A chart is left out. " + e.Message);
+            }
+        }
+
+        return charts;
+    }
+
     private static string Page(Fit fit, string? market, Run run, bool onCommandLine)
     {
         var (omitted, shown, peers) = (new List<string>(), ShownMarket.Of(fit, market), fit.Inner.Problem.Peers);
         fit = Profiled(fit, run, omitted);
         var results = fit.Results;
-        string Drawn(IEnumerable<Func<Chart>> wanted) => string.Concat(wanted.Select(make =>
-        {
-            try
-            {
-                run.Cancellation.ThrowIfCancellationRequested();
-                return make().ToHtml();
-            }
-            catch (BlpException e)
-            {
-                omitted.Add("A chart is left out. " + e.Message);
-                return "";
-            }
-        }));
+        string Drawn(IEnumerable<Func<Chart>> wanted) => string.Concat(Made(wanted, omitted, run.Cancellation).Select(chart => chart.ToHtml()));
         var charts = Drawn(Wanted(fit));
         var maps = shown is null ? "" : Drawn(Maps(new Fit(fit.Inner.Alone, results, null), shown.Market));
         var substitution = string.Concat(peers.JoinTexts(shown is null || maps.Length == 0 ? [] : [$"""

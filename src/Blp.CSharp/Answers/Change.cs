@@ -49,6 +49,18 @@ public sealed class Change
     /// <summary>A tax of this fraction is added to the products' prices, as a sales tax is. Prices after the change include it.</summary>
     public Change TaxValue(Products products, double rate) => new(ChangeModule.taxingValue(Given(products).Inner, rate, Inner));
 
+    /// <summary>Sellers pay a tax on each unit that is a column or a formula of the product's columns, such as <c>0.002 * sugar</c>.</summary>
+    public Change TaxUnitsBy(Products products, string formula) => new(ChangeModule.taxingUnitsBy(Given(products).Inner, Given(formula), Inner));
+
+    /// <summary>A tax is added to each price, at a fraction that is a column or a formula of the product's columns.</summary>
+    public Change TaxValueBy(Products products, string formula) => new(ChangeModule.taxingValueBy(Given(products).Inner, Given(formula), Inner));
+
+    /// <summary>These consumers take the place of the model's agents. The table has the same columns, and the markets asked about.</summary>
+    public Change WithAgents(Table agents) => new(ChangeModule.withAgents(Given(agents).Inner, Inner));
+
+    /// <summary>Prices are set under this ownership, which is a table as <see cref="Economy.WithOwnership"/> takes it.</summary>
+    public Change WithOwnership(Table owners) => new(ChangeModule.withOwnership(Given(owners).Inner, Inner));
+
     /// <summary>The products are withdrawn.</summary>
     public Change Remove(Products products) => new(ChangeModule.removing(Given(products).Inner, Inner));
 

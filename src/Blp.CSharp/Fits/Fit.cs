@@ -119,10 +119,15 @@ public sealed class Fit : Economy
         new Reopening(Given(path), new Run(null, progress, cancellation)).Join(ResultsReader.Load(path), moved);
 
     /// <summary>Fits side by side.</summary>
-    public static string Compare(TableFormat format, params (string Name, Fit Fit)[] fits)
+    public static string Compare(TableFormat format, params (string Name, Fit Fit)[] fits) => Compare(format, new ComparisonStyle(), fits);
+
+    /// <summary>Fits side by side, with labels, digits and rows of one's choice.</summary>
+    public static string Compare(TableFormat format, ComparisonStyle style, params (string Name, Fit Fit)[] fits)
     {
         (string, Results)[] all = [.. Given(fits).Select(each => (each.Name, each.Fit.Results))];
-        return Grid.Render(writer => _ = format == TableFormat.Json ? TableWriter.Write(Comparison.Typed(all), writer, format) : TableWriter.Write(Comparison.Of(all, format.IsExact()), writer, format));
+        return Grid.Render(writer => _ = format == TableFormat.Json
+            ? TableWriter.Write(Comparison.Typed(all, Given(style)), writer, format)
+            : TableWriter.Write(Comparison.Of(all, format.Kind(), Given(style)), writer, format));
     }
 
     /// <summary>The same GMM fit with profile or robust intervals. Its <see cref="Details"/> gain the <c>intervals</c> and the <c>profile</c> behind them.</summary>

@@ -70,7 +70,7 @@ internal sealed record Reopening(string Path, Run Run)
     {
         if (results.Model.Text(key) is { } file)
         {
-            return System.IO.Path.Exists(TableFiles.FileOf(file))
+            return LentTables.Find(file) is not null || System.IO.Path.Exists(TableFiles.FileOf(file))
                 ? Table.LoadFor(results.Model, file, threads: Run.Threads)
                 : throw new FileException(file, $"There is no file {file}, which the fit in {Path} was made from. If it has moved, give it as {Naming(key)}.");
         }

@@ -262,6 +262,14 @@ public sealed class DemandModel
     public Backtest Backtest(Table products, int last, Estimator? estimator = null, double level = 0.8, CancellationToken cancellation = default) =>
         Using(Given(products), estimator, (job, style) => new Backtest(job, last, level, new Run(estimator?.Threads, null, cancellation), style));
 
+    /// <summary>The prices and sales that parameters and shocks imply for these products. Prices are solved for if the model has known costs or a supply side.</summary>
+    /// <param name="products">They need no sales, and no prices if those are solved for.</param>
+    /// <param name="parameters">Every β and γ by name, and any taste that is not to be the model's starting value.</param>
+    /// <param name="xi">The column or formula of demand shocks, which include any absorbed effects.</param>
+    /// <param name="omega">The same for the supply side's costs.</param>
+    public SolvedMarkets Solve(Table products, IReadOnlyDictionary<string, double> parameters, string xi = "xi", string omega = "omega") =>
+        Using(Given(products), null, (job, style) => SolvedMarkets.Of(job, Given(parameters), Given(xi), Given(omega), new(), style));
+
     /// <summary>Validates the data without estimating, and recommends an estimator.</summary>
     /// <exception cref="BlpException">The model or the data cannot be used by any estimator.</exception>
     public Checkup Check(Table products, Estimator? estimator = null) => Check(products, estimator, null);

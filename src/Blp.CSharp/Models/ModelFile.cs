@@ -15,10 +15,16 @@ public sealed class ModelFile
     public static ModelFile Load(string path, params IEnumerable<string> overrides)
     {
         RequireNoData(Given(path), "Read it with Table.Load, and describe its model with DemandModel.");
-        var settings = Anchor(Toml.Load(path), Path.GetDirectoryName(Path.GetFullPath(path))!);
-        settings = Anchor(Overrides.Apply(settings, ModelSchema.Keys, Given(overrides)), Environment.CurrentDirectory).Checked();
+        return Of(path, settings => Overrides.Apply(settings, ModelSchema.Keys, Given(overrides)));
+    }
+
+    /// <summary>A file's settings, or none, after a change whose paths start from the current folder.</summary>
+    internal static ModelFile Of(string? path, Func<Settings, Settings> change)
+    {
+        var settings = path is null ? Settings.Empty : Anchor(Toml.Load(path), Path.GetDirectoryName(Path.GetFullPath(path))!);
+        settings = Anchor(change(settings), Environment.CurrentDirectory).Checked();
         return settings["data.products"] is null
-            ? throw new ModelException("data.products", $"{path} has no ⟦data.products⟧. Name the data file under [data], as products = \"products.csv\".")
+            ? throw new ModelException("data.products", path is null ? "The model has no ⟦data.products⟧. Give the table of products first." : $"{path} has no ⟦data.products⟧. Name the data file under [data], as products = \"products.csv\".")
             : new(settings);
     }
 

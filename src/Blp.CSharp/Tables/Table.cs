@@ -76,6 +76,11 @@ public sealed class Table
             throw new ArgumentOutOfRangeException(nameof(decimalMark), "The decimal mark is '.' or ','.");
         }
 
+        if (LentTables.Find(path) is { } lent)
+        {
+            return new(lent);
+        }
+
         var table = Failures.NeedingMemory(() => TableFiles.Load(path, decimalMark?.ToString(), portion, oneThread), () => ($"read {path}", "Keep only the rows and columns that the model uses"));
         table.File = new TableFile(Path.GetFullPath(path), decimalMark?.ToString());
         return new(table);
@@ -121,6 +126,9 @@ public sealed class Table
 
     /// <summary>A copy with this column added, or put in place of the one of the same name.</summary>
     public Table WithColumn(string name, IEnumerable values) => new(TableModule.withColumn(ToColumn(Given(name), values ?? throw new ArgumentNullException(nameof(values))), Inner).OrThrow());
+
+    /// <summary>An answer with a figure for each pair, such as one market's elasticities or diversion, as a matrix.</summary>
+    public Table ToMatrix() => new(Parts.matrix(Inner).OrThrow(Style)) { Style = Style };
 
     /// <summary>A copy with the rows, counted from zero, that <paramref name="keep"/> accepts.</summary>
     public Table Where(Func<int, bool> keep) => new(TableModule.filter(FuncConvert.FromFunc(Given(keep)), Inner));

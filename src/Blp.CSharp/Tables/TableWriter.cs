@@ -8,6 +8,8 @@ internal static class TableWriter
     /// <summary>Whether the format is for programs, and so has exact numbers.</summary>
     public static bool IsExact(this TableFormat format) => format is TableFormat.Csv or TableFormat.Json;
 
+    public static TableKind Kind(this TableFormat format) => format.IsExact() ? TableKind.Exact : format == TableFormat.Latex ? TableKind.Latex : TableKind.Reader;
+
     public static TableFormat FormatOf(FileKind kind) =>
         kind switch { FileKind.Markdown => TableFormat.Markdown, FileKind.Latex => TableFormat.Latex, FileKind.Json => TableFormat.Json, _ => TableFormat.Csv };
 

@@ -18,7 +18,7 @@ internal static class CheckCommand
                 writer.Write(format == TableFormat.Text ? checkup : "");
                 return format == TableFormat.Text ? [] : TableWriter.Write(checkup.ToTable().Inner, writer, format);
             });
-            Shell.Warn(checkup.Warnings);
+            checkup.Notes.ToList().ForEach(note => Shell.Warn(note.Text, note.Code));
             return checkup.Problems.Count == 0 ? Shell.Done : throw Interop.Combine(checkup.Problems);
         });
         return command;

@@ -30,7 +30,7 @@ internal static class DetailsCommand
                 throw new ModelException(idle.Name, $"{idle.Name} would have no effect, because only the table '{Rows}' reads the data. Remove it.");
             }
 
-            var results = ResultsReader.Load(path);
+            var results = Question.ResultsOf(path);
             TableOutput.Require(parsed, Outputs.FilesOf(path, results));
             var tables = Tables(results);
             if (wanted is null && parsed.GetValue(TableOutput.Out) is null && parsed.GetValue(TableOutput.Format) is null or TableFormat.Text)
@@ -47,7 +47,7 @@ internal static class DetailsCommand
                     ?? throw new ModelException(wanted, $"{path} has no table {Core.Text.quote(wanted)}.{Core.Text.suggest(wanted, tables.Keys.Append(Parameters).Append(Rows))}"));
             }
 
-            Shell.Warn(results.Edited?.Text);
+            Shell.Warn([results.Edited]);
             return Shell.Done;
         });
         return command;

@@ -20,8 +20,15 @@ internal static class EstimateCommand
         var command = new Command("estimate", "Estimates the model in a model file.") { Flags.Model, Out, Details, TableOutput.Format, Report, Market, Draws, Flags.Set, Resume, Every, Flags.Mpi };
         command.SetAction(parsed =>
         {
-            var checkpointing = new Checkpointing(CheckpointPath(parsed), parsed.GetValue(Resume), parsed.GetValue(Every));
-            var run = new Run(parsed.GetValue(Flags.Threads), null, Shell.Cancellation) { Checkpointing = checkpointing, ResultsOnly = parsed.GetValue(Report) is null };
+            // A program that calls from memory gets no checkpoint beside a file that it never named.
+            var isKept = Shell.Reply is null || TableOutput.FileOf(parsed, Out) is not null;
+            if (!isKept && parsed.GetValue(Resume) || Shell.Reply is not null && parsed.GetValue(Flags.Mpi))
+            {
+                throw new ModelException("--resume", "From another program, --resume needs a file in --out to keep its checkpoint beside, and --mpi needs the command line itself.");
+            }
+
+            var checkpointing = isKept ? new Checkpointing(CheckpointPath(parsed), parsed.GetValue(Resume), parsed.GetValue(Every)) : null;
+            var run = new Run(parsed.GetValue(Flags.Threads), null, Shell.Cancellation) { Checkpointing = checkpointing, ResultsOnly = parsed.GetValue(Report) is null && Shell.Reply is null };
             return parsed.GetValue(Flags.Mpi) ? OnCluster(parsed, run) : Alone(parsed, run);
         });
         return command;
@@ -138,10 +145,19 @@ internal static class EstimateCommand
 
     private static int Finish(ParseResult parsed, Fit fit)
     {
-        Print(parsed, fit.Results);
+        if (Shell.Reply is null)
+        {
+            Print(parsed, fit.Results);
+        }
+        else
+        {
+            Shell.Reply.Fit = fit;
+            Shell.Warn(fit.Results.Findings.Warnings);
+        }
+
         if (TableOutput.FileOf(parsed, Out) is { } path)
         {
-            fit.Save(path);
+            Session.Save(fit, path);
             Shell.OnInterrupt = () => $"The fit had ended, so there is no checkpoint. Its results are in {path}.";
         }
 

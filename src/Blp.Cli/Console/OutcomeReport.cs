@@ -33,7 +33,7 @@ internal static class OutcomeReport
                 return [];
             }
 
-            return TableWriter.Write((detail == "summary" && !format.IsExact() ? Upright(table, outcome, level) : table).Inner, writer, format);
+            return TableWriter.Write((detail == "summary" && !format.IsExact() && table.RowCount == 1 ? Upright(table, outcome, level) : table).Inner, writer, format);
         });
         if (TableOutput.FileOf(parsed, TableOutput.Out) is not null && detail != "summary")
         {

@@ -44,7 +44,11 @@ internal static class TableOutput
     public static void Emit(ParseResult parsed, Func<Table> table, Func<TextWriter, TableFormat, List<string>> write)
     {
         void Write(TextWriter writer, TableFormat format) => Shell.Warn(format == TableFormat.Json ? TableWriter.Write(table().Inner, writer, format) : write(writer, format));
-        if (FileOf(parsed, Out) is not { } path)
+        if (IsForReply(parsed, Out))
+        {
+            Shell.Reply!.Tables.Add(table().Inner);
+        }
+        else if (FileOf(parsed, Out) is not { } path)
         {
             Write(Shell.Out, OnStandardOutput(parsed, Out));
         }
@@ -72,8 +76,19 @@ internal static class TableOutput
     }
 
     /// <summary>Prints a table, for a command whose own <paramref name="output"/> names something else.</summary>
-    public static void Print(ParseResult parsed, Option<string> output, Table table, int digits = 5) =>
-        Shell.Warn(TableWriter.Write(table.Inner, Shell.Out, OnStandardOutput(parsed, output), digits));
+    public static void Print(ParseResult parsed, Option<string> output, Table table, int digits = 5)
+    {
+        if (IsForReply(parsed, output))
+        {
+            Shell.Reply!.Tables.Add(table.Inner);
+        }
+        else
+        {
+            Shell.Warn(TableWriter.Write(table.Inner, Shell.Out, OnStandardOutput(parsed, output), digits));
+        }
+    }
+
+    private static bool IsForReply(ParseResult parsed, Option<string> output) => Shell.Reply is not null && FileOf(parsed, output) is null && parsed.GetValue(Format) is null;
 
     // A pipe gets what a file would.
     private static TableFormat OnStandardOutput(ParseResult parsed, Option<string> output) => parsed.GetValue(Format) ?? (parsed.GetValue(output) is Piped ? TableFormat.Csv : TableFormat.Text);

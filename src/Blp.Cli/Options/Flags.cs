@@ -22,6 +22,11 @@ internal static class Flags
     /// <summary>The model file, as --set changes it.</summary>
     public static ModelFile LoadModel(ParseResult parsed)
     {
+        if (Shell.Reply?.Model is { } given)
+        {
+            return given;
+        }
+
         var path = parsed.GetRequiredValue(Model);
         ModelFile.RequireNoData(path, $"To write one for it, run: blp init {path}");
         return ModelFile.Load(path, parsed.GetValue(Set) ?? []);
@@ -29,6 +34,23 @@ internal static class Flags
 
     /// <summary>Splits at commas. A name that holds one has it written as <c>\,</c>.</summary>
     public static string[] List(string text) => Array.ConvertAll(text.Replace("\\,", "\0").Split(',', StringSplitOptions.TrimEntries), name => name.Replace('\0', ','));
+
+    /// <summary>An option's <c>NAME=VALUE</c> pairs. A name may hold an equals sign, in its brackets.</summary>
+    public static Dictionary<string, string> Pairs(ParseResult parsed, Option<string[]> option)
+    {
+        var pairs = new Dictionary<string, string>();
+        foreach (var text in parsed.GetValue(option) ?? [])
+        {
+            var name = IO.Overrides.Split(text, '=') is [var first, _, ..] ? first : text.Split('=')[0];
+            pairs[name.Trim()] = name != text ? text[(name.Length + 1)..].Trim() : throw new ModelException(option.Name, $"{option.Name} needs {option.HelpName}, not {Core.Text.quote(text)}.");
+        }
+
+        return pairs;
+    }
+
+    public static double Number(Option option, string text) => double.TryParse(text, System.Globalization.CultureInfo.InvariantCulture, out var number)
+        ? number
+        : throw new ModelException(option.Name, $"{option.Name} needs numbers, and {Core.Text.quote(text)} is not one.");
 
     private static void RequireThreads(System.CommandLine.Parsing.OptionResult given)
     {

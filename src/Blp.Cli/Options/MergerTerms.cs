@@ -25,7 +25,7 @@ internal static class MergerTerms
         }
 
         var change = parsed.GetValue(Conduct) is { } weight ? Change.None.WithConduct(weight) : Change.None;
-        change = sold.Aggregate(change, (each, text) => each.Divest(CounterfactualCommand.Select(text), buyer));
-        return (parsed.GetValue(SavingsOn) ?? []).Aggregate(change, (each, text) => CounterfactualCommand.WithAmount(text, each.WithSavingsOn));
+        change = sold.Aggregate(change, (each, text) => each.Divest(ChangeOptions.Select(text), buyer));
+        return (parsed.GetValue(SavingsOn) ?? []).Aggregate(change, (each, text) => ChangeOptions.WithAmount(text, each.WithSavingsOn));
     }
 }

@@ -21,6 +21,12 @@ internal static class Question
 
     public static Option<int> Seed { get; } = new("--seed") { Description = "The seed of the bootstrap.", HelpName = "N" };
 
+    public static Option<bool> EachDraw { get; } = new("--each-draw") { Description = "Gives the answer at each draw of --bootstrap, in place of intervals." };
+
+    public static Option<int?> AtDraw { get; } = new("--at-draw") { Description = "Answers at one of the bootstrap's draws of the parameters, counted from 1.", HelpName = "K" };
+
+    public static Option<string> Ownership { get; } = new("--ownership") { Description = "The ownership to assume: a table of products with their firms, or with PyBLP's ownership columns.", HelpName = "TABLE" };
+
     public static Option<string> Assume { get; } = new("--assume") { Description = "The conduct to assume, in place of the model's: such as cournot, monopoly or bargaining:0.7.", HelpName = "LABEL" };
 
     public static Option<string> Retailer { get; } = new("--retailer") { Description = "The column of retailers, for a conduct that has them. Without one, one retailer sells everything.", HelpName = "COLUMN" };
@@ -31,29 +37,29 @@ internal static class Question
     public static Command Create(string name, string description, Option[] own, Func<ParseResult, Fit, Economy, int> action)
     {
         var command = new Command(name, description) { Results };
-        Array.ForEach([.. own, Market, Where, TableOutput.Out, TableOutput.Format, Draws, Intervals, Seed, .. DataOptions.All], command.Add);
+        Array.ForEach([.. own, Market, Where, TableOutput.Out, TableOutput.Format, Draws, EachDraw, AtDraw, Intervals, Seed, .. DataOptions.All], command.Add);
         command.SetAction(parsed =>
         {
-            if (parsed.GetResult(Seed) is { Implicit: false } && parsed.GetValue(Draws) is null)
-            {
-                Shell.Warn("--seed has no effect without --bootstrap.");
-            }
-
-            if (parsed.GetValue(Draws) is not null && parsed.GetValue(Intervals) is not null)
-            {
-                throw new ModelException("--intervals", "--intervals and --bootstrap are two ways to the same columns. Give one of them.");
-            }
-
+            RequireOneKind(parsed);
             Shell.Warn(own.Contains(Size) && parsed.GetValue(Size) is not null && !AddsUp(parsed) ? "--size has no effect here, because this table adds nothing up over markets." : null);
             Shell.OnOutOfMemory = ($"work out the table of blp {name}", "Ask for fewer markets with --market, use fewer --bootstrap draws or --threads");
             var fit = Open(parsed);
             var economy = fit.Using(parsed.GetValue(Flags.Threads), cancellation: Shell.Cancellation);
             economy = own.Contains(Size) && parsed.GetValue(Size) is { } size ? economy.WithSize(size) : economy.WithTotals();
             economy = Competing(parsed, economy, own);
+            economy = own.Contains(Ownership) && TableOf(parsed, Ownership, fit) is { } owners ? economy.WithOwnership(owners) : economy;
+            economy = parsed.GetValue(AtDraw) is { } draw ? economy.AtDraw(draw, parsed.GetValue(Seed)) : economy;
             var isOfMerger = own.Contains(MergerCommand.Firms) && parsed.GetValue(MergerCommand.Firms) is [_, ..];
             return action(parsed, fit, Chosen(parsed, economy, isOfMerger ? fit.Results.Model.Text("merger.where") : null));
         });
         return command;
+    }
+
+    /// <summary>The table that an option names, which no output may overwrite.</summary>
+    public static Table? TableOf(ParseResult parsed, Option<string> option, Fit fit)
+    {
+        TableOutput.Require(parsed, [parsed.GetValue(option)]);
+        return Table.LoadFor(fit.Results.Model, parsed.GetValue(option));
     }
 
     public static Economy Competing(ParseResult parsed, Economy economy, Option[] own)
@@ -71,6 +77,21 @@ internal static class Question
         var isIdle = own.Contains(Assume) && parsed.GetResult("--report") is null && !economy.Demand.Conduct.Has(Core.ConductTrait.OfChain);
         Shell.Warn(isIdle ? "--retailer has no effect, because this conduct has no retailers. Give --assume double-marginalisation or bargaining:0.5." : null);
         return economy.WithRetailer(column);
+    }
+
+    private static void RequireOneKind(ParseResult parsed)
+    {
+        var (isDrawn, isAtDraw) = (parsed.GetValue(Draws) is not null, parsed.GetValue(AtDraw) is not null);
+        var usesSeed = isDrawn || isAtDraw || parsed.CommandResult.Command.Name == PartCommands.Respondents;
+        Shell.Warn(parsed.GetResult(Seed) is { Implicit: false } && !usesSeed ? "--seed has no effect without --bootstrap." : null);
+        var (option, fault) = isDrawn && parsed.GetValue(Intervals) is not null ? ("--intervals", "--intervals and --bootstrap are two ways to the same columns. Give one of them.")
+            : parsed.GetValue(EachDraw) && (!isDrawn || parsed.GetResult("--report") is not null) ? ("--each-draw", "--each-draw gives a table of the draws of --bootstrap N. Give that too, and no --report.")
+            : isAtDraw && (WantsIntervals(parsed) || parsed.GetResult("--report") is not null || parsed.GetResult("--test") is not null) ? ("--at-draw", "--at-draw answers at one draw, which has no intervals, test or report of its own. Remove one of them.")
+            : default;
+        if (fault is not null)
+        {
+            throw new ModelException(option, fault);
+        }
     }
 
     private static bool AddsUp(ParseResult parsed)
@@ -113,13 +134,18 @@ internal static class Question
     public static Fit Open(ParseResult parsed, string? source = null)
     {
         source ??= parsed.GetRequiredValue(Results);
-        var results = IO.ResultsReader.Load(source);
+        var results = ResultsOf(source);
         TableOutput.Require(parsed, [.. DataOptions.Files(parsed, results.Model), .. Outputs.FilesOf(source, results)]);
-        var fit = DataOptions.Join(parsed, source, results, new Run(parsed.GetValue(Flags.Threads), null, Shell.Cancellation));
-        Shell.Warn(fit.Results.Edited?.Text);
-        Shell.Warn(fit.Converged ? [] : [$"The fit in {source} did not converge, and these figures rest on it."]);
+        var fit = Session.Fits.TryGetValue(source, out var held) && DataOptions.Files(parsed, results.Model).All(file => file is null)
+            ? held
+            : DataOptions.Join(parsed, source, results, new Run(parsed.GetValue(Flags.Threads), null, Shell.Cancellation));
+        Shell.Reply?.Subject = (fit.Results.Model.Text("data.products"), fit.Inner.Problem);
+        Shell.Warn([fit.Results.Edited]);
+        Shell.Warn(fit.Converged ? null : $"The fit{(held is null ? " in " + source : "")} did not converge, and these figures rest on it.", Core.Code.notConverged.Name);
         return fit;
     }
+
+    public static IO.Results ResultsOf(string source) => Session.Fits.GetValueOrDefault(source)?.Results ?? IO.ResultsReader.Load(source);
 
     /// <summary>A command whose whole answer is one table.</summary>
     public static Command ForTable(string name, string description, Option[] own, Func<ParseResult, Economy, Table> ask) =>
@@ -140,10 +166,12 @@ internal static class Question
     /// <summary>The answer, with intervals if they were asked for. <paramref name="known"/> saves asking again without them, and <paramref name="usual"/> are those to give unasked.</summary>
     public static Table Answer(ParseResult parsed, Economy economy, Func<Economy, Table> ask, Table? known = null, IntervalKind? usual = null)
     {
-        Intervals Find(Economy each) =>
-            (WantsIntervals(parsed) ? parsed.GetValue(Intervals) : usual) is { } kind ? each.Profile(ask, kind) : each.Bootstrap(ask, parsed.GetValue(Draws)!.Value, seed: parsed.GetValue(Seed));
+        Table Find(Economy each) =>
+            (WantsIntervals(parsed) ? parsed.GetValue(Intervals) : usual) is { } kind ? each.Profile(ask, kind).Table
+            : parsed.GetValue(EachDraw) ? each.BootstrapDraws(ask, parsed.GetValue(Draws)!.Value, parsed.GetValue(Seed))
+            : each.Bootstrap(ask, parsed.GetValue(Draws)!.Value, seed: parsed.GetValue(Seed)).Table;
         return WantsIntervals(parsed) || usual is not null
-            ? LiveProgress.Show(parsed.GetValue(Flags.Quiet), progress => Find(economy.Using(parsed.GetValue(Flags.Threads), progress, Shell.Cancellation))).Table
+            ? LiveProgress.Show(parsed.GetValue(Flags.Quiet), progress => Find(economy.Using(parsed.GetValue(Flags.Threads), progress, Shell.Cancellation)))
             : known ?? ask(economy);
     }
 

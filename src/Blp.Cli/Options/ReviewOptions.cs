@@ -41,7 +41,7 @@ internal static class ReviewOptions
             {
                 Savings = parsed.GetValue(MergerCommand.Savings),
                 Terms = MergerTerms.Of(parsed),
-                RelevantMarket = parsed.GetValue(Relevant) is { } group ? CounterfactualCommand.Select(group) : null,
+                RelevantMarket = parsed.GetValue(Relevant) is { } group ? ChangeOptions.Select(group) : null,
                 Guidelines = parsed.GetValue(Guidelines) ?? Reports.Guidelines.Us,
                 ProductNames = parsed.GetValue(Names),
                 Draws = parsed.GetValue(Question.Draws),

@@ -62,7 +62,7 @@ internal static class Overrides
         : throw new ModelException(item, $"In a table, --set needs key = value, not {Text.quote(item.Trim())}."));
 
     /// <summary>Splits at each mark that is outside quotes and brackets.</summary>
-    private static string[] Split(string text, char mark)
+    public static string[] Split(string text, char mark)
     {
         var (parts, start, depth, quote) = (new List<string>(), 0, 0, '\0');
         for (var at = 0; at < text.Length; at++)

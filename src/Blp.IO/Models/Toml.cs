@@ -72,6 +72,9 @@ internal static partial class Toml
             : text;
     }
 
+    /// <summary>A number as JSON spells it. An id too long for a double keeps its digits.</summary>
+    public static object ParseNumber(string text) => text.TrimStart('-') is { Length: > 15 } digits && digits.All(char.IsAsciiDigit) ? text : double.Parse(text, CultureInfo.InvariantCulture);
+
     public static string Write(Settings settings)
     {
         var text = new StringBuilder();

@@ -8,9 +8,11 @@ namespace Blp.IO;
 /// <summary>Reads a results file.</summary>
 internal static class ResultsReader
 {
-    public static Results Load(string path)
+    public static Results Load(string path) => Parse(Files.ReadText(path), path);
+
+    /// <summary>The results that the text would be in the file <paramref name="path"/>.</summary>
+    public static Results Parse(string text, string path)
     {
-        var text = Files.ReadText(path);
         try
         {
             using var document = JsonDocument.Parse(text);

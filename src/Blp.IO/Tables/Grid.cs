@@ -10,6 +10,14 @@ namespace Blp.IO;
 /// <param name="Rows">The cells. They may be read twice.</param>
 internal sealed record Grid(string[] Header, bool[] IsNumeric, IEnumerable<string[]> Rows)
 {
+    /// <summary>Sentences to go below the table, for a reader.</summary>
+    public string[] Notes { get; init; } = [];
+
+    /// <summary>Whether LaTeX is to be a paper's table, with the rules of the booktabs package and one more before the row <see cref="RuleBefore"/>.</summary>
+    public bool Booktabs { get; init; }
+
+    public int RuleBefore { get; init; }
+
     /// <summary>Numbers are shown to <paramref name="digits"/> significant digits, or exactly if that is null.</summary>
     public static Grid Of(Core.Table table, int? digits, int most = int.MaxValue)
     {
@@ -65,6 +73,8 @@ internal sealed record Grid(string[] Header, bool[] IsNumeric, IEnumerable<strin
             var cells = row.Select((cell, k) => IsNumeric[k] ? Printable(cell).PadLeft(widths[k]) : Printable(cell).PadRight(widths[k]));
             writer.WriteLine(string.Join("  ", cells).TrimEnd());
         }
+
+        Array.ForEach(Notes, note => writer.WriteLine(Printable(note)));
     }
 
     public void WriteCsv(TextWriter writer)
@@ -85,6 +95,8 @@ internal sealed record Grid(string[] Header, bool[] IsNumeric, IEnumerable<strin
         {
             writer.WriteLine(Line(row.Select(Cell)));
         }
+
+        Array.ForEach(Notes, note => writer.WriteLine(writer.NewLine + Cell(note)));
     }
 
     public static string Render(Action<TextWriter> write)

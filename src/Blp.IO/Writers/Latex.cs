@@ -3,7 +3,7 @@ using Blp.Core;
 namespace Blp.IO;
 
 /// <summary>
-/// Writes a table that needs no package, and fits the page of the article class at any of its sizes. One that is too wide has its headings folded and
+/// Writes a table that needs no package but booktabs if it is asked for, and fits the page of the article class at any of its sizes. One that is too wide has its headings folded and
 /// its type made smaller. What still does not fit comes as several tabulars, each with the headings and the columns that name the rows.
 /// </summary>
 internal static class Latex
@@ -17,24 +17,33 @@ internal static class Latex
     {
         var rows = grid.Rows.ToList();
         var all = Enumerable.Range(0, grid.Header.Length).ToArray();
-        var bodies = Array.ConvertAll(all, k => rows.Select(row => LatexText.Width(row[k])).DefaultIfEmpty().Max());
-        var small = all.Sum(k => Math.Max(bodies[k], LatexText.Width(grid.Header[k])) + 12) > NormalWidth;
+
+        // A paper's table has no indent, and its marks hang in the usual gaps between its columns.
+        double Width(string cell) => LatexText.Width(grid.Booktabs ? cell.TrimEnd('*', '†') : cell);
+        var bodies = Array.ConvertAll(all, k => rows.Select(row => Width(row[k])).DefaultIfEmpty().Max());
+        var small = all.Sum(k => Math.Max(bodies[k], Width(grid.Header[k])) + 12) > NormalWidth + (grid.Booktabs ? 30 : 0);
 
         // A heading folds to its column's width, and only the widest cells fold at all.
         string[][] Folded(string[] row, Func<int, double> width) => Array.ConvertAll(all, k => small ? Fold(row[k], width(k)) : [row[k]]);
         var header = Folded(grid.Header, k => Math.Clamp(bodies[k], 48, WidestColumn));
         var cells = rows.ConvertAll(row => Folded(row, _ => WidestColumn));
-        var widths = Array.ConvertAll(all, k => cells.Append(header).Max(row => row[k].Max(LatexText.Width)) + 7);
+        var widths = Array.ConvertAll(all, k => cells.Append(header).Max(row => row[k].Max(Width)) + (grid.Booktabs ? 13 : 7));
         var panels = small ? Panels(widths, grid.IsNumeric) : [[.. all]];
         var parts = panels.SelectMany(panel => Pages(cells, panel, (small ? SmallLines : NormalLines) - Height(header, panel)).Select(page => (panel, page))).ToList();
 
         var isPlain = parts.Count == 1 && !small;
-        writer.Write(isPlain ? "" : @"\begingroup" + (small ? @"\footnotesize\setlength{\tabcolsep}{3pt}" : "") + writer.NewLine);
+        writer.Write(isPlain ? "" : @"\begingroup" + (!small ? "" : grid.Booktabs ? @"\footnotesize" : @"\footnotesize\setlength{\tabcolsep}{3pt}") + writer.NewLine);
         foreach (var (panel, page) in parts)
         {
-            string Line(string[][] row) => string.Join(" & ", panel.Select(k => Cell(row[k], grid.IsNumeric[k], row == header ? 'b' : 't'))) + @" \\";
-            writer.WriteLine((isPlain ? "" : @"\noindent") + $@"\begin{{tabular}}{{{string.Concat(panel.Select(k => grid.IsNumeric[k] ? 'r' : 'l'))}}}");
-            Array.ForEach<string>([@"\hline", Line(header), @"\hline", .. page.Select(Line), @"\hline"], writer.WriteLine);
+            char Align(int k) => !grid.IsNumeric[k] ? 'l' : grid.Booktabs ? 'c' : 'r';
+            string Line(string[][] row) => string.Join(" & ", panel.Select(k => Cell(row[k], Align(k), row == header ? 'b' : 't', grid.Booktabs && grid.IsNumeric[k] && row != header))) + @" \\";
+            string Rule(string name) => grid.Booktabs ? $@"\{name}rule" : @"\hline";
+            var body = page.SelectMany(row => grid.Booktabs && row != page[0] && row == cells.ElementAtOrDefault(grid.RuleBefore) ? [Rule("mid"), Line(row)] : new[] { Line(row) });
+
+            // A note has no width of its own, so that it stretches no column.
+            var below = page != parts[^1].page ? [] : grid.Notes.Select(note => $@"\multicolumn{{{panel.Count}}}{{l}}{{\makebox[0pt][l]{{\footnotesize {LatexText.Escape(note)}}}}} \\");
+            writer.WriteLine((isPlain ? "" : @"\noindent") + $@"\begin{{tabular}}{{{string.Concat(panel.Select(Align))}}}");
+            Array.ForEach<string>([Rule("top"), Line(header), Rule("mid"), .. body, Rule("bottom"), .. below], writer.WriteLine);
             writer.WriteLine(@"\end{tabular}" + (parts.Count > 1 ? @"\par\medskip" : ""));
         }
 
@@ -51,8 +60,11 @@ internal static class Latex
         return foreign is [] ? notes : [.. notes, $"pdflatex has no glyph for characters such as {Text.quoted(foreign)}, and prints their codes. To see them, use XeLaTeX or LuaLaTeX with a font that has them."];
     }
 
-    private static string Cell(string[] lines, bool right, char edge) => lines is [var only] ? LatexText.Escape(only)
-        : $@"\begin{{tabular}}[{edge}]{{@{{}}{(right ? 'r' : 'l')}@{{}}}}{string.Join(@"\\", lines.Select(LatexText.Escape))}\end{{tabular}}";
+    // Marks hang beside a figure, so that it stays centred over its error.
+    private static string Cell(string[] lines, char align, char edge, bool isFigure) =>
+        lines is not [var only] ? $@"\begin{{tabular}}[{edge}]{{@{{}}{align}@{{}}}}{string.Join(@"\\", lines.Select(LatexText.Escape))}\end{{tabular}}"
+        : isFigure && only.TrimEnd('*', '†') is var figure && figure != only ? $@"{LatexText.Escape(figure)}\rlap{{$^{{{only[figure.Length..].Replace("†", @"\dagger")}}}$}}"
+        : LatexText.Escape(only);
 
     private static int Height(string[][] row, List<int> panel) => panel.Select(k => row[k].Length).DefaultIfEmpty(1).Max();
 

@@ -37,7 +37,7 @@ public sealed class SurfaceTests
 
         var analyses = functions.Where(method => method.DeclaringType!.Name != "EconomyModule" && method.GetParameters().Any(p => p.ParameterType.Name == "Economy"));
         var members = typeof(Fit).GetMembers().Select(member => member.Name).ToList();
-        Assert.All(analyses.Select(method => method.Name switch { "intervals" => "Bootstrap", "ofEconomy" or "medians" => "Summary", "ofCharacteristic" => "CharacteristicElasticities", "ofAnswer" => "AddUp", "ofChange" => "Simulate", "ofFormula" => "RegressCosts", "table" => "VaryAssumptions", "ofMerger" => "ConcentrationWithin", "find" => "Optimise", "learn" => "ToForecaster", var name => name }),
+        Assert.All(analyses.Select(method => method.Name switch { "intervals" => "Bootstrap", "ofEconomy" or "medians" => "Summary", "ofCharacteristic" => "CharacteristicElasticities", "ofAnswer" => "AddUp", "ofChange" => "Simulate", "ofFormula" => "RegressCosts", "table" => "VaryAssumptions", "ofMerger" => "ConcentrationWithin", "find" => "Optimise", "learn" => "ToForecaster", "change" => "WelfareChange", "answers" => "BootstrapDraws", var name => name }),
             name => Assert.Contains(members, member => member.Contains(name, StringComparison.OrdinalIgnoreCase)));
     }
 

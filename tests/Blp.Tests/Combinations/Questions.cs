@@ -69,6 +69,14 @@ internal static class Questions
         yield return After("a removal", () => Change.None.Remove(product));
         yield return After("a held price", () => Change.None.HoldPrices(product, 1.1).WithConduct(0.5));
         yield return After("a changed table", () => Change.None.WithProducts(Changed("x1", 1.05)));
+        yield return ("welfare", "consumer_surplus_change", () => one.WelfareChange(merger, "income > 0"));
+        yield return ("a tax by formula", "mean_price_change_percent", () => one.Simulate(Change.None.TaxValueBy(Products.All, "0.05 * x1")).Summary);
+        yield return ("other owners", "markup", () => one.WithOwnership(Changed("prices", 1)).Markups());
+        yield return ("probabilities", "probability", one.ChoiceProbabilities);
+        yield return ("the Hessian", "derivative", one.ShareHessian);
+        yield return ("instruments", null, one.Instruments);
+        yield return ("respondents", null, () => one.DrawRespondents(30));
+        yield return ("a draw", "value", () => one.AtDraw(1).ParameterValues());
         yield return ("a forecast", "share", () => Reloaded(fit.ToForecaster()).Forecast(Changed("prices", 1.02)));
         yield return ("a merger in a forecast", "mean_price_change_percent", () => fit.ToForecaster().In(Changed("prices", 1.02)).Simulate(merger).Summary);
         yield return ("the best prices", "gain", () => one.Optimise(PriceRules.None.WithCost("cost").WithMaxChange(0.1).WithRespondingRivals(), firms[..1], draws: 0).Summary);

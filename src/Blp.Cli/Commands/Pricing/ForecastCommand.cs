@@ -28,6 +28,7 @@ internal static class ForecastCommand
             if (future is not null)
             {
                 var table = Core.Forecast.salesWith(Runtime(parsed), parsed.GetValue(Question.Size).ToOption(), parsed.GetValue(Level) ?? 0.8, Table.Load(future).Inner, model.Inner).OrThrow();
+                Shell.Reply?.Subject = (future, null);
                 TableOutput.Emit(parsed, new Table(table));
                 Shell.Warn(table.Notes);
             }
@@ -49,7 +50,7 @@ internal static class ForecastCommand
     public static Forecaster Open(ParseResult parsed, string? output, params string?[] others)
     {
         var source = parsed.GetRequiredValue(Source);
-        var fit = ForecasterFile.IsOne(source) ? null : Question.Open(parsed, source);
+        var fit = !Session.Fits.ContainsKey(source) && ForecasterFile.IsOne(source) ? null : Question.Open(parsed, source);
         string?[] inputs = [source, parsed.GetValue(Data), .. others, .. fit is null ? [] : Outputs.FilesOf(source, fit.Results)];
         TableOutput.Require(parsed, inputs);
         if (output is not null)

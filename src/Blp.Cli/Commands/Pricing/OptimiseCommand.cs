@@ -61,7 +61,9 @@ internal static class OptimiseCommand
         if (parsed.GetValue(ForecastCommand.Data) is { } future)
         {
             var model = ForecastCommand.Open(parsed, null, parsed.GetValue(Rules)).Inner;
-            return Question.Chosen(parsed, new(Core.Forecast.marketsWith(ForecastCommand.Runtime(parsed), size.ToOption(), Table.Load(future).Inner, model).OrThrow()), null);
+            var markets = Core.Forecast.marketsWith(ForecastCommand.Runtime(parsed), size.ToOption(), Table.Load(future).Inner, model).OrThrow();
+            Shell.Reply?.Subject = (future, markets.Problem);
+            return Question.Chosen(parsed, new(markets), null);
         }
 
         var fit = Question.Open(parsed, source);

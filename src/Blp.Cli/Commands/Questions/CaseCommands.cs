@@ -21,7 +21,7 @@ internal static class CaseCommands
     {
         var own = new Option<bool>("--own") { Description = "Only each product's own elasticity, and its diversion to the outside good." };
         var of = new Option<string>("--of") { Description = "Elasticities to this characteristic, in place of price.", HelpName = "COLUMN" };
-        return Question.ForTable("elasticities", "Own- and cross-price elasticities, of products or groups.", [own, of, Question.By, Question.Size], (parsed, e) =>
+        return PartCommands.ForPairs("elasticities", "Own- and cross-price elasticities, of products or groups.", [own, of, Question.By, Question.Size], (parsed, e) =>
             (parsed.GetValue(own), parsed.GetValue(of), parsed.GetValue(Question.By)) switch
             {
                 (true, null, _) => Question.AddedUp(parsed, e, e.OwnElasticities()),
@@ -35,7 +35,7 @@ internal static class CaseCommands
     private static Command Diversion()
     {
         var withdrawn = new Option<bool>("--withdrawn") { Description = "Where sales go when a product or group is withdrawn, and not when its price rises." };
-        return Question.ForTable("diversion", "Diversion ratios, between products or groups.", [withdrawn, Question.By, Question.Size], (parsed, e) =>
+        return PartCommands.ForPairs("diversion", "Diversion ratios, between products or groups.", [withdrawn, Question.By, Question.Size], (parsed, e) =>
             (parsed.GetValue(withdrawn), parsed.GetValue(Question.By)) switch
             {
                 (true, var by) => e.WithdrawalDiversion(by ?? "product"),
@@ -71,7 +71,7 @@ internal static class CaseCommands
         var candidate = new Option<string>("--candidate") { Description = "The products of the candidate market.", HelpName = "COLUMN=A,B|all", Required = true };
         var rise = new Option<double?>("--rise") { Description = "The fraction by which their prices rise.", HelpName = "0.05" };
         return Question.ForTable("monopolist", "The hypothetical monopolist test of a candidate market.", [candidate, rise, .. Question.Conduct], (parsed, e) =>
-            e.MonopolistTest(CounterfactualCommand.Select(parsed.GetRequiredValue(candidate)), parsed.GetValue(rise) ?? 0.05));
+            e.MonopolistTest(ChangeOptions.Select(parsed.GetRequiredValue(candidate)), parsed.GetValue(rise) ?? 0.05));
     }
 
     private static Command Concentration()
@@ -79,7 +79,7 @@ internal static class CaseCommands
         var within = new Option<string>("--within") { Description = "The products of the relevant market. The default is all.", HelpName = "COLUMN=A,B" };
         return Question.ForTable("concentration", "Firms' shares by units and revenue, or with --firms a merger's HHI, within some products.", [within, MergerCommand.Firms, MergerTerms.Divest, MergerTerms.Buyer, Question.Size], (parsed, e) =>
         {
-            var candidate = CounterfactualCommand.Select(parsed.GetValue(within) ?? "all");
+            var candidate = ChangeOptions.Select(parsed.GetValue(within) ?? "all");
             return MergerCommand.Groups(parsed) is [] && parsed.GetValue(MergerTerms.Divest) is null or [] && parsed.GetValue(MergerTerms.Buyer) is null
                 ? e.SharesWithin(candidate)
                 : e.ConcentrationWithin(candidate, Merger(parsed));

@@ -23,7 +23,11 @@ internal static class IntervalsCommand
             List<string?> taken = [.. DataOptions.Files(parsed, fit.Results.Model), .. Outputs.FilesOf(source, fit.Results).Where(path => path != source)];
             Outputs.RequireAll(parsed, taken, (saved, FileKinds.RequireResults), (report, FileKinds.RequirePage));
             fit = Flags.Running(parsed, run => fit.WithIntervals(run.ToCore(), parsed.GetValue(kind) ?? IntervalKind.Profile, parsed.GetValue(names) ?? []));
-            if (parsed.GetValue(saved) is TableOutput.Piped && parsed.GetValue(TableOutput.Format) is null)
+            if (Shell.Reply is not null && parsed.GetValue(TableOutput.Format) is null)
+            {
+                Shell.Reply.Fit = fit;
+            }
+            else if (parsed.GetValue(saved) is TableOutput.Piped && parsed.GetValue(TableOutput.Format) is null)
             {
                 FitOutput.PrintResults(fit.Results);
             }
@@ -35,7 +39,7 @@ internal static class IntervalsCommand
             Shell.Warn(fit.Results.Findings.Warnings.Where(Core.ParameterSets.isItsWarning));
             if (TableOutput.FileOf(parsed, saved) is { } path)
             {
-                fit.Save(path);
+                Session.Save(fit, path);
             }
 
             if (parsed.GetValue(report) is { } page)

@@ -13,12 +13,13 @@ internal static class TableCommands
         return
         [
             .. CaseCommands.Create(),
-            Question.ForRows("markups", "Marginal costs, markups and profits.", Question.Conduct, (_, e) => e.Markups()),
+            .. PartCommands.Create(),
+            Question.ForRows("markups", "Marginal costs, markups and profits.", [.. Question.Conduct, Question.Ownership], (_, e) => e.Markups()),
             Question.ForTable("costs", "The regression of marginal costs on their terms.", [on, absorb, logs, .. Question.Conduct], (parsed, e) =>
                 e.RegressCosts(parsed.GetRequiredValue(on), parsed.GetValue(logs) ? CostForm.Log : CostForm.Linear, parsed.GetValue(absorb) ?? [])),
             Question.ForRows("surplus", "Consumer surplus in each market.", [], (_, e) => e.Surplus()),
             Question.ForRows("markets", "Aggregate elasticity, HHI, profit and surplus in each market.", Question.Conduct, (_, e) => e.Markets()),
-            Question.ForTable("pass-through", "How costs pass through to prices.", Question.Conduct, (_, e) => e.PassThrough()),
+            PartCommands.ForPairs("pass-through", "How costs pass through to prices.", [.. Question.Conduct, Question.Ownership], (_, e) => e.PassThrough()),
             Question.ForRows("upp", "Upward pricing pressure on the merging firms' products.", [MergerCommand.Firms, MergerCommand.Savings, .. Question.Conduct], (parsed, e) =>
                 MergerCommand.Groups(parsed) is [var firms]
                     ? e.PricingPressureOnParties(firms, parsed.GetValue(MergerCommand.Savings))
