@@ -111,7 +111,8 @@ let private atPrices
 
     let theta =
         Array.map2
-            (fun name start -> if given.ContainsKey name || System.Double.IsNaN start then valueOf given name else start)
+            (fun name start ->
+                if given.ContainsKey name || System.Double.IsNaN start then valueOf given name else start)
             problem.Tastes.Names
             problem.Tastes.Start
 

@@ -9,21 +9,13 @@ public sealed class PaperTests : InFolder
 
     private static readonly Fit Plain = DemandModel.Logit("1 + prices + x1").WithInstruments("w", "x2").Estimate(Products);
 
-    // An instrument that is the outcome itself takes ρ above one.
-    private static readonly Fit Nested = DemandModel.Logit("0 + prices + x1").WithFixedEffects("firm_ids").WithInstruments("w", "odds").WithNests("nest_ids")
-        .Estimate(Products.WithColumn("odds", LogOdds()));
-
-    private static IEnumerable<double> LogOdds()
-    {
-        var rows = Products.Numbers("market_ids").Zip(Products.Numbers("shares")).ToList();
-        var byMarket = rows.ToLookup(row => row.First, row => row.Second);
-        return rows.Select(row => Math.Log(row.Second / (1 - byMarket[row.First].Sum())));
-    }
+    // An instrument that is the shock itself takes ρ above one.
+    private static readonly Fit Nested = DemandModel.Logit("0 + prices + x1").WithFixedEffects("firm_ids").WithInstruments("w", "true_xi").WithNests("nest_ids").Estimate(Products);
 
     [Fact]
     public void APapersTableHasTheChosenRowsInWords()
     {
-        var style = new ComparisonStyle { Labels = new Dictionary<string, string> { ["prices"] = "Price & tax", ["firm_ids"] = "Firm" }, Digits = 2, Keep = ["rho", "beta[p*"], Drop = ["Objective", "Mean*"], Stars = true, Booktabs = true };
+        var style = new ComparisonStyle { Labels = new Dictionary<string, string> { ["prices"] = "Price & tax", ["firm_ids"] = "Firm" }, Digits = 2, Keep = ["rho", "beta[p*"], Drop = ["Objective", "Mean*", "Median*"], Stars = true, Booktabs = true };
         var latex = Fit.Compare(TableFormat.Latex, style, ("Logit", Plain), ("Nested", Nested));
         Says(latex, @"\toprule", @"\bottomrule", $@"Price \& tax & $-${-Plain["beta[prices]"].Estimate:F2}\rlap{{$^{{***}}$}}", $@"{Nested["rho"].Estimate:F2}\rlap{{$^{{***\dagger}}$}}", "cannot have", "Fixed effects: Firm & no & yes", "Excluded instruments & 2 & 2");
         Says(latex, $"First-stage F: Price \\& tax & {Plain.Details["first_stage"].Numbers("robust_F")[0]:F2}", Plain.Statistics["hansen_p"] is >= 0.01 and var p ? $"Hansen's p & {p:F2}" : @"Hansen's p & \textless{}0.01");
