@@ -174,8 +174,9 @@ let ``sums that separate equal the same sums taken choice by choice`` () =
 
             Array.concat found
 
+        // Where a removed group spans nests, this sets a closed form beside a numerical integral.
         close
-            1e-12
+            1e-10
             (sums (survey.Responses |> Array.map (fun response -> { response with Terms = None })))
             (sums survey.Responses))
 

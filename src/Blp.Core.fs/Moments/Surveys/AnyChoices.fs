@@ -14,6 +14,14 @@ type internal AnyChoices(tastes: Tastes, removed: int[] option, responses: (int 
     let delta, before, after, values, byAgent, view =
         RowMatrix(), RowMatrix(), RowMatrix(), RowMatrix(), RowMatrix(), RowMatrix()
 
+    // Each sum's derivatives in the probabilities as they are, and as a lowered group leaves them. Many parts add to
+    // these, so that they go through the model once.
+    let inObserved, inLowered =
+        let each () =
+            Map [ for sum, _ in ofSecond -> sum, RowMatrix() ]
+
+        each (), each ()
+
     let factors (place: Place) (term: Monomial) =
         Vectors.init place.AgentRows.Length (fun r -> term.Scale * Response.agentPart term place r),
         Vectors.init (place.Count + 1) (Response.choicePart term.First place),
@@ -73,15 +81,23 @@ type internal AnyChoices(tastes: Tastes, removed: int[] option, responses: (int 
             Elementwise.addMultiplied 1.0 pairs.Total 0 system.Weights 0 into.ByAgent sum
 
             if derivatives then
-                addRows 1.0 pairs.OfSecond pairs.OfFirst
-                into.AddThrough(system, sum, pairs.OfFirst, view)
+                addRows 1.0 pairs.OfSecond inObserved[sum]
+                addRows 1.0 pairs.OfFirst inObserved[sum]
 
     let between (first: int[]) (second: int[]) (given: int[]) : Pairing =
         { First = [| first; [||] |]
           Second = [| [||]; second |]
           Given = [| [||]; given |] }
 
-    /// What k gains when the group leaves comes from the group's buyers. In one nest, its members share that as they share sales.
+    /// Whether a response is the same whichever of the group was the first choice.
+    let isAlike (group: int[]) (_: int, own: PairValues) =
+        match own with
+        | PairValues.Factored terms ->
+            terms |> List.forall (fun (_, b, _) -> group |> Array.forall (fun j -> b[j] = b[group[0]]))
+        | PairValues.Any _ -> false
+
+    /// What k gains when the group leaves comes from the group's buyers. In one nest, its members share that as they share
+    /// sales. In several they do not, which matters only to a response that tells them apart.
     let withinNest (system: IAgentChoices) whole (group, others) sums derivatives (into: MarketSums) =
         lower whole group Choices.Absent
         addRows -1.0 before after
@@ -92,37 +108,41 @@ type internal AnyChoices(tastes: Tastes, removed: int[] option, responses: (int 
             Elementwise.addMultiplied 1.0 pairs.Total 0 system.Weights 0 into.ByAgent sum
 
             if derivatives then
-                addRows -1.0 pairs.OfSecond pairs.OfFirst
+                addRows -1.0 pairs.OfSecond inObserved[sum]
+                group |> Array.iter (fun j -> Elementwise.addRow 1.0 pairs.OfFirst j inObserved[sum] j)
                 into.AddThrough(moved, sum, pairs.OfSecond, view)
-                into.AddThrough(system, sum, pairs.OfFirst, view)
 
     /// Adds `weight` times the flow −∂p_k/∂δ_j = p_j p_k (1 + Σ κ / p_nest), with a term for each nest that holds both j and k.
     /// Each of `nests` has its level. The one stands for a nest of all the choices, at level −1.
-    let flow (nests: (int * Pairing) list) (weight: float) derivatives (into: MarketSums) (sum: int, own: PairValues) =
-        values.Zero(after.Rows, after.Columns)
+    let flow (nests: (int * Pairing) list) (weight: float) derivatives (into: MarketSums) (sums: (int * PairValues)[]) =
+        for sum, _ in sums do
+            inLowered[sum].Zero(after.Rows, after.Columns)
 
         for level, pairing in nests do
             let tree, j = moved.Tree, pairing.First[0][0]
             let scale = if level < 0 then weight else weight * tree.Closeness(level, j)
             pairs.Load(pairing, after)
-            pairs.Sum(own, after, derivatives)
-            Elementwise.addMultiplied scale pairs.Total 0 moved.Weights 0 into.ByAgent sum
 
-            if derivatives then
-                addRows scale pairs.OfFirst values
-                addRows scale pairs.OfSecond values
+            for sum, own in sums do
+                pairs.Sum(own, after, derivatives)
+                Elementwise.addMultiplied scale pairs.Total 0 moved.Weights 0 into.ByAgent sum
 
-                // κ rises with its own level's ρ, and falls with that of the level above.
-                for at in 0..level do
-                    let p = tastes.FirstRho + moved.Market.RhoIndex(at, j)
+                if derivatives then
+                    let values = inLowered[sum]
+                    pairing.Given[1] |> Array.iter (fun k -> Elementwise.addRow scale pairs.OfFirst k values k)
+                    pairing.Second[1] |> Array.iter (fun k -> Elementwise.addRow scale pairs.OfSecond k values k)
 
-                    let change =
-                        weight * Elementwise.rowDot moved.Weights 0 pairs.Total 0 / pown (1.0 - tree.RhoAt(at, j)) 2
+                    // κ rises with its own level's ρ, and falls with that of the level above.
+                    for at in 0..level do
+                        let p = tastes.FirstRho + moved.Market.RhoIndex(at, j)
 
-                    into.OfTastes[sum, p] <- into.OfTastes[sum, p] + (if at = level then change else -change)
+                        let change =
+                            weight * Elementwise.rowDot moved.Weights 0 pairs.Total 0 / pown (1.0 - tree.RhoAt(at, j)) 2
 
-        if derivatives then
-            into.AddThrough(moved, sum, values, view)
+                        into.OfTastes[sum, p] <- into.OfTastes[sum, p] + (if at = level then change else -change)
+
+        for sum, _ in (if derivatives then sums else [||]) do
+            into.AddThrough(moved, sum, inLowered[sum], view)
 
     /// A group in several nests has no closed form. Lower its δ until nobody buys it, and integrate the flow from j to k.
     let acrossNests (whole: RowMatrix) (group: int[], others: int[]) sums derivatives (into: MarketSums) =
@@ -150,7 +170,7 @@ type internal AnyChoices(tastes: Tastes, removed: int[] option, responses: (int 
 
             for node in 0 .. rule.Order - 1 do
                 lower whole group (fallen + width * rule.GetAbscissa node)
-                Array.iter (flow nests (width * rule.GetWeight node) derivatives into) sums
+                flow nests (width * rule.GetWeight node) derivatives into sums
 
             fallen <- fallen + width
             lower whole group fallen
@@ -163,6 +183,9 @@ type internal AnyChoices(tastes: Tastes, removed: int[] option, responses: (int 
         let sums =
             ofSecond |> Array.map (fun (sum, response) -> sum, valuesIn place response)
 
+        for sum, _ in sums do
+            inObserved[sum].Zero(before.Rows, before.Columns)
+
         if tastes.Nested then
             moved.Load(system.Market, system.Theta)
 
@@ -174,9 +197,16 @@ type internal AnyChoices(tastes: Tastes, removed: int[] option, responses: (int 
                 elif group |> Array.forall (fun j -> nests[j] = nests[group[0]]) then
                     withinNest system whole (group, others) sums derivatives into
                 else
-                    acrossNests whole (group, others) sums derivatives into
+                    let alike, apart = Array.partition (isAlike group) sums
+                    withinNest system whole (group, others) alike derivatives into
+
+                    if apart.Length > 0 then
+                        acrossNests whole (group, others) apart derivatives into
         else
             proportional system { First = groups; Second = groups; Given = groups } sums derivatives into
+
+        for sum, _ in (if derivatives then sums else [||]) do
+            into.AddThrough(system, sum, inObserved[sum], view)
 
     /// Adds a market's part, once the system is evaluated at its δ.
     member _.Add
