@@ -14,6 +14,13 @@ internal static class ClusterEstimation
         // Only rank 0 heeds an interruption and keeps the checkpoint.
         var threads = run.Threads ?? World.Threads;
         var own = world.Rank == 0 ? run with { Threads = threads } : new Run(threads) { ResultsOnly = run.ResultsOnly };
+        if (world.Size == 1)
+        {
+            // A lone rank has nothing to divide, so it needs no copy of its markets.
+            var alone = Job.Run(() => Job.Read(Divisible(load().Settings), threads), own);
+            return new(alone.Inner, alone.Results with { Seconds = [.. alone.Results.Seconds, new("communicate", 0)] }, threads);
+        }
+
         var (clock, before) = (new Stopwatch(), 0.0);
         var fit = world.Together(() =>
         {
@@ -50,18 +57,17 @@ internal static class ClusterEstimation
         }
     }
 
+    private static Settings Divisible(Settings settings) => settings.ToEstimator().Takes(FeatureModule.ranks)
+        ? settings
+        : throw new ModelException("--mpi", $"The method {Text.quote(settings.Method())} is not divided among ranks. Remove --mpi.");
+
     // Apart from Run, so that nothing on its stack holds the whole data.
     [MethodImpl(MethodImplOptions.NoInlining)]
     private static (Settings Settings, Problem Shard, Extent Whole, double Read) Divide(World world, Func<ModelFile> load, Run run, Stopwatch clock)
     {
         clock.Start();
-        var settings = load().Settings;
+        var settings = Divisible(load().Settings);
         var estimator = settings.ToEstimator();
-        if (!estimator.Takes(FeatureModule.ranks))
-        {
-            throw new ModelException("--mpi", $"The method {Text.quote(settings.Method())} is not divided among ranks. Remove --mpi.");
-        }
-
         if (OwnPart(world, settings) is { } own)
         {
             var seconds = clock.Elapsed.TotalSeconds;
@@ -94,7 +100,7 @@ internal static class ClusterEstimation
     private static Job? OwnPart(World world, Settings settings)
     {
         var path = settings.Text("data.products")!;
-        if (world.Size == 1 || !TableFiles.Divides(path, world.Size))
+        if (!TableFiles.Divides(path, world.Size))
         {
             return null;
         }
