@@ -48,16 +48,18 @@ type internal Criterion(system: MomentSystem, root: Mat) =
 
         { point with Solution = { point.Solution with Values = values } }
 
-    member _.Judge(point: MomentPoint) : Candidate =
-        let columns =
-            parameters.Searched
-            |> Array.map (fun k -> Orthogonal.residual linear (Mat.apply whitener (Mat.column k point.Jacobian)))
+    /// The residuals' Jacobian, from the moments' in every parameter.
+    member _.OfSearched(jacobian: Mat) : Mat =
+        parameters.Searched
+        |> Array.map (fun k -> Orthogonal.residual linear (Mat.apply whitener (Mat.column k jacobian)))
+        |> Mat.ofColumns root.RowCount
 
+    member this.Judge(point: MomentPoint) : Candidate =
         { At = point
           Residuals =
             { Point = Vectors.take parameters.Searched point.Values
               Values = Orthogonal.residual linear (snd (whitened point))
-              Jacobian = Mat.ofColumns root.RowCount columns } }
+              Jacobian = this.OfSearched point.Jacobian } }
 
     /// From the moments before the linear terms are taken off: the objective, `values` with the concentrated
     /// parameters at their best, and half the objective's gradient in the moments.

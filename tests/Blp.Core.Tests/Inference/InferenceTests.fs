@@ -127,3 +127,29 @@ let ``a search that crossed zero keeps the lower of the minima on its two sides`
     for sigma in [ -1.5; 1.5 ] do
         near 1e-8 (min left right) (objective (Mirrors.revisit setup criterion "test" (at -sigma) (from sigma)))
         near 1e-8 (objective (from sigma)) (objective (Mirrors.revisit setup criterion "test" (at sigma) (from sigma)))
+
+[<Seeded(MaxTest = 15)>]
+let ``the adjoint's second-order term matches differences of the Jacobian`` () =
+    forAll Any.panel (fun case ->
+        let problem = Cases.model { case with Nests = None } ||> problemOf
+        let setup = GmmSearch.setUp (Formulation.nested ()) serial oneStep id problem
+        let criterion = Criterion.twoStage setup.System
+
+        let point =
+            GmmSearch.at setup "here" (Array.append (Array.zeroCreate 4) problem.Tastes.Start)
+
+        let at = criterion.Judge point
+
+        let differences (p: int) =
+            difference (fun h ->
+                Mat.applyTransposed
+                    (criterion.Near(at, bumped at.Residuals.Point p h)).Value.Residuals.Jacobian
+                    at.Residuals.Values)
+
+        if problem.Tastes.Count > 0 then
+            Assert.True(SecondOrder.suits setup.System point.Solution)
+
+            close
+                1e-5
+                (Array.concat (Array.init problem.Tastes.Count differences))
+                ((SecondOrder.ofObjective criterion at).Value.ToColumnMajorArray()))

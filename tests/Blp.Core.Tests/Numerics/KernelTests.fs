@@ -30,6 +30,25 @@ let ``products agree with Math.NET at every shape`` () =
         Products.weighted left weights other result
         same 1e-13 (matrix m k (fun i r -> a[i, r] * w[0, r]) * c.Transpose()) result)
 
+[<Seeded(MaxTest = 12)>]
+let ``products of long rows agree with Math.NET across their bands and panels`` () =
+    forAll
+        (Any.pair (Any.oneOf [ 10; 11; 29; 70 ]) (Any.pair (Any.oneOf [ 1; 6; 33 ]) (Any.oneOf [ 400; 513; 1100 ])))
+        (fun (m, (n, k)) ->
+            let random, result = stream (m + n + k), RowMatrix()
+
+            let (a, left), (b, right), (w, weights) =
+                draw random m k, draw random n k, draw random 1 k
+
+            let weighted = matrix m k (fun i r -> a[i, r] * w[0, r])
+            Products.weighted left weights right result
+            same 1e-13 (weighted * b.Transpose()) result
+            Products.rowGram left weights result
+            let gram = weighted * a.Transpose()
+
+            for i in 0 .. m - 1 do
+                close 1e-12 (Mat.row i gram).[i..] (result.RowArray i).[i..])
+
 [<Seeded>]
 let ``exp and log are good to a few units in the last place`` () =
     forAll (Any.pair (Any.vector 50 -290.0 290.0) (Any.vector 50 -1e-3 1e-3)) (fun (large, tiny) ->

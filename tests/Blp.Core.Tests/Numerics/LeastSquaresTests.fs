@@ -77,3 +77,30 @@ let ``an early stop is named, and keeps the best point`` () =
     let walled = LeastSquares.minimise (search 2 (fun _ -> None)) start
     Assert.Equal(StopReason.EvaluationFailed, walled.Stop)
     same start.Point walled.Best.Point
+
+[<Seeded(MaxTest = 20)>]
+let ``steps that span the space give the exact curvature of quadratic residuals`` () =
+    forAll (Any.pair (Any.oneOf [ 1..5 ]) (Any.oneOf [ 1..1000 ])) (fun (count, seed) ->
+        let random = stream seed
+
+        let hessians =
+            Array.init 7 (fun _ -> Mat.symmetrised (matrix count count (fun _ _ -> random.Normal())))
+
+        let at =
+            { Point = random.Normals count
+              Values = random.Normals 7
+              Jacobian = matrix 7 count (fun _ _ -> random.Normal()) }
+
+        let bend (_: int) =
+            let step = random.Normals count
+
+            { Along = step
+              JacobianChange = Mat.ofRows count (hessians |> Array.map (fun own -> Mat.apply own step)) }
+
+        let exact =
+            Array.map2 (fun (own: Mat) (value: float) -> own * value) hessians at.Values |> Array.reduce (+)
+
+        close
+            1e-7
+            (exact.ToColumnMajorArray())
+            ((Secants.ofBends (List.init (4 * count) bend) at).ToColumnMajorArray()))

@@ -35,7 +35,7 @@ let firstWeights (setup: GmmSetup) : Criterion =
 // 2. Search
 
 /// Minimises the objective under the present weights, from the best of several starts if there are several.
-let private search (setup: GmmSetup) (stage: string) (sofar: GmmSteps) : GmmSteps =
+let private search (setup: GmmSetup) (trail: Bend list ref) (stage: string) (sofar: GmmSteps) : GmmSteps =
     let start, optima =
         if setup.Options.Starts = 1 then
             sofar.Point, []
@@ -46,7 +46,7 @@ let private search (setup: GmmSetup) (stage: string) (sofar: GmmSteps) : GmmStep
             best, [ distinct ]
 
     let result =
-        GmmSearch.minimise setup sofar.Criterion stage start
+        GmmSearch.minimiseAfter (if optima.IsEmpty then trail else ref []) setup sofar.Criterion stage start
         |> Mirrors.revisit setup sofar.Criterion stage start.Values
 
     { sofar with
@@ -78,9 +78,11 @@ let takeSteps (setup: GmmSetup) (name: string) (theta: float[]) : GmmSteps =
         options.UpdateFirst
         || options.Weights.IsNone && not (List.forall _.Standardised setup.System.Blocks)
 
+    let trail = ref []
+
     let step (sofar: GmmSteps) (index: int) =
         (if index > 1 || updatesFirst then update setup sofar else sofar)
-        |> search setup (name + " step " + string index)
+        |> search setup trail (name + " step " + string index)
 
     List.fold
         step

@@ -51,8 +51,12 @@ module internal GmmFindings =
 
         // Where the Jacobian jumps, its differences say nothing of curvature.
         let curvature, isSaddle =
-            if problem.Spec.Demand.Model.IsLogit then
-                Curvature.examine (GmmSearch.describe setup steps.Criterion "" steps.Point) best
+            let search = GmmSearch.describe setup steps.Criterion "" steps.Point
+
+            if SecondOrder.suits setup.System best.At.Solution then
+                Curvature.examineWith (SecondOrder.ofObjective steps.Criterion) search best
+            elif problem.Spec.Demand.Model.IsLogit then
+                Curvature.examine search best
             else
                 [], false
 

@@ -109,8 +109,10 @@ module internal GmmSearch =
               Accepted = report
               Discard = fun candidate -> setup.System.Discard candidate.At }
 
-    /// Searches from a point, or from the stage's checkpoint. The caller gives the point up.
-    let minimise
+    /// Searches from a point, or from the stage's checkpoint. The caller gives the point up. `trail` has how the moments'
+    /// Jacobian changed over the steps that led there, which holds under any weights, and gains this search's.
+    let minimiseAfter
+        (trail: Bend list ref)
         (setup: GmmSetup)
         (criterion: Criterion)
         (stage: string)
@@ -135,10 +137,46 @@ module internal GmmSearch =
                 else
                     start.Residuals.Point[i])
 
+        let search = describe setup criterion stage start.At
+
+        let evaluate (near: Candidate) (point: float[]) =
+            let found = search.Evaluate near point
+
+            for next in Option.toList found do
+                trail.Value <-
+                    Secants.remember
+                        { Along = Vectors.plusScaled point -1.0 near.Residuals.Point
+                          JacobianChange = next.At.Jacobian - near.At.Jacobian }
+                        trail.Value
+
+            found
+
+        let known =
+            if
+                search.Kinked
+                || not (setup.Formulation.Inversion setup.Problem).IsExact
+                || setup.Problem.Tastes.Family.IsSome
+            then
+                None
+            else
+                Some(
+                    ref
+                        [ for bend in trail.Value ->
+                              { bend with JacobianChange = criterion.OfSearched bend.JacobianChange } ]
+                )
+
         let result =
-            LeastSquares.minimiseFrom sizes 0.0 (describe setup criterion stage start.At) start
+            LeastSquares.minimiseFrom (Some sizes) (fun _ -> 0.0) known { search with Evaluate = evaluate } start
 
         if result.Best.At.Solution.Gap > 0.0 then
             { result with Stop = StopReason.EvaluationFailed }
         else
             result
+
+    let minimise
+        (setup: GmmSetup)
+        (criterion: Criterion)
+        (stage: string)
+        (from: MomentPoint)
+        : SearchResult<Candidate> =
+        minimiseAfter (ref []) setup criterion stage from

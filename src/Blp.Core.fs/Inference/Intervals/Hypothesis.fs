@@ -43,9 +43,17 @@ module internal Andrews =
     let combination (k: int) (level: float) : float * float = known.GetOrAdd((max 1 k, level), find)
 
 /// Tests values of one target, by the search space's rule. `centre` is the estimate, and a search may also begin at one of `otherStarts`.
+/// With `neighbours`, which are a small step from the estimate along each coordinate, each search builds on the earlier ones.
 [<Sealed>]
 type internal Hypothesis
-    (evaluator: Evaluator, space: SearchSpace, centre: SpacePoint, otherStarts: SpacePoint[], target: LinearTarget) =
+    (
+        evaluator: Evaluator,
+        space: SearchSpace,
+        centre: SpacePoint,
+        otherStarts: SpacePoint[],
+        neighbours: SpacePoint[],
+        target: LinearTarget
+    ) =
     let squares (values: float[]) = Vectors.dot values values
     let bread, isRobust = squares (target.Response centre), space.Kind.IsRobust
 
@@ -155,6 +163,37 @@ type internal Hypothesis
             point.Derivatives
             |> Array.mapi (fun i column -> Array.append column [| -total[i] / sqrt (slack point) |])
 
+    let known: Bend list ref option =
+        let jacobian (point: SpacePoint) =
+            Mat.ofColumns (centre.Rest.Length + 1) (derivatives nan point (fun _ -> false))
+
+        match
+            [ for near in neighbours ->
+                  { Along = Vectors.plusScaled near.X -1.0 centre.X
+                    JacobianChange = jacobian near - jacobian centre } ]
+        with
+        | [] -> None
+        | bends -> Some(ref bends)
+
+    /// The values tested so far, with their best coordinates and what their statistics were divided by.
+    let tested = ResizeArray [ target.At centre, centre.X, inflation ]
+
+    let nearest (value: float) =
+        tested |> Seq.sortBy (fun (own, _, _) -> abs (own - value)) |> Seq.toList
+
+    /// The coordinates on the line through the two tested values that are nearest to this one.
+    let onPath (value: float) : float[] option =
+        match nearest value with
+        | (a, x, _) :: (b, y, _) :: _ when known.IsSome && abs (value - a) < 4.0 * abs (b - a) ->
+            Some(Vectors.plusScaled x ((value - a) / (b - a)) (Vectors.plusScaled y -1.0 x))
+        | _ -> None
+
+    /// The statistic is wanted to a ten-thousandth where the verdict turns. Away from there, the verdict is plain sooner.
+    let enough (value: float) : float -> float =
+        let _, _, divisor = (nearest value).Head
+        let turning = squares centre.Rest + critical * divisor
+        fun objective -> max (1e-4 * inflation) (if known.IsSome then 0.02 * abs (objective - turning) else 0.0)
+
     /// Where the search under a hypothesis begins. `pinned` holds the target's own coordinate, if it is one.
     let firstPoint (value: float) (near: SpacePoint) (pinned: float[] -> float[]) : SpacePoint option =
         let start =
@@ -181,7 +220,7 @@ type internal Hypothesis
         let isPoor (point: SpacePoint) =
             squares (values value point) > squares (values value start)
 
-        (match from predicted with
+        (match from (defaultArg (onPath value) predicted) with
          | Some point when coordinate.IsSome && point.X.Length = 1 || not (isPoor point) -> Some point
          | Some point -> point :: Option.toList (from start.X) |> List.minBy (values value >> squares) |> Some
          | None -> from start.X)
@@ -261,10 +300,19 @@ type internal Hypothesis
             { Search.inBox (lower, upper) 200 snd evaluate with
                 Kinked = isRobust || not space.Problem.Spec.Demand.Model.IsLogit }
 
-        firstPoint value near pinned
+        // The estimate is its own best point.
+        (if known.IsSome && value = target.At centre then
+             Some centre
+         else
+             firstPoint value near pinned)
         |> Option.map (fun first ->
-            // The statistic is wanted to a ten-thousandth.
-            let result = LeastSquares.minimiseWithin (1e-4 * inflation) search (judged first)
+            // Under weights that are near efficient, the start is within about one of its best.
+            let sizes =
+                if known.IsSome && inflation > 0.01 && inflation < 100.0 then None else Some first.X
+
+            let result =
+                LeastSquares.minimiseFrom sizes (enough value) known search (judged first)
+
             let point, objective = fst result.Best, (snd result.Best).Objective
 
             let pull =
@@ -272,13 +320,17 @@ type internal Hypothesis
 
             let beta = Vectors.plusScaled point.Beta 1.0 (point.OnLinear.Solve pull)
 
-            { Value = value
-              Statistic =
+            let divisor =
                 if isRobust then
-                    objective
+                    1.0
                 else
-                    (objective - squares centre.Rest)
-                    / System.Double.MaxNumber(inflation, evaluator.Inflation(target, point, beta))
+                    System.Double.MaxNumber(inflation, evaluator.Inflation(target, point, beta))
+
+            if value <> target.At centre then
+                tested.Add(value, point.X, divisor)
+
+            { Value = value
+              Statistic = (objective - (if isRobust then 0.0 else squares centre.Rest)) / divisor
               Critical = critical
               SpacePoint = point
               Beta = beta

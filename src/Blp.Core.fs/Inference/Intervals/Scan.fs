@@ -166,7 +166,7 @@ type internal IntervalSearch(runtime: Runtime, space: SearchSpace) =
 
         [| if others.Length <= 3 then
                for i in others do
-                   let width = Hypothesis(evaluator, space, centre, [||], unit i).Width
+                   let width = Hypothesis(evaluator, space, centre, [||], [||], unit i).Width
 
                    for x in
                        [ -8.0; -4.0; -2.0; -1.0; -0.5; 0.5; 1.0; 2.0; 4.0; 8.0 ]
@@ -176,6 +176,23 @@ type internal IntervalSearch(runtime: Runtime, space: SearchSpace) =
                        for point in evaluator.At(Some centre.Solution, x) |> Option.bind settled |> Option.toList do
                            { point with Solution = centre.Solution } |]
 
+    // With many coordinates a search learns their curvature slowly, and there are dozens of searches.
+    let neighbours =
+        let beside (i: int) (x: float) =
+            let size = 1e-5 * (abs x + min 1.0 (0.01 * space.Natural[i]))
+
+            evaluator.At(
+                Some centre.Solution,
+                Array.updateAt i (if x + size > space.Upper[i] then x - size else x + size) centre.X
+            )
+            |> Option.map (fun point -> { point with Solution = centre.Solution })
+
+        let wanted =
+            centre.X.Length > 3 && not space.Kind.IsRobust && space.Problem.Spec.Demand.Model.IsLogit
+
+        let found = if wanted then Array.mapi beside centre.X else [||]
+        if Array.forall Option.isSome found then Array.choose id found else [||]
+
     member _.SearchSpace: SearchSpace = space
     member _.Centre: SpacePoint = centre
 
@@ -184,4 +201,7 @@ type internal IntervalSearch(runtime: Runtime, space: SearchSpace) =
 
     /// It may be called from several threads.
     member _.Accepted(target: LinearTarget, sides: float list) : Accepted =
-        Scan.run (Hypothesis(Evaluator(Runtime.inner runtime, space), space, centre, otherStarts, target)) centre sides
+        Scan.run
+            (Hypothesis(Evaluator(Runtime.inner runtime, space), space, centre, otherStarts, neighbours, target))
+            centre
+            sides

@@ -10,14 +10,14 @@ let inline private lesser (a: int) (b: int) = if a < b then a else b
 [<Literal>]
 let private Depth = 128
 
-/// C += A B, with A[i, k] at `i * down + k * across`.
+/// C += A B, or C = A B if it `overwrites`, with A[i, k] at `i * down + k * across`.
 let inline private addTiles<'L, 'V when Lanes<'L, 'V>>
     (a: RowMatrix)
     (down: int)
     (across: int)
     (b: RowMatrix)
     (c: RowMatrix)
-    upperOnly
+    (upperOnly: bool, overwrites: bool)
     =
     let width, stride, lastRow = 'L.Width, b.Stride, c.Rows - 1
     // With one band of tiles nothing of B is used twice, and a few long rows at a time stream best from memory.
@@ -25,7 +25,7 @@ let inline private addTiles<'L, 'V when Lanes<'L, 'V>>
     let mutable first = 0
 
     while first < b.Rows do
-        let depth = lesser most (b.Rows - first)
+        let depth, isFresh = lesser most (b.Rows - first), overwrites && first = 0
         let mutable i = 0
 
         while i <= lastRow do
@@ -44,14 +44,25 @@ let inline private addTiles<'L, 'V when Lanes<'L, 'V>>
                 let result, c0, c1, c2, c3 =
                     c.Data, c.Start i + j, c.Start i1 + j, c.Start i2 + j, c.Start i3 + j
 
-                let mutable s00 = 'L.Load(result, c0)
-                let mutable s01 = 'L.Load(result, c0 + next)
-                let mutable s10 = 'L.Load(result, c1)
-                let mutable s11 = 'L.Load(result, c1 + next)
-                let mutable s20 = 'L.Load(result, c2)
-                let mutable s21 = 'L.Load(result, c2 + next)
-                let mutable s30 = 'L.Load(result, c3)
-                let mutable s31 = 'L.Load(result, c3 + next)
+                let mutable s00 = 'L.Splat 0.0
+                let mutable s01 = 'L.Splat 0.0
+                let mutable s10 = 'L.Splat 0.0
+                let mutable s11 = 'L.Splat 0.0
+                let mutable s20 = 'L.Splat 0.0
+                let mutable s21 = 'L.Splat 0.0
+                let mutable s30 = 'L.Splat 0.0
+                let mutable s31 = 'L.Splat 0.0
+
+                if not isFresh then
+                    s00 <- 'L.Load(result, c0)
+                    s01 <- 'L.Load(result, c0 + next)
+                    s10 <- 'L.Load(result, c1)
+                    s11 <- 'L.Load(result, c1 + next)
+                    s20 <- 'L.Load(result, c2)
+                    s21 <- 'L.Load(result, c2 + next)
+                    s30 <- 'L.Load(result, c3)
+                    s31 <- 'L.Load(result, c3 + next)
+
                 let left = &b.Data[b.Start first + j]
                 let right = &Unsafe.Add(&left, next)
 
@@ -117,10 +128,10 @@ let inline private addRows<'L, 'V when Lanes<'L, 'V>> (a: RowMatrix) (b: RowMatr
 
         k <- k + 4
 
-/// Σ_r A[i, r] w[r] B[r, n] in each lane, two rows by four columns at a time. r runs over the vectors in the first `depth`
-/// entries of A's rows, and B[r, n] lies at `r * down + n * across`. `store` gets i, n and the sums of four columns from n on.
+/// Σ_r A[i, r] w[r] B[r, n] in each lane, two rows by four columns at a time. r runs over the vectors in `depth`
+/// entries of A's rows, starting at `from`, and B[r, n] lies at `r * down + n * across`. `store` gets i, n and the sums of four columns from n on.
 let inline dotTiles<'L, 'V when Lanes<'L, 'V>>
-    (a: RowMatrix, firstRow: int, lastRow: int, depth: int)
+    (a: RowMatrix, firstRow: int, lastRow: int, from: int, depth: int)
     (isWeighted: bool, w: RowMatrix)
     (b: RowMatrix, firstColumn: int, lastColumn: int, down: int, across: int)
     (upperOnly: bool)
@@ -138,7 +149,7 @@ let inline dotTiles<'L, 'V when Lanes<'L, 'V>>
         let mutable i = firstRow
 
         while i <= (if upperOnly then lesser (n + 3) lastRow else lastRow) do
-            let a0 = &a.Data[a.Start i]
+            let a0 = &a.Data[a.Start i + from]
             let mutable s00 = 'L.Splat 0.0
             let mutable s01 = s00
             let mutable s02 = s00
@@ -202,7 +213,7 @@ let inline private dots<'L, 'V when Lanes<'L, 'V>>
     upperOnly
     =
     dotTiles<'L, 'V>
-        (a, 0, a.Rows - 1, a.Stride)
+        (a, 0, a.Rows - 1, 0, a.Stride)
         (true, w)
         (b, 0, b.Rows - 1, 'L.Width, b.Stride)
         upperOnly
@@ -213,11 +224,77 @@ let inline private dots<'L, 'V when Lanes<'L, 'V>>
             Unsafe.Add(&sums, 2) <- 'L.Sum u
             Unsafe.Add(&sums, 3) <- 'L.Sum v)
 
-let private addStrided (a: RowMatrix) (down: int) (across: int) (b: RowMatrix) (c: RowMatrix) (upperOnly: bool) =
+/// Each thread's four weighted rows of B.
+let private panels =
+    new System.Threading.ThreadLocal<RowMatrix>(fun () -> RowMatrix.zeros 4 512)
+
+/// `dots` into a cleared C, for an A of many rows. A band of A stays in the second cache while four rows of B, weighted
+/// once, stay in the first.
+let inline private panelDots<'L, 'V when Lanes<'L, 'V>>
+    (a: RowMatrix)
+    (w: RowMatrix)
+    (b: RowMatrix)
+    (c: RowMatrix)
+    upperOnly
+    =
+    let panel, stride = panels.Value, a.Stride
+    let parts, band = (stride + 511) / 512, max 8 (30000 / stride &&& ~~~3)
+    let most = (stride / 8 + parts - 1) / parts * 8
+    let mutable first = 0
+
+    while first < a.Rows do
+        let mutable n = if upperOnly then first else 0
+
+        while n < b.Rows do
+            let last, column =
+                lesser (first + band) (if upperOnly then lesser (n + 4) a.Rows else a.Rows) - 1, n
+
+            let mutable from = 0
+
+            while from < stride do
+                let depth = lesser most (stride - from)
+                let weights = &w.Data[w.Origin + from]
+
+                for k in 0..3 do
+                    let source = &b.Data[b.Start(lesser (n + k) (b.Rows - 1)) + from]
+                    let target = &panel.Data[panel.Start k]
+                    let mutable r = 0n
+
+                    while r < nativeint depth do
+                        'L.Put(('L.At(&weights, r) * 'L.At(&source, r): 'V), &target, r)
+                        r <- r + nativeint 'L.Width
+
+                dotTiles<'L, 'V>
+                    (a, first, last, from, depth)
+                    (false, w)
+                    (panel, 0, 3, 'L.Width, 512)
+                    false
+                    (fun i _ s t u v ->
+                        let sums = &c.Data[c.Start i + column]
+                        sums <- sums + 'L.Sum s
+                        Unsafe.Add(&sums, 1) <- Unsafe.Add(&sums, 1) + 'L.Sum t
+                        Unsafe.Add(&sums, 2) <- Unsafe.Add(&sums, 2) + 'L.Sum u
+                        Unsafe.Add(&sums, 3) <- Unsafe.Add(&sums, 3) + 'L.Sum v)
+
+                from <- from + most
+
+            n <- n + 4
+
+        first <- first + band
+
+let private addStrided
+    (a: RowMatrix)
+    (down: int)
+    (across: int)
+    (b: RowMatrix)
+    (c: RowMatrix)
+    (upperOnly: bool)
+    (overwrites: bool)
+    =
     if Wide.IsFast then
-        addTiles<Wide, _> a down across b c upperOnly
+        addTiles<Wide, _> a down across b c (upperOnly, overwrites)
     else
-        addTiles<Native, _> a down across b c upperOnly
+        addTiles<Native, _> a down across b c (upperOnly, overwrites)
 
 let private addSingleRow (a: RowMatrix) (b: RowMatrix) (c: RowMatrix) =
     if Wide.IsFast then addRows<Wide, _> a b c else addRows<Native, _> a b c
@@ -225,20 +302,33 @@ let private addSingleRow (a: RowMatrix) (b: RowMatrix) (c: RowMatrix) =
 let private dotRows (a: RowMatrix) (w: RowMatrix) (b: RowMatrix) (c: RowMatrix) (upperOnly: bool) =
     if Wide.IsFast then dots<Wide, _> a w b c upperOnly else dots<Native, _> a w b c upperOnly
 
+let private dotPanels (a: RowMatrix) (w: RowMatrix) (b: RowMatrix) (c: RowMatrix) (upperOnly: bool) =
+    if Wide.IsFast then
+        panelDots<Wide, _> a w b c upperOnly
+    else
+        panelDots<Native, _> a w b c upperOnly
+
+let private suitsPanels (a: RowMatrix) : bool = a.Rows >= 10 && a.Stride >= 400
+
 /// C += A B.
 let addProduct (a: RowMatrix) (b: RowMatrix) (c: RowMatrix) : unit =
     RowMatrix.require (a.Columns = b.Rows && c.Rows = a.Rows && c.Columns = b.Columns)
-    if a.Rows = 1 then addSingleRow a b c else addStrided a a.Stride 1 b c false
+    if a.Rows = 1 then addSingleRow a b c else addStrided a a.Stride 1 b c false false
 
 /// C = A B.
 let product (a: RowMatrix) (b: RowMatrix) (c: RowMatrix) : unit =
-    c.Zero(a.Rows, b.Columns)
-    addProduct a b c
+    if a.Rows > 1 && b.Rows > 0 then
+        RowMatrix.require (a.Columns = b.Rows)
+        c.Reserve(a.Rows, b.Columns)
+        addStrided a a.Stride 1 b c false true
+    else
+        c.Zero(a.Rows, b.Columns)
+        addProduct a b c
 
 /// C += A'B.
 let addTransposed (a: RowMatrix) (b: RowMatrix) (c: RowMatrix) : unit =
     RowMatrix.require (a.Rows = b.Rows && c.Rows = a.Columns && c.Columns = b.Columns)
-    addStrided a 1 a.Stride b c false
+    addStrided a 1 a.Stride b c false false
 
 /// C = A'B.
 let transposed (a: RowMatrix) (b: RowMatrix) (c: RowMatrix) : unit =
@@ -248,7 +338,7 @@ let transposed (a: RowMatrix) (b: RowMatrix) (c: RowMatrix) : unit =
 /// The upper triangle of C += A'A.
 let addColumnGram (a: RowMatrix) (c: RowMatrix) : unit =
     RowMatrix.require (c.Rows = a.Columns && c.Columns = a.Columns)
-    addStrided a 1 a.Stride a c true
+    addStrided a 1 a.Stride a c true false
 
 /// The upper triangle of C = A'A.
 let columnGram (a: RowMatrix) (c: RowMatrix) : unit =
@@ -258,13 +348,19 @@ let columnGram (a: RowMatrix) (c: RowMatrix) : unit =
 /// C = A diag(w) B'.
 let weighted (a: RowMatrix) (w: RowMatrix) (b: RowMatrix) (c: RowMatrix) : unit =
     RowMatrix.require (a.Columns = b.Columns && w.Columns = a.Columns && w.Rows > 0)
-    c.Reserve(a.Rows, b.Rows)
-    dotRows a w b c false
+
+    if suitsPanels a then
+        c.Zero(a.Rows, b.Rows)
+        dotPanels a w b c false
+    else
+        c.Reserve(a.Rows, b.Rows)
+        dotRows a w b c false
+
     c.ClearPadding()
 
 /// The upper triangle of C = A diag(w) A'.
 let rowGram (a: RowMatrix) (w: RowMatrix) (c: RowMatrix) : unit =
     RowMatrix.require (w.Columns = a.Columns && w.Rows > 0)
     c.Zero(a.Rows, a.Rows)
-    dotRows a w a c true
+    if suitsPanels a then dotPanels a w a c true else dotRows a w a c true
     c.ClearPadding()

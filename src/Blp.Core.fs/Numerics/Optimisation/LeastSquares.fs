@@ -29,18 +29,6 @@ type StopReason =
         | Stalled -> "no step lowered the objective, though the gradient is not zero"
         | EvaluationFailed -> "the model could not be evaluated at any step from the best point"
 
-/// Residuals and their Jacobian at a point.
-[<NoComparison; NoEquality>]
-type internal Residuals =
-    { Point: float[]
-      Values: float[]
-      Jacobian: Mat }
-
-    member this.Objective: float = Vectors.dot this.Values this.Values
-
-    /// Half the objective's gradient.
-    member this.Gradient: float[] = Mat.applyTransposed this.Jacobian this.Values
-
 /// A least-squares problem over points that carry whatever their evaluation found.
 [<NoComparison; NoEquality>]
 type internal Search<'Point> =
@@ -87,7 +75,7 @@ module internal Search =
 type internal SearchResult<'Point> = { Best: 'Point; Stop: StopReason; Iterations: int }
 
 /// Nonlinear least squares in a box: trust-region Gauss-Newton with Moré's (1978) scaling. When residuals stay large,
-/// the secant term of Dennis, Gay and Welsch (1981) supplies the curvature that Gauss-Newton leaves out.
+/// `Secants` supplies the curvature that Gauss-Newton leaves out.
 module internal LeastSquares =
     /// Converged once the model's best step would lower the objective by less than this share of it.
     [<Literal>]
@@ -173,31 +161,6 @@ module internal LeastSquares =
         member _.Predicted(step: float[]) : float =
             -2.0 * Vectors.dot derivative step - Vectors.dot step (Mat.apply hessian step)
 
-    /// The sized secant update of Σ r_i ∇²r_i.
-    let private updateSecant (secant: Mat) (before: Residuals) (after: Residuals) (step: float[]) : Mat =
-        let change = Vectors.plusScaled after.Gradient -1.0 before.Gradient
-
-        let target =
-            Vectors.plusScaled after.Gradient -1.0 (Mat.applyTransposed before.Jacobian after.Values)
-
-        let bend = Vectors.dot change step
-
-        if bend <= 1e-300 then
-            secant
-        else
-            let implied = Mat.apply secant step
-            let claimed = abs (Vectors.dot step implied)
-
-            let size =
-                if claimed > 0.0 then min 1.0 (abs (Vectors.dot step target) / claimed) else 1.0
-
-            let miss = Vectors.plusScaled target -size implied
-            let excess = Vectors.dot miss step / bend
-
-            Mat.init step.Length step.Length (fun i j ->
-                size * secant.At(i, j)
-                + (miss[i] * change[j] + change[i] * miss[j] - excess * change[i] * change[j]) / bend)
-
     let private columnLengths (m: Mat) =
         Vectors.init m.ColumnCount (fun j -> Vectors.norm (Mat.column j m))
 
@@ -269,7 +232,14 @@ module internal LeastSquares =
 
     /// A search under way: its best point, its trust region and what it has learned of the curvature.
     [<Sealed>]
-    type private Descent<'Point>(search: Search<'Point>, sizes: float[], enough: float, first: 'Point) =
+    type private Descent<'Point>
+        (
+            search: Search<'Point>,
+            sizes: float[] option,
+            enough: float -> float,
+            known: Bend list ref option,
+            first: 'Point
+        ) =
         let start = search.Residuals first
 
         let scales =
@@ -278,9 +248,16 @@ module internal LeastSquares =
         let scaledLength (v: float[]) = Vectors.norm (Vectors.times v scales)
         let mutable best = first
         let mutable restorations = 0
-        let mutable radius = max (scaledLength sizes) (sqrt start.Objective)
-        let mutable secant = Mat.zeros scales.Length scales.Length
-        let mutable useSecant = false
+
+        let mutable radius =
+            sizes |> Option.fold (fun _ own -> max (scaledLength own) (sqrt start.Objective)) 1.0
+
+        let mutable secant =
+            Secants.ofBends (known |> Option.map _.Value |> Option.defaultValue []) start
+
+        let mutable useSecant =
+            known |> Option.exists (fun bends -> not bends.Value.IsEmpty)
+
         let mutable exactSecant = false
         let mutable misses = 0
         let mutable iterations = 0
@@ -292,7 +269,11 @@ module internal LeastSquares =
             iterations <- iterations + 1
             misses <- 0
             exactSecant <- false
-            secant <- updateSecant secant at next step
+
+            secant <-
+                match known with
+                | Some bends -> Secants.ofBends bends.Value next
+                | None -> Secants.update secant at next step
 
             for i, length in Array.indexed (columnLengths next.Jacobian) do
                 scales[i] <- max scales[i] length
@@ -320,6 +301,13 @@ module internal LeastSquares =
             if outcome.IsSome then
                 let bend = Vectors.dot step (Mat.apply secant step)
                 let plain = if useSecant then predicted + bend else predicted
+
+                for bends in Option.toList known do
+                    bends.Value <-
+                        Secants.remember
+                            { Along = step; JacobianChange = outcome.Value.Jacobian - at.Jacobian }
+                            bends.Value
+
                 useSecant <- exactSecant || abs (plain - bend - actual) < abs (plain - actual)
 
             if actual > 1e-4 * predicted && predicted > 0.0 then
@@ -332,6 +320,10 @@ module internal LeastSquares =
             else
                 Option.iter search.Discard reached
                 misses <- misses + 1
+
+                if known.IsSome && not exactSecant then
+                    secant <- Secants.ofBends known.Value.Value at
+
                 radius <- 0.25 * (if predicted > 0.0 then length else radius)
 
         /// Takes a step towards the constraints, if there is one to take.
@@ -358,7 +350,7 @@ module internal LeastSquares =
 
             // An exactly identified model ends at zero, where only the parameters' own size gives a scale.
             let floor = 1e-26 * pown (scaledLength at.Point) 2 + 1e-28
-            let isStationary = attainable <= Tolerance * objective + floor + enough
+            let isStationary = attainable <= Tolerance * objective + floor + enough objective
 
             // A point that misses its constraints can neither end the search, nor be blamed for a rejected step.
             if (isStationary || misses > 0) && restore () then
@@ -397,13 +389,17 @@ module internal LeastSquares =
               Stop = stop
               Iterations = iterations }
 
-    /// The first step is about as long as `sizes`. The search ends once the objective can fall by no more than `enough`.
-    let minimiseFrom (sizes: float[]) (enough: float) (search: Search<'Point>) (first: 'Point) : SearchResult<'Point> =
-        Descent(search, sizes, enough, first).Run()
-
-    /// `minimise`, for a caller who wants only the least objective, and that only to within `enough`.
-    let minimiseWithin (enough: float) (search: Search<'Point>) (first: 'Point) : SearchResult<'Point> =
-        minimiseFrom (search.Residuals first).Point enough search first
+    /// The first step is about as long as `sizes`, or else moves the residuals by about one. The search ends once the objective can fall by no more than `enough` of
+    /// it. Where the Jacobian is exact and smooth, `known` holds what earlier steps showed of it, and gains these.
+    let minimiseFrom
+        (sizes: float[] option)
+        (enough: float -> float)
+        (known: Bend list ref option)
+        (search: Search<'Point>)
+        (first: 'Point)
+        : SearchResult<'Point> =
+        Descent(search, sizes, enough, known, first).Run()
 
     /// The caller gives up `first`, unless it comes back as the best point.
-    let minimise (search: Search<'Point>) (first: 'Point) : SearchResult<'Point> = minimiseWithin 0.0 search first
+    let minimise (search: Search<'Point>) (first: 'Point) : SearchResult<'Point> =
+        minimiseFrom (Some (search.Residuals first).Point) (fun _ -> 0.0) None search first

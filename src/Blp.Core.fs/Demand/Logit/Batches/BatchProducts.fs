@@ -26,7 +26,7 @@ let inline private multiplyIn<'L, 'V when Lanes<'L, 'V>> (a: RowMatrix) (b: RowM
     let last = c.Columns / 'L.Width - 1
 
     Products.dotTiles<'L, 'V>
-        (a, 0, a.Rows - 1, a.Columns)
+        (a, 0, a.Rows - 1, 0, a.Columns)
         (false, a)
         (b, 0, last, down, across)
         false

@@ -5,7 +5,7 @@ let inline private gramIn<'L, 'V when Lanes<'L, 'V>> (batch: Batch) : unit =
     let p, matrix, last = batch.Probabilities, batch.Matrix, batch.Count - 1
 
     Products.dotTiles<'L, 'V>
-        (p, 0, last, p.Columns)
+        (p, 0, last, 0, p.Columns)
         (true, batch.Weights)
         (p, 0, last, 'L.Width, p.Stride)
         true
@@ -34,7 +34,7 @@ let inline private factorIn<'L, 'V when Lanes<'L, 'V>> (batch: Batch) : unit =
                 'L.Put('L.Fma(left, 'L.At(&above, at), 'L.At(&row, at)), &row, at)
         elif j > 0 then
             Products.dotTiles<'L, 'V>
-                (matrix, j, min (j + 1) last, j * width)
+                (matrix, j, min (j + 1) last, 0, j * width)
                 (false, matrix)
                 (matrix, j, last, matrix.Stride, width)
                 false
