@@ -176,7 +176,7 @@ let ``sums that separate equal the same sums taken choice by choice`` () =
 
         // Where a removed group spans nests, this sets a closed form beside a numerical integral.
         close
-            1e-10
+            (if problem.Tastes.Nested && survey.Removed.IsSome then 1e-8 else 1e-12)
             (sums (survey.Responses |> Array.map (fun response -> { response with Terms = None })))
             (sums survey.Responses))
 

@@ -98,7 +98,8 @@ let ``steps that span the space give the exact curvature of quadratic residuals`
               JacobianChange = Mat.ofRows count (hessians |> Array.map (fun own -> Mat.apply own step)) }
 
         let exact =
-            Array.map2 (fun (own: Mat) (value: float) -> own * value) hessians at.Values |> Array.reduce (+)
+            Array.map2 (fun (own: Mat) (value: float) -> own.Multiply value) hessians at.Values
+            |> Array.reduce (+)
 
         close
             1e-7
