@@ -227,7 +227,7 @@ internal sealed class MergerCase
     /// <summary>For each merging firm, the percent of its lost sales that goes to each target: the merging firms, then the others by size of gain.</summary>
     public (string[] Targets, double[][] Ratios) Diversion()
     {
-        var table = economy.GroupDiversion("firm");
+        var table = new Table(IO.Interop.OrThrow(Core.GroupSubstitution.diversionFrom("firm", [.. Parties], economy.Demand), economy.Style));
         var (from, to, values) = (table.Text("from"), table.Text("to"), table.Numbers("diversion"));
         var rows = Array.ConvertAll(Parties, firm => Enumerable.Range(0, values.Length).Where(row => from[row] == firm).ToArray());
         var order = Enumerable.Range(0, rows[0].Length).OrderBy(k => Position(to[k])).ThenByDescending(k => rows.Sum(own => values[own[k]])).ToArray();

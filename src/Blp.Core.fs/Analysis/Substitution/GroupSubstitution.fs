@@ -32,10 +32,6 @@ let private groupsOf (by: string) (economy: Economy) : Groups =
         |> Array.sortBy (fun (name, units) -> -units, name)
         |> Array.unzip
 
-    if float names.Length * float (names.Length + 1) > float Limits.Rows then
-        Refuse.tooLarge
-            $"{Text.quote by} has {Text.whole (float names.Length)} groups, which is too many for a table of pairs. Use a coarser column, or fewer markets."
-
     let codes = Indices.ofLabels names
 
     { Names = names
@@ -46,8 +42,10 @@ let private groupsOf (by: string) (economy: Economy) : Groups =
                   market.Id,
                   (scales[t], sales[t] |> Array.map (fun (name, units) -> if units > 0.0 then codes[name] else -1)) ] }
 
-/// The units that each group (the column) gains as all the prices of one (the row) rise in proportion.
-let private responses (groups: Groups) (economy: Economy) : float[][] =
+/// The units that each group (the column) gains as all the prices of one of the `sources` (the row) rise in proportion.
+let private responses (groups: Groups) (sources: int[]) (economy: Economy) : float[][] =
+    let rowOf = dict (sources |> Array.mapi (fun row group -> group, row))
+
     let parts =
         economy
         |> Economy.map (fun view market ->
@@ -56,19 +54,30 @@ let private responses (groups: Groups) (economy: Economy) : float[][] =
             let present =
                 codes |> Array.indexed |> Array.filter (fun (_, g) -> g >= 0) |> Array.groupBy snd
 
-            [| for gaining, _ in present do
-                   let effects =
-                       view.Demand.TotalEffects(codes |> Array.map (fun g -> if g = gaining then 1.0 else 0.0))
+            let raising = present |> Array.filter (fst >> rowOf.ContainsKey)
 
-                   for raised, products in present do
-                       struct (raised,
+            // A pass over the market gives one group's response to every price, or every response to one price.
+            let isByPrice = (raising |> Array.sumBy (snd >> Array.length)) < present.Length
+
+            [| for gaining, members in present do
+                   let effect: int -> float =
+                       if isByPrice then
+                           fun k -> members |> Array.sumBy (fun (j, _) -> view.Demand.PriceEffect(j, k))
+                       else
+                           Array.get (
+                               view.Demand.TotalEffects(codes |> Array.map (fun g -> if g = gaining then 1.0 else 0.0))
+                           )
+
+                   for raised, products in raising do
+                       struct (rowOf[raised],
                                gaining,
-                               scale * (products |> Array.sumBy (fun (k, _) -> market.Prices[k] * effects[k]))) |])
+                               scale * (products |> Array.sumBy (fun (k, _) -> market.Prices[k] * effect k))) |])
 
-    let total = groups.Zeros()
+    let total =
+        sources |> Array.map (fun _ -> Array.zeroCreate<float> groups.Names.Length)
 
-    for struct (raised, gaining, units) in Seq.concat parts do
-        total[raised][gaining] <- total[raised][gaining] + units
+    for struct (row, gaining, units) in Seq.concat parts do
+        total[row][gaining] <- total[row][gaining] + units
 
     total
 
@@ -86,17 +95,29 @@ let private pairs
           Column.labels second count (fun at -> columns[at % width])
           Column.wrap value (Vectors.init count (fun at -> entry (at / width) (at % width))) ]
 
-let private ratios (names: string[]) (gains: float[][]) : Table =
-    pairs ("from", "to", "diversion") names (Array.append names [| "(outside)" |]) (fun source target ->
-        if target = source then nan
-        elif target = names.Length then Vectors.sum gains[source] / gains[source][source]
-        else -gains[source][target] / gains[source][source])
+let private ratios (names: string[]) (sources: int[]) (gains: float[][]) : Table =
+    pairs
+        ("from", "to", "diversion")
+        (sources |> Array.map (Array.get names))
+        (Array.append names [| "(outside)" |])
+        (fun row target ->
+            if target = sources[row] then nan
+            elif target = names.Length then Vectors.sum gains[row] / gains[row][sources[row]]
+            else -gains[row][target] / gains[row][sources[row]])
+
+/// Every group, for a table of all the pairs.
+let private everyOne (by: string) (groups: Groups) : int[] =
+    if float groups.Names.Length * float (groups.Names.Length + 1) > float Limits.Rows then
+        Refuse.tooLarge
+            $"{Text.quote by} has {Text.whole (float groups.Names.Length)} groups, which is too many for a table of pairs. Use a coarser column, or fewer markets."
+
+    Array.init groups.Names.Length id
 
 /// The `elasticity` of each `group`'s units when all the prices of each `price_of` rise by one percent.
 let elasticities (by: string) (economy: Economy) : Result<Table, BlpError> =
     Caveats.answer Topic.Substitution economy (fun () ->
         let groups = groupsOf by economy
-        let gains = responses groups economy
+        let gains = responses groups (everyOne by groups) economy
 
         pairs ("group", "price_of", "elasticity") groups.Names groups.Names (fun g raised ->
             gains[raised][g] / groups.Units[g]))
@@ -106,12 +127,24 @@ let elasticities (by: string) (economy: Economy) : Result<Table, BlpError> =
 let diversion (by: string) (economy: Economy) : Result<Table, BlpError> =
     Caveats.answer Topic.Substitution economy (fun () ->
         let groups = groupsOf by economy
-        ratios groups.Names (responses groups economy))
+        let all = everyOne by groups
+        ratios groups.Names all (responses groups all economy))
+
+/// `diversion` from some groups alone, whose cost does not grow with the square of the others.
+let internal diversionFrom (by: string) (names: string[]) (economy: Economy) : Result<Table, BlpError> =
+    Caveats.answer Topic.Substitution economy (fun () ->
+        let groups = groupsOf by economy
+
+        let sources =
+            Indices.where groups.Names.Length (fun g -> Array.contains groups.Names[g] names)
+
+        ratios groups.Names sources (responses groups sources economy))
 
 /// The `diversion` of a group's units when it is withdrawn and other prices stay. With `product`, each is a group.
 let withdrawal (by: string) (economy: Economy) : Result<Table, BlpError> =
     Caveats.answer Topic.Substitution economy (fun () ->
         let groups = groupsOf by economy
+        let all = everyOne by groups
         let gains = groups.Zeros()
 
         for t in economy.Selected do
@@ -144,4 +177,4 @@ let withdrawal (by: string) (economy: Economy) : Result<Table, BlpError> =
                         let g = groupOf rest row
                         into[g] <- into[g] + scale * (units - before[rest.Origin[row] - market.First]))
 
-        ratios groups.Names gains)
+        ratios groups.Names all gains)
