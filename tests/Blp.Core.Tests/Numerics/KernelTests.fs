@@ -31,9 +31,9 @@ let ``products agree with Math.NET at every shape`` () =
         same 1e-13 (matrix m k (fun i r -> a[i, r] * w[0, r]) * c.Transpose()) result)
 
 [<Seeded(MaxTest = 12)>]
-let ``products of long rows agree with Math.NET across their bands and panels`` () =
+let ``products of long rows agree with Math.NET across their bands and pieces`` () =
     forAll
-        (Any.pair (Any.oneOf [ 10; 11; 29; 70 ]) (Any.pair (Any.oneOf [ 1; 6; 33 ]) (Any.oneOf [ 400; 513; 1100 ])))
+        (Any.pair (Any.oneOf [ 1; 3; 10; 29; 101 ]) (Any.pair (Any.oneOf [ 1; 6; 33 ]) (Any.oneOf [ 400; 513; 1100 ])))
         (fun (m, (n, k)) ->
             let random, result = stream (m + n + k), RowMatrix()
 
@@ -43,6 +43,8 @@ let ``products of long rows agree with Math.NET across their bands and panels`` 
             let weighted = matrix m k (fun i r -> a[i, r] * w[0, r])
             Products.weighted left weights right result
             same 1e-13 (weighted * b.Transpose()) result
+            Products.transposed left (snd (draw (stream 1) m 70)) result
+            same 1e-13 (a.Transpose() * fst (draw (stream 1) m 70)) result
             Products.rowGram left weights result
             let gram = weighted * a.Transpose()
 
@@ -119,8 +121,8 @@ let ``sparse inequalities multiply as their full matrix does`` (seed: int) =
 [<Seeded>]
 let ``the small solvers undo multiplication`` (seed: int) =
     let random = stream seed
-    let n = 1 + random.Below 50
-    let (a, square), (x, _) = draw random n n, draw random 3 n
+    let n, sides = 1 + random.Below 70, [| 1; 2; 13; 41 |].[random.Below 4]
+    let (a, square), (x, _) = draw random n n, draw random sides n
 
     let definite, symmetric, general =
         a * a.Transpose() + Mat.identity n, SymmetricSolver(), GeneralSolver()
@@ -128,14 +130,14 @@ let ``the small solvers undo multiplication`` (seed: int) =
     let rows = RowMatrix()
     symmetric.Matrix.Fill(n, n, definite.UpperTriangle().ToRowMajorArray(), 0)
     Assert.True(symmetric.Factor())
-    rows.Fill(3, n, (x * definite).ToRowMajorArray(), 0)
+    rows.Fill(sides, n, (x * definite).ToRowMajorArray(), 0)
     symmetric.Solve rows
     same 1e-11 x rows
     general.Matrix.CopyFrom square
     Assert.True(general.Factor())
-    rows.Fill(1, n, Mat.apply a (Mat.row 0 x), 0)
-    general.Solve(rows, 0, Array.init n id)
-    close 1e-8 (Mat.row 0 x) (rows.RowArray 0)
+    rows.Fill(sides, n, (x * a.Transpose()).ToRowMajorArray(), 0)
+    general.Solve(rows, Array.init n id)
+    same 1e-8 x rows
 
 [<Seeded>]
 let ``a definite matrix has a root and an inverse root, and one of lower rank has no inverse`` (seed: int) =

@@ -176,8 +176,12 @@ type internal LogitFamily(tastes: Tastes) as this =
 
     member _.Characteristics: RowMatrix = characteristics
 
-    /// ∂V_jr/∂p_j.
+    /// ∂V_jr/∂p_j, in product j's `PriceRow`.
     member _.PriceDerivatives: RowMatrix = priceDerivatives
+
+    /// Where utility is linear in price, all products share one row.
+    member _.PriceRow(j: int) : int =
+        if priceDerivatives.Rows = 1 then 0 else j
 
     /// w_r p_jr ∂V_jr/∂p_j.
     member _.Pulls: RowMatrix = pulls
@@ -304,7 +308,17 @@ type internal LogitFamily(tastes: Tastes) as this =
 
     override _.SetPriceDerivatives(ofMeanUtility, ofCharacteristics) =
         let p = this.AgentShares()
-        priceDerivatives.Reserve(market.Count, agents.Count)
+
+        let isLikeFirst (j: int) =
+            ofMeanUtility[j] = ofMeanUtility[0]
+            && ofCharacteristics.Row(j).SequenceEqual(ofCharacteristics.Row 0)
+
+        let mutable areAlike = pairs.Loadings.Length = 0
+
+        for j in 1 .. market.Count - 1 do
+            areAlike <- areAlike && isLikeFirst j
+
+        priceDerivatives.Reserve((if areAlike then min 1 market.Count else market.Count), agents.Count)
         pulls.Reserve(market.Count, agents.Count)
         ones.Shape(1, agents.Count)
         ones.Row(0).Fill 1.0
@@ -313,7 +327,7 @@ type internal LogitFamily(tastes: Tastes) as this =
         let tree, derivatives, chances, results, masses =
             this.Tree, priceDerivatives.Data, p.Data, pulls.Data, weights.Data
 
-        let start (j: int) =
+        for j in 0 .. priceDerivatives.Rows - 1 do
             let own = Vector ofMeanUtility[j]
             RowMatrix.forLanes ones (fun r -> priceDerivatives.SetLane(j, r, own * ones.Lane(0, r)))
 
@@ -322,19 +336,12 @@ type internal LogitFamily(tastes: Tastes) as this =
                 if ofCharacteristics[j, k] <> 0.0 then
                     Elementwise.addRow ofCharacteristics[j, k] deviations k priceDerivatives j
 
-        if pairs.Loadings.Length > 0 then
-            for j in 0 .. market.Count - 1 do
-                start j
-
-            for parameter in pairs.Loadings do
-                pairs.Add(parameter, theta[parameter], ofCharacteristics, priceDerivatives)
+        for parameter in pairs.Loadings do
+            pairs.Add(parameter, theta[parameter], ofCharacteristics, priceDerivatives)
 
         for j in 0 .. market.Count - 1 do
-            if pairs.Loadings.Length = 0 then
-                start j
-
             let derivative, chance, result, mass =
-                priceDerivatives.Start j, p.Start j, pulls.Start j, weights.Origin
+                priceDerivatives.Start(this.PriceRow j), p.Start j, pulls.Start j, weights.Origin
 
             let mutable sum = Vector<float>.Zero
             let mutable r = 0

@@ -1,23 +1,28 @@
 namespace Blp.Core
 
+open System.Numerics
+
 /// Solves a market's small unsymmetric system by elimination with row pivoting.
 [<Sealed>]
 type internal GeneralSolver() =
-    let matrix = RowMatrix()
-    let multipliers = RowMatrix()
+    let matrix, multipliers, sides = RowMatrix(), RowMatrix(), RowMatrix()
     let mutable order: int[] = [||]
-    let mutable work: float[] = [||]
+
+    let swap (rows: RowMatrix) (a: int) (b: int) =
+        RowMatrix.forLanes rows (fun column ->
+            let held = rows.Lane(a, column)
+            rows.SetLane(a, column, rows.Lane(b, column))
+            rows.SetLane(b, column, held))
 
     /// Write the matrix here, then call `Factor`.
     member _.Matrix: RowMatrix = matrix
 
     /// False if the matrix is singular.
     member _.Factor() : bool =
-        let n = matrix.Rows
+        let n, stride, data = matrix.Rows, matrix.Stride, matrix.Data
 
         if order.Length < n then
             order <- Array.zeroCreate n
-            work <- Array.zeroCreate n
 
         multipliers.Reserve(n, n)
 
@@ -31,44 +36,56 @@ type internal GeneralSolver() =
             let mutable best = k
 
             for i in k + 1 .. n - 1 do
-                if abs matrix[order[i], k] > abs matrix[order[best], k] then
+                if abs matrix[i, k] > abs matrix[best, k] then
                     best <- i
 
-            let row = order[best]
-            order[best] <- order[k]
-            order[k] <- row
-            let pivot = matrix[row, k]
+            if best <> k then
+                let row = order[best]
+                order[best] <- order[k]
+                order[k] <- row
+                swap matrix k best
+                swap multipliers k best
+
+            let pivot, above = matrix[k, k], matrix.Start k
             regular <- abs pivot > 1e-300
 
             for i in k + 1 .. n - 1 do
-                let factor = matrix[order[i], k] / pivot
-                multipliers[order[i], k] <- factor
-                Elementwise.addRow -factor matrix row matrix order[i]
+                let factor, row = matrix[i, k] / pivot, matrix.Start i
+                let mutable column = k &&& ~~~7
+                multipliers[i, k] <- factor
+
+                while column < stride do
+                    let updated =
+                        Native.fma
+                            (Vector -factor)
+                            (Native.load data (above + column))
+                            (Native.load data (row + column))
+
+                    Native.store updated data (row + column)
+                    column <- column + Vector<float>.Count
 
             k <- k + 1
 
         regular
 
-    /// Solves for the entries of one row of `values` at the given columns, in place.
-    member _.Solve(values: RowMatrix, row: int, columns: int[]) : unit =
-        let n, solved = matrix.Rows, work
+    /// Solves for the entries of each row of `values` at the given columns, in place.
+    member _.Solve(values: RowMatrix, columns: int[]) : unit =
+        let n, count = matrix.Rows, values.Rows
+        sides.Shape(n, count)
 
-        for i in 0 .. n - 1 do
-            let lower = multipliers.Row order[i]
-            let mutable sum = values[row, columns[order[i]]]
+        for j in 0 .. n - 1 do
+            let column = columns[order[j]]
+            let side = sides.Row j
 
-            for k in 0 .. i - 1 do
-                sum <- sum - lower[k] * solved[k]
+            for i in 0 .. count - 1 do
+                side[i] <- values[i, column]
 
-            solved[i] <- sum
+        Triangular.substitute (multipliers, multipliers.Stride, 1) true (fun _ -> -1.0) sides
+        Triangular.substitute (matrix, matrix.Stride, 1) false (fun j -> -1.0 / matrix[j, j]) sides
 
-        for i in n - 1 .. -1 .. 0 do
-            let upper = matrix.Row order[i]
-            let mutable sum = solved[i]
+        for j in 0 .. n - 1 do
+            let column = columns[j]
+            let side = sides.Row j
 
-            // From the far end, so that the entry just found is needed last.
-            for k in n - 1 .. -1 .. i + 1 do
-                sum <- sum - upper[k] * solved[k]
-
-            solved[i] <- sum * (1.0 / upper[i])
-            values[row, columns[i]] <- solved[i]
+            for i in 0 .. count - 1 do
+                values[i, column] <- side[i]

@@ -7,6 +7,7 @@ open System.Numerics
 open System.Runtime.CompilerServices
 open System.Runtime.InteropServices
 open System.Runtime.Intrinsics
+open System.Runtime.Intrinsics.X86
 
 /// What a kernel needs of a vector type beyond its operators. Loads and stores are not bounds-checked.
 type internal ILanes<'V> =
@@ -28,11 +29,25 @@ type internal ILanes<'V> =
     static abstract Max: 'V * 'V -> 'V
     static abstract Sum: 'V -> float
 
+    /// Adds each vector's sum to one of four neighbouring entries.
+    static abstract AddSums: 'V * 'V * 'V * 'V * byref<float> -> unit
+
     /// Shifts the low bits up into the exponent field.
     static abstract IntoExponent: 'V -> 'V
 
     /// Shifts the exponent field down into the low bits of the second argument.
     static abstract OutOfExponent: 'V * 'V -> 'V
+
+module private Quads =
+    let inline addSums
+        (a: Vector256<float>, b: Vector256<float>, c: Vector256<float>, d: Vector256<float>)
+        (first: byref<float>)
+        : unit =
+        let ab, cd =
+            Avx.UnpackLow(a, b) + Avx.UnpackHigh(a, b), Avx.UnpackLow(c, d) + Avx.UnpackHigh(c, d)
+
+        let sums = Avx.Permute2x128(ab, cd, 0x21uy) + Avx.Blend(ab, cd, 0xCuy)
+        Vector256.StoreUnsafe(Vector256.LoadUnsafe &first + sums, &first)
 
 /// 512-bit vectors. `Vector<float>` stops at 256 bits even where the machine has more, so these are named apart.
 [<Struct; NoEquality; NoComparison>]
@@ -73,6 +88,11 @@ type internal Wide =
             Vector256.Sum(a.GetLower() + a.GetUpper())
 
         [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
+        static member AddSums(a, b, c, d, first) =
+            let inline half (x: Vector512<float>) = x.GetLower() + x.GetUpper()
+            Quads.addSums (half a, half b, half c, half d) &first
+
+        [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
         static member IntoExponent a =
             Vector512.ShiftLeft(a.AsInt64(), 52).AsDouble()
 
@@ -109,6 +129,16 @@ type internal Native =
         static member Fma(a, b, c) = Native.fma a b c
         static member Max(a, b) = Vector.MaxNative(a, b)
         static member Sum a = Vector.Sum a
+
+        [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
+        static member AddSums(a, b, c, d, first) =
+            if Avx.IsSupported && Vector<float>.Count = 4 then
+                Quads.addSums (a.AsVector256(), b.AsVector256(), c.AsVector256(), d.AsVector256()) &first
+            else
+                first <- first + Vector.Sum a
+                Unsafe.Add(&first, 1) <- Unsafe.Add(&first, 1) + Vector.Sum b
+                Unsafe.Add(&first, 2) <- Unsafe.Add(&first, 2) + Vector.Sum c
+                Unsafe.Add(&first, 3) <- Unsafe.Add(&first, 3) + Vector.Sum d
 
         [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
         static member IntoExponent a =

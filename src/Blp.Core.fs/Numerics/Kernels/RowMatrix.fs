@@ -98,6 +98,11 @@ type internal RowMatrix =
         let length = source.Rows * source.Stride
         ReadOnlySpan(source.Data, source.Origin, length).CopyTo(Span(this.Data, this.Origin, length))
 
+    /// Copies the first rows of a matrix that is as wide, to the rows from `row` on.
+    member this.CopyRows(row: int, source: RowMatrix, rows: int) : unit =
+        ReadOnlySpan(source.Data, source.Origin, rows * source.Stride)
+            .CopyTo(Span(this.Data, this.Origin + row * this.Stride, (this.Rows - row) * this.Stride))
+
     /// Becomes a view of some rows of another matrix. A matrix used as a view must never be reshaped.
     member this.View(source: RowMatrix, firstRow: int, rows: int) : unit =
         if firstRow < 0 || firstRow + rows > source.Rows then
@@ -128,6 +133,18 @@ type internal RowMatrix =
 
     member inline this.SetLane(row: int, column: int, value: Vector<float>) : unit =
         Native.store value this.Data (this.Start row + column)
+
+    /// Becomes the transpose of another matrix.
+    member this.Transpose(source: RowMatrix) : unit =
+        this.Shape(source.Columns, source.Rows)
+        let data, stride = this.Data, this.Stride
+
+        for i in 0 .. source.Rows - 1 do
+            let row = source.Row i
+            let first = this.Origin + i
+
+            for j in 0 .. row.Length - 1 do
+                data[first + j * stride] <- row[j]
 
     member this.RowArray(row: int) : float[] = this.Row(row).ToArray()
 

@@ -2,8 +2,27 @@ namespace Blp.Core
 
 open System.Numerics
 open System.Runtime.CompilerServices
+open System.Runtime.Intrinsics
 
 module private Elimination =
+    /// Takes the finished rows off the four from j on.
+    let takeOff (matrix: RowMatrix) (pivots: RowMatrix) (multipliers: RowMatrix) (j: int) : unit =
+        for k in 0 .. j - 1 do
+            let entries = Vector256.LoadUnsafe(&matrix.Data[matrix.Start k + j])
+            Vector256.StoreUnsafe(entries * -pivots[1, k], &multipliers.Data[multipliers.Origin + 4 * k])
+
+        RowProducts.add
+            { Origin = multipliers.Origin - j
+              Down = 1
+              Across = 4
+              Rows = j, min (j + 4) matrix.Rows
+              Inner = 0, j
+              UpperOnly = true
+              Overwrites = false }
+            multipliers
+            matrix
+            matrix
+
     /// Overwrites the matrix with U less its diagonal, row by row. The pivots' inverses go in the first row of
     /// `pivots`, and the pivots in the second.
     let inline factor<'L, 'V when Lanes<'L, 'V>>
@@ -20,14 +39,18 @@ module private Elimination =
 
         while definite && j < n do
             let row, start = matrix.Start j, j &&& ~~~(width - 1)
-            let above = &data[matrix.Origin + j]
+            let block = j &&& ~~~3
+            let above = &data[matrix.Start block + j]
+
+            if j = block && j > 0 then
+                takeOff matrix pivots multipliers j
 
             // The pivot comes first, in plain arithmetic, so that its division overlaps the row's update.
             let mutable pivot = data[row + j]
 
-            for k in 0 .. j - 1 do
+            for k in 0 .. j - block - 1 do
                 let entry = Unsafe.Add(&above, k * stride)
-                let factor = -entry * Unsafe.Add(&earlier, k)
+                let factor = -entry * Unsafe.Add(&earlier, block + k)
                 Unsafe.Add(&factors, k) <- factor
                 pivot <- pivot + factor * entry
 
@@ -45,7 +68,7 @@ module private Elimination =
                 let o1, o2 =
                     (if room < width then room else width), (if room < 2 * width then room else 2 * width)
 
-                let first = &data[matrix.Origin + column]
+                let first = &data[matrix.Start block + column]
                 let second = &Unsafe.Add(&first, o1)
                 let third = &Unsafe.Add(&first, o2)
                 let mutable s0 = 'L.Load(data, row + column)
@@ -53,7 +76,7 @@ module private Elimination =
                 let mutable s2 = 'L.Load(data, row + column + o2)
                 let mutable at = 0n
 
-                for k in 0 .. j - 1 do
+                for k in 0 .. j - block - 1 do
                     let factor = 'L.Splat(Unsafe.Add(&factors, k))
                     s0 <- 'L.Fma(factor, 'L.At(&first, at), s0)
                     s1 <- 'L.Fma(factor, 'L.At(&second, at), s1)
@@ -75,7 +98,7 @@ module private Elimination =
 type internal SymmetricSolver() =
     let matrix = RowMatrix()
     let inversePivots = RowMatrix()
-    let multipliers = RowMatrix()
+    let multipliers, sides = RowMatrix(), RowMatrix()
 
     // A window into this is zero up to a row's diagonal and one after it.
     let mask = Array.init 16 (fun i -> if i < 8 then 0.0 else 1.0)
@@ -86,7 +109,7 @@ type internal SymmetricSolver() =
     /// False if the matrix is not positive definite to working precision.
     member _.Factor() : bool =
         inversePivots.Shape(2, matrix.Rows)
-        multipliers.Reserve(1, matrix.Rows)
+        multipliers.Reserve(1, 4 * matrix.Rows)
 
         if Wide.IsFast then
             Elimination.factor<Wide, _> matrix inversePivots multipliers mask
@@ -96,36 +119,45 @@ type internal SymmetricSolver() =
     /// D's diagonal, after `Factor`, when `Matrix` holds U above its own.
     member _.Pivot(j: int) : float = inversePivots[1, j]
 
-    /// Replaces each row b of `rows` by A⁻¹b. The rows advance together, so that their waits overlap.
-    member _.Solve(rows: RowMatrix) : unit =
-        RowMatrix.require (rows.Columns = matrix.Rows)
-
+    member private _.SolveOne(values: float[], row: int) : unit =
         let n, stride, data, width =
             matrix.Rows, matrix.Stride, matrix.Data, Vector<float>.Count
 
-        let values = rows.Data
-
         for j in 0 .. n - 1 do
-            for i in 0 .. rows.Rows - 1 do
-                let row, upper = rows.Start i, matrix.Start j
-                let factor = Vector -values[row + j]
-                let mutable column = j - j % width
+            let upper, factor = matrix.Start j, Vector -values[row + j]
+            let mutable column = j - j % width
 
-                while column < stride do
-                    let updated =
-                        Native.fma factor (Native.load data (upper + column)) (Native.load values (row + column))
+            while column < stride do
+                let updated =
+                    Native.fma factor (Native.load data (upper + column)) (Native.load values (row + column))
 
-                    Native.store updated values (row + column)
-                    column <- column + width
+                Native.store updated values (row + column)
+                column <- column + width
 
         for j in n - 1 .. -1 .. 0 do
-            for i in 0 .. rows.Rows - 1 do
-                let row, upper = rows.Start i, matrix.Start j
-                let mutable sum = Vector<float>.Zero
-                let mutable column = j - j % width
+            let upper = matrix.Start j
+            let mutable sum = Vector<float>.Zero
+            let mutable column = j - j % width
 
-                while column < stride do
-                    sum <- Native.fma (Native.load data (upper + column)) (Native.load values (row + column)) sum
-                    column <- column + width
+            while column < stride do
+                sum <- Native.fma (Native.load data (upper + column)) (Native.load values (row + column)) sum
+                column <- column + width
 
-                values[row + j] <- values[row + j] * inversePivots[0, j] - Vector.Sum sum
+            values[row + j] <- values[row + j] * inversePivots[0, j] - Vector.Sum sum
+
+    /// Replaces each row b of `rows` by A⁻¹b.
+    member this.Solve(rows: RowMatrix) : unit =
+        RowMatrix.require (rows.Columns = matrix.Rows)
+
+        if rows.Rows = 1 then
+            this.SolveOne(rows.Data, rows.Origin)
+        else
+            sides.Transpose rows
+            Triangular.substitute (matrix, 1, matrix.Stride) true (fun _ -> -1.0) sides
+
+            for j in 0 .. matrix.Rows - 1 do
+                let inverse = Vector inversePivots[0, j]
+                RowMatrix.forLanes sides (fun i -> sides.SetLane(j, i, inverse * sides.Lane(j, i)))
+
+            Triangular.substitute (matrix, matrix.Stride, 1) false (fun _ -> -1.0) sides
+            rows.Transpose sides

@@ -63,7 +63,7 @@ module internal Conduct =
             let regular = solver.Factor()
 
             if regular then
-                solver.Solve(row, 0, block)
+                solver.Solve(row, block)
 
             regular
 

@@ -73,8 +73,7 @@ type internal MarginSolver(demand: PricedDemand) =
 
         if factored.Value then
             for index in 0 .. owners.Blocks.Length - 1 do
-                for i in 0 .. rows.Rows - 1 do
-                    solvers[index].Solve(rows, i, owners.Blocks[index])
+                solvers[index].Solve(rows, owners.Blocks[index])
 
         factored.Value
 

@@ -189,8 +189,8 @@ module internal PriceSolver =
         if solver.Factor() then
             for k in 0 .. count - 1 do
                 free |> Array.iter (fun j -> responses[k, j] <- -(ofCost j k))
-                solver.Solve(responses, k, free)
 
+            solver.Solve(responses, free)
             Vectors.init (count * count) (fun at -> responses[at % count, at / count])
         else
             Array.create (count * count) nan

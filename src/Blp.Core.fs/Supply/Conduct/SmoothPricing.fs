@@ -67,7 +67,12 @@ type internal SmoothPricing(demand: PricedDemand, game: Game) =
                 demand.Reprice(Vectors.plusScaled prices sign steps)
 
                 for j in game.Free do
-                    Elementwise.addRow (0.5 * sign / steps[j]) forms.Logit.PriceDerivatives j bends j
+                    Elementwise.addRow
+                        (0.5 * sign / steps[j])
+                        forms.Logit.PriceDerivatives
+                        (forms.Logit.PriceRow j)
+                        bends
+                        j
 
             ProfitHessian(forms.Logit, owners, RowMatrix.ofVector (game.MarginsAt(demand, prices)), bends))
 

@@ -39,26 +39,28 @@ let find (system: LogitFamily) (owners: Owners) (margins: float[]) : Mat =
                     Elementwise.addRow weighted[k] within[level] k means[level] (groups[level][k])
 
         for l in 0 .. count - 1 do
+            let own = system.PriceRow l
+
             for r in 0 .. agents - 1 do
                 let mutable below = weighted[l] / (1.0 - tree.Rho l)
 
                 for level in levels - 1 .. -1 .. 0 do
                     let mean, kappa = means[level][groups[level][l], r], tree.Closeness(level, l)
-                    let pull = a[l, r] * kappa * within[level][l, r]
+                    let pull = a[own, r] * kappa * within[level][l, r]
                     ofOwn[level + 1][l, r] <- pull
                     ofOther[level + 1][l, r] <- pull * (below - mean / (1.0 - tree.RhoAt(level, l)))
                     below <- below - kappa * mean
 
                 e[l, r] <- below - overall[r]
-                ofOwn[0][l, r] <- a[l, r] * p[l, r]
-                ofOther[0][l, r] <- a[l, r] * p[l, r] * e[l, r]
+                ofOwn[0][l, r] <- a[own, r] * p[l, r]
+                ofOther[0][l, r] <- a[own, r] * p[l, r] * e[l, r]
 
         for j in products do
             Elementwise.multiplyRows stakes j e j own 0
 
             for l in 0 .. count - 1 do
                 let mutable sum =
-                    if l = j then Elementwise.rowDot own 0 a j / (1.0 - tree.Rho j) else 0.0
+                    if l = j then Elementwise.rowDot own 0 a (system.PriceRow j) / (1.0 - tree.Rho j) else 0.0
 
                 for depth in 0..levels do
                     if depth = 0 || groups[depth - 1][j] = groups[depth - 1][l] then

@@ -53,7 +53,7 @@ type internal MarginDerivatives(system: LogitFamily) =
                 Vector(margins[j] / (1.0 - system.Tree.Rho j)), overall.Sums, overall.RowOf j
 
             let mass, chance, derivative, recaptured =
-                weights.Origin, p.Start j, derivatives.Start j, firms.Start firm
+                weights.Origin, p.Start j, derivatives.Start(system.PriceRow j), firms.Start firm
 
             let own, result, owns, results =
                 stakes.Start j, conditions.Start j, stakes.Data, conditions.Data

@@ -13,15 +13,12 @@ type internal MixedMarginDerivatives(system: LogitFamily) =
     let block, profits, first, work = FirmRows(), RowMatrix(), RowMatrix(), RowMatrix()
     let loadings = system.Tastes.Loadings
 
-    /// Takes sums over products with a row for each direction's d and then for each x, and leaves a view of those for dV.
-    let combine (parts: RowMatrix) (directions: int) =
-        work.Reserve(1, parts.Columns)
+    /// From sums over products with a row for each direction's d and then for each x, makes the first rows those for dV.
+    let combine (parts: RowMatrix) =
+        let directions = parts.Rows - system.Characteristics.Columns
 
         for p in 0 .. loadings.Length - 1 do
-            Elementwise.multiplyRows system.Draws loadings[p].Source parts (directions + loadings[p].Term) work 0
-            Elementwise.addRow 1.0 work 0 parts p
-
-        first.View(parts, 0, directions)
+            Elementwise.addMultiplied 1.0 system.Draws loadings[p].Source parts (directions + loadings[p].Term) parts p
 
     /// −g.
     member private this.Losses() : RowMatrix =
@@ -68,19 +65,25 @@ type internal MixedMarginDerivatives(system: LogitFamily) =
             for j in 0 .. x.Rows - 1 do
                 moves[directions + term, j] <- x[j, term]
 
-        Products.product moves (system.AgentShares()) means
-        combine means directions
-        Products.weighted first this.Ones (this.Losses()) effects
-        Products.weighted system.Draws this.Ones this.AgentConditions sums
+        Products.product moves (system.AgentShares()) sums
+        combine sums
 
-        for j in 0 .. x.Rows - 1 do
-            let total = Elementwise.rowDot this.AgentConditions j this.Ones 0
+        // One pass over c takes each m, a row of ones, and each source.
+        means.Reserve(directions + 1 + system.Draws.Rows, sums.Columns)
+        means.CopyRows(0, sums, directions)
+        means.CopyRows(directions, this.Ones, 1)
+        means.CopyRows(directions + 1, system.Draws, system.Draws.Rows)
+        Products.weighted means this.Ones this.AgentConditions effects
 
-            for p in 0 .. directions - 1 do
-                into[p, j] <- effects[p, j] + total * derivatives[p, j]
+        for p in 0 .. directions - 1 do
+            for j in 0 .. x.Rows - 1 do
+                into[p, j] <- effects[directions, j] * derivatives[p, j] - effects[p, j]
 
-            for p in 0 .. loadings.Length - 1 do
-                into[p, j] <- into[p, j] + x[j, loadings[p].Term] * sums[loadings[p].Source, j]
+        for p in 0 .. loadings.Length - 1 do
+            let term, source =
+                directions + loadings[p].Term, directions + 1 + loadings[p].Source
+
+            Elementwise.addMultiplied 1.0 moves term effects source into p
 
         this.ThroughPairs into
 
@@ -100,8 +103,13 @@ type internal MixedMarginDerivatives(system: LogitFamily) =
                         for row in 0 .. moves.Rows - 1 do
                             profits[row, b] <- margin * moves[row, products[b]]
 
-                    Products.product profits block.Shares means
-                    combine means directions
+                    Products.product profits block.Shares sums
+                    combine sums
+
+                    for p in 0 .. directions - 1 do
+                        Elementwise.addMultiplied -1.0 this.FirmSums.Sums firm means p sums p
+
+                    first.View(sums, 0, directions)
                     Products.weighted first this.Ones block.Pulls effects
 
                     for b in 0 .. products.Length - 1 do

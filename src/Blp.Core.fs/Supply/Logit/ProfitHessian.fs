@@ -38,7 +38,7 @@ type internal ProfitHessian(system: LogitFamily, owners: Owners, margins: RowMat
             let firm, sharpness = overall.RowOf j, 1.0 + Array.sum kappas
 
             for r in 0 .. agents - 1 do
-                let a, mean = system.PriceDerivatives[j, r], overall.Sums[firm, r]
+                let a, mean = system.PriceDerivatives[system.PriceRow j, r], overall.Sums[firm, r]
                 let mutable recaptured = 0.0
 
                 for level in 0 .. levels - 1 do

@@ -87,7 +87,7 @@ module internal LogitWithdrawals =
                     else
                         changes[depth, r] <- 0.0
 
-                surplus[j] <- surplus[j] + system.Weights[r] * logs[0] / system.PriceDerivatives[j, r]
+                surplus[j] <- surplus[j] + system.Weights[r] * logs[0] / system.PriceDerivatives[system.PriceRow j, r]
 
             for k in 0 .. count - 1 do
                 units.At(j, k, (if k = j then system.Shares[j] else Elementwise.rowDot changes nearness[k] p k))

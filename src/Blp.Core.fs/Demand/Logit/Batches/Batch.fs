@@ -33,6 +33,9 @@ type internal Batch() =
     /// H and then its factor, with a row for each product.
     member val Matrix = RowMatrix()
 
+    /// Four weighted rows of the probabilities, for some of the agents.
+    member val Panel = RowMatrix()
+
     member val InversePivots = RowMatrix()
 
     /// From here on there is a vector for each agent.

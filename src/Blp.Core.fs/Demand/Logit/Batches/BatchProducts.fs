@@ -5,6 +5,13 @@ module internal Blp.Core.BatchProducts
 let width () : int =
     if Wide.IsFast then 8 else System.Numerics.Vector<float>.Count
 
+/// Writes one market's values into its lane of a row.
+let setLane (lane: int) (values: System.ReadOnlySpan<float>) (into: RowMatrix) (row: int) : unit =
+    let data, first, step = into.Data, into.Start row + lane, width ()
+
+    for j in 0 .. values.Length - 1 do
+        data[first + j * step] <- values[j]
+
 /// Replaces four vectors of C's row i, from n on and up to `last`, by a function of each and of its sum.
 let inline update<'L, 'V when Lanes<'L, 'V>>
     (c: RowMatrix, i: int, n: int, last: int)
@@ -25,12 +32,11 @@ let inline update<'L, 'V when Lanes<'L, 'V>>
 let inline private multiplyIn<'L, 'V when Lanes<'L, 'V>> (a: RowMatrix) (b: RowMatrix) down across (c: RowMatrix) =
     let last = c.Columns / 'L.Width - 1
 
-    Products.dotTiles<'L, 'V>
-        (a, 0, a.Rows - 1, 0, a.Columns)
-        (false, a)
-        (b, 0, last, down, across)
-        false
-        (fun i n s t u v -> update<'L, 'V> (c, i, n, last) (s, t, u, v) (fun _ sum -> sum))
+    for quad in 0 .. last / 4 do
+        DotProducts.columns<'L, 'V>
+            (a, 0, a.Rows - 1, 0, a.Columns)
+            (b, b.Origin, 4 * quad, last, down, across)
+            (fun i n s t u v -> update<'L, 'V> (c, i, n, last) (s, t, u, v) (fun _ sum -> sum))
 
 let private multiply (a: RowMatrix) (b: RowMatrix) (down: int) (across: int) (c: RowMatrix) =
     if Wide.IsFast then

@@ -4,13 +4,21 @@ module internal Blp.Core.BatchSolver
 let inline private gramIn<'L, 'V when Lanes<'L, 'V>> (batch: Batch) : unit =
     let p, matrix, last = batch.Probabilities, batch.Matrix, batch.Count - 1
 
-    Products.dotTiles<'L, 'V>
-        (p, 0, last, 0, p.Columns)
-        (true, batch.Weights)
-        (p, 0, last, 'L.Width, p.Stride)
-        true
-        (fun j k s t u v ->
-            BatchProducts.update<'L, 'V> (matrix, j, k, last) (s, t, u, v) (fun _ sum -> 'L.Splat 0.0 - sum))
+    let panel, piece = batch.Panel, DotProducts.pieceOf p.Stride
+
+    for part in 0 .. (p.Columns - 1) / piece do
+        let from = part * piece
+        panel.Reserve(4, min piece (p.Columns - from))
+
+        for quad in 0 .. last / 4 do
+            DotProducts.weigh<'L, 'V> (p, 4 * quad, from) batch.Weights panel
+
+            DotProducts.columns<'L, 'V>
+                (p, 0, min last (4 * quad + 3), from, panel.Columns)
+                (panel, panel.Origin, 0, 3, 'L.Width, panel.Stride)
+                (fun j _ s t u v ->
+                    BatchProducts.update<'L, 'V> (matrix, j, 4 * quad, last) (s, t, u, v) (fun was sum ->
+                        (if part = 0 then 'L.Splat 0.0 else was) - sum))
 
 let inline private factorIn<'L, 'V when Lanes<'L, 'V>> (batch: Batch) : unit =
     let width, matrix, last = 'L.Width, batch.Matrix, batch.Count - 1
@@ -20,27 +28,27 @@ let inline private factorIn<'L, 'V when Lanes<'L, 'V>> (batch: Batch) : unit =
 
     let mutable worst = 'L.Splat -infinity
 
-    // Above the diagonal the finished rows hold −U, and below it (DU)'. They are taken off two rows at a time.
+    // Above the diagonal the finished rows hold −U, and below it (DU)'. They are taken off four rows at a time.
     for j in 0..last do
         let row = &matrix.Data[matrix.Start j]
         let diagonal = nativeint j * step
 
-        if j % 2 = 1 then
-            let above = &matrix.Data[matrix.Start(j - 1)]
-            let left = 'L.At(&row, diagonal - step)
+        if j % 4 = 0 && j > 0 then
+            for quad in j / 4 .. last / 4 do
+                DotProducts.columns<'L, 'V>
+                    (matrix, j, min (j + 3) last, 0, j * width)
+                    (matrix, matrix.Origin, 4 * quad, last, matrix.Stride, width)
+                    (fun i k s t u v ->
+                        // fsharplint:disable-next-line ReimplementsFunction
+                        BatchProducts.update<'L, 'V> (matrix, i, k, last) (s, t, u, v) (fun was sum -> was + sum))
+
+        for earlier in j &&& ~~~3 .. j - 1 do
+            let above = &matrix.Data[matrix.Start earlier]
+            let left = 'L.At(&row, nativeint earlier * step)
 
             for k in j..last do
                 let at = nativeint k * step
                 'L.Put('L.Fma(left, 'L.At(&above, at), 'L.At(&row, at)), &row, at)
-        elif j > 0 then
-            Products.dotTiles<'L, 'V>
-                (matrix, j, min (j + 1) last, 0, j * width)
-                (false, matrix)
-                (matrix, j, last, matrix.Stride, width)
-                false
-                (fun i k s t u v ->
-                    // fsharplint:disable-next-line ReimplementsFunction
-                    BatchProducts.update<'L, 'V> (matrix, i, k, last) (s, t, u, v) (fun was sum -> was + sum))
 
         let absent: 'V = 'L.Splat 1.0 - 'L.Get(batch.Present, j)
         let pivot: 'V = 'L.Fma(own, 'L.Get(batch.Shares, j), 'L.At(&row, diagonal) + absent)

@@ -114,8 +114,12 @@ type internal BatchedLogit(tastes: Tastes) =
             if not warm then
                 delta[at] <- log odds[at]
 
-            for k in 0 .. terms - 1 do
-                x[k, at] <- market.Characteristics[j * terms + k]
+        for k in 0 .. terms - 1 do
+            let target, first, source, step =
+                x.Data, x.Start k + lane, market.Characteristics, width
+
+            for j in 0 .. market.Count - 1 do
+                target[first + j * step] <- source[j * terms + k]
 
         if tastes.Nested && not warm then
             for j, within in Array.indexed (market.LogWithinShares 0) do
@@ -164,11 +168,14 @@ type internal BatchedLogit(tastes: Tastes) =
         Span(least).Fill infinity
 
         while greatest batch.Gaps > Tolerance && rounds < (if tastes.Nested then 24 else 12) do
-            // After a step that shortened the gaps a thousandfold, H has barely moved.
-            if rounds = 0 || greatest batch.Gaps > 1e-6 * before then
+            let gaps = greatest batch.Gaps
+            let rate = gaps / before
+
+            // The last factor serves if its step shortened the gaps a thousandfold, or if two more like it will do.
+            if rounds = 0 || rate > 1e-6 && gaps * rate * rate > Tolerance then
                 factor ()
 
-            before <- greatest batch.Gaps
+            before <- gaps
             BatchSolver.solve batch batch.Step
 
             // With ρ near one, shares are far from linear in δ.
@@ -255,10 +262,27 @@ type internal BatchedLogit(tastes: Tastes) =
 
     /// Starts one lane from a δ of its own.
     member _.Start(lane: int, meanUtilities: RowMatrix) : unit =
-        let delta = batch.Delta
+        BatchProducts.setLane lane (Span.op_Implicit (meanUtilities.Row 0)) batch.Delta 0
 
-        for j in 0 .. meanUtilities.Columns - 1 do
-            delta[j * width + lane] <- meanUtilities[j]
+    /// Takes the markets from `first` on at a δ that is known, and factors H there. None if it is singular in some lane.
+    member this.At
+        (markets: Market[], first: int, count: int, parameters: float[], meanUtilities: float[])
+        : Batch voption =
+        this.Load(markets, first, count, parameters, true)
+
+        for lane in 0 .. width - 1 do
+            let market = markets[first + min lane (count - 1)]
+            BatchProducts.setLane lane (ReadOnlySpan(meanUtilities, market.First, market.Count)) batch.Delta 0
+
+        if usable then
+            restart ()
+            evaluate ()
+            factor ()
+
+        if usable && Array.forall ((>) 0.0) (batch.WorstPivot.RowArray 0) then
+            ValueSome batch
+        else
+            ValueNone
 
     /// Markets whose nests differ are left unsolved.
     member _.Solve() : unit =

@@ -32,7 +32,7 @@ let private margins (column: string option) (demand: PricedDemand) : Owners -> f
 
         if Vectors.allFinite retail && solver.Factor() then
             // Row j becomes every retail price's response to the wholesale price j.
-            sold |> Array.iter (fun j -> solver.Solve(passed, j, sold))
+            solver.Solve(passed, sold)
 
             Conduct.solveMasked work owners (fun j k -> -Elementwise.rowDot passed j effects k) demand.Units
             |> Vectors.plusScaled retail 1.0
