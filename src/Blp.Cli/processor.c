@@ -19,7 +19,9 @@ int __wrap_main(int count, char **arguments)
 
     // The variable is the one that holds jitted code to AVX2.
     const char *enabled = getenv("DOTNET_EnableAVX512");
-    if (HAS("avx512f") && HAS("avx512bw") && HAS("avx512cd") && HAS("avx512dq") && HAS("avx512vl") && !(enabled && strcmp(enabled, "0") == 0))
+    int wide = HAS("avx512f") && HAS("avx512bw") && HAS("avx512cd") && HAS("avx512dq") && HAS("avx512vl");
+    int bytes = HAS("avx512vbmi") && HAS("avx512ifma") && HAS("avx512vbmi2") && HAS("avx512bitalg") && HAS("avx512vpopcntdq") && HAS("avx512vnni");
+    if (wide && bytes && !(enabled && strcmp(enabled, "0") == 0))
     {
         char path[PATH_MAX + sizeof "-avx512"] = {0};
         if (readlink("/proc/self/exe", path, PATH_MAX) > 0)

@@ -4,23 +4,23 @@ module internal Blp.Core.Ranking
 open System
 
 /// Bits that sort as the numbers do.
-let private key (value: float) : uint64 =
-    let bits = BitConverter.DoubleToUInt64Bits value
-    if bits >>> 63 = 1UL then ~~~bits else bits ||| (1UL <<< 63)
+let inline private key (value: float) : uint64 =
+    let bits = BitConverter.DoubleToInt64Bits value
+    uint64 (bits ^^^ ((bits >>> 63) ||| Int64.MinValue))
 
-/// The value with `place` others before it. Its key is found a byte at a time, from the counts of each.
+/// The value with `place` others before it. Its key is found 16 bits at a time, from the counts of each digit.
 let private at (peers: Peers) (values: float[]) (place: float) : float =
     let mutable known = 0UL
     let mutable left = place
 
-    for shift in 56..-8..0 do
-        let own = Array.zeroCreate<float> 256
+    for shift in 48..-16..0 do
+        let own = Array.zeroCreate<float> 65536
 
         for value in values do
             let top = key value >>> shift
 
-            if top >>> 8 = known then
-                own[int (top &&& 255UL)] <- own[int (top &&& 255UL)] + 1.0
+            if top >>> 16 = known then
+                own[int (uint16 top)] <- own[int (uint16 top)] + 1.0
 
         let counts = peers.Sum own
         let mutable digit = 0
@@ -29,7 +29,7 @@ let private at (peers: Peers) (values: float[]) (place: float) : float =
             left <- left - counts[digit]
             digit <- digit + 1
 
-        known <- (known <<< 8) + uint64 digit
+        known <- (known <<< 16) + uint64 digit
 
     BitConverter.UInt64BitsToDouble(if known >>> 63 = 1UL then known - (1UL <<< 63) else ~~~known)
 

@@ -83,25 +83,35 @@ internal sealed class DelimitedReader(string path, TextSource source, Mark decim
         }
     }
 
-    // Turning text into numbers takes most of the time, so in a long file a second thread takes every other column.
+    // Turning text into numbers takes most of the time, so in a long file a second thread takes half of the columns.
     private void ReadRecords(Layout layout)
     {
-        ColumnBuilder?[] own = [];
+        ColumnBuilder?[]? own = null;
         Task? helper = null;
+        ColumnBuilder?[] Share(SepReader.Row first)
+        {
+            if (facts.Lines <= 20_000 || portion is not { Ranks: 1, OneThread: false } || Environment.ProcessorCount == 1 || columns.OfType<ColumnBuilder>().Count() <= 3)
+            {
+                return columns;
+            }
+
+            var (kept, given, lead) = (new ColumnBuilder?[columns.Length], new ColumnBuilder?[columns.Length], 0);
+            for (var k = 0; k < columns.Length; k++)
+            {
+                // A number of over 15 digits takes the slow road.
+                var length = k < first.ColCount ? first[k].Span.Length : 0;
+                var cost = columns[k] is null ? 0 : length + (length > 16 ? 40 : 10);
+                (lead <= 0 ? kept : given)[k] = columns[k];
+                lead += lead <= 0 ? cost : -cost;
+            }
+
+            helper = Task.Run(() => Scan(layout, _ => { }, row => ReadRow(row, given, null)));
+            return kept;
+        }
+
         try
         {
-            Scan(layout, header =>
-            {
-                ReadHeader(header, layout);
-                own = columns;
-                if (facts.Lines > 20_000 && portion is { Ranks: 1, OneThread: false } && Environment.ProcessorCount > 1 && columns.OfType<ColumnBuilder>().Count() > 3)
-                {
-                    var turn = 0;
-                    own = Array.ConvertAll(columns, column => column is not null && turn++ % 2 == 0 ? column : null);
-                    ColumnBuilder?[] others = [.. columns.Select((column, k) => own[k] is null ? column : null)];
-                    helper = Task.Run(() => Scan(layout, _ => { }, row => ReadRow(row, others, null)));
-                }
-            }, row => ReadRow(row, own, lines));
+            Scan(layout, header => ReadHeader(header, layout), row => ReadRow(row, own ??= Share(row), lines));
         }
         catch when (helper is not null)
         {
@@ -197,7 +207,21 @@ internal sealed class DelimitedReader(string path, TextSource source, Mark decim
 
         for (var k = 0; k < cells; k++)
         {
-            into[k]?.Add(CsvGuard.Remove(Unquote(row[k].Span, line, out var quoted)), quoted);
+            if (into[k] is not { } column)
+            {
+                continue;
+            }
+
+            // Most cells are bare numbers, which have nothing to trim or unquote.
+            var cell = row[k].Span;
+            if (cell is [>= '-' and <= '9', ..] and [.., >= '0' and <= '9'] and { Length: < 40 } && !(Quoting && cell.Contains('"')))
+            {
+                column.Add(cell, quoted: false);
+            }
+            else
+            {
+                column.Add(CsvGuard.Remove(Unquote(cell, line, out var quoted)), quoted);
+            }
         }
 
         places?.Add(line);

@@ -100,8 +100,14 @@ module internal Corrections =
         let loop =
             MarketLoop(runtime, problem.MarketCount, fun () -> ShareErrors(solution, size, exposures))
 
-        [ for sum, total in Array.zip sums (loop.Sums(sums |> Array.map (fun sum -> sum.Rows, size), add)) ->
-              sum, sum.Finish(problem.Peers.Sum total) / float problem.AllRows ]
+        let totals =
+            (if sources = [ Correction.Simulation ] && BatchedDraws.suits problem exposures then
+                 BatchedDraws.total runtime solution (size, exposures) |> Option.map Array.singleton
+             else
+                 None)
+            |> Option.defaultWith (fun () -> loop.Sums(sums |> Array.map (fun sum -> sum.Rows, size), add))
+
+        [ for sum, total in Array.zip sums totals -> sum, sum.Finish(problem.Peers.Sum total) / float problem.AllRows ]
 
     /// The parts of the `listed` sources that the problem has. One that is not `wanted` serves only a warning, and its rest is
     /// found roughly. There are none if some block cannot say how it responds.

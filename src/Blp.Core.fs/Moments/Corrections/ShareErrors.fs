@@ -46,17 +46,6 @@ type internal ShareErrors(solution: Solution, size: int, exposures: (int * Expos
 
         solve influence
 
-    /// The part of the shares that each agent errs about. Importance weights are not rescaled to sum to one, so
-    /// under them each draw errs about an equal part.
-    let parts (agents: Agents) =
-        if
-            abs (Vectors.sum agents.Weights - 1.0) < 1e-3
-            && solution.Problem.Spec.Integration.Rule <> Some Rule.Importance
-        then
-            agents.Weights
-        else
-            Array.create agents.Count (1.0 / float agents.Count)
-
     /// What each agent adds to costs at fixed δ, in `directions`.
     let loadAgentCosts (side: CostSide) =
         side.Respond(Along.Weights, directions) |> ignore
@@ -85,6 +74,17 @@ type internal ShareErrors(solution: Solution, size: int, exposures: (int * Expos
         else
             [| ofDelta |]
 
+    /// The part of the shares that each agent errs about. Importance weights are not rescaled to sum to one, so
+    /// under them each draw errs about an equal part.
+    static member Parts(problem: Problem, agents: Agents) : float[] =
+        if
+            abs (Vectors.sum agents.Weights - 1.0) < 1e-3
+            && problem.Spec.Integration.Rule <> Some Rule.Importance
+        then
+            agents.Weights
+        else
+            Array.create agents.Count (1.0 / float agents.Count)
+
     member _.Load(next: Market) : unit =
         market <- next
         delta.Fill(1, market.Count, solution.MeanUtilities, market.First)
@@ -102,7 +102,7 @@ type internal ShareErrors(solution: Solution, size: int, exposures: (int * Expos
 
     /// Hong, Li and Li's h_r = w_r a (p_r − s): what the moments would lose if its weight doubled. A row for each draw.
     member _.MomentsByDraw(t: int) : RowMatrix =
-        let agents, part = market.Agents, parts market.Agents
+        let agents, part = market.Agents, ShareErrors.Parts(problem, market.Agents)
         Products.product influence (system.AgentShares()) work
         other.Shape(agents.Count, size)
 
@@ -151,7 +151,9 @@ type internal ShareErrors(solution: Solution, size: int, exposures: (int * Expos
 
     /// What δ, and costs, would lose if a draw's weight doubled: a matrix for each equation, with a row for each draw.
     member _.OutcomesByDraw() : RowMatrix[] =
-        let agents, part, p = market.Agents, parts market.Agents, system.AgentShares()
+        let agents, part, p =
+            market.Agents, ShareErrors.Parts(problem, market.Agents), system.AgentShares()
+
         ofDelta.Shape(agents.Count, market.Count)
 
         for j in 0 .. market.Count - 1 do
