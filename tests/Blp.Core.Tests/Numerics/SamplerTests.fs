@@ -60,13 +60,65 @@ let ``bounces off a wall, and rejects where the density fails`` () =
               Lower = [| lower |]
               Upper = [| infinity |] }
 
-        let chains = Chains.run serial long 3 density [| 1.0 |] (Mat.identity 1)
+        let chains = Chains.run serial long 3 (density, None) [| 1.0 |] (Mat.identity 1)
         near 0.02 (sqrt (2.0 / System.Math.PI)) (Vectors.mean (Array.concat (Chains.quantity chains 0)))
         Vectors.sum (Array.concat (Chains.quantity chains -1))
 
     let normal (x: float[]) = Some(-0.5 * x[0] * x[0], [| -x[0] |])
     Assert.Equal(0.0, halfNormal 0.0 normal)
     Assert.True(halfNormal -infinity (fun x -> if x[0] < 0.0 then None else normal x) > 0.0)
+
+// The density is a half-normal's. The first approximation is off in its mean and its width, and the second is useless.
+[<Theory>]
+[<InlineData(0.5, 0.8, true)>]
+[<InlineData(3.0, 0.3, false)>]
+let ``moves along an approximation keep the exact density, and stop if it is far off`` (mean, sd, isUsed) =
+    let normal mean sd (x: float[]) =
+        -0.5 * pown ((x[0] - mean) / sd) 2, [| (mean - x[0]) / (sd * sd) |]
+
+    let density () =
+        { Evaluate = Visit.plain (normal 0.0 1.0 >> Some)
+          Report = (fun _ x -> x)
+          Lower = [| 0.0 |]
+          Upper = [| infinity |] }
+
+    let run proxy =
+        Chains.run serial long 4 (density, proxy) [| 1.0 |] (Mat.identity 1)
+
+    let chains =
+        run (Some { PositionOf = Array.take 1; FitTo = fun _ -> Some(normal mean sd) })
+
+    let draws = Array.concat (Chains.quantity chains 0)
+
+    close
+        0.01
+        [| sqrt (2.0 / System.Math.PI); 1.0 |]
+        [| Vectors.mean draws; Vectors.dot draws draws / float draws.Length |]
+
+    let evaluations chains =
+        Vectors.sum (Array.concat (Chains.quantity chains -2))
+
+    Assert.Equal(isUsed, evaluations chains < 0.8 * evaluations (run None))
+
+[<Seeded>]
+let ``a quadratic model of the residuals is exact when they are quadratic`` (seed: int) =
+    let random = stream seed
+    let level, slopes = random.Normals 4, matrix 4 3 (fun _ _ -> random.Normal())
+
+    let bends =
+        Array.init 4 (fun _ -> Mat.symmetrised (matrix 3 3 (fun _ _ -> random.Normal())))
+
+    let at (x: float[]) : Residuals =
+        let changes = Mat.ofRows 3 (bends |> Array.map (fun bend -> Mat.apply bend x))
+
+        { Point = x
+          Values = Vectors.plusScaled level 1.0 (Mat.apply (slopes + changes * 0.5) x)
+          Jacobian = slopes + changes }
+
+    let points, x = Array.init 8 (fun _ -> at (random.Normals 3)), random.Normals 3
+    let found = (QuadraticResiduals.fit points).Value x
+    close 1e-9 (Array.append (at x).Values (at x).Gradient) (Array.append found.Values found.Gradient)
+    Assert.True((QuadraticResiduals.fit (Array.take 3 points)).IsNone)
 
 [<Seeded>]
 let ``the integrator is reversible, bounces and all`` (seed: int) =

@@ -219,7 +219,7 @@ module internal LaplaceEstimator =
                 across
                 options.Sampler
                 gmm.Seed
-                (fun () -> posterior.Density each)
+                ((fun () -> posterior.Density each), Some posterior.Proxy)
                 posterior.Centre
                 posterior.Scale
 

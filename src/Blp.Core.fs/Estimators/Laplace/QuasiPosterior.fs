@@ -39,19 +39,44 @@ type internal QuasiPosterior(weighted: Criterion, priors: (int * Prior) list, mo
 
     /// The logarithm of p_m in Hong, Li and Li's Theorem 8, up to a constant, with the ½ that its proof has and its
     /// statement lacks. `derivative` is half the objective's gradient.
-    let logDensity (position: float[]) (objective: float) (derivative: float[]) (values: float[]) onward : Visit =
+    let logDensity (position: float[]) (objective: float) (derivative: float[]) : float * float[] =
         let ofPrior (prior: Prior option) (x: float) =
             match prior with
             | Some given -> Prior.logDensity given x
             | None -> 0.0, 0.0
 
         let logPriors, priorDerivatives = Array.unzip (Array.map2 ofPrior priorOf position)
+        -0.5 * objective + Vectors.sum logPriors, Vectors.plusScaled priorDerivatives -1.0 derivative
 
-        { Log = -0.5 * objective + Vectors.sum logPriors
-          Gradient = Vectors.plusScaled priorDerivatives -1.0 derivative
-          Found = values
-          Onward = onward }
+    let visited (position: float[]) (objective: float) (derivative: float[]) (values: float[]) onward : Visit =
+        let density, gradient = logDensity position objective derivative
+        { Log = density; Gradient = gradient; Found = values; Onward = onward }
 
+    let expand (position: float[]) =
+        let searched = Array.copy mode.Point
+        free |> Array.iteri (fun i at -> searched[at] <- position[i])
+        weighted.Expand searched
+
+    /// The moments are nearly quadratic over most quasi-posteriors, however far those are from normal.
+    let approximation (positions: float[][]) : (float[] -> float * float[]) option =
+        let wanted = min positions.Length (3 * free.Length + 10)
+
+        let points =
+            Array.init wanted (fun i -> positions[i * positions.Length / wanted])
+            |> Array.choose (fun position ->
+                weighted.System.At(expand position, Start.Cold)
+                |> Result.toOption
+                |> Option.map (fun point ->
+                    let found = (weighted.Judge point).Residuals
+                    weighted.System.Discard point
+                    { found with Point = position; Jacobian = Mat.pickColumns free found.Jacobian }))
+
+        (if points.Length > free.Length + 1 then QuadraticResiduals.fit points else None)
+        |> Option.map (fun model position ->
+            let at = model position
+            logDensity position at.Objective at.Gradient)
+
+    member _.Proxy: Proxy = { PositionOf = Vectors.take indices; FitTo = approximation }
     member _.Centre: float[] = centre
 
     member _.Scale: Mat =
@@ -72,11 +97,6 @@ type internal QuasiPosterior(weighted: Criterion, priors: (int * Prior) list, mo
             else
                 None
 
-        let expand (position: float[]) =
-            let searched = Array.copy mode.Point
-            free |> Array.iteri (fun i at -> searched[at] <- position[i])
-            criterion.Expand searched
-
         // The general method starts a chain off, and takes over for `wait` visits wherever the resident markets fail.
         // fsharplint:disable EnsureTailCallDiagnosticsInRecursiveFunctions
         let rec visit (wait: int) (near: MomentPoint option) (position: float[]) : Visit option =
@@ -93,7 +113,7 @@ type internal QuasiPosterior(weighted: Criterion, priors: (int * Prior) list, mo
                      visitResident (ref false) point
                  else
                      visit (max 0 (wait - 1)) (Some point))
-                |> logDensity
+                |> visited
                     position
                     residuals.Objective
                     (Vectors.take free residuals.Gradient)
@@ -114,7 +134,7 @@ type internal QuasiPosterior(weighted: Criterion, priors: (int * Prior) list, mo
                     Array.append (Vectors.scaled -1.0 (Mat.applyTransposed system.Cross pull)) (markets.Gradient pull)
 
                 loaded.Value <- true
-                Some(logDensity position objective (Vectors.take indices derivatives) best (visitResident loaded seed))
+                Some(visited position objective (Vectors.take indices derivatives) best (visitResident loaded seed))
         // fsharplint:enable EnsureTailCallDiagnosticsInRecursiveFunctions
 
         let report (stream: RandomStream) (best: float[]) =
