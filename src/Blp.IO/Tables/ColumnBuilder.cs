@@ -7,7 +7,7 @@ namespace Blp.IO;
 internal sealed class ColumnBuilder(string name, int capacity, bool typed = false)
 {
     private readonly int[] marks = new int[5];
-    private double[] numbers = new double[Math.Max(capacity, 4)];
+    private double[] numbers = [];
     private int[]? ends;
     private char[] text = [];
     private int textLength;
@@ -38,6 +38,9 @@ internal sealed class ColumnBuilder(string name, int capacity, bool typed = fals
     public Mark Evidence =>
         words > numeric || marks[(int)Mark.Point] + marks[(int)Mark.Comma] == 0 ? Mark.None
         : marks[(int)Mark.Point] >= marks[(int)Mark.Comma] ? Mark.Point : Mark.Comma;
+
+    /// <summary>An empty builder like this one.</summary>
+    public ColumnBuilder Anew() => new(name, capacity, typed) { Forgets = Forgets };
 
     /// <summary>The mark that a file's columns agree on, or None if none proves one or they differ.</summary>
     /// <param name="columns">All the file's columns.</param>
@@ -190,7 +193,7 @@ internal sealed class ColumnBuilder(string name, int capacity, bool typed = fals
     {
         if (count == numbers.Length)
         {
-            Array.Resize(ref numbers, 2 * count);
+            Array.Resize(ref numbers, Math.Max(Math.Max(capacity, 4), 2 * count));
         }
 
         if (!spelling.IsEmpty || ends is not null)
@@ -202,7 +205,10 @@ internal sealed class ColumnBuilder(string name, int capacity, bool typed = fals
 
             if (textLength + spelling.Length > text.Length)
             {
-                Array.Resize(ref text, (int)Math.Min(Array.MaxLength, 2L * (textLength + spelling.Length)));
+                // A thousand rows show how much the rest will need.
+                long needed = textLength + spelling.Length;
+                var likely = count < 1000 ? 0 : Math.Min(needed * numbers.Length / count, 16L * numbers.Length) * 5 / 4;
+                Array.Resize(ref text, (int)Math.Min(Array.MaxLength, Math.Max(likely, needed * 3 / 2)));
             }
 
             spelling.CopyTo(text.AsSpan(textLength));

@@ -105,7 +105,16 @@ internal sealed class DelimitedReader(string path, TextSource source, Mark decim
                 lead += lead <= 0 ? cost : -cost;
             }
 
-            helper = Task.Run(() => Scan(layout, _ => { }, row => ReadRow(row, given, null)));
+            helper = Task.Run(() =>
+            {
+                // Builders that lay among the other thread's would share its cache lines.
+                foreach (var k in Enumerable.Range(0, given.Length).Where(k => given[k] is not null))
+                {
+                    columns[k] = given[k] = given[k]!.Anew();
+                }
+
+                Scan(layout, _ => { }, row => ReadRow(row, given, null));
+            });
             return kept;
         }
 

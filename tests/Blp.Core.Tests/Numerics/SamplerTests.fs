@@ -116,7 +116,7 @@ let ``a quadratic model of the residuals is exact when they are quadratic`` (see
           Jacobian = slopes + changes }
 
     let points, x = Array.init 8 (fun _ -> at (random.Normals 3)), random.Normals 3
-    let found = (QuadraticResiduals.fit points).Value x
+    let found = (QuadraticResiduals.fit points).Value.At x
     close 1e-9 (Array.append (at x).Values (at x).Gradient) (Array.append found.Values found.Gradient)
     Assert.True((QuadraticResiduals.fit (Array.take 3 points)).IsNone)
 

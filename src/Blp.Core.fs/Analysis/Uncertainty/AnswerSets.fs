@@ -78,7 +78,11 @@ let private relevant (intervals: IntervalSearch) (ask: Ask) (at: float[], here: 
 
 /// An answer at the edge of a set, and the point there if a further round can start from it.
 [<NoComparison; NoEquality>]
-type private Edge = { Answer: float[]; Point: float[] option; Extrapolated: bool }
+type private Edge =
+    { Answer: float[]
+      Point: float[] option
+      Verdict: Verdict option
+      Extrapolated: bool }
 
 [<RequireQualifiedAccess; NoComparison; NoEquality>]
 type private Reached =
@@ -102,9 +106,12 @@ let private answerAt (ask: Ask) (centre: float[], here: float[]) (usable: float[
                 if b / a > 1.0 - 0.5 * part then a * (b / a) ** (1.0 / part) else a + (b - a) / part
 
             if part = 1.0 then
-                { Answer = answer; Point = Some at; Extrapolated = false }
+                { Answer = answer; Point = Some at; Verdict = None; Extrapolated = false }
             else
-                { Answer = Array.map2 carried here answer; Point = None; Extrapolated = true }))
+                { Answer = Array.map2 carried here answer
+                  Point = None
+                  Verdict = None
+                  Extrapolated = true }))
 
 /// Whether a figure grows without limit on the way to a point at which a price coefficient has the other sign. A margin does
 /// so as demand goes flat, though the question may have no answer beyond.
@@ -157,9 +164,9 @@ let private isPassed
        |> Option.bind ask
        |> Option.exists passes
 
-/// The answer where one figure is at its greatest, times `sign`. None if it has no greatest. With it comes the number of
-/// pieces in the set of its first tangent. Each round finds the end of
-/// the figure's tangent at the last point, which converges fast because the figure is flat along the set's edge there.
+/// The answer where one figure is at its greatest, times `sign`. None if it has no greatest. With it comes the set of its
+/// first tangent. Each round finds the end of the figure's tangent at the last point, which converges fast because the
+/// figure is flat along the set's edge there.
 let private extreme
     (intervals: IntervalSearch)
     (ask: Ask)
@@ -168,13 +175,25 @@ let private extreme
     (centre: float[], here: float[])
     (figure: int)
     (sign: float)
-    : Edge option * int =
+    : Edge option * Accepted =
     let gain (edge: Edge) =
         sign * (edge.Answer[figure] - here[figure])
 
-    let scan (target: LinearTarget) : Accepted =
-        let bothWays = intervals.SearchSpace.Kind.IsRobust || ofPrice intervals centre > 0.0
-        intervals.Accepted(target, (if bothWays then [ -1.0; 1.0 ] else [ 1.0 ]))
+    let bothWays = intervals.SearchSpace.Kind.IsRobust || ofPrice intervals centre > 0.0
+
+    let tester = intervals.Tester()
+
+    let scan (test: Hypothesis) : Accepted =
+        Scan.run test intervals.Centre (if bothWays then [ -1.0; 1.0 ] else [ 1.0 ])
+
+    let scanFrom (edge: Edge) (target: LinearTarget) : Accepted =
+        let test = tester target
+
+        edge.Verdict
+        |> Option.filter (fun _ -> test.IsGuided && not bothWays)
+        |> Option.bind (fun last ->
+            Scan.onward test (last.SpacePoint, target.At { last.SpacePoint with Beta = last.Beta }))
+        |> Option.defaultWith (fun () -> scan test)
 
     /// The figure where the target is greatest.
     let reach (target: LinearTarget) (found: Accepted) : Reached =
@@ -192,7 +211,8 @@ let private extreme
             match answerAt ask (centre, here) usable at with
             | _ when hasPole intervals ask centre (fun answer -> sign * (answer[figure] - here[figure])) at ->
                 Reached.Unbounded
-            | Some reached -> if keepsCourse reached.Answer then Reached.At reached else Reached.Unbounded
+            | Some reached when keepsCourse reached.Answer -> Reached.At { reached with Verdict = Some verdict }
+            | Some _ -> Reached.Unbounded
             | None -> Reached.Lost
 
         let accepted = found.Verdicts |> Array.filter (fun verdict -> verdict.Excess <= 0.0)
@@ -222,7 +242,7 @@ let private extreme
             |> List.tryPick (fun part ->
                 let turned = blend intervals target part next
 
-                match reach turned (scan turned) with
+                match reach turned (scanFrom edge turned) with
                 | Reached.At further when gain further > gain edge ->
                     Some(turned, Reached.At further, gain further - gain edge < 0.02 * abs (gain further))
                 | Reached.Unbounded -> Some(turned, Reached.Unbounded, true)
@@ -230,18 +250,17 @@ let private extreme
             |> Option.defaultValue (target, best, true)
         | _ -> target, best, true
 
-    let found = scan (signed first)
+    let found = scan (tester (signed first))
 
     let passes (edge: Edge) (answer: float[]) =
         sign * (answer[figure] - edge.Answer[figure]) > 0.0
 
     match List.fold improve (signed first, reach (signed first) found, false) [ 1..8 ] with
-    | _, Reached.At edge, _ when not (isPassed intervals ask centre found (passes edge)) ->
-        Some edge, found.Pieces.Length
-    | _ -> None, found.Pieces.Length
+    | _, Reached.At edge, _ when not (isPassed intervals ask centre found (passes edge)) -> Some edge, found
+    | _ -> None, found
 
 /// What the ends do not show, of some figure's set.
-type Remarks = { IsExtrapolated: bool; IsEmpty: bool; IsInPieces: bool }
+type Remarks = { IsExtrapolated: bool; IsEmpty: bool; IsInPieces: bool; FoundLower: bool }
 
 /// For each figure that depends on the estimates, its ends. One that does not exist is NaN.
 let ends (runtime: Runtime) (intervals: IntervalSearch) (ask: Ask) : (float * float) option[] * Remarks =
@@ -283,7 +302,7 @@ let ends (runtime: Runtime) (intervals: IntervalSearch) (ask: Ask) : (float * fl
 
                 Some(find (), Vectors.dot direction (snd leaders[find ()])))
 
-    let reached, pieces =
+    let reached, sets =
         Workers.mapCounting runtime "Intervals" (2 * leaders.Count) (fun job ->
             let figure = fst leaders[job / 2]
 
@@ -291,7 +310,12 @@ let ends (runtime: Runtime) (intervals: IntervalSearch) (ask: Ask) : (float * fl
                 derivatives (Runtime.inner runtime) intervals ask active point figure
 
             let sign = if job % 2 = 0 then -1.0 else 1.0
-            extreme intervals ask tangent (linearTargets figure) (centre, here) figure sign)
+
+            let edge, set =
+                extreme intervals ask tangent (linearTargets figure) (centre, here) figure sign
+
+            edge,
+            (set.Pieces.Length, set.Verdicts |> Array.exists (fun verdict -> Verdict.IsBelowEstimate verdict.Statistic)))
         |> Array.unzip
 
     follows
@@ -310,5 +334,6 @@ let ends (runtime: Runtime) (intervals: IntervalSearch) (ask: Ask) : (float * fl
             else
                 Math.Min(low, here[figure]), Math.Max(high, here[figure]))),
     { IsExtrapolated = reached |> Array.exists (Option.exists _.Extrapolated)
-      IsEmpty = Array.contains 0 pieces
-      IsInPieces = pieces |> Array.exists (fun count -> count > 1) }
+      IsEmpty = sets |> Array.exists (fun (pieces, _) -> pieces = 0)
+      IsInPieces = sets |> Array.exists (fun (pieces, _) -> pieces > 1)
+      FoundLower = Array.exists snd sets }

@@ -133,6 +133,9 @@ let internal within
           if remarks.IsEmpty then
               Code.profileSet.Says
                   "The 95% set for a figure is empty, and it has no ends: the moments reject the model at every value tried. Look for an instrument that is not exogenous, or errors that need clustering."
+          if remarks.FoundLower then
+              Code.profileDoubt.Says
+                  "A lower objective than the estimate's turned up while the intervals were found. Set ⟦estimator.starts⟧, and estimate again."
           if remarks.IsInPieces then
               Code.intervalLimits.Says
                   "The 95% set for a figure is in pieces, and the ends shown are its outermost. Stronger instruments would tighten it."

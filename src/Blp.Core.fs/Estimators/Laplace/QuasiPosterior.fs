@@ -73,7 +73,7 @@ type internal QuasiPosterior(weighted: Criterion, priors: (int * Prior) list, mo
 
         (if points.Length > free.Length + 1 then QuadraticResiduals.fit points else None)
         |> Option.map (fun model position ->
-            let at = model position
+            let at = model.At position
             logDensity position at.Objective at.Gradient)
 
     member _.Proxy: Proxy = { PositionOf = Vectors.take indices; FitTo = approximation }

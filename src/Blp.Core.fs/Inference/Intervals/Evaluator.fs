@@ -73,6 +73,7 @@ type internal Evaluator(runtime: Runtime, space: SearchSpace) =
 
     // The last point solved. A move in the coefficients that the fit concentrated out leaves its markets as they are.
     let mutable last: MomentPoint option = None
+    let mutable seen: SpacePoint list = []
 
     /// S, not centred, with the corrections.
     let variance (solution: Solution) : Mat =
@@ -190,7 +191,12 @@ type internal Evaluator(runtime: Runtime, space: SearchSpace) =
             if space.Kind.IsRobust then
                 Refuse.catch (fun () -> reweighted x point) |> Result.defaultValue None
             else
-                Some(concentrated x point space.Root fixedWeights.Value None))
+                let found = concentrated x point space.Root fixedWeights.Value None
+                seen <- { found with Solution = space.Estimate } :: List.truncate 20 seen
+                Some found)
+
+    /// The latest points under fixed weights, without their solutions.
+    member _.Seen: SpacePoint list = seen
 
     /// λ: the target's sandwich variance over f'(G'WG)⁻¹f, with S taken at these concentrated parameters.
     member _.Inflation(target: LinearTarget, at: SpacePoint, beta: float[]) : float =

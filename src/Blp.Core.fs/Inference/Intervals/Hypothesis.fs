@@ -20,6 +20,9 @@ type internal Verdict =
     /// Positive if the value is rejected. It is nearly linear in the value.
     member this.Excess: float = sqrt (max 0.0 this.Statistic / this.Critical) - 1.0
 
+    /// Whether a statistic shows a lower objective than the estimate has.
+    static member IsBelowEstimate(statistic: float) : bool = statistic < -0.01
+
 module internal Andrews =
     /// a, and the point at this level of (1 + a) χ²(1) + a χ²(k − 1), where a makes the usual critical value's level 90%.
     let private find (k: int, level: float) : float * float =
@@ -43,7 +46,7 @@ module internal Andrews =
     let combination (k: int) (level: float) : float * float = known.GetOrAdd((max 1 k, level), find)
 
 /// Tests values of one target, by the search space's rule. `centre` is the estimate, and a search may also begin at one of `otherStarts`.
-/// With `neighbours`, which are a small step from the estimate along each coordinate, each search builds on the earlier ones.
+/// With `neighbours`, which are a small step from the estimate along each coordinate, a model of the residuals guides the searches.
 [<Sealed>]
 type internal Hypothesis
     (
@@ -163,36 +166,43 @@ type internal Hypothesis
             point.Derivatives
             |> Array.mapi (fun i column -> Array.append column [| -total[i] / sqrt (slack point) |])
 
-    let known: Bend list ref option =
-        let jacobian (point: SpacePoint) =
-            Mat.ofColumns (centre.Rest.Length + 1) (derivatives nan point (fun _ -> false))
+    let residuals (value: float) (held: int -> bool) (point: SpacePoint) : Residuals =
+        let here = values value point
 
-        match
-            [ for near in neighbours ->
-                  { Along = Vectors.plusScaled near.X -1.0 centre.X
-                    JacobianChange = jacobian near - jacobian centre } ]
-        with
-        | [] -> None
-        | bends -> Some(ref bends)
+        { Point = point.X
+          Values = here
+          Jacobian = Mat.ofColumns here.Length (derivatives value point held) }
 
-    /// The values tested so far, with their best coordinates and what their statistics were divided by.
-    let tested = ResizeArray [ target.At centre, centre.X, inflation ]
+    /// The half-width of an interval of this variance, or for a coordinate a step that moves utility by two units if that is less.
+    let widthOf (variance: float) (own: (int * float) option) : float =
+        let usual = sqrt (space.Critical * inflation * variance)
+
+        own
+        |> Option.fold
+            (fun _ (i, derivative) -> min usual (abs derivative * (abs centre.X[i] + 2.0 * space.Natural[i])))
+            usual
+
+    let guide: Guide option =
+        let count = centre.X.Length
+
+        let unit (i: int) =
+            widthOf (squares (centre.OnDerivatives.Dual(Mat.column i (Mat.identity count)))) (Some(i, 1.0))
+
+        Guide.create evaluator (centre, neighbours) (Vectors.init count unit) (residuals 0.0 (fun _ -> false))
+
+    /// The values tested so far, from the latest back, with their best points and what their statistics were divided by.
+    let tested = ResizeArray [ target.At centre, centre, inflation ]
 
     let nearest (value: float) =
-        tested |> Seq.sortBy (fun (own, _, _) -> abs (own - value)) |> Seq.toList
-
-    /// The coordinates on the line through the two tested values that are nearest to this one.
-    let onPath (value: float) : float[] option =
-        match nearest value with
-        | (a, x, _) :: (b, y, _) :: _ when known.IsSome && abs (value - a) < 4.0 * abs (b - a) ->
-            Some(Vectors.plusScaled x ((value - a) / (b - a)) (Vectors.plusScaled y -1.0 x))
-        | _ -> None
+        tested |> Seq.minBy (fun (own, _, _) -> abs (own - value))
 
     /// The statistic is wanted to a ten-thousandth where the verdict turns. Away from there, the verdict is plain sooner.
     let enough (value: float) : float -> float =
-        let _, _, divisor = (nearest value).Head
+        let _, _, divisor = nearest value
         let turning = squares centre.Rest + critical * divisor
-        fun objective -> max (1e-4 * inflation) (if known.IsSome then 0.02 * abs (objective - turning) else 0.0)
+
+        fun objective ->
+            max (1e-4 * inflation) (if guide.IsSome then 0.02 * (abs (objective - turning) - 0.01 * divisor) else 0.0)
 
     /// Where the search under a hypothesis begins. `pinned` holds the target's own coordinate, if it is one.
     let firstPoint (value: float) (near: SpacePoint) (pinned: float[] -> float[]) : SpacePoint option =
@@ -220,7 +230,7 @@ type internal Hypothesis
         let isPoor (point: SpacePoint) =
             squares (values value point) > squares (values value start)
 
-        (match from (defaultArg (onPath value) predicted) with
+        (match from predicted with
          | Some point when coordinate.IsSome && point.X.Length = 1 || not (isPoor point) -> Some point
          | Some point -> point :: Option.toList (from start.X) |> List.minBy (values value >> squares) |> Some
          | None -> from start.X)
@@ -240,13 +250,10 @@ type internal Hypothesis
 
     member _.Estimate: float = target.At centre
 
-    /// The usual interval's half-width, or a step that moves utility by two units if that is less.
-    member _.Width: float =
-        let usual = sqrt (space.Critical * inflation * bread)
+    member _.Width: float = widthOf bread coordinate
 
-        match coordinate with
-        | Some(i, derivative) -> min usual (abs derivative * (abs centre.X[i] + 2.0 * space.Natural[i]))
-        | None -> usual
+    /// Whether a model guides the searches, which then cost little near the values tested so far.
+    member _.IsGuided: bool = guide.IsSome
 
     /// The scale on which the statistic changes near a value, given the usual one. Under a weak instrument the estimate
     /// can be anywhere, and says nothing of it.
@@ -276,8 +283,7 @@ type internal Hypothesis
             min a b, max a b
         | None -> -infinity, infinity
 
-    /// None if the model cannot be solved under the hypothesis.
-    member _.Test(value: float, near: SpacePoint) : Verdict option =
+    member private _.Judge(value: float, near: SpacePoint, tolerance: float -> float) : Verdict option =
         let pinned (x: float[]) =
             match coordinate with
             | Some(i, derivative) -> Array.updateAt i (value / derivative) x
@@ -286,12 +292,7 @@ type internal Hypothesis
         let lower, upper = pinned space.Lower, pinned space.Upper
 
         let judged (point: SpacePoint) : SpacePoint * Residuals =
-            let here = values value point
-
-            point,
-            { Point = point.X
-              Values = here
-              Jacobian = Mat.ofColumns here.Length (derivatives value point (fun i -> lower[i] = upper[i])) }
+            point, residuals value (fun i -> lower[i] = upper[i]) point
 
         let evaluate (point: SpacePoint, _) (x: float[]) =
             evaluator.At(Some point.Solution, x) |> Option.map judged
@@ -300,20 +301,29 @@ type internal Hypothesis
             { Search.inBox (lower, upper) 200 snd evaluate with
                 Kinked = isRobust || not space.Problem.Spec.Demand.Model.IsLogit }
 
-        // The estimate is its own best point.
-        (if known.IsSome && value = target.At centre then
-             Some centre
-         else
-             firstPoint value near pinned)
-        |> Option.map (fun first ->
-            // Under weights that are near efficient, the start is within about one of its best.
-            let sizes =
-                if known.IsSome && inflation > 0.01 && inflation < 100.0 then None else Some first.X
-
+        let finish (first: SpacePoint) : SpacePoint * bool =
             let result =
-                LeastSquares.minimiseFrom sizes (enough value) known search (judged first)
+                LeastSquares.minimiseFrom (Some first.X) tolerance None search (judged first)
 
-            let point, objective = fst result.Best, (snd result.Best).Objective
+            fst result.Best, not result.Stop.IsIterationLimit
+
+        let guided (own: Guide) =
+            let _, known, _ = nearest value
+
+            let from =
+                [ near; known ] |> List.minBy (fun point -> abs (target.At point - value))
+
+            // The estimate is its own best point.
+            if value = target.At centre then
+                Some(centre, true)
+            else
+                GuidedSearch.minimise own.Units tolerance own.ModelAt search (judged from)
+                |> Option.map (fun ((point, _), settled) -> if settled then point, true else finish point)
+
+        Option.bind guided guide
+        |> Option.orElseWith (fun () -> firstPoint value near pinned |> Option.map finish)
+        |> Option.map (fun (point, settled) ->
+            let objective = squares (values value point)
 
             let pull =
                 Vectors.scaled ((value - target.At point) / slack point) (point.OnLinear.Dual target.OfBeta)
@@ -327,11 +337,24 @@ type internal Hypothesis
                     System.Double.MaxNumber(inflation, evaluator.Inflation(target, point, beta))
 
             if value <> target.At centre then
-                tested.Add(value, point.X, divisor)
+                tested.Insert(0, (value, point, divisor))
 
             { Value = value
               Statistic = (objective - (if isRobust then 0.0 else squares centre.Rest)) / divisor
               Critical = critical
               SpacePoint = point
               Beta = beta
-              Settled = not result.Stop.IsIterationLimit })
+              Settled = settled })
+
+    /// None if the model cannot be solved under the hypothesis.
+    member this.Test(value: float, near: SpacePoint) : Verdict option =
+        let tolerance = enough value
+
+        match this.Judge(value, near, tolerance) with
+        // The search took the verdict to be plain, by the divisor of another value.
+        | Some verdict when
+            abs verdict.Excess < 1e-3
+            && tolerance (squares (values value verdict.SpacePoint)) > 2e-4 * inflation
+            ->
+            this.Judge(value, verdict.SpacePoint, fun _ -> 1e-4 * inflation) |> Option.orElse (Some verdict)
+        | verdict -> verdict

@@ -76,7 +76,7 @@ let apply (runtime: Runtime) (intervals: IntervalSearch) (wanted: int[]) (findin
                   names[i] ]
 
     let lowered =
-        named (fun i -> curves[i] |> Array.exists (fun (_, statistic, _) -> statistic < -0.01))
+        named (fun i -> curves[i] |> Array.exists (fun (_, statistic, _) -> Verdict.IsBelowEstimate statistic))
 
     let unsettled = named (fun i -> let _, _, settled = sets[i] in not settled)
 

@@ -24,7 +24,7 @@ module internal Scan =
           yield! test.Landmarks |> List.filter (fun value -> sign * (value - test.Estimate) > 0.0) ]
         |> List.sortBy ((*) sign)
 
-    /// The value between two at which the excess is zero, by false position and then by halving.
+    /// The value between two at which the excess is zero, by secants, false position and halving.
     let private turn (test: Hypothesis) (a: Verdict) (b: Verdict) : Verdict =
         let between (inside: Verdict, outside: Verdict) =
             inside.Value + (outside.Value - inside.Value) * inside.Excess / (inside.Excess - outside.Excess)
@@ -33,20 +33,30 @@ module internal Scan =
             min -inside.Excess outside.Excess < 1e-3
             || abs (inside.Value - outside.Value) < 1e-4 * test.Scale(inside.Value, abs (inside.Value - test.Estimate))
 
-        let narrow (inside: Verdict, outside: Verdict as ends) (round: int) =
-            if isClose ends then
-                ends
-            else
-                let value =
-                    if round % 3 = 0 then 0.5 * (inside.Value + outside.Value) else between ends
+        // While the excess falls fast, the line through the last two values is better than that through the ends.
+        let narrow
+            ((inside: Verdict, outside: Verdict as ends), (before: Verdict, latest: Verdict as last))
+            (round: int)
+            =
+            let isFast = round > 1 && abs latest.Excess < 0.25 * abs before.Excess
 
-                match test.Test(value, inside.SpacePoint) with
-                | Some next when next.Excess <= 0.0 -> next, outside
-                | Some next -> inside, next
-                | None -> ends
+            let value =
+                if isFast && (between last - inside.Value) * (between last - outside.Value) < 0.0 then
+                    between last
+                elif round % 3 = 0 then
+                    0.5 * (inside.Value + outside.Value)
+                else
+                    between ends
 
-        let inside, outside as ends =
-            List.fold narrow (if a.Excess <= 0.0 then a, b else b, a) [ 1..24 ]
+            match (if isClose ends then None else test.Test(value, inside.SpacePoint)) with
+            | Some next -> (if next.Excess <= 0.0 then next, outside else inside, next), (latest, next)
+            | None -> ends, last
+
+        let (inside, outside as ends), _ =
+            List.fold
+                narrow
+                ((if a.Excess <= 0.0 then a, b else b, a), (if abs a.Excess < abs b.Excess then b, a else a, b))
+                [ 1..24 ]
 
         let nearer = if outside.Excess < min 1e-3 -inside.Excess then outside else inside
         { nearer with Value = between ends; Statistic = nearer.Critical }
@@ -59,10 +69,25 @@ module internal Scan =
 
         let step (found: Verdict list, stopped: bool) (wanted: float) =
             let last = found.Head
-            let value = if sign * (wanted - limit) > 0.0 then limit else wanted
+
+            // Past a rejection, a stride need go little further than where the walk will stop.
+            let stride =
+                match found with
+                | _ :: before :: _ when test.IsGuided && not thorough && last.Excess > max 0.0 before.Excess ->
+                    let rise =
+                        (last.Excess - before.Excess) * (wanted - last.Value) / (last.Value - before.Value)
+
+                    if last.Excess + rise > 2.0 then (1.5 - last.Excess) / rise else 1.0
+                | _ -> 1.0
+
+            let next =
+                if stride < 1.0 then last.Value + stride * (wanted - last.Value) else wanted
+
+            let value = if sign * (next - limit) > 0.0 then limit else next
 
             let isPast =
-                last.Excess > 1.0 && last.Excess > first.Excess
+                // A guided search stops sooner far from the critical value, and so overstates the statistic a little.
+                last.Excess > (if test.IsGuided then 1.1 else 1.0) && last.Excess > first.Excess
                 || last.Excess > 0.0 && abs (last.Value - test.Estimate) > 99.0 * test.Width
 
             if stopped || last.Value = limit || isPast && not thorough then
@@ -132,6 +157,31 @@ module internal Scan =
                 |> List.fold joined []
                 |> List.rev }
 
+    /// The upper end, from a point at the edge of the set that is near it, and the target's value there. It looks for no other
+    /// piece, and gives None if the end is not within a few usual widths.
+    let onward (test: Hypothesis) (near: SpacePoint, at: float) : Accepted option =
+        // A little inside, since the point is at the edge only to within the scan's tolerance.
+        let value = 0.01 * test.Estimate + 0.99 * at
+
+        let step (last: Verdict option) (stride: float) =
+            last
+            |> Option.bind (fun inside ->
+                if inside.Excess > 0.0 then
+                    last
+                else
+                    test.Test(value + stride * test.Width, inside.SpacePoint))
+
+        List.scan
+            step
+            (test.Test(value, near) |> Option.filter (fun first -> first.Excess <= 0.0))
+            [ 0.15; 0.5; 1.0; 2.0 ]
+        |> List.pairwise
+        |> List.tryPick (function
+            | Some inside, Some outside when inside.Excess <= 0.0 && outside.Excess > 0.0 && outside.Excess < infinity ->
+                Some(turn test inside outside)
+            | _ -> None)
+        |> Option.map (fun edge -> { Verdicts = [| edge |]; Pieces = [ test.Estimate, edge.Value ] })
+
 /// A search space with its estimate evaluated, ready for the intervals of any target.
 [<Sealed>]
 type internal IntervalSearch(runtime: Runtime, space: SearchSpace) =
@@ -176,22 +226,7 @@ type internal IntervalSearch(runtime: Runtime, space: SearchSpace) =
                        for point in evaluator.At(Some centre.Solution, x) |> Option.bind settled |> Option.toList do
                            { point with Solution = centre.Solution } |]
 
-    // With many coordinates a search learns their curvature slowly, and there are dozens of searches.
-    let neighbours =
-        let beside (i: int) (x: float) =
-            let size = 1e-5 * (abs x + min 1.0 (0.01 * space.Natural[i]))
-
-            evaluator.At(
-                Some centre.Solution,
-                Array.updateAt i (if x + size > space.Upper[i] then x - size else x + size) centre.X
-            )
-            |> Option.map (fun point -> { point with Solution = centre.Solution })
-
-        let wanted =
-            centre.X.Length > 3 && not space.Kind.IsRobust && space.Problem.Spec.Demand.Model.IsLogit
-
-        let found = if wanted then Array.mapi beside centre.X else [||]
-        if Array.forall Option.isSome found then Array.choose id found else [||]
+    let neighbours = Guide.neighbours evaluator space centre
 
     member _.SearchSpace: SearchSpace = space
     member _.Centre: SpacePoint = centre
@@ -199,9 +234,11 @@ type internal IntervalSearch(runtime: Runtime, space: SearchSpace) =
     /// One coordinate, or after those one concentrated parameter.
     member _.Unit(index: int) : LinearTarget = unit index
 
+    /// One thread's way of testing targets in turn. Each learns from the points that the earlier ones evaluated.
+    member _.Tester() : LinearTarget -> Hypothesis =
+        let own = Evaluator(Runtime.inner runtime, space)
+        fun target -> Hypothesis(own, space, centre, otherStarts, neighbours, target)
+
     /// It may be called from several threads.
-    member _.Accepted(target: LinearTarget, sides: float list) : Accepted =
-        Scan.run
-            (Hypothesis(Evaluator(Runtime.inner runtime, space), space, centre, otherStarts, neighbours, target))
-            centre
-            sides
+    member this.Accepted(target: LinearTarget, sides: float list) : Accepted =
+        Scan.run (this.Tester () target) centre sides

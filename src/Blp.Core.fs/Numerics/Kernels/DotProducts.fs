@@ -31,34 +31,30 @@ let inline private tile<'L, 'V when Lanes<'L, 'V>>
     let mutable at = 0n
 
     while r < stop do
-        let y0, y1, y2, y3 = 'L.At(&b0, at), 'L.At(&b1, at), 'L.At(&b2, at), 'L.At(&b3, at)
-        let x = 'L.At(&a0, r)
-        s00 <- 'L.Fma(x, y0, s00)
-        s01 <- 'L.Fma(x, y1, s01)
-        s02 <- 'L.Fma(x, y2, s02)
-        s03 <- 'L.Fma(x, y3, s03)
-
-        if rows > 1 then
-            let x = 'L.At(&a1, r)
-            s10 <- 'L.Fma(x, y0, s10)
-            s11 <- 'L.Fma(x, y1, s11)
-            s12 <- 'L.Fma(x, y2, s12)
-            s13 <- 'L.Fma(x, y3, s13)
-
-        if rows > 2 then
-            let x = 'L.At(&a2, r)
-            s20 <- 'L.Fma(x, y0, s20)
-            s21 <- 'L.Fma(x, y1, s21)
-            s22 <- 'L.Fma(x, y2, s22)
-            s23 <- 'L.Fma(x, y3, s23)
-
-        if rows > 3 then
-            let x = 'L.At(&a3, r)
-            s30 <- 'L.Fma(x, y0, s30)
-            s31 <- 'L.Fma(x, y1, s31)
-            s32 <- 'L.Fma(x, y2, s32)
-            s33 <- 'L.Fma(x, y3, s33)
-
+        let x0 = 'L.At(&a0, r)
+        let x1 = if rows > 1 then 'L.At(&a1, r) else zero
+        let x2 = if rows > 2 then 'L.At(&a2, r) else zero
+        let x3 = if rows > 3 then 'L.At(&a3, r) else zero
+        let y = 'L.At(&b0, at)
+        s00 <- 'L.Fma(x0, y, s00)
+        s10 <- if rows > 1 then 'L.Fma(x1, y, s10) else zero
+        s20 <- if rows > 2 then 'L.Fma(x2, y, s20) else zero
+        s30 <- if rows > 3 then 'L.Fma(x3, y, s30) else zero
+        let y = 'L.At(&b1, at)
+        s01 <- 'L.Fma(x0, y, s01)
+        s11 <- if rows > 1 then 'L.Fma(x1, y, s11) else zero
+        s21 <- if rows > 2 then 'L.Fma(x2, y, s21) else zero
+        s31 <- if rows > 3 then 'L.Fma(x3, y, s31) else zero
+        let y = 'L.At(&b2, at)
+        s02 <- 'L.Fma(x0, y, s02)
+        s12 <- if rows > 1 then 'L.Fma(x1, y, s12) else zero
+        s22 <- if rows > 2 then 'L.Fma(x2, y, s22) else zero
+        s32 <- if rows > 3 then 'L.Fma(x3, y, s32) else zero
+        let y = 'L.At(&b3, at)
+        s03 <- 'L.Fma(x0, y, s03)
+        s13 <- if rows > 1 then 'L.Fma(x1, y, s13) else zero
+        s23 <- if rows > 2 then 'L.Fma(x2, y, s23) else zero
+        s33 <- if rows > 3 then 'L.Fma(x3, y, s33) else zero
         r <- r + nativeint 'L.Width
         at <- at + step
 
@@ -88,6 +84,9 @@ let inline columns<'L, 'V when Lanes<'L, 'V>>
         if 'L.Width = 8 && i + 3 <= lastRow then
             tile<'L, 'V> 4 (a, i, from, depth) (b, origin, n, lastColumn, down, across) store
             i <- i + 4
+        elif 'L.Width < 8 && i + 2 <= lastRow && i + 3 <> lastRow then
+            tile<'L, 'V> 3 (a, i, from, depth) (b, origin, n, lastColumn, down, across) store
+            i <- i + 3
         elif i < lastRow then
             tile<'L, 'V> 2 (a, i, from, depth) (b, origin, n, lastColumn, down, across) store
             i <- i + 2

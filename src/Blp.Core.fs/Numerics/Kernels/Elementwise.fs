@@ -19,7 +19,7 @@ let Log2Low = 1.90821492927058770002e-10
 [<Literal>]
 let Rounder = 4503599627371519.0
 
-/// e^x = 2^n e^r with |r| ≤ ½ log 2, by Taylor's series to r^13. Good to two units in the last place for x < 709.
+/// e^x = 2^n e^r with |r| ≤ ½ log 2, by a Chebyshev fit of degree 11. Good to two units in the last place for x < 709.
 /// With `Vector.Exp` and `Vector.Log` for this and the next, main jobs took up to 11% longer, and 17% with AVX2 alone.
 let inline expOf<'L, 'V when Lanes<'L, 'V>> (x: 'V) : 'V =
     let x = 'L.Max('L.Splat ExponentFloor, x)
@@ -27,20 +27,18 @@ let inline expOf<'L, 'V when Lanes<'L, 'V>> (x: 'V) : 'V =
     let n: 'V = biased - 'L.Splat Rounder
     let r = 'L.Fma(n, 'L.Splat -Log2Low, 'L.Fma(n, 'L.Splat -Log2High, x))
     let square: 'V = r * r
-    let odd = 'L.Fma(square, 'L.Splat(1.0 / 6227020800.0), 'L.Splat(1.0 / 39916800.0))
+
+    let inline plus (coefficient: float) (higher: 'V) =
+        'L.Fma(square, higher, 'L.Splat coefficient)
 
     let odd =
-        'L.Fma(square, 'L.Fma(square, odd, 'L.Splat(1.0 / 362880.0)), 'L.Splat(1.0 / 5040.0))
-
-    let odd =
-        'L.Fma(square, 'L.Fma(square, odd, 'L.Splat(1.0 / 120.0)), 'L.Splat(1.0 / 6.0))
-
-    let even = 'L.Fma(square, 'L.Splat(1.0 / 479001600.0), 'L.Splat(1.0 / 3628800.0))
+        'L.Splat 2.5100375832561234e-08 |> plus 2.7557268480310024e-06 |> plus 0.00019841269863040545
 
     let even =
-        'L.Fma(square, 'L.Fma(square, even, 'L.Splat(1.0 / 40320.0)), 'L.Splat(1.0 / 720.0))
+        'L.Splat 2.7620075879983367e-07 |> plus 2.4801521322368692e-05 |> plus 0.0013888888917196719
 
-    let even = 'L.Fma(square, 'L.Fma(square, even, 'L.Splat(1.0 / 24.0)), 'L.Splat 0.5)
+    let odd = odd |> plus 0.008333333333330065 |> plus 0.16666666666666669
+    let even = even |> plus 0.041666666666624164 |> plus 0.5000000000000001
     let scale = 'L.IntoExponent biased
     'L.Fma('L.Fma(square, 'L.Fma(r, odd, even), r), scale, scale)
 

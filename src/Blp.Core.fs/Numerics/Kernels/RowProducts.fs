@@ -40,43 +40,32 @@ let inline private tile<'L, 'V when Lanes<'L, 'V>>
 
     while q < stop do
         let here = &Unsafe.Add(&top, q)
-        let b0, b1 = 'L.At(&here, 0n), 'L.At(&here, next)
-        let b2 = if isBroad then 'L.At(&here, 2n * width) else zero
-        let b3 = if isBroad then 'L.At(&here, 3n * width) else zero
-        let x = 'L.Splat(Unsafe.Add(&a0, p))
-        s00 <- 'L.Fma(x, b0, s00)
-        s01 <- 'L.Fma(x, b1, s01)
+        let x0 = 'L.Splat(Unsafe.Add(&a0, p))
+        let x1 = if rows > 1 then 'L.Splat(Unsafe.Add(&a1, p)) else zero
+        let x2 = if rows > 2 then 'L.Splat(Unsafe.Add(&a2, p)) else zero
+        let x3 = if rows > 3 then 'L.Splat(Unsafe.Add(&a3, p)) else zero
+        let y = 'L.At(&here, 0n)
+        s00 <- 'L.Fma(x0, y, s00)
+        s10 <- if rows > 1 then 'L.Fma(x1, y, s10) else zero
+        s20 <- if rows > 2 then 'L.Fma(x2, y, s20) else zero
+        s30 <- if rows > 3 then 'L.Fma(x3, y, s30) else zero
+        let y = 'L.At(&here, next)
+        s01 <- 'L.Fma(x0, y, s01)
+        s11 <- if rows > 1 then 'L.Fma(x1, y, s11) else zero
+        s21 <- if rows > 2 then 'L.Fma(x2, y, s21) else zero
+        s31 <- if rows > 3 then 'L.Fma(x3, y, s31) else zero
 
         if isBroad then
-            s02 <- 'L.Fma(x, b2, s02)
-            s03 <- 'L.Fma(x, b3, s03)
-
-        if rows > 1 then
-            let x = 'L.Splat(Unsafe.Add(&a1, p))
-            s10 <- 'L.Fma(x, b0, s10)
-            s11 <- 'L.Fma(x, b1, s11)
-
-            if isBroad then
-                s12 <- 'L.Fma(x, b2, s12)
-                s13 <- 'L.Fma(x, b3, s13)
-
-        if rows > 2 then
-            let x = 'L.Splat(Unsafe.Add(&a2, p))
-            s20 <- 'L.Fma(x, b0, s20)
-            s21 <- 'L.Fma(x, b1, s21)
-
-            if isBroad then
-                s22 <- 'L.Fma(x, b2, s22)
-                s23 <- 'L.Fma(x, b3, s23)
-
-        if rows > 3 then
-            let x = 'L.Splat(Unsafe.Add(&a3, p))
-            s30 <- 'L.Fma(x, b0, s30)
-            s31 <- 'L.Fma(x, b1, s31)
-
-            if isBroad then
-                s32 <- 'L.Fma(x, b2, s32)
-                s33 <- 'L.Fma(x, b3, s33)
+            let y = 'L.At(&here, 2n * width)
+            s02 <- 'L.Fma(x0, y, s02)
+            s12 <- if rows > 1 then 'L.Fma(x1, y, s12) else zero
+            s22 <- if rows > 2 then 'L.Fma(x2, y, s22) else zero
+            s32 <- if rows > 3 then 'L.Fma(x3, y, s32) else zero
+            let y = 'L.At(&here, 3n * width)
+            s03 <- 'L.Fma(x0, y, s03)
+            s13 <- if rows > 1 then 'L.Fma(x1, y, s13) else zero
+            s23 <- if rows > 2 then 'L.Fma(x2, y, s23) else zero
+            s33 <- if rows > 3 then 'L.Fma(x3, y, s33) else zero
 
         p <- p + stepA
         q <- q + stepB
@@ -110,7 +99,8 @@ let inline private anyTile<'L, 'V when Lanes<'L, 'V>>
     (c: RowMatrix, i: int, j: int, isFresh: bool)
     : unit =
     match rows with
-    | 4 -> tile<'L, 'V> (4, isBroad) (a, origin, down, across) (b, first, depth) (c, i, j, isFresh)
+    | 4 when 'L.Width = 8 -> tile<'L, 'V> (4, isBroad) (a, origin, down, across) (b, first, depth) (c, i, j, isFresh)
+    | 3 when 'L.Width < 8 -> tile<'L, 'V> (3, isBroad) (a, origin, down, across) (b, first, depth) (c, i, j, isFresh)
     | 2 -> tile<'L, 'V> (2, isBroad) (a, origin, down, across) (b, first, depth) (c, i, j, isFresh)
     | _ -> tile<'L, 'V> (1, isBroad) (a, origin, down, across) (b, first, depth) (c, i, j, isFresh)
 
@@ -149,12 +139,12 @@ let inline private addIn<'L, 'V when Lanes<'L, 'V>> (part: Part) (a: RowMatrix) 
                 let mutable j = if part.UpperOnly && i &&& ~~~7 > left then i &&& ~~~7 else left
 
                 let rows =
-                    if i + 4 <= bottom then 4
+                    if 'L.Width = 8 && i + 4 <= bottom then 4
+                    elif 'L.Width < 8 && i + 3 <= bottom && i + 4 <> bottom then 3
                     elif i + 2 <= bottom then 2
                     else 1
 
-                // Only the wide vectors have the registers for a broad tile.
-                while 'L.Width = 8 && j + 32 <= right do
+                while j + 4 * 'L.Width <= right do
                     anyTile<'L, 'V> (rows, true) (a, origin, down, across) (b, first, depth) (c, i, j, isFresh)
                     j <- j + 4 * 'L.Width
 
