@@ -12,9 +12,10 @@ let inline private key (value: float) : uint64 =
 let private at (peers: Peers) (values: float[]) (place: float) : float =
     let mutable known = 0UL
     let mutable left = place
+    let own = Array.zeroCreate<float> 65536
 
     for shift in 48..-16..0 do
-        let own = Array.zeroCreate<float> 65536
+        Array.Clear own
 
         for value in values do
             let top = key value >>> shift
@@ -40,4 +41,4 @@ let median (peers: Peers) (values: float[]) : float =
         Vectors.quantile 0.5 values
     else
         let middle = (peers.Sum(float values.Length) - 1.0) / 2.0
-        Vectors.quantile 0.5 [| at peers values (floor middle); at peers values (ceil middle) |]
+        Vectors.quantile 0.5 (Array.distinct [| floor middle; ceil middle |] |> Array.map (at peers values))

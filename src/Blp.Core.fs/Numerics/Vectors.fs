@@ -101,10 +101,18 @@ let quantile (probability: float) (values: float[]) : float =
 /// NaN if any value is.
 let maxAbs (values: float[]) : float =
     // Without their signs, the numbers' bits are in the same order as they are, with NaN last.
+    let whole = values.Length - values.Length % Vector<float>.Count
+    let mutable lanes = Vector<int64>.Zero
     let mutable largest = 0L
 
-    for value in values do
-        largest <- max largest (System.BitConverter.DoubleToInt64Bits(abs value))
+    for block in 0 .. values.Length / Vector<float>.Count - 1 do
+        lanes <- Vector.Max(lanes, Vector.AsVectorInt64(Vector.Abs(Native.load values (block * Vector<float>.Count))))
+
+    for lane in 0 .. Vector<float>.Count - 1 do
+        largest <- max largest lanes[lane]
+
+    for i in whole .. values.Length - 1 do
+        largest <- max largest (System.BitConverter.DoubleToInt64Bits(abs values[i]))
 
     System.BitConverter.Int64BitsToDouble largest
 

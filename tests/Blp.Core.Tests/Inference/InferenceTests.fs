@@ -128,9 +128,8 @@ let ``a search that crossed zero keeps the lower of the minima on its two sides`
         near 1e-8 (min left right) (objective (Mirrors.revisit setup criterion "test" (at -sigma) (from sigma)))
         near 1e-8 (objective (from sigma)) (objective (Mirrors.revisit setup criterion "test" (at sigma) (from sigma)))
 
-[<Seeded(MaxTest = 15)>]
-let ``the adjoint's second-order term matches differences of the Jacobian`` () =
-    forAll Any.panel (fun case ->
+let private secondOrderMatchesDifferences panel =
+    forAll panel (fun (case: Cases.PanelCase) ->
         let problem = Cases.model { case with Nests = None } ||> problemOf
         let setup = GmmSearch.setUp (Formulation.nested ()) serial oneStep id problem
         let criterion = Criterion.twoStage setup.System
@@ -153,3 +152,10 @@ let ``the adjoint's second-order term matches differences of the Jacobian`` () =
                 1e-5
                 (Array.concat (Array.init problem.Tastes.Count differences))
                 ((SecondOrder.ofObjective criterion at).Value.ToColumnMajorArray()))
+
+[<Seeded(MaxTest = 15)>]
+let ``the adjoint's second-order term matches differences of the Jacobian`` () = secondOrderMatchesDifferences Any.panel
+
+[<Seeded(MaxTest = 8)>]
+let ``it does so in markets that are many enough to go in batches`` () =
+    secondOrderMatchesDifferences (Any.panelOf (17, 23) (1, 9))

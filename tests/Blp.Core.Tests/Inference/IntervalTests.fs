@@ -141,3 +141,31 @@ let ``Laplace's interval for a sigma can start at zero`` () =
         Some 0.0,
         (find "sigma[x]" (Fits.laplace serial { LaplaceOptions.standard with Sampler = sampler } problem)).Lower
     )
+
+[<Fact>]
+let ``a guided profile has the ends of a plain one, whichever sides are scanned together`` () =
+    let world =
+        simulate (
+            Simulation.standard
+            |> Simulation.withMarkets 60
+            |> Simulation.withCharacteristics (List.replicate 4 (Taste.normal 0.5 0.8))
+        )
+
+    let spec = world.Model |> Spec.withRule Rule.Halton |> Spec.withRuleSize 200
+    let fit = estimate oneStep spec world.Data
+
+    let search =
+        GmmEstimator.explore IntervalKind.Profile (Profiles.lastStep serial oneStep fit)
+
+    let space, centre = search.SearchSpace, search.Centre
+
+    for target in [ search.Unit 0; search.Unit(centre.X.Length + 2) ] do
+        let plain = Hypothesis(Evaluator(serial, space), space, centre, [||], [||], target)
+        Assert.Equal((false, true), (plain.IsGuided, (search.Tester () target).IsGuided))
+        let low, high = List.exactlyOne (Scan.run plain centre [ -1.0; 1.0 ]).Pieces
+
+        for found in
+            [ search.Accepted(target, [ -1.0; 1.0 ])
+              Scan.ofSides (search.Accepted(target, [ -1.0 ])) (search.Accepted(target, [ 1.0 ])) ] do
+            near (2e-3 * (high - low)) low (fst (List.exactlyOne found.Pieces))
+            near (2e-3 * (high - low)) high (snd (List.exactlyOne found.Pieces))

@@ -119,3 +119,35 @@ let ``nothing is added for quadrature, and little for errors clustered by market
             Assert.InRange(more / pown estimate.UncorrectedError.Value 2, 0.0, most)
 
         warned phrase fit.Warnings
+
+[<Seeded(MaxTest = 5)>]
+let ``the simulation variance of batches is that of their markets one by one`` (seed: int) =
+    let world = simulate (small seed |> Simulation.withMarkets (17 + abs (seed % 7)))
+
+    let system =
+        world.Model
+        |> Spec.withSigma [ 1.5 ]
+        |> Spec.withRule Rule.MonteCarlo
+        |> Spec.withRuleSize 30
+        |> Spec.withConsumers "1000"
+        |> fun spec -> systemOf (problemOf spec world.Data)
+
+    let point, both =
+        pointAt -1.5 system, [ Correction.Simulation; Correction.Sampling ]
+
+    Assert.True(BatchedDraws.suits system.Problem [])
+
+    // Two sources together take the markets one by one.
+    let single =
+        Corrections.parts
+            serial
+            Errors.Robust
+            system.Blocks
+            (lazy (Fitting.at (Criterion.twoStage system) point), point.Solution)
+            (both, both)
+        |> List.find _.Source.IsSimulation
+
+    close
+        1e-10
+        (single.Variance.ToColumnMajorArray())
+        ((noiseAt Errors.Robust Correction.Simulation system point).Variance.ToColumnMajorArray())

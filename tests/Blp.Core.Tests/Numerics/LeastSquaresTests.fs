@@ -105,3 +105,75 @@ let ``steps that span the space give the exact curvature of quadratic residuals`
             1e-7
             (exact.ToColumnMajorArray())
             ((Secants.ofBends (List.init (4 * count) bend) at).ToColumnMajorArray()))
+
+/// Four residuals that are quadratic in three parameters.
+let private quadratic (random: RandomStream) : float[] -> Residuals =
+    let level, slopes = random.Normals 4, matrix 4 3 (fun _ _ -> random.Normal())
+
+    let bends =
+        Array.init 4 (fun _ -> Mat.symmetrised (matrix 3 3 (fun _ _ -> random.Normal())))
+
+    fun x ->
+        let changes = Mat.ofRows 3 (bends |> Array.map (fun bend -> Mat.apply bend x))
+
+        { Point = x
+          Values = Vectors.plusScaled level 1.0 (Mat.apply (slopes + changes * 0.5) x)
+          Jacobian = slopes + changes }
+
+let private figures (at: Residuals) =
+    Array.append at.Values (at.Jacobian.ToColumnMajorArray())
+
+[<Seeded>]
+let ``a quadratic model of the residuals is exact when they are quadratic`` (seed: int) =
+    let random = stream seed
+    let at = quadratic random
+    let points, x = Array.init 8 (fun _ -> at (random.Normals 3)), random.Normals 3
+    close 1e-9 (figures (at x)) (figures ((QuadraticResiduals.fit points).Value.At x))
+    Assert.True((QuadraticResiduals.fit (Array.take 3 points)).IsNone)
+
+[<Seeded>]
+let ``a model of other residuals, moved among near points, becomes that of theirs in any metric`` (seed: int) =
+    let random = stream seed
+    let at, other = quadratic random, quadratic random
+
+    let wrong =
+        (QuadraticResiduals.fit (Array.init 8 (fun _ -> other (random.Normals 3)))).Value
+
+    let anchor, x = Array.create 3 100.0, random.Normals 3
+
+    let seen =
+        Array.init 12 (fun _ -> at (Vectors.plusScaled anchor 0.3 (random.Normals 3)))
+
+    let root =
+        matrix 3 3 (fun i j ->
+            if i < j then 0.0
+            elif i = j then 1.0 + float i
+            else random.Uniform(-0.5, 0.5))
+
+    let moved = QuadraticResiduals.moved root seen (at anchor) wrong
+    let point = Vectors.plusScaled anchor 1.0 x
+    close 1e-6 (figures (at point)) (figures (moved.At point))
+
+[<Fact>]
+let ``a search guided by an exact model takes one evaluation`` () =
+    let evaluations = ref 0
+
+    let counted =
+        search 2 (fun x ->
+            evaluations.Value <- evaluations.Value + 1
+            Some(rosenbrock x))
+
+    let model =
+        (QuadraticResiduals.fit (Array.map rosenbrock [| [| 0.0; 0.0 |]; [| 1.0; 0.0 |]; [| 0.0; 1.0 |] |])).Value
+
+    let best, settled =
+        (GuidedSearch.minimise
+            [| 5.0; 5.0 |]
+            (fun _ -> 1e-14)
+            (fun at -> { model with Centre = at })
+            counted
+            (rosenbrock [| -1.2; 1.0 |]))
+            .Value
+
+    close 1e-6 [| 1.0; 1.0 |] best.Point
+    Assert.Equal((true, 1), (settled, evaluations.Value))

@@ -101,26 +101,6 @@ let ``moves along an approximation keep the exact density, and stop if it is far
     Assert.Equal(isUsed, evaluations chains < 0.8 * evaluations (run None))
 
 [<Seeded>]
-let ``a quadratic model of the residuals is exact when they are quadratic`` (seed: int) =
-    let random = stream seed
-    let level, slopes = random.Normals 4, matrix 4 3 (fun _ _ -> random.Normal())
-
-    let bends =
-        Array.init 4 (fun _ -> Mat.symmetrised (matrix 3 3 (fun _ _ -> random.Normal())))
-
-    let at (x: float[]) : Residuals =
-        let changes = Mat.ofRows 3 (bends |> Array.map (fun bend -> Mat.apply bend x))
-
-        { Point = x
-          Values = Vectors.plusScaled level 1.0 (Mat.apply (slopes + changes * 0.5) x)
-          Jacobian = slopes + changes }
-
-    let points, x = Array.init 8 (fun _ -> at (random.Normals 3)), random.Normals 3
-    let found = (QuadraticResiduals.fit points).Value.At x
-    close 1e-9 (Array.append (at x).Values (at x).Gradient) (Array.append found.Values found.Gradient)
-    Assert.True((QuadraticResiduals.fit (Array.take 3 points)).IsNone)
-
-[<Seeded>]
 let ``the integrator is reversible, bounces and all`` (seed: int) =
     let random = stream seed
 

@@ -16,7 +16,9 @@ let private kept (runtime: Runtime) (options: GmmOptions) (fit: Fit) : (GmmSetup
         weights.Root.Length > 0 && weights.Root |> Array.forall (fun row -> row.Length = moments))
     |> Option.map (fun weights ->
         setup,
-        { Point = GmmSearch.at setup "at the estimates" (fit.Findings.Estimates |> Array.map _.Value)
+        { Point =
+            GmmSearch.tryFrom setup fit.Demand.MeanUtilities (fit.Findings.Estimates |> Array.map _.Value)
+            |> Result.defaultWith (Unsolved.refuse fit.Problem "at the estimates")
           Criterion = Criterion(setup.System, Mat.ofRows moments weights.Root)
           Efficient = weights.Efficient
           Stops = []

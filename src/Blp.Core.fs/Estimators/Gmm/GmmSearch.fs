@@ -49,6 +49,14 @@ module internal GmmSearch =
     let tryAt (setup: GmmSetup) (values: float[]) : Result<MomentPoint, Unsolved> =
         solver setup setup.System (setup.Parameters.Clamp values)
 
+    /// The same from mean utilities that are likely to be near, if there are any.
+    let tryFrom (setup: GmmSetup) (meanUtilities: float[] option) (values: float[]) : Result<MomentPoint, Unsolved> =
+        meanUtilities
+        |> Option.filter (fun _ -> (setup.Formulation.Inversion setup.Problem).IsExact)
+        |> Option.map (fun start -> setup.System.At(setup.Parameters.Clamp values, Start.From start))
+        |> Option.filter Result.isOk
+        |> Option.defaultWith (fun () -> tryAt setup values)
+
     /// `tryAt`, or a refusal that says where it failed.
     let at (setup: GmmSetup) (place: string) (values: float[]) : MomentPoint =
         tryAt setup values |> Result.defaultWith (Unsolved.refuse setup.Problem place)

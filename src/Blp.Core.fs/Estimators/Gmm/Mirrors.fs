@@ -38,7 +38,9 @@ let revisit
             && start[column[0]] * values[column[0]] < 0.0
             && setup.Parameters.Clamp image = image
 
-        match (if crossed then Result.toOption (GmmSearch.tryAt setup image) else None) with
+        let near = Some best.Best.At.Solution.MeanUtilities
+
+        match (if crossed then Result.toOption (GmmSearch.tryFrom setup near image) else None) with
         | Some point when promises setup column[0] objective (criterion.Judge point).Residuals ->
             let other =
                 GmmSearch.minimise setup criterion $"{stage}, {setup.Parameters.Names[column[0]]} turned over" point

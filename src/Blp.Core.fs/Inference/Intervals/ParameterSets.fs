@@ -16,15 +16,14 @@ let private written (pieces: (float * float) list) : string =
 
     String.Join(" and ", [ for low, high in pieces -> $"[{one low}, {one high}]" ])
 
+/// Where a free parameter is among the coordinates and then the concentrated parameters.
+let private placeOf (searchSpace: SearchSpace) (k: int) : int =
+    Array.IndexOf(Array.append searchSpace.Moving searchSpace.Parameters.Concentrated, k)
+
 /// The set of one free parameter, in its own units.
-let private ofParameter (intervals: IntervalSearch) (k: int) : Accepted =
-    let searchSpace = intervals.SearchSpace
-
-    let parameters, i =
-        searchSpace.Parameters, Array.IndexOf(Array.append searchSpace.Moving searchSpace.Parameters.Concentrated, k)
-
-    let found, isCoordinate =
-        intervals.Accepted(intervals.Unit i, [ -1.0; 1.0 ]), i < searchSpace.Moving.Length
+let private ofParameter (searchSpace: SearchSpace) (k: int) (found: Accepted) : Accepted =
+    let parameters, i = searchSpace.Parameters, placeOf searchSpace k
+    let isCoordinate = i < searchSpace.Moving.Length
 
     let own (value: float) =
         if isCoordinate && searchSpace.Squared[i] then sqrt (max 0.0 value) else value
@@ -47,12 +46,25 @@ let apply (runtime: Runtime) (intervals: IntervalSearch) (wanted: int[]) (findin
     let kind = if intervals.SearchSpace.Kind.IsRobust then "robust" else "profile"
     let names = wanted |> Array.map (fun k -> findings.Estimates[k].Name)
 
-    Runtime.count runtime "Intervals" 0 wanted.Length
+    let space = intervals.SearchSpace
 
-    // Only the figures are kept, so that each set's solutions can be freed.
+    // Threads share short jobs more evenly. A robust set's sides depend on each other.
+    let sides =
+        if space.Kind.IsRobust then [| [ -1.0; 1.0 ] |] else [| [ -1.0 ]; [ 1.0 ] |]
+
+    Runtime.count runtime "Intervals" 0 (sides.Length * wanted.Length)
+
     let sets =
-        Workers.mapCounting runtime "Intervals" wanted.Length (fun i ->
-            let found = ofParameter intervals wanted[i]
+        Workers.mapCounting runtime "Intervals" (sides.Length * wanted.Length) (fun job ->
+            let found =
+                intervals.Accepted(intervals.Unit(placeOf space wanted[job / sides.Length]), sides[job % sides.Length])
+
+            // Only the figures are wanted, so each set's solutions can be freed.
+            { found with
+                Verdicts = found.Verdicts |> Array.map (fun verdict -> { verdict with SpacePoint = intervals.Centre }) })
+        |> Array.chunkBySize sides.Length
+        |> Array.mapi (fun i scans ->
+            let found = ofParameter space wanted[i] (Array.reduce Scan.ofSides scans)
 
             found.Pieces,
             found.Verdicts |> Array.map (fun verdict -> verdict.Value, verdict.Statistic, verdict.Critical),

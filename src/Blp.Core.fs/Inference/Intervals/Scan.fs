@@ -157,6 +157,15 @@ module internal Scan =
                 |> List.fold joined []
                 |> List.rev }
 
+    /// The set from scans of its two sides, each of which ends at the estimate.
+    let ofSides (below: Accepted) (above: Accepted) : Accepted =
+        { Verdicts = Array.append below.Verdicts above.Verdicts[1..]
+          Pieces =
+            match List.rev below.Pieces, above.Pieces with
+            | (low, middle) :: lower, (from, high) :: higher when from <= middle ->
+                List.rev lower @ (low, high) :: higher
+            | _ -> below.Pieces @ above.Pieces }
+
     /// The upper end, from a point at the edge of the set that is near it, and the target's value there. It looks for no other
     /// piece, and gives None if the end is not within a few usual widths.
     let onward (test: Hypothesis) (near: SpacePoint, at: float) : Accepted option =
@@ -188,7 +197,7 @@ type internal IntervalSearch(runtime: Runtime, space: SearchSpace) =
     let evaluator = Evaluator(runtime, space)
 
     let centre =
-        evaluator.At(None, space.Centre)
+        evaluator.At(Some space.Estimate, space.Centre)
         |> Option.defaultWith (fun () ->
             Refuse.unsolved
                 "The intervals cannot be found, because the moments' variance is singular at the estimate. Use fewer instruments or finer clusters, or ⟦estimator.intervals = \"wald\"⟧.")

@@ -6,8 +6,27 @@ namespace Blp.Core
 type internal ChoiceView() =
     let ownTerms, ownWeights, ones = RowMatrix(), RowMatrix(), RowMatrix()
 
-    // This is a view of other matrices.
-    let part = RowMatrix()
+    // These are views of other matrices.
+    let part, rows = RowMatrix(), RowMatrix()
+    let fewFactors, fewRows = RowMatrix(), RowMatrix()
+
+    /// Adds `rows` times a matrix to `part`. A statistic is often about the buyers of a few products.
+    let addSparse (matrix: RowMatrix) =
+        let used = Indices.where rows.Columns (fun j -> rows[0, j] <> 0.0)
+
+        if 2 * used.Length > rows.Columns then
+            Products.addProduct rows matrix part
+        else
+            fewFactors.Shape(rows.Rows, used.Length)
+            fewRows.Shape(used.Length, matrix.Columns)
+
+            for at in 0 .. used.Length - 1 do
+                matrix.Row(used[at]).CopyTo(fewRows.Row at)
+
+                for i in 0 .. rows.Rows - 1 do
+                    fewFactors[i, at] <- rows[i, used[at]]
+
+            Products.addProduct fewFactors fewRows part
 
     let lanes = Array.create<Place option> 8 None
     let mutable width = 1
@@ -69,12 +88,12 @@ type internal ChoiceView() =
             match lanes[lane] with
             | None -> ()
             | Some place ->
-                let rows, first = place.AgentRows, place.First
+                let agents, first = place.AgentRows, place.First
 
                 let inline each (change: int -> int -> unit) =
                     if ofAgents then
-                        for i in 0 .. rows.Length - 1 do
-                            change (start + i * step + lane) rows[i]
+                        for i in 0 .. agents.Length - 1 do
+                            change (start + i * step + lane) agents[i]
                     else
                         for i in 0 .. place.Count - 1 do
                             change (start + i * step + lane) (first + i)
@@ -98,19 +117,24 @@ type internal ChoiceView() =
                     let at = start + r * width + lane
                     target[at] <- Response.masked target[at] factor[place.First]
 
-    /// Σ_j f_j m_jr for each row f, and then `zeros` rows of zeros.
-    member _.OverProducts(factors: RowMatrix, zeros: int, matrix: RowMatrix, into: RowMatrix) : unit =
-        into.Zero(factors.Rows + zeros, matrix.Columns)
+    /// Σ_j f_j m_jr for each row f, and then a block of zeros. In a `block` of rows, all are zero where the first is.
+    member _.OverProducts(factors: RowMatrix, block: int, matrix: RowMatrix, into: RowMatrix) : unit =
+        into.Zero(factors.Rows + block, matrix.Columns)
         part.View(into, 0, factors.Rows)
 
-        if width = 1 then
+        if width > 1 then
+            BatchProducts.product factors matrix part
+        elif block = 1 then
             Products.addProduct factors matrix part
         else
-            BatchProducts.product factors matrix part
+            for first in 0..block .. factors.Rows - 1 do
+                part.View(into, first, block)
+                rows.View(factors, first, block)
+                addSparse matrix
 
     /// Σ_r g_r m_jr for each of the first `count` rows g.
-    member _.OverAgents(rows: RowMatrix, count: int, matrix: RowMatrix, into: RowMatrix) : unit =
-        part.View(rows, 0, count)
+    member _.OverAgents(values: RowMatrix, count: int, matrix: RowMatrix, into: RowMatrix) : unit =
+        part.View(values, 0, count)
 
         if width = 1 then
             ones.Shape(1, matrix.Columns)

@@ -132,7 +132,7 @@ let inline private dotOf<'L, 'V when Lanes<'L, 'V>> (a: RowMatrix) (i: int) (b: 
 
     'L.Sum((if r < stride then 'L.Fma('L.At(&left, r), 'L.At(&right, r), even) else even) + odd)
 
-/// Row k of C = f (row i of A) (row j of B) (what it was), entry by entry.
+/// Row k of C = f (row i of A) (row j of B), entry by entry.
 let inline private combine<'L, 'V when Lanes<'L, 'V>>
     (a: RowMatrix)
     (i: int)
@@ -140,7 +140,7 @@ let inline private combine<'L, 'V when Lanes<'L, 'V>>
     (j: int)
     (c: RowMatrix)
     (k: int)
-    ([<InlineIfLambda>] f: 'V -> 'V -> 'V -> 'V)
+    ([<InlineIfLambda>] f: 'V -> 'V -> 'V)
     =
     let left = &a.Data[a.Start i]
     let right = &b.Data[b.Start j]
@@ -149,7 +149,7 @@ let inline private combine<'L, 'V when Lanes<'L, 'V>>
     let mutable r = 0n
 
     while r < stride do
-        'L.Put(f ('L.At(&left, r)) ('L.At(&right, r)) ('L.At(&result, r)), &result, r)
+        'L.Put(f ('L.At(&left, r)) ('L.At(&right, r)), &result, r)
         r <- r + nativeint 'L.Width
 
 let inline private requireAlike (a: RowMatrix) (i: int) (b: RowMatrix) (j: int) =
@@ -166,9 +166,9 @@ let addRow (factor: float) (a: RowMatrix) (i: int) (b: RowMatrix) (j: int) : uni
     requireAlike a i b j
 
     if Wide.IsFast then
-        combine<Wide, _> a i b j b j (fun x y _ -> Vector512.MultiplyAddEstimate(Vector512.Create factor, x, y))
+        combine<Wide, _> a i b j b j (fun x y -> Vector512.MultiplyAddEstimate(Vector512.Create factor, x, y))
     else
-        combine<Native, _> a i b j b j (fun x y _ -> Native.fma (Vector factor) x y)
+        combine<Native, _> a i b j b j (fun x y -> Native.fma (Vector factor) x y)
 
 /// Negates row i of A. As x − 2x it is exact, leaves no negative zeros, and turns an infinity into NaN.
 let negateRow (a: RowMatrix) (i: int) : unit = addRow -2.0 a i a i
@@ -179,9 +179,25 @@ let multiplyRows (a: RowMatrix) (i: int) (b: RowMatrix) (j: int) (c: RowMatrix) 
     requireAlike a i c k
 
     if Wide.IsFast then
-        combine<Wide, _> a i b j c k (fun x y _ -> x * y)
+        combine<Wide, _> a i b j c k (fun x y -> x * y)
     else
-        combine<Native, _> a i b j c k (fun x y _ -> x * y)
+        combine<Native, _> a i b j c k (fun x y -> x * y)
+
+let inline private accumulate<'L, 'V when Lanes<'L, 'V>>
+    (factor: float)
+    (a: RowMatrix, i: int)
+    (b: RowMatrix, j: int)
+    (c: RowMatrix, k: int)
+    =
+    let left = &a.Data[a.Start i]
+    let right = &b.Data[b.Start j]
+    let result = &c.Data[c.Start k]
+    let stride, scale = nativeint a.Stride, 'L.Splat factor
+    let mutable r = 0n
+
+    while r < stride do
+        'L.Put('L.Fma((scale * 'L.At(&left, r): 'V), 'L.At(&right, r), 'L.At(&result, r)), &result, r)
+        r <- r + nativeint 'L.Width
 
 /// Row k of C += factor × row i of A × row j of B, entry by entry.
 let addMultiplied (factor: float) (a: RowMatrix) (i: int) (b: RowMatrix) (j: int) (c: RowMatrix) (k: int) : unit =
@@ -189,9 +205,9 @@ let addMultiplied (factor: float) (a: RowMatrix) (i: int) (b: RowMatrix) (j: int
     requireAlike a i c k
 
     if Wide.IsFast then
-        combine<Wide, _> a i b j c k (fun x y sum -> Vector512.MultiplyAddEstimate(Vector512.Create factor * x, y, sum))
+        accumulate<Wide, _> factor (a, i) (b, j) (c, k)
     else
-        combine<Native, _> a i b j c k (fun x y sum -> Native.fma (Vector factor * x) y sum)
+        accumulate<Native, _> factor (a, i) (b, j) (c, k)
 
 /// values[j, r] ← exp(shift[j] + values[j, r] − largest[r]), where largest[r] is the greater of zero and
 /// column r's greatest sum. No exponent is positive, so nothing overflows. `outside` gets exp(−largest).
@@ -216,9 +232,9 @@ let scale (rows: RowMatrix) (source: RowMatrix) (columns: RowMatrix) (target: Ro
         let factor = rows[j]
 
         if Wide.IsFast then
-            combine<Wide, _> source j columns 0 target j (fun x y _ -> Vector512.Create factor * x * y)
+            combine<Wide, _> source j columns 0 target j (fun x y -> Vector512.Create factor * x * y)
         else
-            combine<Native, _> source j columns 0 target j (fun x y _ -> Vector factor * x * y)
+            combine<Native, _> source j columns 0 target j (fun x y -> Vector factor * x * y)
 
 /// Each column's least entry, in row 0 of `into`, and its greatest, in row 1.
 let columnExtremes (values: RowMatrix) (into: RowMatrix) : unit =

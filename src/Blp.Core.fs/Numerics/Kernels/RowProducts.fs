@@ -99,7 +99,7 @@ let inline private anyTile<'L, 'V when Lanes<'L, 'V>>
     (c: RowMatrix, i: int, j: int, isFresh: bool)
     : unit =
     match rows with
-    | 4 when 'L.Width = 8 -> tile<'L, 'V> (4, isBroad) (a, origin, down, across) (b, first, depth) (c, i, j, isFresh)
+    | 4 -> tile<'L, 'V> (4, isBroad) (a, origin, down, across) (b, first, depth) (c, i, j, isFresh)
     | 3 when 'L.Width < 8 -> tile<'L, 'V> (3, isBroad) (a, origin, down, across) (b, first, depth) (c, i, j, isFresh)
     | 2 -> tile<'L, 'V> (2, isBroad) (a, origin, down, across) (b, first, depth) (c, i, j, isFresh)
     | _ -> tile<'L, 'V> (1, isBroad) (a, origin, down, across) (b, first, depth) (c, i, j, isFresh)
@@ -139,12 +139,13 @@ let inline private addIn<'L, 'V when Lanes<'L, 'V>> (part: Part) (a: RowMatrix) 
                 let mutable j = if part.UpperOnly && i &&& ~~~7 > left then i &&& ~~~7 else left
 
                 let rows =
-                    if 'L.Width = 8 && i + 4 <= bottom then 4
-                    elif 'L.Width < 8 && i + 3 <= bottom && i + 4 <> bottom then 3
-                    elif i + 2 <= bottom then 2
-                    else 1
+                    match bottom - i with
+                    | 4 -> 4
+                    | left when left > 2 && 'L.Width < 8 -> 3
+                    | left -> if left > 4 then 4 else lesser 2 left
 
-                while j + 4 * 'L.Width <= right do
+                // Sixteen sums need the registers of the wide vectors.
+                while ('L.Width = 8 || rows < 4) && j + 4 * 'L.Width <= right do
                     anyTile<'L, 'V> (rows, true) (a, origin, down, across) (b, first, depth) (c, i, j, isFresh)
                     j <- j + 4 * 'L.Width
 

@@ -41,6 +41,9 @@ type internal Batch() =
     /// From here on there is a vector for each agent.
     member val Weights = RowMatrix()
 
+    /// Whether every agent of a market has the same weight.
+    member val IsEven = false with get, set
+
     member val Draws = RowMatrix()
 
     /// τ, and the mean characteristic that each agent chooses: a row for each random term.

@@ -6,19 +6,26 @@ let inline private gramIn<'L, 'V when Lanes<'L, 'V>> (batch: Batch) : unit =
 
     let panel, piece = batch.Panel, DotProducts.pieceOf p.Stride
 
+    let scale: 'V =
+        'L.Splat 0.0 - (if batch.IsEven then 'L.Get(batch.Weights, 0) else 'L.Splat 1.0)
+
     for part in 0 .. (p.Columns - 1) / piece do
         let from = part * piece
         panel.Reserve(4, min piece (p.Columns - from))
 
         for quad in 0 .. last / 4 do
-            DotProducts.weigh<'L, 'V> (p, 4 * quad, from) batch.Weights panel
+            let source = if batch.IsEven then p else panel
+            let origin = if batch.IsEven then p.Start(4 * quad) + from else panel.Origin
+
+            if not batch.IsEven then
+                DotProducts.weigh<'L, 'V> (p, 4 * quad, from) batch.Weights panel
 
             DotProducts.columns<'L, 'V>
                 (p, 0, min last (4 * quad + 3), from, panel.Columns)
-                (panel, panel.Origin, 0, 3, 'L.Width, panel.Stride)
+                (source, origin, 0, 3, 'L.Width, source.Stride)
                 (fun j _ s t u v ->
                     BatchProducts.update<'L, 'V> (matrix, j, 4 * quad, last) (s, t, u, v) (fun was sum ->
-                        (if part = 0 then 'L.Splat 0.0 else was) - sum))
+                        'L.Fma(scale, sum, (if part = 0 then 'L.Splat 0.0 else was))))
 
 let inline private factorIn<'L, 'V when Lanes<'L, 'V>> (batch: Batch) : unit =
     let width, matrix, last = 'L.Width, batch.Matrix, batch.Count - 1

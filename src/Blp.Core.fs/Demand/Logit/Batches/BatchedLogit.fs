@@ -55,6 +55,8 @@ type internal BatchedLogit(tastes: Tastes) =
                 for source in 0 .. (defaultArg tastes.Given tastes).Sources - 1 do
                     draws[source, r * width + lane] <- agents.Draws[source * agents.Count + r]
 
+        batch.IsEven <- weights.Row(0).Slice(width).SequenceEqual(weights.Row(0).Slice(0, columns - width))
+
         if tastes.Given.IsSome then
             CurvedTastes.apply tastes theta draws batch.Deviations byAgent
         else
