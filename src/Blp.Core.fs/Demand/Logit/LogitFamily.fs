@@ -229,9 +229,12 @@ type internal LogitFamily(tastes: Tastes) as this =
 
             for p in 0 .. tastes.Loadings.Length - 1 do
                 let term, source = tastes.Loadings[p].Term, tastes.Loadings[p].Source
+                let mutable sum = into[row, p]
 
                 for j in 0 .. market.Count - 1 do
-                    into[row, p] <- into[row, p] + characteristics[j, term] * bySource[j, source]
+                    sum <- sum + characteristics[j, term] * bySource[j, source]
+
+                into[row, p] <- sum
 
             for p in pairs.Loadings do
                 let change = this.PairChange(p, characteristics)
@@ -415,24 +418,27 @@ type internal LogitFamily(tastes: Tastes) as this =
 
         weight / Vectors.sum agents.Weights
 
+    /// An agent's weighted surplus, once `extremes` are those of the price derivatives. NaN if its products' derivatives differ.
+    member private _.SurplusOf(r: int) : float =
+        let derivative = priceDerivatives[0, r]
+
+        if extremes[1, r] - extremes[0, r] > 1e-10 * abs derivative then
+            nan
+        else
+            -weights[r] * this.InclusiveValue r / derivative
+
     override _.Surplus() =
-        let sum = Array.sum (this.SurplusParts())
+        Elementwise.columnExtremes priceDerivatives extremes
+        let mutable sum = 0.0
+
+        for r in 0 .. agents.Count - 1 do
+            sum <- sum + this.SurplusOf r
+
         if Double.IsFinite sum then sum else nan
 
     override _.SurplusParts() =
         Elementwise.columnExtremes priceDerivatives extremes
-        let parts = Array.zeroCreate<float> agents.Count
-
-        for r in 0 .. agents.Count - 1 do
-            let derivative = priceDerivatives[0, r]
-
-            parts[r] <-
-                if extremes[1, r] - extremes[0, r] > 1e-10 * abs derivative then
-                    nan
-                else
-                    -weights[r] * this.InclusiveValue r / derivative
-
-        parts
+        Vectors.init agents.Count this.SurplusOf
 
     interface IAgentChoices with
         member _.Market = market

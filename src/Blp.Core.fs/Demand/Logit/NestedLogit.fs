@@ -158,20 +158,34 @@ type internal NestedLogit(tastes: Tastes) =
         means.Zero(last + 1, moved.Columns)
         movedWithin.Reserve(moved.Rows, moved.Columns)
 
-        for j in 0 .. moved.Rows - 1 do
-            RowMatrix.forLanes moved (fun r ->
-                let own = moved.Lane(j, r)
-                means.SetLane(nests[j], r, Native.fma (within.Lane(j, r)) own (means.Lane(nests[j], r)))
-                means.SetLane(last, r, Native.fma (probabilities.Lane(j, r)) own (means.Lane(last, r))))
+        let changes, sums, all = moved.Data, means.Data, means.Start last
+        let inNests, chances, results = within.Data, probabilities.Data, movedWithin.Data
 
         for j in 0 .. moved.Rows - 1 do
-            let sharpness = Vector(1.0 / (1.0 - tree.Rho j))
+            let own, nest, inNest, chance =
+                moved.Start j, means.Start nests[j], within.Start j, probabilities.Start j
 
             RowMatrix.forLanes moved (fun r ->
-                let nestMean = means.Lane(nests[j], r)
-                let inNest = (moved.Lane(j, r) - nestMean) * sharpness
-                movedWithin.SetLane(j, r, inNest)
-                moved.SetLane(j, r, inNest + nestMean - means.Lane(last, r)))
+                let move = Native.load changes (own + r)
+
+                let ofNest =
+                    Native.fma (Native.load inNests (inNest + r)) move (Native.load sums (nest + r))
+
+                let ofAll =
+                    Native.fma (Native.load chances (chance + r)) move (Native.load sums (all + r))
+
+                Native.store ofNest sums (nest + r)
+                Native.store ofAll sums (all + r))
+
+        for j in 0 .. moved.Rows - 1 do
+            let sharpness = Vector(1.0 / (1.0 - rhos[nests[j]]))
+            let own, nest, result = moved.Start j, means.Start nests[j], movedWithin.Start j
+
+            RowMatrix.forLanes moved (fun r ->
+                let nestMean = Native.load sums (nest + r)
+                let inNest = (Native.load changes (own + r) - nestMean) * sharpness
+                Native.store inNest results (result + r)
+                Native.store (inNest + nestMean - Native.load sums (all + r)) changes (own + r))
 
         if tree.Levels = 2 then
             let movedOuter, closeness = movedWithins[0], Vector(tree.Closeness(0, 0))

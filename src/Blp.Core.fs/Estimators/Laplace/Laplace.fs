@@ -219,7 +219,7 @@ module internal LaplaceEstimator =
                 across
                 options.Sampler
                 gmm.Seed
-                ((fun () -> posterior.Density each), Some posterior.Proxy)
+                ((fun () -> posterior.Density each), posterior.Proxy)
                 posterior.Centre
                 posterior.Scale
 

@@ -76,7 +76,13 @@ type internal QuasiPosterior(weighted: Criterion, priors: (int * Prior) list, mo
             let at = model.At position
             logDensity position at.Objective at.Gradient)
 
-    member _.Proxy: Proxy = { PositionOf = Vectors.take indices; FitTo = approximation }
+    /// Along one parameter a trajectory has few steps to save, and without a proxy a seed gives the draws that it always has.
+    member _.Proxy: Proxy option =
+        if free.Length > 1 then
+            Some { PositionOf = Vectors.take indices; FitTo = approximation }
+        else
+            None
+
     member _.Centre: float[] = centre
 
     member _.Scale: Mat =

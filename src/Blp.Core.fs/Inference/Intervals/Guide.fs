@@ -45,7 +45,7 @@ module internal Guide =
             // A step is long if it changes the residuals much, or some coordinate by much of its width.
             let metric =
                 Mat.gram point.Derivatives
-                + Mat.init units.Length units.Length (fun i j -> if i = j then pown units[i] -2 else 0.0)
+                + Mat.init units.Length units.Length (fun i j -> if i = j then 5.0 * pown units[i] -2 else 0.0)
 
             match Mat.cholesky metric with
             | Some root ->

@@ -65,7 +65,7 @@ type internal ChoicePairs() =
     member _.Load(next: Pairing, probabilities: RowMatrix) : unit =
         pairing <- next
         p <- probabilities
-        ones <- Array.create p.Rows 1.0
+        ones <- if ones.Length < p.Rows then Array.create p.Rows 1.0 else ones
         inverse.Zero(p.Rows, p.Columns)
         conditional.Reserve(p.Rows, p.Columns)
         parts.Reserve(p.Rows, p.Columns)
