@@ -179,9 +179,9 @@ let multiplyRows (a: RowMatrix) (i: int) (b: RowMatrix) (j: int) (c: RowMatrix) 
     requireAlike a i c k
 
     if Wide.IsFast then
-        combine<Wide, _> a i b j c k (fun x y -> x * y)
+        combine<Wide, _> a i b j c k (*)
     else
-        combine<Native, _> a i b j c k (fun x y -> x * y)
+        combine<Native, _> a i b j c k (*)
 
 let inline private accumulate<'L, 'V when Lanes<'L, 'V>>
     (factor: float)

@@ -22,7 +22,8 @@ let minimise
         let inner = Search.inBox (edge -1.0, edge 1.0) 50 id (fun _ -> model.At >> Some)
         (LeastSquares.minimiseFrom None (enough >> (*) 0.02) None inner (model.At(edge 0.0))).Best
 
-    let rec advance (best: 'Point option) (reach: float) (round: int) =
+    // Each round gives the best point so far, how far the next step may reach, and the answer if there is one.
+    let advance (best: 'Point option, reach: float, _) (round: int) =
         let anchor = defaultArg best from
         let at, proposed = search.Residuals anchor, propose (modelAt anchor) reach
 
@@ -30,15 +31,16 @@ let minimise
             Vectors.maxAbs (Array.map2 (/) (Vectors.plusScaled proposed.Point -1.0 at.Point) units)
 
         if best.IsSome && at.Objective - proposed.Objective <= enough at.Objective then
-            Some(anchor, length < 0.99 * reach)
+            best, reach, Some(length < 0.99 * reach)
         elif round = MostRounds then
-            best |> Option.map (fun point -> point, false)
+            best, reach, Some false
         else
             match search.Evaluate anchor proposed.Point with
-            | Some next when best.IsNone -> advance (Some next) reach (round + 1)
+            | next when best.IsNone -> next, reach, (if next.IsNone then Some false else None)
             | Some next when (search.Residuals next).Objective < at.Objective ->
-                advance (Some next) (max reach (2.0 * length)) (round + 1)
-            | None when best.IsNone -> None
-            | _ -> advance best (0.5 * length) (round + 1)
+                Some next, max reach (2.0 * length), None
+            | _ -> best, 0.5 * length, None
 
-    advance None 1.0 0
+    Seq.scan advance (None, 1.0, None) (seq { 0..MostRounds })
+    |> Seq.pick (fun (best, _, settled) ->
+        settled |> Option.map (fun own -> best |> Option.map (fun point -> point, own)))

@@ -31,7 +31,7 @@ module internal QuadraticResiduals =
 
         for k in 0 .. count - 1 do
             for l in 0 .. count - 1 do
-                Array.blit all ((k * count + l) * size) result ((l * count + k) * size) size
+                System.Array.Copy(all, (k * count + l) * size, result, (l * count + k) * size, size)
 
         Mat.ofColumnMajor bends.RowCount count result
 
