@@ -26,7 +26,7 @@ def jobs(cases: Path, synthetic: Path, scratch: Path) -> list[tuple[str, Path | 
     def estimate(folder: Path, *settings: str) -> Words:
         return ['estimate', folder / 'model.toml', '--out', scratch / 'out.json', *(word for setting in settings for word in ('--set', setting))]
 
-    write_market(scratch, 'logit', 2000, 3, 0)
+    write_market(scratch, 'logit', 2000, 0, 0)
     page: Words = ['--report', scratch / 'page.html']
     removal: Words = ['counterfactual', '--market', '1984', '--remove', 'mi=1', '--size', 'households', '--intervals', 'profile']
     return [*((name, None, estimate(cases / name), 7) for name in ('nevo', 'cars', 'cars-supply', 'orange-juice')),

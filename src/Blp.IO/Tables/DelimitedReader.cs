@@ -90,7 +90,7 @@ internal sealed class DelimitedReader(string path, TextSource source, Mark decim
         Task? helper = null;
         ColumnBuilder?[] Share(SepReader.Row first)
         {
-            if (facts.Lines <= 20_000 || portion is not { Ranks: 1, OneThread: false } || Environment.ProcessorCount == 1 || columns.OfType<ColumnBuilder>().Count() <= 3)
+            if (facts.Bytes <= 250_000 || portion is not { Ranks: 1, OneThread: false } || Environment.ProcessorCount == 1 || columns.OfType<ColumnBuilder>().Count() <= 3)
             {
                 return columns;
             }
