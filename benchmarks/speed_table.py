@@ -37,7 +37,7 @@ def jobs(cases: Path, synthetic: Path, scratch: Path) -> list[tuple[str, Path | 
             ('minivans, report', None, [*estimate(cases / 'minivans'), *page], 1),
             ('minivans, profile of their removal', cases / 'minivans', removal, 1),
             ('review of 2,000 products', scratch, ['merger', '--firms', '1,2', *page], 1),
-            *((name, None, estimate(synthetic / name), runs) for name, runs in (('long', 7), ('wide', 7), ('huge', 1)))]
+            *((name, None, estimate(synthetic / name), runs) for name, runs in (('long', 7), ('wide', 7), ('huge', 5)))]
 
 
 def main() -> None:

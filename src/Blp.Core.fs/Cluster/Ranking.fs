@@ -8,20 +8,23 @@ let inline private key (value: float) : uint64 =
     let bits = BitConverter.DoubleToInt64Bits value
     uint64 (bits ^^^ ((bits >>> 63) ||| Int64.MinValue))
 
-/// The value with `place` others before it. Its key is found 16 bits at a time, from the counts of each digit.
+/// The value with `place` others before it. Its key is found a digit at a time, from the counts of each digit.
 let private at (peers: Peers) (values: float[]) (place: float) : float =
     let mutable known = 0UL
     let mutable left = place
-    let own = Array.zeroCreate<float> 65536
 
-    for shift in 48..-16..0 do
+    // Ranks send one another their counts, so they keep them few.
+    let bits = if peers.IsAlone then 16 else 8
+    let own, mask = Array.zeroCreate<float>(1 <<< bits), (1UL <<< bits) - 1UL
+
+    for shift in 64 - bits .. -bits .. 0 do
         Array.Clear own
 
         for value in values do
             let top = key value >>> shift
 
-            if top >>> 16 = known then
-                own[int (uint16 top)] <- own[int (uint16 top)] + 1.0
+            if top >>> bits = known then
+                own[int (top &&& mask)] <- own[int (top &&& mask)] + 1.0
 
         let counts = peers.Sum own
         let mutable digit = 0
@@ -30,7 +33,7 @@ let private at (peers: Peers) (values: float[]) (place: float) : float =
             left <- left - counts[digit]
             digit <- digit + 1
 
-        known <- (known <<< 16) + uint64 digit
+        known <- (known <<< bits) + uint64 digit
 
     BitConverter.UInt64BitsToDouble(if known >>> 63 = 1UL then known - (1UL <<< 63) else ~~~known)
 
