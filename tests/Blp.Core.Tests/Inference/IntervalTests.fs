@@ -151,7 +151,7 @@ let ``a guided profile has the ends of a plain one, whichever sides are scanned 
             |> Simulation.withCharacteristics (List.replicate 4 (Taste.normal 0.5 0.8))
         )
 
-    let spec = world.Model |> Spec.withRule Rule.Halton |> Spec.withRuleSize 200
+    let spec = world.Model |> Spec.withRule Rule.Halton |> Spec.withRuleSize 850
     let fit = estimate oneStep spec world.Data
 
     let search =

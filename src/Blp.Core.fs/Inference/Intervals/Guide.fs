@@ -12,7 +12,7 @@ type internal Guide =
 
 module internal Guide =
     /// Points a small step from the estimate along each coordinate, or none where a guide would not pay. With few
-    /// coordinates a search soon learns their curvature, and on small data a model costs as much as an evaluation.
+    /// coordinates a search soon learns their curvature, and on smaller data the plain search is affordable.
     let neighbours (evaluator: Evaluator) (space: SearchSpace) (centre: SpacePoint) : SpacePoint[] =
         let problem = space.Problem
 
@@ -29,7 +29,7 @@ module internal Guide =
             centre.X.Length > 3
             && not space.Kind.IsRobust
             && problem.Spec.Demand.Model.IsLogit
-            && float problem.AllRows * float problem.AgentCount >= 2e5
+            && float problem.AllRows * float problem.AgentCount >= 1e6
 
         let found = if wanted then Array.mapi beside centre.X else [||]
         if Array.forall Option.isSome found then Array.choose id found else [||]
