@@ -308,7 +308,9 @@ module internal LeastSquares =
                             { Along = step; JacobianChange = outcome.Value.Jacobian - at.Jacobian }
                             bends.Value
 
-                useSecant <- exactSecant || abs (plain - bend - actual) < abs (plain - actual)
+                // An exact Jacobian's bends are always worth using, unless they all come from first steps that were too long.
+                let isTrusted = exactSecant || known.IsSome && iterations > 0
+                useSecant <- isTrusted || abs (plain - bend - actual) < abs (plain - actual)
 
             if actual > 1e-4 * predicted && predicted > 0.0 then
                 accept at step reached.Value outcome.Value
