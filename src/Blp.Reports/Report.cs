@@ -106,7 +106,7 @@ public static class Report
 
         try
         {
-            return fit.WithIntervals(run.ToCore(), IntervalKind.Profile, names);
+            return fit.WithIntervals(run.ToCore(), IntervalKind.Profile, names, isSketch: true);
         }
         catch (BlpException e)
         {

@@ -188,9 +188,9 @@ public sealed class Fit : Economy
     /// <summary>The parameters whose usual interval cannot be trusted, and has not been replaced.</summary>
     internal string[] Doubtful => ResultsText.Doubtful(Results.Findings);
 
-    internal Fit WithIntervals(Runtime runtime, IntervalKind kind, string[] parameters)
+    internal Fit WithIntervals(Runtime runtime, IntervalKind kind, string[] parameters, bool isSketch = false)
     {
-        var inner = Profiles.ofParameters(runtime, EstimatorKeys.Intervals.Of(kind), MomentOptions, parameters, Inner).OrThrow(Style);
+        var inner = Profiles.ofParametersAs(isSketch, runtime, EstimatorKeys.Intervals.Of(kind), MomentOptions, parameters, Inner).OrThrow(Style);
         return new(inner, Results with { Findings = inner.Findings }, Demand.Runtime.Threads) { Style = Style };
     }
 

@@ -143,7 +143,7 @@ let ``Laplace's interval for a sigma can start at zero`` () =
     )
 
 [<Fact>]
-let ``a guided profile has the ends of a plain one, whichever sides are scanned together`` () =
+let ``a guided profile has the ends and the statistics of a plain one, in full or as a sketch`` () =
     let world =
         simulate (
             Simulation.standard
@@ -162,10 +162,19 @@ let ``a guided profile has the ends of a plain one, whichever sides are scanned 
     for target in [ search.Unit 0; search.Unit(centre.X.Length + 2) ] do
         let plain = Hypothesis(Evaluator(serial, space), space, centre, [||], [||], target)
         Assert.Equal((false, true), (plain.IsGuided, (search.Tester () target).IsGuided))
-        let low, high = List.exactlyOne (Scan.run plain centre [ -1.0; 1.0 ]).Pieces
+        let low, high = List.exactlyOne (Scan.run plain true centre [ -1.0; 1.0 ]).Pieces
 
-        for found in
-            [ search.Accepted(target, [ -1.0; 1.0 ])
-              Scan.ofSides (search.Accepted(target, [ -1.0 ])) (search.Accepted(target, [ 1.0 ])) ] do
+        let sketch =
+            Scan.ofSides
+                (Scan.sketch (search.Tester () target) centre -1.0)
+                (Scan.sketch (search.Tester () target) centre 1.0)
+
+        Assert.Equal(5, sketch.Verdicts.Length)
+
+        for found in [ search.Accepted(target, [ -1.0; 1.0 ]); sketch ] do
+            // An end shows the critical value itself.
+            for verdict in found.Verdicts |> Array.filter (fun own -> own.Excess <> 0.0) do
+                near 1e-3 (plain.Test(verdict.Value, verdict.SpacePoint)).Value.Statistic verdict.Statistic
+
             near (2e-3 * (high - low)) low (fst (List.exactlyOne found.Pieces))
             near (2e-3 * (high - low)) high (snd (List.exactlyOne found.Pieces))

@@ -184,7 +184,7 @@ let private extreme
     let tester = intervals.Tester()
 
     let scan (test: Hypothesis) : Accepted =
-        Scan.run test intervals.Centre (if bothWays then [ -1.0; 1.0 ] else [ 1.0 ])
+        Scan.run test false intervals.Centre (if bothWays then [ -1.0; 1.0 ] else [ 1.0 ])
 
     let scanFrom (edge: Edge) (target: LinearTarget) : Accepted =
         let test = tester target

@@ -76,9 +76,9 @@ let private explore (runtime: Runtime) (kind: IntervalKind) (given: GmmOptions) 
 
     GmmEstimator.explore kind (lastStep runtime options fit)
 
-/// The fit with new intervals for the named parameters, or for all if none is named. Its `Details` gain the `intervals`, with
-/// each set's shape, and the `profile` behind them.
-let ofParameters
+/// `ofParameters`, with no more of a large model's profile than a chart needs if it `isSketch`.
+let internal ofParametersAs
+    (isSketch: bool)
     (runtime: Runtime)
     (kind: IntervalKind)
     (options: GmmOptions)
@@ -96,8 +96,24 @@ let ofParameters
                 $"{parameters.Names[k]} is held at a given value, so it has no interval. Name another parameter."
 
         fit.With(
-            ParameterSets.apply runtime intervals (if named.Length = 0 then parameters.Free else named) fit.Findings
+            ParameterSets.applyAs
+                isSketch
+                runtime
+                intervals
+                (if named.Length = 0 then parameters.Free else named)
+                fit.Findings
         ))
+
+/// The fit with new intervals for the named parameters, or for all if none is named. Its `Details` gain the `intervals`, with
+/// each set's shape, and the `profile` behind them.
+let ofParameters
+    (runtime: Runtime)
+    (kind: IntervalKind)
+    (options: GmmOptions)
+    (names: string seq)
+    (fit: Fit)
+    : Result<Fit, BlpError> =
+    ofParametersAs false runtime kind options names fit
 
 let internal within
     (intervals: IntervalSearch)

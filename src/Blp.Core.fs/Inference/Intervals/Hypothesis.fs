@@ -196,13 +196,14 @@ type internal Hypothesis
     let nearest (value: float) =
         tested |> Seq.minBy (fun (own, _, _) -> abs (own - value))
 
-    /// The statistic is wanted to a ten-thousandth where the verdict turns. Away from there, the verdict is plain sooner.
-    let enough (value: float) : float -> float =
+    /// A statistic is wanted to a ten-thousandth.
+    let tolerance = 1e-4 * inflation
+
+    /// How much of the objective a search may leave, if only its verdict is wanted: a fiftieth of what would turn that.
+    let decisive (value: float) : float -> float =
         let _, _, divisor = nearest value
         let turning = squares centre.Rest + critical * divisor
-
-        fun objective ->
-            max (1e-4 * inflation) (if guide.IsSome then 0.02 * (abs (objective - turning) - 0.01 * divisor) else 0.0)
+        fun objective -> max tolerance (0.02 * (abs (objective - turning) - 0.01 * divisor))
 
     /// Where the search under a hypothesis begins. `pinned` holds the target's own coordinate, if it is one.
     let firstPoint (value: float) (near: SpacePoint) (pinned: float[] -> float[]) : SpacePoint option =
@@ -283,7 +284,7 @@ type internal Hypothesis
             min a b, max a b
         | None -> -infinity, infinity
 
-    member private _.Judge(value: float, near: SpacePoint, tolerance: float -> float) : Verdict option =
+    member private _.Judge(value: float, near: SpacePoint, enough: float -> float) : Verdict option =
         let pinned (x: float[]) =
             match coordinate with
             | Some(i, derivative) -> Array.updateAt i (value / derivative) x
@@ -303,7 +304,7 @@ type internal Hypothesis
 
         let finish (first: SpacePoint) : SpacePoint * bool =
             let result =
-                LeastSquares.minimiseFrom (Some first.X) tolerance None search (judged first)
+                LeastSquares.minimiseFrom (Some first.X) enough None search (judged first)
 
             fst result.Best, not result.Stop.IsIterationLimit
 
@@ -317,7 +318,7 @@ type internal Hypothesis
             if value = target.At centre then
                 Some(centre, true)
             else
-                GuidedSearch.minimise own.Units tolerance own.ModelAt search (judged from)
+                GuidedSearch.minimise own.Units enough own.ModelAt search (judged from)
                 |> Option.map (fun ((point, _), settled) -> if settled then point, true else finish point)
 
         Option.bind guided guide
@@ -331,8 +332,8 @@ type internal Hypothesis
             let beta = Vectors.plusScaled point.Beta 1.0 (point.OnLinear.Solve pull)
 
             let divisor =
-                if isRobust then
-                    1.0
+                if isRobust || obj.ReferenceEquals(point, centre) && value = target.At centre then
+                    inflation
                 else
                     System.Double.MaxNumber(inflation, evaluator.Inflation(target, point, beta))
 
@@ -348,13 +349,15 @@ type internal Hypothesis
 
     /// None if the model cannot be solved under the hypothesis.
     member this.Test(value: float, near: SpacePoint) : Verdict option =
-        let tolerance = enough value
+        this.Judge(value, near, fun _ -> tolerance)
 
-        match this.Judge(value, near, tolerance) with
+    /// `Test`, where the statistic will not be shown. A guided search then stops once the verdict is plain, and so goes on to
+    /// the full tolerance only at the end of a set.
+    member this.Decide(value: float, near: SpacePoint) : Verdict option =
+        let enough = if guide.IsSome then decisive value else fun _ -> tolerance
+
+        match this.Judge(value, near, enough) with
         // The search took the verdict to be plain, by the divisor of another value.
-        | Some verdict when
-            abs verdict.Excess < 1e-3
-            && tolerance (squares (values value verdict.SpacePoint)) > 2e-4 * inflation
-            ->
-            this.Judge(value, verdict.SpacePoint, fun _ -> 1e-4 * inflation) |> Option.orElse (Some verdict)
+        | Some verdict when abs verdict.Excess < 1e-3 && enough (squares (values value verdict.SpacePoint)) > tolerance ->
+            this.Test(value, verdict.SpacePoint) |> Option.orElse (Some verdict)
         | verdict -> verdict

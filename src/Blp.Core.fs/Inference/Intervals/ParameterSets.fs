@@ -41,8 +41,14 @@ let private ofParameter (searchSpace: SearchSpace) (k: int) (found: Accepted) : 
 let isItsWarning (note: Note) : bool =
     note.Kind = Code.profileSet || note.Kind = Code.profileDoubt
 
-/// The findings, with the intervals of these parameters replaced.
-let apply (runtime: Runtime) (intervals: IntervalSearch) (wanted: int[]) (findings: Findings) : Findings =
+/// `apply`, where a large model's profile has only the points of `Scan.sketch` if it `isSketch`.
+let applyAs
+    (isSketch: bool)
+    (runtime: Runtime)
+    (intervals: IntervalSearch)
+    (wanted: int[])
+    (findings: Findings)
+    : Findings =
     let kind = if intervals.SearchSpace.Kind.IsRobust then "robust" else "profile"
     let names = wanted |> Array.map (fun k -> findings.Estimates[k].Name)
 
@@ -57,7 +63,9 @@ let apply (runtime: Runtime) (intervals: IntervalSearch) (wanted: int[]) (findin
     let sets =
         Workers.mapCounting runtime "Intervals" (sides.Length * wanted.Length) (fun job ->
             let found =
-                intervals.Accepted(intervals.Unit(placeOf space wanted[job / sides.Length]), sides[job % sides.Length])
+                match intervals.Unit(placeOf space wanted[job / sides.Length]), sides[job % sides.Length] with
+                | target, [ sign ] when isSketch -> Scan.sketch (intervals.Tester () target) intervals.Centre sign
+                | target, signs -> intervals.Accepted(target, signs)
 
             // Only the figures are wanted, so each set's solutions can be freed.
             { found with
@@ -144,3 +152,7 @@ let apply (runtime: Runtime) (intervals: IntervalSearch) (wanted: int[]) (findin
                if not unsettled.IsEmpty then
                    Code.profileSet.Says
                        $"A search stopped at its limit while the intervals were found, so that of {Text.list unsettled} may be too short. Compare with the other kind of interval." |] }
+
+/// The findings, with the intervals of these parameters replaced.
+let apply (runtime: Runtime) (intervals: IntervalSearch) (wanted: int[]) (findings: Findings) : Findings =
+    applyAs false runtime intervals wanted findings

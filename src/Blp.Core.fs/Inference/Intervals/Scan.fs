@@ -48,7 +48,7 @@ module internal Scan =
                 else
                     between ends
 
-            match (if isClose ends then None else test.Test(value, inside.SpacePoint)) with
+            match (if isClose ends then None else test.Decide(value, inside.SpacePoint)) with
             | Some next -> (if next.Excess <= 0.0 then next, outside else inside, next), (latest, next)
             | None -> ends, last
 
@@ -64,8 +64,17 @@ module internal Scan =
     /// The verdicts on one side, from the estimate outwards, and whether they end at a bound. Going on past the first
     /// rejection finds other pieces. Unless it is `thorough`, it stops where the statistic is four times its critical value,
     /// or is above it at the last stride.
-    let private walk (test: Hypothesis) (first: Verdict) (thorough: bool) (sign: float) : Verdict list * bool =
+    let private walk
+        (test: Hypothesis)
+        (isShown: bool)
+        (first: Verdict)
+        (thorough: bool)
+        (sign: float)
+        : Verdict list * bool =
         let limit = if sign > 0.0 then snd test.Range else fst test.Range
+
+        let isBrief, judge =
+            test.IsGuided && not isShown, (if isShown then test.Test else test.Decide)
 
         let step (found: Verdict list, stopped: bool) (wanted: float) =
             let last = found.Head
@@ -73,7 +82,7 @@ module internal Scan =
             // Past a rejection, a stride need go little further than where the walk will stop.
             let stride =
                 match found with
-                | _ :: before :: _ when test.IsGuided && not thorough && last.Excess > max 0.0 before.Excess ->
+                | _ :: before :: _ when isBrief && not thorough && last.Excess > max 0.0 before.Excess ->
                     let rise =
                         (last.Excess - before.Excess) * (wanted - last.Value) / (last.Value - before.Value)
 
@@ -86,8 +95,7 @@ module internal Scan =
             let value = if sign * (next - limit) > 0.0 then limit else next
 
             let isPast =
-                // A guided search stops sooner far from the critical value, and so overstates the statistic a little.
-                last.Excess > (if test.IsGuided then 1.1 else 1.0) && last.Excess > first.Excess
+                last.Excess > 1.0 && last.Excess > first.Excess
                 || last.Excess > 0.0 && abs (last.Value - test.Estimate) > 99.0 * test.Width
 
             if stopped || last.Value = limit || isPast && not thorough then
@@ -97,7 +105,7 @@ module internal Scan =
                 match
                     [ 1.0; 0.5; 0.25; 0.1 ]
                     |> List.tryPick (fun part ->
-                        test.Test(
+                        judge (
                             (if part = 1.0 then value else last.Value + part * (value - last.Value)),
                             last.SpacePoint
                         )
@@ -111,8 +119,9 @@ module internal Scan =
         let found, _ = List.fold step ([ first ], false) (route test sign)
         List.tail (List.rev found), found.Head.Value = limit
 
-    /// `sides` are the directions to look in: −1, 1 or both.
-    let run (test: Hypothesis) (centre: SpacePoint) (sides: float list) : Accepted =
+    /// `sides` are the directions to look in: −1, 1 or both. Unless the statistic `isShown`, only the pieces and their
+    /// ends' verdicts are sure to be exact.
+    let run (test: Hypothesis) (isShown: bool) (centre: SpacePoint) (sides: float list) : Accepted =
         match
             test.Test(test.Estimate, centre)
             |> Option.filter (fun _ -> test.Width > 0.0 && test.Width < infinity)
@@ -120,7 +129,7 @@ module internal Scan =
         | None -> { Verdicts = [||]; Pieces = [ -infinity, infinity ] }
         | Some first ->
             let side (thorough: bool) (sign: float) =
-                if List.contains sign sides then walk test first thorough sign else [], true
+                if List.contains sign sides then walk test isShown first thorough sign else [], true
 
             let isOpen (verdicts: Verdict list, closed: bool) =
                 not closed && (List.last (first :: verdicts)).Excess <= 0.0
@@ -157,6 +166,32 @@ module internal Scan =
                 |> List.fold joined []
                 |> List.rev }
 
+    /// One side of a set, with just enough of its statistic for a chart: at the estimate, at the end and once between.
+    /// A side with more to show than one end, or whose searches are not guided, is scanned in full.
+    let sketch (test: Hypothesis) (centre: SpacePoint) (sign: float) : Accepted =
+        let found = run test (not test.IsGuided) centre [ sign ]
+        let accepted = found.Verdicts |> Array.filter (fun verdict -> verdict.Excess <= 0.0)
+
+        let isPlain (verdict: Verdict) =
+            verdict.Settled && not (Verdict.IsBelowEstimate verdict.Statistic)
+
+        let between (low: float, high: float) =
+            let middle = 0.5 * (low + high)
+            let near = accepted |> Array.minBy (fun verdict -> abs (verdict.Value - middle))
+            test.Test((if near.Value > low && near.Value < high then near.Value else middle), near.SpacePoint)
+
+        match found.Pieces with
+        | _ when not test.IsGuided -> Some found
+        | [ piece ] when
+            (Array.exists (fun (verdict: Verdict) -> verdict.Excess > 0.0) found.Verdicts)
+            && Array.forall isPlain found.Verdicts
+            ->
+            between piece
+            |> Option.filter (fun inner -> isPlain inner && inner.Excess < 0.0)
+            |> Option.map (fun inner -> { found with Verdicts = [| accepted[0]; inner; Array.last accepted |] })
+        | _ -> None
+        |> Option.defaultWith (fun () -> run test true centre [ sign ])
+
     /// The set from scans of its two sides, each of which ends at the estimate.
     let ofSides (below: Accepted) (above: Accepted) : Accepted =
         { Verdicts = Array.append below.Verdicts above.Verdicts[1..]
@@ -178,11 +213,11 @@ module internal Scan =
                 if inside.Excess > 0.0 then
                     last
                 else
-                    test.Test(value + stride * test.Width, inside.SpacePoint))
+                    test.Decide(value + stride * test.Width, inside.SpacePoint))
 
         List.scan
             step
-            (test.Test(value, near) |> Option.filter (fun first -> first.Excess <= 0.0))
+            (test.Decide(value, near) |> Option.filter (fun first -> first.Excess <= 0.0))
             [ 0.15; 0.5; 1.0; 2.0 ]
         |> List.pairwise
         |> List.tryPick (function
@@ -250,4 +285,4 @@ type internal IntervalSearch(runtime: Runtime, space: SearchSpace) =
 
     /// It may be called from several threads.
     member this.Accepted(target: LinearTarget, sides: float list) : Accepted =
-        Scan.run (this.Tester () target) centre sides
+        Scan.run (this.Tester () target) true centre sides
