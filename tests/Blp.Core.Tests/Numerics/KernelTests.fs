@@ -49,7 +49,10 @@ let ``products of long rows agree with Math.NET across their bands and pieces`` 
             let gram = weighted * a.Transpose()
 
             for i in 0 .. m - 1 do
-                close 1e-12 (Mat.row i gram).[i..] (result.RowArray i).[i..])
+                close 1e-12 (Mat.row i gram).[i..] (result.RowArray i).[i..]
+
+            Products.weighted left weights left result
+            same 1e-12 gram result)
 
 [<Seeded>]
 let ``exp and log are good to a few units in the last place`` () =

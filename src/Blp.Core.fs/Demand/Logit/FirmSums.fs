@@ -89,27 +89,22 @@ type internal FirmSums() =
                     if held >= 0 && holder >= 0 then
                         Elementwise.addRow (stake.Weight - owners.Conduct) own held sums holder
 
-/// Some products' choice probabilities and pulls, side by side for a matrix product.
+/// Some products' rows of a matrix, side by side for a matrix product.
 [<Sealed>]
 type internal FirmRows() =
-    let shares, pulls, copies = RowMatrix(), RowMatrix(), RowMatrix()
+    let view, copies = RowMatrix(), RowMatrix()
 
-    member _.Shares: RowMatrix = shares
-    member _.Pulls: RowMatrix = pulls
-
-    /// The products must be in rising order.
-    member _.Gather(products: int[], allShares: RowMatrix, allPulls: RowMatrix) : unit =
+    /// The products must be in rising order. The result is good until the next call.
+    member _.Of(products: int[], all: RowMatrix) : RowMatrix =
         let count = products.Length
 
         if products[count - 1] - products[0] = count - 1 then
-            shares.View(allShares, products[0], count)
-            pulls.View(allPulls, products[0], count)
+            view.View(all, products[0], count)
+            view
         else
-            copies.Shape(2 * count, allShares.Columns)
+            copies.Shape(count, all.Columns)
 
             for i in 0 .. count - 1 do
-                allShares.Row(products[i]).CopyTo(copies.Row i)
-                allPulls.Row(products[i]).CopyTo(copies.Row(count + i))
+                all.Row(products[i]).CopyTo(copies.Row i)
 
-            shares.View(copies, 0, count)
-            pulls.View(copies, count, count)
+            copies

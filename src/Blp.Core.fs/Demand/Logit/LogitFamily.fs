@@ -18,8 +18,8 @@ type internal LogitFamily(tastes: Tastes) as this =
     let bySource, means, scores = RowMatrix(), RowMatrix(), RowMatrix()
     let inversion = LogitInversion this
 
-    let overall, withinNests, block =
-        FirmSums(), [| FirmSums(); FirmSums() |], FirmRows()
+    let overall, withinNests = FirmSums(), [| FirmSums(); FirmSums() |]
+    let ownShares, ownPulls, commonPulls = FirmRows(), FirmRows(), RowMatrix()
 
     let plain = tastes.Loadings.Length = 0
     let mutable market = Unchecked.defaultof<Market>
@@ -186,6 +186,16 @@ type internal LogitFamily(tastes: Tastes) as this =
     /// w_r p_jr ∂V_jr/∂p_j.
     member _.Pulls: RowMatrix = pulls
 
+    /// Some products' choice probabilities, and their `Pulls` as a matrix and what multiplies its columns. Where they
+    /// share a `PriceRow`, the two matrices are one. All are good until the next call.
+    member _.Block(products: int[]) : struct (RowMatrix * RowMatrix * RowMatrix) =
+        let shares = ownShares.Of(products, this.AgentShares())
+
+        if priceDerivatives.Rows = 1 then
+            struct (shares, shares, commonPulls)
+        else
+            struct (shares, ownPulls.Of(products, pulls), ones)
+
     /// Called when the market or θ has changed.
     abstract Reset: unit -> unit
 
@@ -342,6 +352,10 @@ type internal LogitFamily(tastes: Tastes) as this =
         for parameter in pairs.Loadings do
             pairs.Add(parameter, theta[parameter], ofCharacteristics, priceDerivatives)
 
+        if priceDerivatives.Rows = 1 then
+            commonPulls.Reserve(1, agents.Count)
+            Elementwise.multiplyRows weights 0 priceDerivatives 0 commonPulls 0
+
         for j in 0 .. market.Count - 1 do
             let derivative, chance, result, mass =
                 priceDerivatives.Start(this.PriceRow j), p.Start j, pulls.Start j, weights.Origin
@@ -383,8 +397,8 @@ type internal LogitFamily(tastes: Tastes) as this =
         if tastes.Nested then
             base.PriceEffects(products, into)
         else
-            block.Gather(products, this.AgentShares(), pulls)
-            Products.weighted block.Pulls ones block.Shares into
+            let struct (shares, blockPulls, factors) = this.Block products
+            Products.weighted blockPulls factors shares into
 
             for a in 0 .. products.Length - 1 do
                 Elementwise.negateRow into a

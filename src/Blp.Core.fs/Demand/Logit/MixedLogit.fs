@@ -18,9 +18,12 @@ type internal MixedLogit(tastes: Tastes) =
     let shareRoots, weightRoots, scaled, ones, work, other, sums =
         RowMatrix(), RowMatrix(), RowMatrix(), RowMatrix(), RowMatrix(), RowMatrix(), RowMatrix()
 
-    let moved, solver, gradients = RowMatrix(), SymmetricSolver(), ShareGradients()
+    let moved, termMeans, solver, gradients =
+        RowMatrix(), RowMatrix(), SymmetricSolver(), ShareGradients()
+
     let mutable anchored = false
     let mutable expanded = false
+    let mutable averaged = false
     let mutable byAgents = false
     let mutable outside = 0.0
 
@@ -62,6 +65,7 @@ type internal MixedLogit(tastes: Tastes) =
         Elementwise.multiplyRows shares 0 moves 0 shares 0
         outside <- Elementwise.rowDot this.Weights 0 outsideProbabilities 0
         expanded <- false
+        averaged <- false
 
     override _.Reset() = anchored <- false
     override _.Shares = shares
@@ -144,29 +148,40 @@ type internal MixedLogit(tastes: Tastes) =
         else
             solver.Solve rows
 
+    /// x̄_r = Σ_j p_jr x_j, with a row for each random term.
+    member this.TermMeans() : RowMatrix =
+        let x = this.Characteristics
+
+        if not averaged then
+            // p_jr is moves_j × exponentials_jr × inverseTotals_r. Scaling the small factors spares a pass over the large one.
+            moved.Shape(x.Columns, x.Rows)
+
+            for term in 0 .. x.Columns - 1 do
+                for j in 0 .. x.Rows - 1 do
+                    moved[term, j] <- moves[j] * x[j, term]
+
+            Products.product moved exponentials termMeans
+
+            for term in 0 .. x.Columns - 1 do
+                Elementwise.multiplyRows termMeans term inverseTotals 0 termMeans term
+
+            averaged <- true
+
+        termMeans
+
     /// ∂s_j/∂θ = Σ_r w_r v_r p_jr (x_j − x̄_r), for the draw v and the characteristic x that θ links.
     override this.ShareDerivatives(into) =
         let x, loadings, sources, count =
             this.Characteristics, tastes.Loadings, tastes.Sources, this.Market.Count
 
-        // p_jr is moves_j × exponentials_jr × inverseTotals_r. Scaling the small factors spares a pass over the large one.
-        moved.Shape(x.Columns, count)
-
-        for term in 0 .. x.Columns - 1 do
-            for j in 0 .. count - 1 do
-                moved[term, j] <- moves[j] * x[j, term]
-
-        Products.product moved exponentials other
+        let means = this.TermMeans()
         work.Shape(sources + loadings.Length, exponentials.Columns)
 
         for source in 0 .. sources - 1 do
             Elementwise.multiplyRows this.Draws source inverseTotals 0 work source
 
-        for term in 0 .. x.Columns - 1 do
-            Elementwise.multiplyRows other term inverseTotals 0 other term
-
         for i in 0 .. loadings.Length - 1 do
-            Elementwise.multiplyRows work loadings[i].Source other loadings[i].Term work (sources + i)
+            Elementwise.multiplyRows work loadings[i].Source means loadings[i].Term work (sources + i)
 
         Products.weighted work this.Weights exponentials sums
         into.Shape(loadings.Length, count)

@@ -80,18 +80,21 @@ let inline private mapAll<'L, 'V when Lanes<'L, 'V>> (matrix: RowMatrix) ([<Inli
 
 let inline private centre<'L, 'V when Lanes<'L, 'V>> (shift: RowMatrix) (values: RowMatrix) (largest: RowMatrix) =
     let data, stride = values.Data, values.Stride
-    let mutable r = 0
-
-    while r < stride do
-        let mutable top = 'L.Splat 0.0
-
-        for j in 0 .. values.Rows - 1 do
-            top <- 'L.Max(top, 'L.Load(data, values.Start j + r) + 'L.Splat shift[j])
-
-        'L.Store(top, largest.Data, largest.Origin + r)
-        r <- r + 'L.Width
-
     let tops = &largest.Data[largest.Origin]
+    let last = values.Rows - 1
+
+    // Two rows at a time, in the order that they lie in memory.
+    for j in 0..2..last do
+        let next = min (j + 1) last
+        let upper = &data[values.Start j]
+        let lower = &data[values.Start next]
+        let first, second = 'L.Splat shift[j], 'L.Splat shift[next]
+        let mutable at = 0n
+
+        while at < nativeint stride do
+            let greater = 'L.Max('L.At(&upper, at) + first, 'L.At(&lower, at) + second)
+            'L.Put('L.Max('L.At(&tops, at), greater), &tops, at)
+            at <- at + nativeint 'L.Width
 
     for j in 0 .. values.Rows - 1 do
         let row = &data[values.Start j]
@@ -132,7 +135,7 @@ let inline private dotOf<'L, 'V when Lanes<'L, 'V>> (a: RowMatrix) (i: int) (b: 
 
     'L.Sum((if r < stride then 'L.Fma('L.At(&left, r), 'L.At(&right, r), even) else even) + odd)
 
-/// Row k of C = f (row i of A) (row j of B), entry by entry.
+/// Row k of C = f (row i of A) (row j of B) (itself), entry by entry.
 let inline private combine<'L, 'V when Lanes<'L, 'V>>
     (a: RowMatrix)
     (i: int)
@@ -140,7 +143,7 @@ let inline private combine<'L, 'V when Lanes<'L, 'V>>
     (j: int)
     (c: RowMatrix)
     (k: int)
-    ([<InlineIfLambda>] f: 'V -> 'V -> 'V)
+    ([<InlineIfLambda>] f: 'V -> 'V -> 'V -> 'V)
     =
     let left = &a.Data[a.Start i]
     let right = &b.Data[b.Start j]
@@ -149,7 +152,7 @@ let inline private combine<'L, 'V when Lanes<'L, 'V>>
     let mutable r = 0n
 
     while r < stride do
-        'L.Put(f ('L.At(&left, r)) ('L.At(&right, r)), &result, r)
+        'L.Put(f ('L.At(&left, r)) ('L.At(&right, r)) ('L.At(&result, r)), &result, r)
         r <- r + nativeint 'L.Width
 
 let inline private requireAlike (a: RowMatrix) (i: int) (b: RowMatrix) (j: int) =
@@ -166,9 +169,9 @@ let addRow (factor: float) (a: RowMatrix) (i: int) (b: RowMatrix) (j: int) : uni
     requireAlike a i b j
 
     if Wide.IsFast then
-        combine<Wide, _> a i b j b j (fun x y -> Vector512.MultiplyAddEstimate(Vector512.Create factor, x, y))
+        combine<Wide, _> a i b j b j (fun x y _ -> Vector512.MultiplyAddEstimate(Vector512.Create factor, x, y))
     else
-        combine<Native, _> a i b j b j (fun x y -> Native.fma (Vector factor) x y)
+        combine<Native, _> a i b j b j (fun x y _ -> Native.fma (Vector factor) x y)
 
 /// Negates row i of A. As x − 2x it is exact, leaves no negative zeros, and turns an infinity into NaN.
 let negateRow (a: RowMatrix) (i: int) : unit = addRow -2.0 a i a i
@@ -179,25 +182,9 @@ let multiplyRows (a: RowMatrix) (i: int) (b: RowMatrix) (j: int) (c: RowMatrix) 
     requireAlike a i c k
 
     if Wide.IsFast then
-        combine<Wide, _> a i b j c k (*)
+        combine<Wide, _> a i b j c k (fun x y _ -> x * y)
     else
-        combine<Native, _> a i b j c k (*)
-
-let inline private accumulate<'L, 'V when Lanes<'L, 'V>>
-    (factor: float)
-    (a: RowMatrix, i: int)
-    (b: RowMatrix, j: int)
-    (c: RowMatrix, k: int)
-    =
-    let left = &a.Data[a.Start i]
-    let right = &b.Data[b.Start j]
-    let result = &c.Data[c.Start k]
-    let stride, scale = nativeint a.Stride, 'L.Splat factor
-    let mutable r = 0n
-
-    while r < stride do
-        'L.Put('L.Fma((scale * 'L.At(&left, r): 'V), 'L.At(&right, r), 'L.At(&result, r)), &result, r)
-        r <- r + nativeint 'L.Width
+        combine<Native, _> a i b j c k (fun x y _ -> x * y)
 
 /// Row k of C += factor × row i of A × row j of B, entry by entry.
 let addMultiplied (factor: float) (a: RowMatrix) (i: int) (b: RowMatrix) (j: int) (c: RowMatrix) (k: int) : unit =
@@ -205,14 +192,14 @@ let addMultiplied (factor: float) (a: RowMatrix) (i: int) (b: RowMatrix) (j: int
     requireAlike a i c k
 
     if Wide.IsFast then
-        accumulate<Wide, _> factor (a, i) (b, j) (c, k)
+        combine<Wide, _> a i b j c k (fun x y sum -> Vector512.MultiplyAddEstimate(Vector512.Create factor * x, y, sum))
     else
-        accumulate<Native, _> factor (a, i) (b, j) (c, k)
+        combine<Native, _> a i b j c k (fun x y sum -> Native.fma (Vector factor * x) y sum)
 
 /// values[j, r] ← exp(shift[j] + values[j, r] − largest[r]), where largest[r] is the greater of zero and
 /// column r's greatest sum. No exponent is positive, so nothing overflows. `outside` gets exp(−largest).
 let centredExponentials (shift: RowMatrix) (values: RowMatrix) (largest: RowMatrix) (outside: RowMatrix) : unit =
-    largest.Reserve(1, values.Columns)
+    largest.Zero(1, values.Columns)
 
     if Wide.IsFast then
         centre<Wide, _> shift values largest
@@ -232,9 +219,9 @@ let scale (rows: RowMatrix) (source: RowMatrix) (columns: RowMatrix) (target: Ro
         let factor = rows[j]
 
         if Wide.IsFast then
-            combine<Wide, _> source j columns 0 target j (fun x y -> Vector512.Create factor * x * y)
+            combine<Wide, _> source j columns 0 target j (fun x y _ -> Vector512.Create factor * x * y)
         else
-            combine<Native, _> source j columns 0 target j (fun x y -> Vector factor * x * y)
+            combine<Native, _> source j columns 0 target j (fun x y _ -> Vector factor * x * y)
 
 /// Each column's least entry, in row 0 of `into`, and its greatest, in row 1.
 let columnExtremes (values: RowMatrix) (into: RowMatrix) : unit =

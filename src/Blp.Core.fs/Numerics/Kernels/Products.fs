@@ -61,12 +61,17 @@ let columnGram (a: RowMatrix) (c: RowMatrix) : unit =
     c.Zero(a.Columns, a.Columns)
     addColumnGram a c
 
-/// C = A diag(w) B'.
+/// C = A diag(w) B'. If B is A itself, only half of it is worked out.
 let weighted (a: RowMatrix) (w: RowMatrix) (b: RowMatrix) (c: RowMatrix) : unit =
     RowMatrix.require (a.Columns = b.Columns && w.Columns = a.Columns && w.Rows > 0)
     c.Zero(a.Rows, b.Rows)
-    DotProducts.add a w b c false
+    let isSymmetric = obj.ReferenceEquals(a, b)
+    DotProducts.add a w b c isSymmetric
     c.ClearPadding()
+
+    for i in 1 .. (if isSymmetric then c.Rows - 1 else 0) do
+        for j in 0 .. i - 1 do
+            c[i, j] <- c[j, i]
 
 /// The upper triangle of C = A diag(w) A'.
 let rowGram (a: RowMatrix) (w: RowMatrix) (c: RowMatrix) : unit =

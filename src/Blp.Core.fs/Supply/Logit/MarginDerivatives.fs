@@ -90,8 +90,8 @@ type internal MarginDerivatives(system: LogitFamily) =
         system.AddReweighting(ones, conditions, into)
         let loadings, draws = system.Tastes.Loadings, system.Draws
 
-        for p in 0 .. loadings.Length - 1 do
-            for j in 0 .. stakes.Rows - 1 do
+        for j in 0 .. stakes.Rows - 1 do
+            for p in 0 .. loadings.Length - 1 do
                 let derivative = termDerivatives[j, loadings[p].Term]
 
                 if derivative <> 0.0 then

@@ -4,21 +4,19 @@ namespace Blp.Core
 /// is the agent's part in the condition, u its pull, m_r = Σ_k p_kr dV_kr, and g = c − u Σ_k O_jk η_k p_kr. Every
 /// direction has dV_jr = d_j + x_j ν_r, so all are taken at once by matrix products.
 [<Sealed>]
-type internal MixedMarginDerivatives(system: LogitFamily) =
+type internal MixedMarginDerivatives(system: MixedLogit) =
     inherit MarginDerivatives(system)
 
     let moves, means, losses, sums, effects =
         RowMatrix(), RowMatrix(), RowMatrix(), RowMatrix(), RowMatrix()
 
-    let block, profits, first, work = FirmRows(), RowMatrix(), RowMatrix(), RowMatrix()
+    let profits, first, work = RowMatrix(), RowMatrix(), RowMatrix()
     let loadings = system.Tastes.Loadings
 
-    /// From sums over products with a row for each direction's d and then for each x, makes the first rows those for dV.
-    let combine (parts: RowMatrix) =
-        let directions = parts.Rows - system.Characteristics.Columns
-
+    /// Makes sums over products of each direction's d into those of its dV. The sums of each x are in `terms`, from a row on.
+    let combine (terms: RowMatrix, from: int) (parts: RowMatrix) =
         for p in 0 .. loadings.Length - 1 do
-            Elementwise.addMultiplied 1.0 system.Draws loadings[p].Source parts (directions + loadings[p].Term) parts p
+            Elementwise.addMultiplied 1.0 system.Draws loadings[p].Source terms (from + loadings[p].Term) parts p
 
     /// −g.
     member private this.Losses() : RowMatrix =
@@ -65,10 +63,9 @@ type internal MixedMarginDerivatives(system: LogitFamily) =
             for j in 0 .. x.Rows - 1 do
                 moves[directions + term, j] <- x[j, term]
 
-        Products.product moves (system.AgentShares()) sums
-        combine sums
-
         // One pass over c takes each m, a row of ones, and each source.
+        Products.product derivatives (system.AgentShares()) sums
+        combine (system.TermMeans(), 0) sums
         means.Reserve(directions + 1 + system.Draws.Rows, sums.Columns)
         means.CopyRows(0, sums, directions)
         means.CopyRows(directions, this.Ones, 1)
@@ -88,7 +85,7 @@ type internal MixedMarginDerivatives(system: LogitFamily) =
         this.ThroughPairs into
 
         for products in owners.Blocks do
-            block.Gather(products, system.AgentShares(), system.Pulls)
+            let struct (shares, pulls, factors) = system.Block products
 
             // Each firm in the block is taken at its first product.
             for a in 0 .. (if owners.AreRivals then 0 else products.Length - 1) do
@@ -103,14 +100,14 @@ type internal MixedMarginDerivatives(system: LogitFamily) =
                         for row in 0 .. moves.Rows - 1 do
                             profits[row, b] <- margin * moves[row, products[b]]
 
-                    Products.product profits block.Shares sums
-                    combine sums
+                    Products.product profits shares sums
+                    combine (sums, directions) sums
 
                     for p in 0 .. directions - 1 do
                         Elementwise.addMultiplied -1.0 this.FirmSums.Sums firm means p sums p
 
                     first.View(sums, 0, directions)
-                    Products.weighted first this.Ones block.Pulls effects
+                    Products.weighted first factors pulls effects
 
                     for b in 0 .. products.Length - 1 do
                         if owners.Firm[products[b]] = firm then
@@ -122,8 +119,8 @@ type internal MixedMarginDerivatives(system: LogitFamily) =
         Products.weighted (system.AgentShares()) this.Ones (this.Losses()) into
 
         for products in owners.Blocks do
-            block.Gather(products, system.AgentShares(), system.Pulls)
-            Products.weighted block.Shares this.Ones block.Pulls effects
+            let struct (shares, pulls, factors) = system.Block products
+            Products.weighted shares factors pulls effects
 
             for a in 0 .. products.Length - 1 do
                 let j = products[a]
