@@ -35,6 +35,10 @@ type internal PriceTerms(table: Table, price: string, linear: Term[], random: Te
     member _.AreLinear: bool =
         Array.forall _.IsPrice inLinear && Array.forall _.IsPrice inRandom
 
+    /// ∂δ/∂p, if the terms `AreLinear`.
+    member _.Coefficient(beta: float[]) : float =
+        steepness * (inLinear |> Array.sumBy (fun term -> beta[term.Index]))
+
     member _.IsEmpty: bool = inLinear.Length = 0 && inRandom.Length = 0
 
     /// ∂δ_j/∂p_j, and ∂x_j/∂p_j for the random terms, at the market's prices.

@@ -17,7 +17,7 @@ let private observe (economy: Economy) : (State * float[])[] =
         State.create economy view.Demand view.Owners market.Shares costs profits, view.Demand.Point.MeanUtilities)
 
 /// Mergers, conduct and stakes that can have no effect on the changed rows.
-let private idleOwnership (change: Change) (scenario: Scenario) (changed: NewMarkets) (held: bool[]) : Note list =
+let internal idleOwnership (change: Change) (scenario: Scenario) (changed: NewMarkets) (held: bool[]) : Note list =
     let problem = scenario.Problem
 
     let sells (firm: string) =
@@ -26,7 +26,7 @@ let private idleOwnership (change: Change) (scenario: Scenario) (changed: NewMar
         |> problem.Peers.Any
 
     let areHeld (concerns: int -> bool) =
-        problem.Peers.All(held |> Array.indexed |> Array.forall (fun (row, isHeld) -> isHeld || not (concerns row)))
+        problem.Peers.All(Seq.init held.Length id |> Seq.forall (fun row -> held[row] || not (concerns row)))
 
     [ yield! Pricing.idleMergers problem.Peers changed.Ownership (Array.init held.Length id) change.Mergers
       if
@@ -49,64 +49,6 @@ let private idleOwnership (change: Change) (scenario: Scenario) (changed: NewMar
               if not (sells holder && sells held) then
                   Code.idleChange.Says
                       $"The stake of {Text.quote holder} in {Text.quote held} lapses, because one of them sells nothing in {scenario.Table.Name}. Check how the firms are spelled." ]
-
-/// Each of the scenario's markets at its new prices.
-let private settle (scenario: Scenario) (changed: NewMarkets) (terms: NewTerms) : State[] =
-    let economy = scenario.Before
-    let observed = OutputCosts(economy.Demand, economy.Problem.Table)
-    let output = OutputCosts(economy.Demand, scenario.Table)
-
-    // Costs that move with shares do not depend on the market's size.
-    let growth (t: int) =
-        if economy.Problem.Spec.Data.Quantity.IsSome then scenario.Growth[t] else 1.0
-
-    let sizes =
-        Economy.markets economy |> Array.mapi (fun t market -> growth t * observed.Size market)
-
-    Scenario.map scenario changed (fun (demand, setting) t point ->
-        let market = point.Market
-
-        let owners =
-            changed.Ownership |> Option.map (fun all -> Ownership.selling all market)
-
-        let held, start = market.Part terms.Held, market.Part terms.Prices
-
-        let curves, kept =
-            output.Curves(market, sizes[t], market.Part terms.Costs, market.Part terms.Scales)
-            |> Taxes.levy terms.Taxes market
-
-        demand.Load(point, kept)
-
-        let received, status =
-            match Indices.where market.Count (fun j -> not held[j]), demand.Received start with
-            | [||], prices ->
-                demand.Reprice prices
-                prices, PriceStatus.Equilibrium
-            | free, prices ->
-                setting.Equilibrium
-                    (not economy.IsDraw)
-                    { Owners = owners.Value; Costs = curves; Prices = prices; Free = free }
-
-        if market.Count = 0 || status.IsNotFound then
-            let missing = Array.create market.Count nan
-
-            { Prices = missing
-              Shares = missing
-              Costs = (if curves.Rise.IsSome then missing else curves.Levels)
-              Profits = missing
-              Surplus = (if market.Count = 0 then 0.0 else nan)
-              SurplusParts = Array.create market.Agents.Count (if market.Count = 0 then 0.0 else nan)
-              Concentration = nan
-              Status = status }
-        else
-            let costs =
-                Vectors.plusScaled (curves.At demand.Units) 1.0 (Vectors.plusScaled demand.Paid -1.0 received)
-
-            let profits = CostCurves.profits curves received demand.Units
-
-            { State.create economy demand owners (demand.System.Shares.RowArray 0) costs profits with
-                Prices = Vectors.init market.Count (fun j -> if held[j] then start[j] else demand.Paid[j])
-                Status = status })
 
 /// The markets as they would settle with no change, and with the same prices held at their observed levels.
 let private baseline
@@ -132,7 +74,7 @@ let private baseline
             Held =
                 Array.init markets.Length id
                 |> Array.collect (fun t -> places t |> Array.map (fun row -> kept.Contains row || not (moves t))) }
-        |> settle still (Scenario.markets Change.none still delta)
+        |> Settlement.all still (Scenario.markets Change.none still delta)
         |> Array.mapi (fun t settled ->
             Baseline.placed (places t |> Array.map (fun row -> row - markets[t].First)) settled before[t])
     else
@@ -148,6 +90,14 @@ type internal Solved =
         /// Where the markets would settle with no change, if costs are known.
         Baseline: State[] option
         After: State[]
+        /// The change, with its firms as the data spell them.
+        Change: Change
+        Changed: NewMarkets
+        Terms: NewTerms
+        /// The terms if nothing were saved.
+        Unsaved: Lazy<NewTerms>
+        /// The outcome if the same rows, with other owners, settled otherwise.
+        Otherwise: NewMarkets -> State[] -> Outcome
     }
 
 let internal run (change: Change) (economy: Economy) : Solved =
@@ -182,37 +132,44 @@ let internal run (change: Change) (economy: Economy) : Solved =
             "merger.savings"
             "Cost savings go to merging firms, and no firms merge. Name them, or scale the costs instead."
 
-    let isParty (row: int) =
+    let isParty (changed: NewMarkets) (row: int) =
         not parties.IsEmpty && parties.Contains(changed.Ownership.Value.Firms.Label row)
 
-    let terms, notes = NewTerms.create change scenario isParty costs
-    let after = settle scenario changed terms
-
-    let since (start: State[]) : Outcome =
-        Outcome.create scenario changed (if parties.IsEmpty then None else Some isParty) start after
-        |> (if economy.Totals then Ledger.addTo scenario changed isParty else id)
-
-    let whole = since before
+    let terms, notes = NewTerms.create change scenario (isParty changed) costs
+    let after = Settlement.all scenario changed terms
 
     let settled =
         problem.Spec.Data.KnownCosts
         |> Option.map (fun _ -> baseline scenario terms.Held before (delta, costs))
 
-    let outcome, gaps =
-        match settled with
-        | Some start ->
-            let net = if obj.ReferenceEquals(start, before) then whole else since start
+    let describe (changed: NewMarkets) (after: State[]) : Outcome =
+        let since (start: State[]) : Outcome =
+            Outcome.create scenario changed (if parties.IsEmpty then None else Some(isParty changed)) start after
+            |> (if economy.Totals then Ledger.addTo scenario changed (isParty changed) else id)
 
-            Option.fold (Taxes.addTo scenario net) (Baseline.addTo net whole) terms.Taxes,
-            Baseline.warnings problem.Peers before start
-        | None -> Option.fold (Taxes.addTo scenario whole) whole terms.Taxes, []
+        let whole = since before
 
-    { Solved.Outcome =
+        let outcome, gaps =
+            match settled with
+            | Some start ->
+                let net = if obj.ReferenceEquals(start, before) then whole else since start
+
+                Option.fold (Taxes.addTo scenario net) (Baseline.addTo net whole) terms.Taxes,
+                Baseline.warnings problem.Peers before start
+            | None -> Option.fold (Taxes.addTo scenario whole) whole terms.Taxes, []
+
         outcome.Warned(gaps @ outcome.Notes @ scenario.Notes @ notes @ idleOwnership change scenario changed terms.Held)
+
+    { Solved.Outcome = describe changed after
       Scenario = scenario
       Before = before
       Baseline = settled
-      After = after }
+      After = after
+      Change = change
+      Changed = changed
+      Terms = terms
+      Unsaved = lazy (fst (NewTerms.create (Change.withoutSavings change) scenario (isParty changed) costs))
+      Otherwise = describe }
 
 /// `simulate` with totals and without the fit's warnings, for showing beside them.
 let internal besideFit (change: Change) (economy: Economy) : Result<Outcome, BlpError> =

@@ -41,8 +41,12 @@ type internal Ledger =
         lines |> Array.filter (fun i -> this.Lines[i].Stays)
 
 module internal Ledger =
+    /// Each market's change in surplus, from the gain and the new surplus of each potential consumer.
+    let surplusChanges (scenario: Scenario) (scales: float[]) (gains: float[], after: float[]) : float[] =
+        Vectors.init scales.Length (fun t -> scales[t] * (gains[t] + (scenario.Growth[t] - 1.0) * after[t]))
+
     let create (scenario: Scenario) (outcome: Outcome) : Ledger =
-        let lines, markets = Outcome.lines scenario, scenario.Before.Selected.Length
+        let lines = Outcome.lines scenario
         let scales = Sales.scales scenario.Problem.Peers scenario.Before
 
         let side (suffix: string) (scales: float[]) : LedgerSide =
@@ -70,7 +74,7 @@ module internal Ledger =
         { Lines = lines
           IsTotal = scenario.Before.Size.IsSome || scenario.Problem.Spec.Data.Quantity.IsSome
           Scales = scales
-          Surplus = Vectors.init markets (fun t -> scales[t] * (gains[t] + (scenario.Growth[t] - 1.0) * surplus[t]))
+          Surplus = surplusChanges scenario scales (gains, surplus)
           Before = side "_before" scales
           After = side "_after" (Array.map2 (*) scales scenario.Growth)
           Rises = Tidy.read "price_change_percent" outcome.Products }

@@ -103,6 +103,9 @@ module internal State =
           Status = PriceStatus.Equilibrium }
 
 module internal Outcome =
+    /// Whether a percent change in price is beyond what data can show.
+    let isAbsurd (rise: float) : bool = abs rise > 100.0
+
     let private idsWhere (test: PriceStatus -> bool) (markets: Market[]) (states: State[]) : string[] =
         Indices.where markets.Length (fun t -> test states[t].Status) |> Array.map (fun t -> markets[t].Id)
 
@@ -186,7 +189,7 @@ module internal Outcome =
             { Problem = problem
               Rows = continuing |> Array.map (fun i -> lines[i].Old)
               Values = Vectors.take continuing rises }
-            |> Extremes.ofProducts (fun rise -> abs rise > 100.0)
+            |> Extremes.ofProducts isAbsurd
             |> Option.map (fun (rows, worst) ->
                 Code.extremePriceChange.Says
                     $"The price changes by more than 100%% in {rows}, which is far beyond what the data can show. {worst} Unless the change sets those prices, check the products' elasticities and costs.")

@@ -103,7 +103,7 @@ module internal Scenario =
                       $"{what} has no effect on {Text.quoted absent} in column {Text.quote column.Name}, since no such product is sold in these markets. Check the selection and the markets." ]
 
     /// The firms of a table's rows after the divestitures. Firms keep their codes, and buyers from elsewhere follow.
-    let private divested (change: Change) (problem: Problem) (table: Table) (firms: Categories) : Categories =
+    let divested (change: Change) (problem: Problem) (table: Table) (firms: Categories) : Categories =
         let key, parties =
             "the divestiture", Economy.firms problem (List.concat change.Mergers)
 
@@ -160,16 +160,14 @@ module internal Scenario =
                 $"Conduct cannot be changed, because the columns 'ownership0', ... of {problem.Table.Name} give every weight. Estimate with ⟦ownership.conduct⟧ in their place."
         | Some weight -> weight
 
-    /// Who owns a table's rows after the change. `template` has each one's row in the problem, whose markets are `old`.
-    let ownership
+    /// `ownership`, from the firms that the divestitures leave.
+    let ownershipAmong
         (change: Change)
         (problem: Problem)
-        (table: Table)
         (template: int[])
         (old: Market[], markets: Market[])
-        (given: Categories)
+        (firms: Categories)
         : Ownership =
-        let firms = divested change problem table given
         let present (name: string) = Array.contains name firms.Levels
 
         let stakes =
@@ -179,6 +177,17 @@ module internal Scenario =
             Conduct = conduct change problem
             ByProduct = OwnershipColumns.carried problem.Ownership.Value firms template old markets }
         |> Pricing.merged change.Mergers
+
+    /// Who owns a table's rows after the change. `template` has each one's row in the problem, whose markets are `old`.
+    let ownership
+        (change: Change)
+        (problem: Problem)
+        (table: Table)
+        (template: int[])
+        (old: Market[], markets: Market[])
+        (given: Categories)
+        : Ownership =
+        ownershipAmong change problem template (old, markets) (divested change problem table given)
 
     let nameOf (problem: Problem) (key: string) : string option =
         problem.Used |> List.tryFind (fun used -> used.Key = key) |> Option.map _.Column
@@ -298,12 +307,8 @@ module internal Scenario =
           MeanUtilities = delta
           Ownership = categories scenario "data.firm" |> Option.map owned }
 
-    /// Works on each new market, by its place among them, with a thread's demand and the point to load into it.
-    let map
-        (scenario: Scenario)
-        (changed: NewMarkets)
-        (work: PricedDemand * PriceSetting -> int -> DemandPoint -> 'T)
-        : 'T[] =
+    /// Shares some jobs among threads. Each gets its thread's demand for the changed rows, and a job's number.
+    let map (scenario: Scenario) (jobs: int) (work: PricedDemand * PriceSetting -> int -> 'T) : 'T[] =
         let economy, problem = scenario.Before, scenario.Problem
 
         let terms =
@@ -319,14 +324,11 @@ module internal Scenario =
             let demand = PricedDemand.create problem terms
             demand, economy.Conduct.Over demand
 
-        MarketLoop(economy.Runtime, changed.Markets.Length, workspace)
-            .Map(fun own t ->
-                let market = changed.Markets[t]
+        MarketLoop(economy.Runtime, jobs, workspace).Map work
 
-                let point: DemandPoint =
-                    { Market = market
-                      Beta = economy.Demand.Beta
-                      Theta = economy.Demand.Theta
-                      MeanUtilities = market.Part changed.MeanUtilities }
-
-                work own t point)
+    /// What to load into a demand for a new market, by its place among them.
+    let point (scenario: Scenario) (changed: NewMarkets) (t: int) : DemandPoint =
+        { Market = changed.Markets[t]
+          Beta = scenario.Before.Demand.Beta
+          Theta = scenario.Before.Demand.Theta
+          MeanUtilities = changed.Markets[t].Part changed.MeanUtilities }

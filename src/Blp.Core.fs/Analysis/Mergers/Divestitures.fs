@@ -10,12 +10,8 @@ let private ranked (by: string) (buyer: string option) (merger: Change) (economy
     if merger.Mergers.IsEmpty then
         Refuse.setting "merger.firms" "A divestiture is a remedy for a merger, and no firms merge. Name them."
 
-    let simulate (change: Change) =
-        Counterfactual.besideFit change economy |> Refuse.orRaise
-
-    let figure (name: string) (outcome: Outcome) = (Tidy.read name outcome.Summary)[0]
-
-    let unremedied, scenario = simulate merger, Scenarios.create merger economy
+    let solved = Counterfactual.run merger (Economy.withTotals economy)
+    let unremedied, scenario = solved.Outcome, solved.Scenario
     let ledger, name = Ledger.create scenario unremedied, Scenario.columnFor problem by
     let column = Table.require "for the candidate divestitures" name scenario.Table
     let owners = (Table.require "the outcome" "firm" unremedied.Products).Categories
@@ -35,38 +31,37 @@ let private ranked (by: string) (buyer: string option) (merger: Change) (economy
     if candidates.Length = 0 then
         Refuse.setting "merger.firms" "The merging firms have nothing to divest in these markets. Ask about others."
 
-    let price = "weighted_price_change_percent"
+    let price, hasNet = "weighted_price_change_percent", solved.Baseline.IsSome
 
     // With known costs, a remedy can remove only the merger's own part of the rise.
-    let own = if problem.Spec.Data.KnownCosts.IsSome then "net_" + price else price
-
     let rows =
         candidates
-        |> Array.map (fun (value, lines) ->
-            value, Array.map snd lines, simulate (Change.divesting (Selection.Where(name, [ value ])) buyer merger))
-        |> Array.sortBy (fun (value, _, outcome) ->
-            (let rise = figure own outcome in if Double.IsNaN rise then infinity else rise), value)
+        |> Array.map (snd >> Array.map snd)
+        |> Remedies.each solved ledger buyer
+        |> Array.map2 (fun (value, lines) remedied -> value, Array.map snd lines, remedied) candidates
+        |> Array.sortBy (fun (value, _, remedied) ->
+            (if Double.IsNaN remedied.Net.Rise then infinity else remedied.Net.Rise), value)
 
-    let each (value: int[] -> Outcome -> float) =
-        rows |> Array.map (fun (_, lines, outcome) -> value lines outcome)
+    let each (value: Remedies.Remedied -> float) =
+        rows |> Array.map (fun (_, _, remedied) -> value remedied)
 
     let surplus =
         (if ledger.IsTotal then "total_" else "mean_") + "consumer_surplus_change"
 
-    let rise, sales = figure own unremedied, ledger.Before.Sales
+    let rise, sales = unremedied.Effect price, ledger.Before.Sales
+    let allSales = Vectors.sum sales
 
     let figures =
         [ "rank", Vectors.init rows.Length (fun i -> float (i + 1))
-          "products", each (fun lines _ -> float lines.Length)
-          "sales_percent", each (fun lines _ -> 100.0 * Sales.added sales lines / Vectors.sum sales)
-          price, each (fun _ -> figure price)
-          if own <> price then
-              own, each (fun _ -> figure own)
-          "rise_removed_percent",
-          each (fun _ outcome -> if rise > 1e-9 then 100.0 * (1.0 - figure own outcome / rise) else nan)
-          surplus, each (fun _ -> figure surplus)
-          if own <> price then
-              "net_" + surplus, each (fun _ -> figure ("net_" + surplus)) ]
+          "products", rows |> Array.map (fun (_, lines, _) -> float lines.Length)
+          "sales_percent", rows |> Array.map (fun (_, lines, _) -> 100.0 * Sales.added sales lines / allSales)
+          price, each _.Whole.Rise
+          if hasNet then
+              "net_" + price, each _.Net.Rise
+          "rise_removed_percent", each (fun own -> if rise > 1e-9 then 100.0 * (1.0 - own.Net.Rise / rise) else nan)
+          surplus, each _.Whole.Surplus
+          if hasNet then
+              "net_" + surplus, each _.Net.Surplus ]
 
     let table =
         Table.create
@@ -78,8 +73,8 @@ let private ranked (by: string) (buyer: string option) (merger: Change) (economy
     table.Warned
         [ yield! Caveats.ofAnswer Topic.Everything scenario.Before
           yield! unremedied.Notes
-          for value, _, outcome in rows do
-              for warning in List.except unremedied.Notes outcome.Notes do
+          for value, _, remedied in rows do
+              for warning in remedied.Notes do
                   Notes.from $"With {Text.quote value} divested: " warning ]
 
 /// Simulates the merger once for each value of a column among the merging firms' products, with those products sold to

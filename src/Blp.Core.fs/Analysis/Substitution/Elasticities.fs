@@ -81,7 +81,8 @@ let after (change: Change) (economy: Economy) : Result<Table, BlpError> =
             Scenario.markets Change.none scenario (Array.get (Economy.meanUtilities scenario.Before))
 
         let entries () =
-            Scenario.map scenario changed (fun (demand, _) _ point ->
+            Scenario.map scenario changed.Markets.Length (fun (demand, _) t ->
+                let point = Scenario.point scenario changed t
                 let count, own = point.Market.Count, point.Market.Part prices
 
                 if Vectors.allFinite own then

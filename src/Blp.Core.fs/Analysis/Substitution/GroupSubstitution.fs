@@ -166,12 +166,11 @@ let withdrawal (by: string) (economy: Economy) : Result<Table, BlpError> =
                     into[source] <- into[source] - scale * before[j]
 
                 if rest.Origin.Length > 0 then
-                    Scenario.map
-                        rest
-                        (Scenario.markets Change.none rest (Array.get meanUtilities))
-                        (fun (demand, _) _ point ->
-                            demand.Load(point, None)
-                            demand.Units)
+                    let changed = Scenario.markets Change.none rest (Array.get meanUtilities)
+
+                    Scenario.map rest 1 (fun (demand, _) t ->
+                        demand.Load(Scenario.point rest changed t, None)
+                        demand.Units)
                     |> Array.head
                     |> Array.iteri (fun row units ->
                         let g = groupOf rest row

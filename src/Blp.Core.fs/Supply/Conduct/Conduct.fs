@@ -32,6 +32,8 @@ type internal ConductTrait =
     | ConstantCosts
     /// It gives the weight on rivals' profits itself.
     | SetsWeight
+    /// Under logit with no random tastes, a firm's products in one nest can be priced as one product.
+    | Aggregative
 
 /// How firms set prices. `Over` is called once for each thread, so it may make workspaces.
 [<RequireQualifiedAccess; NoComparison; NoEquality>]

@@ -1,5 +1,7 @@
 namespace Blp.Core
 
+open System
+
 /// A market and the parameters of its demand. The mean utilities go with the market's own prices.
 [<RequireQualifiedAccess; NoComparison; NoEquality>]
 type internal DemandPoint = { Market: Market; Beta: float[]; Theta: float[]; MeanUtilities: float[] }
@@ -18,6 +20,7 @@ type internal Along =
 type internal LogitForms =
     { Logit: LogitFamily
       Derivatives: Lazy<MarginDerivatives>
+      Hessian: Lazy<ProfitHessian>
       OnePass: Lazy<LinearPricing> option }
 
 /// One market's demand as its sellers see it, at any prices: the units q that they sell, at the prices p that they
@@ -27,6 +30,9 @@ type internal LogitForms =
 type internal PricedDemand(system: DemandSystem, forms: LogitForms option, terms: PriceTerms, ofSpending: bool) =
     let delta, ofMeanUtility, ofTerms, stakes, effects =
         RowMatrix(), RowMatrix(), RowMatrix(), RowMatrix(), RowMatrix()
+
+    // A copy of the prices in view, since a caller may write to its own.
+    let shown = RowMatrix.zeros 1 0
 
     let mutable point = Unchecked.defaultof<DemandPoint>
     let mutable kept: float[] option = None
@@ -51,6 +57,7 @@ type internal PricedDemand(system: DemandSystem, forms: LogitForms option, terms
         terms.Derivatives(market, point.Beta, ofMeanUtility, ofTerms)
         system.SetPriceDerivatives(ofMeanUtility, ofTerms)
         paid <- market.Prices
+        shown.Fill(1, paid.Length, paid, 0)
         units <- system.Shares.RowArray 0
         totalEffects <- [||]
 
@@ -115,7 +122,10 @@ type internal PricedDemand(system: DemandSystem, forms: LogitForms option, terms
         if kept.IsSome then Array.map2 (*) prices kept.Value else prices
 
     member _.Reprice(prices: float[]) : unit =
-        show (if kept.IsSome then Array.map2 (/) prices kept.Value else prices)
+        let next = if kept.IsSome then Array.map2 (/) prices kept.Value else prices
+
+        // Solvers and their checks each ask for the prices that the last one ended at.
+        if shown.Row(0).SequenceEqual(ReadOnlySpan next) then paid <- next else show next
 
     /// ∂q[share] / ∂p[price].
     member _.PriceEffect(share: int, price: int) : float =
@@ -321,7 +331,11 @@ module internal PricedDemand =
         let ofLogit (logit: LogitFamily) (derivatives: Lazy<MarginDerivatives>) (onePass: Lazy<LinearPricing> option) =
             PricedDemand(
                 logit,
-                Some { Logit = logit; Derivatives = derivatives; OnePass = onePass },
+                Some
+                    { Logit = logit
+                      Derivatives = derivatives
+                      Hessian = lazy (ProfitHessian logit)
+                      OnePass = onePass },
                 terms,
                 spec.Spending
             )

@@ -1,7 +1,5 @@
 namespace Blp.Core
 
-open System.Collections.Generic
-
 /// Bertrand's conditions F_j = q_j + Σ_k O_jk (p_k − c_k) ∂q_k/∂p_j in one game, and their solution where demand is smooth.
 [<Sealed>]
 type internal SmoothPricing(demand: PricedDemand, game: Game) =
@@ -56,14 +54,15 @@ type internal SmoothPricing(demand: PricedDemand, game: Game) =
         demand.Forms
         |> Option.filter (fun _ -> not (demand.OfSpending || demand.IsTaxed || game.Costs.Rise.IsSome))
         |> Option.map (fun forms ->
+            let hessian = forms.Hessian.Value
+            hessian.Bends.Zero((if demand.Terms.AreLinear then 1 else count), forms.Logit.Weights.Columns)
+
             // A utility moves with its own price alone, so all can be differenced at once.
-            let steps =
-                prices
-                |> Array.mapi (fun j price -> 1e-5 * (if price = 0.0 then game.Size(prices, j) else abs price))
-
-            let bends = RowMatrix.zeros count forms.Logit.Weights.Columns
-
             for sign in (if demand.Terms.AreLinear then [] else [ 1.0; -1.0 ]) do
+                let steps =
+                    prices
+                    |> Array.mapi (fun j price -> 1e-5 * (if price = 0.0 then game.Size(prices, j) else abs price))
+
                 demand.Reprice(Vectors.plusScaled prices sign steps)
 
                 for j in game.Free do
@@ -71,21 +70,23 @@ type internal SmoothPricing(demand: PricedDemand, game: Game) =
                         (0.5 * sign / steps[j])
                         forms.Logit.PriceDerivatives
                         (forms.Logit.PriceRow j)
-                        bends
+                        hessian.Bends
                         j
 
-            ProfitHessian(forms.Logit, owners, RowMatrix.ofVector (game.MarginsAt(demand, prices)), bends))
+            hessian.Load(owners, game.MarginsAt(demand, prices))
+            hessian)
 
     /// Whether each firm's objective curves down in all its own free prices.
     member this.IsMaximum(prices: float[]) : bool =
-        let isFree = HashSet game.Free
+        let isFree = Array.create count false
+        game.Free |> Array.iter (fun j -> isFree[j] <- true)
 
         let isConcave =
             match this.Hessian prices with
             | Some hessian -> hessian.IsConcave
             | None -> curvesDown prices (snd (evaluate prices))
 
-        owners.Objectives |> Array.forall (Array.filter isFree.Contains >> isConcave)
+        owners.Objectives |> Array.forall (Array.filter (Array.get isFree) >> isConcave)
 
     member this.Solve(checkMaximum: bool) : float[] * PriceStatus =
         PriceSolver.solve demand game zetaStep (fun prices -> not checkMaximum || this.IsMaximum prices)

@@ -1,5 +1,7 @@
 namespace Blp.Core
 
+open System.Numerics
+
 /// The second derivatives of each firm's objective in its own prices, under logit demand. The matrix is never formed:
 /// it is diag(d) − Σ_r (u_r v_r' + v_r u_r'), less Σ_r (u_r y_r' + y_r u_r') within each nest.
 ///
@@ -7,61 +9,69 @@ namespace Blp.Core
 /// κ = ρ / (1 − ρ) and e = (1 + κ) η_j − κ μ − π. With p the choice probability and q that within the nest,
 /// u = w a p, v = p (1 + a e), y = κ q (1 + a (e + (π − μ) / 2)) and d = Σ_r w p ((1 + κ)(2a + a²e) + e ∂a/∂p_j).
 /// With two levels each has its own κ, μ, q and y: e takes off both κ μ, and the inner y adds κ_outer (μ_outer − μ) to π − μ.
-/// `bends` holds ∂a/∂p_j, and the system must stay at its prices while this is in use.
+/// An instance is one thread's workspace, and the system must stay at its prices from `Load` on.
 [<Sealed>]
-type internal ProfitHessian(system: LogitFamily, owners: Owners, margins: RowMatrix, bends: RowMatrix) =
-    let overall, u, v, sums = FirmSums(), RowMatrix(), RowMatrix(), RowMatrix()
-    let shares, tree, agents = system.AgentShares(), system.Tree, system.Weights.Columns
-    let market, levels = system.Market, tree.Levels
+type internal ProfitHessian(system: LogitFamily) =
+    let overall, withinNests = FirmSums(), [| FirmSums(); FirmSums() |]
 
-    let withinNests, y =
-        Array.init levels (fun _ -> FirmSums()), Array.init levels (fun _ -> RowMatrix())
+    let margins, bends, sums, excess =
+        RowMatrix(), RowMatrix(), RowMatrix(), RowMatrix()
 
-    let diagonal = Array.zeroCreate<float> system.Market.Count
+    let u, v, y = RowMatrix(), RowMatrix(), [| RowMatrix(); RowMatrix() |]
+    let mutable diagonal: float[] = [||]
 
-    do
-        let within = Array.init levels system.WithinShares
-        let kappas, cells = Array.zeroCreate<float> levels, Array.zeroCreate<int> levels
-        overall.Compute(owners, [||], margins, shares)
-        u.Zero(diagonal.Length, agents)
-        v.Zero(diagonal.Length, agents)
+    /// Product j's rows of u, v and y, and its d.
+    let loadRow (shares: RowMatrix) (j: int) : float =
+        let tree, weights, derivatives =
+            system.Tree, system.Weights, system.PriceDerivatives
 
-        for level in 0 .. levels - 1 do
-            withinNests[level].Compute(owners, system.Market.Groups level, margins, within[level])
-            y[level].Zero(diagonal.Length, agents)
+        let means, firm, sharpness =
+            overall.Sums, overall.RowOf j, Vector(1.0 / (1.0 - tree.Rho j))
 
-        for j in 0 .. diagonal.Length - 1 do
-            for level in 0 .. levels - 1 do
-                kappas[level] <- tree.Closeness(level, j)
-                cells[level] <- withinNests[level].RowOf j
+        let own, ofPrice, ofBends =
+            sharpness * Vector margins[j], system.PriceRow j, min j (bends.Rows - 1)
 
-            let firm, sharpness = overall.RowOf j, 1.0 + Array.sum kappas
+        RowMatrix.forLanes excess (fun r -> excess.SetLane(0, r, own - means.Lane(firm, r)))
 
-            for r in 0 .. agents - 1 do
-                let a, mean = system.PriceDerivatives[system.PriceRow j, r], overall.Sums[firm, r]
-                let mutable recaptured = 0.0
+        for level in 0 .. tree.Levels - 1 do
+            Elementwise.addRow -(tree.Closeness(level, j)) withinNests[level].Sums (withinNests[level].RowOf j) excess 0
 
-                for level in 0 .. levels - 1 do
-                    recaptured <- recaptured + kappas[level] * withinNests[level].Sums[cells[level], r]
+        for level in 0 .. tree.Levels - 1 do
+            let nests, cell, outer, outerCell =
+                withinNests[level].Sums, withinNests[level].RowOf j, withinNests[0].Sums, withinNests[0].RowOf j
 
-                let e = sharpness * margins[j] - recaptured - mean
-                let weight = system.Weights[r] * shares[j, r]
-                diagonal[j] <- diagonal[j] + weight * (sharpness * a * (2.0 + a * e) + bends[j, r] * e)
-                u[j, r] <- weight * a
-                v[j, r] <- shares[j, r] * (1.0 + a * e)
+            let kappa, outerKappa =
+                Vector(tree.Closeness(level, j)), Vector(tree.Closeness(0, j))
 
-                for level in 0 .. levels - 1 do
-                    let nestMean, q, into =
-                        withinNests[level].Sums[cells[level], r], within[level], y[level]
+            let within, into = system.WithinShares level, y[level]
 
-                    let above =
-                        if level = 0 then 0.0 else kappas[0] * (withinNests[0].Sums[cells[0], r] - nestMean)
+            RowMatrix.forLanes excess (fun r ->
+                let nestMean = nests.Lane(cell, r)
 
-                    into[j, r] <- kappas[level] * q[j, r] * (1.0 + a * (e + 0.5 * (mean - nestMean + above)))
+                let gap =
+                    means.Lane(firm, r) - nestMean + outerKappa * (outer.Lane(outerCell, r) - nestMean)
+
+                let rise =
+                    Vector<float>.One + derivatives.Lane(ofPrice, r) * (excess.Lane(0, r) + gap * 0.5)
+
+                into.SetLane(j, r, kappa * within.Lane(j, r) * rise))
+
+        let mutable sum = Vector<float>.Zero
+        let mutable r = 0
+
+        while r < excess.Stride do
+            let a, e, p = derivatives.Lane(ofPrice, r), excess.Lane(0, r), shares.Lane(j, r)
+            let weight = weights.Lane(0, r) * p
+            sum <- sum + weight * (sharpness * a * (Vector 2.0 + a * e) + bends.Lane(ofBends, r) * e)
+            u.SetLane(j, r, weight * a)
+            v.SetLane(j, r, p * (Vector<float>.One + a * e))
+            r <- r + Vector<float>.Count
+
+        Vector.Sum sum
 
     /// Takes Σ_r (u_r z_r' + z_r u_r') x from `result`, over some places among the products.
     let subtract (z: RowMatrix) (products: int[]) (places: int[]) (x: float[]) (result: float[]) =
-        sums.Zero(2, agents)
+        sums.Zero(2, u.Columns)
 
         for i in places do
             Elementwise.addRow x[i] z products[i] sums 0
@@ -70,13 +80,30 @@ type internal ProfitHessian(system: LogitFamily, owners: Owners, margins: RowMat
         for i in places do
             result[i] <- result[i] - Elementwise.rowDot u products[i] sums 0 - Elementwise.rowDot z products[i] sums 1
 
+    /// Write ∂a/∂p_j here before `Load`. One row serves every product.
+    member _.Bends: RowMatrix = bends
+
+    member _.Load(owners: Owners, ofProducts: float[]) : unit =
+        let shares = system.AgentShares()
+        margins.Fill(1, ofProducts.Length, ofProducts, 0)
+        overall.Compute(owners, [||], margins, shares)
+        excess.Reserve(1, shares.Columns)
+        u.Reserve(shares.Rows, shares.Columns)
+        v.Reserve(shares.Rows, shares.Columns)
+
+        for level in 0 .. system.Tree.Levels - 1 do
+            withinNests[level].Compute(owners, system.Market.Groups level, margins, system.WithinShares level)
+            y[level].Reserve(shares.Rows, shares.Columns)
+
+        diagonal <- Vectors.init shares.Rows (loadRow shares)
+
     /// Multiplies by the Hessian among some products of one portfolio.
     member _.Among(products: int[]) : float[] -> float[] =
         let places = Array.init products.Length id
 
         let byNest =
-            [| for level in 0 .. levels - 1 do
-                   let groups = market.Groups level
+            [| for level in 0 .. system.Tree.Levels - 1 do
+                   let groups = system.Market.Groups level
 
                    for _, nest in places |> Array.groupBy (fun i -> groups[products[i]]) -> y[level], nest |]
 

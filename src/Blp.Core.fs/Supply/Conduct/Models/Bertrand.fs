@@ -75,4 +75,7 @@ let private over (demand: PricedDemand) : PriceSetting =
             PriceSolver.passThrough demand game (SmoothPricing(demand, game).Conditions) (fun j k ->
                 -game.Owners.Weight(j, k) * demand.PriceEffect(k, j)) }
 
-let conduct: Conduct = { Name = "Bertrand pricing"; Traits = []; Over = over }
+let conduct: Conduct =
+    { Name = "Bertrand pricing"
+      Traits = [ ConductTrait.Aggregative ]
+      Over = over }

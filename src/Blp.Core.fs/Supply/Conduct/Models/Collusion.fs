@@ -6,7 +6,7 @@ let profitWeights (kappa: float) : Conduct =
     Bertrand.conduct
     |> Conduct.playedBy
         $"Pricing with a weight of {Text.number kappa} on rivals' profits"
-        [ ConductTrait.SetsWeight ]
+        [ ConductTrait.SetsWeight; ConductTrait.Aggregative ]
         (Ownership.weighing kappa)
 
 let monopoly: Conduct =
