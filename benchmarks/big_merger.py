@@ -34,10 +34,10 @@ def write_market(folder, model, products, firms, nests):
         rows.append((1 + (j % firms if firms else j), nest, x, w, price, weight))
     inside = sum(total ** (1 - rho) for total in totals.values())
     with open(folder / 'products.csv', 'w') as out:
-        out.write('market_ids,firm_ids,nest,x,w,prices,shares,nest_total\n')
-        for firm, nest, x, w, price, weight in rows:
+        out.write('market_ids,product_ids,firm_ids,nest,x,w,prices,shares,nest_total\n')
+        for j, (firm, nest, x, w, price, weight) in enumerate(rows):
             share = 0.6 * weight / totals[nest] ** rho / inside
-            out.write(f'1,{firm},{nest},{x},{w},{price},{share},{math.log(totals[nest])}\n')
+            out.write(f'1,p{j},{firm},{nest},{x},{w},{price},{share},{math.log(totals[nest])}\n')
     demand = {'logit': 'instruments = ["w"]\n',
               'nested': 'instruments = ["w", "nest_total"]\nnest = "nest"\n',
               'random': 'instruments = ["w", "I(x ** 2)"]\nrandom = "0 + x"\nsigma = [0.5]\n'

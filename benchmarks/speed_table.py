@@ -26,7 +26,13 @@ def jobs(cases: Path, synthetic: Path, scratch: Path) -> list[tuple[str, Path | 
     def estimate(folder: Path, *settings: str) -> Words:
         return ['estimate', folder / 'model.toml', '--out', scratch / 'out.json', *(word for setting in settings for word in ('--set', setting))]
 
-    write_market(scratch, 'logit', 2000, 0, 0)
+    def review(name: str, model: str, products: int, nests: int, runs: int) -> tuple[str, Path, Words, int]:
+        """Two of four firms merge, so half of the products are candidate divestitures."""
+        folder = scratch / f'{model}-{products}'
+        folder.mkdir()
+        write_market(folder, model, products, 4, nests)
+        return name, folder, ['merger', '--firms', '1,2', *page], runs
+
     page: Words = ['--report', scratch / 'page.html']
     removal: Words = ['counterfactual', '--market', '1984', '--remove', 'mi=1', '--size', 'households', '--intervals', 'profile']
     return [*((name, None, estimate(cases / name), 7) for name in ('nevo', 'cars', 'cars-supply', 'orange-juice')),
@@ -36,7 +42,10 @@ def jobs(cases: Path, synthetic: Path, scratch: Path) -> list[tuple[str, Path | 
             ('minivans', None, estimate(cases / 'minivans'), 1),
             ('minivans, report', None, [*estimate(cases / 'minivans'), *page], 1),
             ('minivans, profile of their removal', cases / 'minivans', removal, 1),
-            ('review of 2,000 products', scratch, ['merger', '--firms', '1,2', *page], 1),
+            review('review of 200 products', 'logit', 200, 0, 3),
+            review('review of 2,000 products', 'logit', 2000, 0, 3),
+            review('review of 2,000 products, nested', 'nested', 2000, 10, 3),
+            review('review of 2,000 products, random taste', 'random', 2000, 0, 1),
             *((name, None, estimate(synthetic / name), runs) for name, runs in (('long', 7), ('wide', 7), ('huge', 5)))]
 
 
@@ -70,7 +79,7 @@ def main() -> None:
             turns = [[measure(command) for command in commands] for _ in range(runs)]
             (time, size), *others = (tuple(map(statistics.median, zip(*each))) for each in zip(*turns))
             beside = f'{others[0][0]:.3f} | {others[0][1]:.0f} | {others[0][0] / time:.2f}' if others else ' | | '
-            peer = time_pyblp(REFERENCE, Path(words[1]).parent)[0] if args.pyblp and ',' not in name and name != 'huge' else None
+            peer = time_pyblp(REFERENCE, Path(words[1]).parent)[0] if args.pyblp and not model and ',' not in name and name != 'huge' else None
             print(f'| {name} | {time:.3f} | {size:.0f} | {beside} | ' + (f'{peer:.1f} | {peer / time:.0f} |' if peer else '| |'), flush=True)
             slower += [name for other, _ in others if time > 1.1 * other]
     if slower:

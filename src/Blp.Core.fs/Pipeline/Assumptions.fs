@@ -58,8 +58,19 @@ let private under (economy: Economy) (label: string) : Economy =
     else
         Economy.assumingAs "conduct.compare" label economy
 
-let private usualConduct =
-    [ "bertrand"; "cournot"; "bargaining:0.5"; "buyer-bargaining:0.5" ]
+/// The models of conduct that the model file compares, or else the usual ones, without the economy's own.
+let private otherConducts (economy: Economy) : Trial list =
+    let labels =
+        match economy.Problem.Spec.Conduct.Compare with
+        | [] -> [ "bertrand"; "cournot"; "bargaining:0.5"; "buyer-bargaining:0.5" ]
+        | listed -> listed
+
+    [ for label in labels do
+          if (Conducts.ofModel None (ConductModel.parse "conduct.compare" label)).Name <> economy.Conduct.Name then
+              { Assumption = "conduct"
+                Value = label
+                Factor = nan
+                Make = fun () -> under economy label } ]
 
 /// Each assumption that is a number, with the multiples to try, and why any is left out.
 let private scales (economy: Economy) : (string * float list * (float -> Economy)) list * string list =
@@ -114,7 +125,6 @@ let private conclusion (figures: float[]) : string =
     | gain -> if Double.IsNaN gain then "unknown" else "even"
 
 let private vary (change: Change) (economy: Economy) : Table =
-    let problem, ownName = economy.Problem, economy.Conduct.Name
     let numeric, gaps = scales economy
 
     let multiple (name: string) (make: float -> Economy) (factor: float) : Trial =
@@ -129,13 +139,34 @@ let private vary (change: Change) (economy: Economy) : Table =
     let figures (_, found: Result<float[], BlpError>) =
         Result.defaultValue (Array.create 5 nan) found
 
-    let centre =
-        attempt { Assumption = "as given"; Value = ""; Factor = 1.0; Make = fun () -> economy }
+    // Other conducts factor a matrix of all a market's products at every step.
+    let isSmall =
+        Economy.markets economy |> Array.sumBy (fun market -> pown (float market.Count) 3) <= 2e8
 
+    let planned =
+        [| if isSmall then
+               yield! otherConducts economy
+           for name, factors, make in numeric do
+               yield! List.map (multiple name make) factors
+           { Assumption = "as given"; Value = ""; Factor = 1.0; Make = fun () -> economy } |]
+
+    // One market gives a trial nothing to share among threads, so the trials are shared, with the slowest first.
+    let attempts =
+        Workers.map
+            (Runtime.aloneIf (economy.Selected.Length > 1) economy.Runtime)
+            planned.Length
+            (Array.get planned >> attempt)
+
+    let those (name: string) =
+        [ for trial, found in attempts do
+              if trial.Assumption = name then
+                  trial, found ]
+
+    let centre = Array.last attempts
     let sign = conclusion (figures centre)
 
-    let along (name: string, factors: float list, make: float -> Economy) =
-        let tried = factors |> List.map (multiple name make >> attempt)
+    let along (name: string, _, make: float -> Economy) =
+        let tried = those name
 
         let at (factor: float) =
             benefit (figures (attempt (multiple name make factor)))
@@ -156,26 +187,7 @@ let private vary (change: Change) (economy: Economy) : Table =
 
         List.sortBy (fun (trial, _) -> trial.Factor) (tried @ turns)
 
-    // Other conducts factor a matrix of all a market's products at every step.
-    let isSmall =
-        Economy.markets economy |> Array.sumBy (fun market -> pown (float market.Count) 3) <= 2e8
-
-    let labels =
-        if problem.Spec.Conduct.Compare.IsEmpty then
-            usualConduct
-        else
-            problem.Spec.Conduct.Compare
-
-    let conducts =
-        [ for label in (if isSmall then labels else []) do
-              if (Conducts.ofModel None (ConductModel.parse "conduct.compare" label)).Name <> ownName then
-                  attempt
-                      { Assumption = "conduct"
-                        Value = label
-                        Factor = nan
-                        Make = fun () -> under economy label } ]
-
-    let rows = Array.ofList (centre :: List.collect along numeric @ conducts)
+    let rows = Array.ofList (centre :: List.collect along numeric @ those "conduct")
     let all = Array.map figures rows
 
     let surplus =

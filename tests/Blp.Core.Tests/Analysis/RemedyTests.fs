@@ -92,13 +92,13 @@ let private nestings: ((Spec -> Spec) * float[]) list =
       Spec.withNest "outer" >> Spec.withRhoByNest, [| 0.2; 0.9; 0.5 |]
       Spec.withTwoLevelNests "outer" "inner", [| 0.3; 0.6 |] ]
 
-[<Seeded(MaxTest = 5)>]
+[<Seeded(MaxTest = 3)>]
 let ``pooled products settle where they would one by one`` (seed: int) =
-    for shape, rhos in nestings do
-        let pooled = large seed (shape >> Spec.withProfitWeight "3" "1" 0.2) rhos
-
-        let apart =
-            { pooled with Assumed = Some(fun _ -> { Bertrand.conduct with Traits = [] }) }
+    for (shape, rhos), conduct in
+        List.allPairs nestings [ Bertrand.conduct; Cournot.conduct; Collusion.profitWeights 0.3 ] do
+        let economy = large seed (shape >> Spec.withProfitWeight "3" "1" 0.2) rhos
+        let pooled = { economy with Assumed = Some(fun _ -> conduct) }
+        let apart = { economy with Assumed = Some(fun _ -> { conduct with Traits = [] }) }
 
         let suits (economy: Economy) =
             Pooling.suits economy (Economy.priceTerms economy.Problem)
@@ -107,12 +107,14 @@ let ``pooled products settle where they would one by one`` (seed: int) =
 
         for change in
             [ Change.withSavings 0.1 merger
-              Change.withConduct 0.4 merger |> Change.removing (Selection.Where("product", [ "7"; "8" ]))
+              Change.removing (Selection.Where("product", [ "7"; "8" ])) merger
               merger
               |> Change.taxingUnitsBy Selection.All "0.3 * w"
               |> Change.divesting (Selection.Where("outer", [ "1" ])) None
               Change.taxingValue (firm "4") 0.2 merger
-              Change.holdingPrices (firm "5") 1.1 merger ] do
+              if conduct.Name = Bertrand.conduct.Name then
+                  Change.withConduct 0.4 merger
+                  Change.holdingPrices (firm "5") 1.1 merger ] do
             let expected, actual =
                 Counterfactual.besideFit change apart |> ok, Counterfactual.besideFit change pooled |> ok
 

@@ -19,7 +19,8 @@ type internal LogitFamily(tastes: Tastes) as this =
     let inversion = LogitInversion this
 
     let overall, withinNests = FirmSums(), [| FirmSums(); FirmSums() |]
-    let ownShares, ownPulls, commonPulls = FirmRows(), FirmRows(), RowMatrix()
+    let ownShares, ownWithin, ownPulls = FirmRows(), FirmRows(), FirmRows()
+    let commonPulls, inNests = RowMatrix(), RowMatrix()
 
     let plain = tastes.Loadings.Length = 0
     let mutable market = Unchecked.defaultof<Market>
@@ -394,15 +395,23 @@ type internal LogitFamily(tastes: Tastes) as this =
         own - nested - Elementwise.rowDot pulls price (this.AgentShares()) share
 
     override _.PriceEffects(products, into) =
-        if tastes.Nested then
-            base.PriceEffects(products, into)
-        else
-            let struct (shares, blockPulls, factors) = this.Block products
-            Products.weighted blockPulls factors shares into
+        let struct (shares, blockPulls, factors), tree = this.Block products, this.Tree
+        Products.weighted blockPulls factors shares into
+
+        for level in 0 .. tree.Levels - 1 do
+            let groups = market.Groups level
+            Products.weighted blockPulls factors (ownWithin.Of(products, this.WithinShares level)) inNests
 
             for a in 0 .. products.Length - 1 do
-                Elementwise.negateRow into a
-                into[a, a] <- into[a, a] + priceScales[products[a]]
+                let group, closeness = groups[products[a]], tree.Closeness(level, products[a])
+
+                for b in 0 .. products.Length - 1 do
+                    if groups[products[b]] = group then
+                        into[a, b] <- into[a, b] + closeness * inNests[a, b]
+
+        for a in 0 .. products.Length - 1 do
+            Elementwise.negateRow into a
+            into[a, a] <- into[a, a] + priceScales[products[a]]
 
     override _.MarginEffects(owners, margins, into) =
         overall.Compute(owners, [||], margins, this.AgentShares())

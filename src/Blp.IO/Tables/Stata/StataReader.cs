@@ -1,4 +1,3 @@
-using System.Buffers.Binary;
 using System.Globalization;
 using System.Text;
 using System.Text.Unicode;
@@ -236,9 +235,14 @@ internal sealed class StataReader(string path, byte[] bytes, Mark mark)
 
     private long Unsigned(int length)
     {
-        Span<byte> padded = stackalloc byte[8];
-        Take(length).CopyTo(padded[(bigEndian ? 8 - length : 0)..]);
-        return bigEndian ? BinaryPrimitives.ReadInt64BigEndian(padded) : BinaryPrimitives.ReadInt64LittleEndian(padded);
+        var taken = Take(length);
+        long value = 0;
+        for (var i = 0; i < length; i++)
+        {
+            value = (value << 8) | taken[bigEndian ? i : length - 1 - i];
+        }
+
+        return value;
     }
 
     // Before format 118 the encoding was the saving machine's, and is not recorded.

@@ -54,7 +54,8 @@ let private derivatives (demand: PricedDemand) (forms: LogitForms) : Owners -> A
         solved && Seq.forall addFirm (seq { 0 .. owners.Firms - 1 })
 
 let conduct: Conduct =
-    let plain = Conduct.ofMargins "Cournot competition" [] margins
+    let plain =
+        Conduct.ofMargins "Cournot competition" [ ConductTrait.Aggregative ] margins
 
     let over (demand: PricedDemand) : PriceSetting =
         match demand.Forms with
