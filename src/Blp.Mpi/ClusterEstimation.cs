@@ -13,7 +13,7 @@ internal static class ClusterEstimation
     {
         // Only rank 0 heeds an interruption and keeps the checkpoint.
         var threads = run.Threads ?? World.Threads;
-        var own = world.Rank == 0 ? run with { Threads = threads } : new Run(threads) { ResultsOnly = run.ResultsOnly };
+        var own = (world.Rank == 0 ? run : new Run(threads) { ResultsOnly = run.ResultsOnly }) with { Threads = threads, ReturnsMemory = true };
         if (world.Size == 1)
         {
             // A lone rank has nothing to divide, so it needs no copy of its markets.

@@ -12,6 +12,9 @@ internal sealed record Run(int? Threads = null, IProgress<Progress>? Progress = 
     /// <summary>Whether the fit will only be printed and saved, so that it need not keep all its data.</summary>
     public bool ResultsOnly { get; init; }
 
+    /// <summary>Whether the search's memory goes back to the system before the summary takes its own, as it should where ranks share a node's.</summary>
+    public bool ReturnsMemory { get; init; }
+
     public Runtime ToCore() => RuntimeModule.withCancellation(Cancellation, RuntimeModule.standard)
         .Apply(Threads, (threads, runtime) => RuntimeModule.withThreads(threads >= 1 ? threads : throw new ModelException("threads", "The number of threads must be at least 1."), runtime))
         .Apply(Progress, (progress, runtime) => RuntimeModule.withProgress(
