@@ -124,7 +124,13 @@ let private conclusion (figures: float[]) : string =
     | gain when gain < -1e-5 -> "harm"
     | gain -> if Double.IsNaN gain then "unknown" else "even"
 
-let private vary (change: Change) (economy: Economy) : Table =
+let private vary (change: Change) (given: Economy) : Table =
+    // One market gives a trial nothing to share among threads, so the trials themselves are shared.
+    let isSingle = given.Selected.Length = 1
+
+    let economy =
+        if isSingle then Economy.withRuntime (Runtime.inner given.Runtime) given else given
+
     let numeric, gaps = scales economy
 
     let multiple (name: string) (make: float -> Economy) (factor: float) : Trial =
@@ -143,6 +149,7 @@ let private vary (change: Change) (economy: Economy) : Table =
     let isSmall =
         Economy.markets economy |> Array.sumBy (fun market -> pown (float market.Count) 3) <= 2e8
 
+    // The slowest come first.
     let planned =
         [| if isSmall then
                yield! otherConducts economy
@@ -150,12 +157,8 @@ let private vary (change: Change) (economy: Economy) : Table =
                yield! List.map (multiple name make) factors
            { Assumption = "as given"; Value = ""; Factor = 1.0; Make = fun () -> economy } |]
 
-    // One market gives a trial nothing to share among threads, so the trials are shared, with the slowest first.
     let attempts =
-        Workers.map
-            (Runtime.aloneIf (economy.Selected.Length > 1) economy.Runtime)
-            planned.Length
-            (Array.get planned >> attempt)
+        Workers.map (Runtime.aloneIf (not isSingle) given.Runtime) planned.Length (Array.get planned >> attempt)
 
     let those (name: string) =
         [ for trial, found in attempts do

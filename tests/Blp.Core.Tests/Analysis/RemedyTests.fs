@@ -86,6 +86,18 @@ let private large (seed: int) (shape: Spec -> Spec) (rhos: float[]) =
                 Theta = rhos
                 MeanUtilities = None } }
 
+/// The same firms, with weights that differ among a rival's products.
+let private byProduct (data: Table) =
+    let firms = numbers "firm_ids" data
+
+    table
+        [ for name in [ "market_ids"; "product_ids" ] do
+              name, numbers name data
+          for k in 0..59 do
+              $"ownership{k}",
+              firms
+              |> Array.mapi (fun row own -> if own = firms[row / 60 * 60 + k] then 1.0 else 0.1 * float (k % 4)) ]
+
 let private nestings: ((Spec -> Spec) * float[]) list =
     [ id, [||]
       Spec.withNest "outer", [| 0.7 |]
@@ -101,7 +113,7 @@ let ``pooled products settle where they would one by one`` (seed: int) =
         let apart = { economy with Assumed = Some(fun _ -> { conduct with Traits = [] }) }
 
         let suits (economy: Economy) =
-            Pooling.suits economy (Economy.priceTerms economy.Problem)
+            Pooling.suits economy (Economy.priceTerms economy.Problem) economy.Problem.Ownership
 
         Assert.Equal((true, false), (suits pooled, suits apart))
 
@@ -112,6 +124,7 @@ let ``pooled products settle where they would one by one`` (seed: int) =
               |> Change.taxingUnitsBy Selection.All "0.3 * w"
               |> Change.divesting (Selection.Where("outer", [ "1" ])) None
               Change.taxingValue (firm "4") 0.2 merger
+              Change.withOwnership (byProduct economy.Problem.Table) Change.none
               if conduct.Name = Bertrand.conduct.Name then
                   Change.withConduct 0.4 merger
                   Change.holdingPrices (firm "5") 1.1 merger ] do

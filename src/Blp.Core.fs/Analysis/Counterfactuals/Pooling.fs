@@ -15,8 +15,8 @@ type internal Pooled =
     }
 
 module internal Pooling =
-    /// Whether the demand and the conduct let products be pooled.
-    let suits (economy: Economy) (terms: PriceTerms) : bool =
+    /// Whether the demand, the conduct and the ownership after the change let products be pooled.
+    let suits (economy: Economy) (terms: PriceTerms) (ownership: Ownership option) : bool =
         let problem = economy.Problem
 
         economy.Conduct.Has ConductTrait.Aggregative
@@ -24,7 +24,7 @@ module internal Pooling =
         && problem.Tastes.Terms = 0
         && terms.AreLinear
         && not (problem.Spec.Demand.Spending || Pairs.areUsed problem.Spec)
-        && problem.Ownership |> Option.exists (fun all -> all.ByProduct.Length = 0)
+        && ownership |> Option.exists (fun all -> all.ByProduct.Length = 0)
         && terms.Coefficient economy.Demand.Beta < 0.0
         && problem.Tastes.GreatestRho economy.Demand.Theta < 1.0
 

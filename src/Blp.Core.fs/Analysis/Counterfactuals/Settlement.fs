@@ -69,7 +69,7 @@ let ofMarket (scenario: Scenario) : PricedDemand * PriceSetting -> NewMarkets ->
 
         if
             market.Count >= FewestPooled
-            && Pooling.suits economy demand.Terms
+            && Pooling.suits economy demand.Terms changed.Ownership
             && curves.Rise.IsNone
             && kept.IsNone
             && not (Array.contains true held)

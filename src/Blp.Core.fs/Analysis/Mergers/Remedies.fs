@@ -75,7 +75,8 @@ let each (merger: Counterfactual.Solved) (ledger: Ledger) (buyer: string option)
 
     let net = merger.Baseline |> Option.map (measure scenario ledger.IsTotal)
 
-    Scenario.map scenario candidates.Length (fun workspace candidate ->
+    // `inTurn` does a number of jobs, each with a thread's demand.
+    let remedy (inTurn: int -> (PricedDemand * PriceSetting -> int -> State) -> State[]) (candidate: int) : Remedied =
         let lines = candidates[candidate] |> Array.map (Array.get ledger.Lines)
 
         let mixed (kept: 'T[]) (ofSold: 'T[]) =
@@ -92,10 +93,11 @@ let each (merger: Counterfactual.Solved) (ledger: Ledger) (buyer: string option)
                 Costs = mixed terms.Costs unsaved.Costs
                 Scales = mixed terms.Scales unsaved.Scales }
 
-        let after = Array.copy merger.After
+        let after, touched =
+            Array.copy merger.After, lines |> Array.map _.Market |> Array.distinct
 
-        for t in lines |> Array.map _.Market |> Array.distinct do
-            after[t] <- settle workspace own ownTerms t
+        inTurn touched.Length (fun workspace i -> settle workspace own ownTerms touched[i])
+        |> Array.iteri (fun i state -> after[touched[i]] <- state)
 
         let effect, isAbsurd = whole after
 
@@ -108,4 +110,13 @@ let each (merger: Counterfactual.Solved) (ledger: Ledger) (buyer: string option)
 
         { Whole = effect
           Net = net |> Option.map (fun since -> fst (since after)) |> Option.defaultValue effect
-          Notes = List.except merger.Outcome.Notes notes })
+          Notes = List.except merger.Outcome.Notes notes }
+
+    let runtime = scenario.Before.Runtime
+
+    // A few candidates would leave threads idle, so they share out their markets instead.
+    if changed.Markets.Length > 1 && candidates.Length < 4 * runtime.Threads then
+        Array.init candidates.Length (remedy (Scenario.map scenario))
+    else
+        Scenario.map scenario candidates.Length (fun workspace ->
+            remedy (fun jobs work -> Workers.map (Runtime.inner runtime) jobs (work workspace)))

@@ -175,6 +175,10 @@ module internal Scan =
         let isPlain (verdict: Verdict) =
             verdict.Settled && not (Verdict.IsBelowEstimate verdict.Statistic)
 
+        let isClosed () =
+            found.Verdicts.Length > 0
+            && (found.Verdicts |> Array.maxBy (fun verdict -> sign * verdict.Value)).Excess > 0.0
+
         let between (low: float, high: float) =
             let middle = 0.5 * (low + high)
             let near = accepted |> Array.minBy (fun verdict -> abs (verdict.Value - middle))
@@ -182,10 +186,7 @@ module internal Scan =
 
         match found.Pieces with
         | _ when not test.IsGuided -> Some found
-        | [ piece ] when
-            (Array.exists (fun (verdict: Verdict) -> verdict.Excess > 0.0) found.Verdicts)
-            && Array.forall isPlain found.Verdicts
-            ->
+        | [ piece ] when isClosed () && Array.forall isPlain found.Verdicts ->
             between piece
             |> Option.filter (fun inner -> isPlain inner && inner.Excess < 0.0)
             |> Option.map (fun inner -> { found with Verdicts = [| accepted[0]; inner; Array.last accepted |] })
