@@ -41,20 +41,11 @@ internal sealed record Job(Spec Spec, Core.Estimator Estimator, Core.Table Produ
     {
         var (model, hash) = (file ?? ModelSchema.Describe(problem.Given, estimator, problem.File?.Value), new Lazy<string>(() => whole?.DataHash ?? Extent.Hash(estimator, problem)));
         CheckpointFile? kept = null;
-        void Estimated()
-        {
-            clock.Stop();
-            if (run.ReturnsMemory)
-            {
-                GC.Collect(GC.MaxGeneration, GCCollectionMode.Aggressive, blocking: true, compacting: true);
-            }
-        }
-
         var host = new Estimation.Host(
             FuncConvert.FromFunc<FSharpOption<Checkpoints>?>(() => run.Checkpointing is { } where ? FSharpOption<Checkpoints>.Some((kept = new(where.Path, where.Resume, where.Seconds, () => Stamp(model, hash.Value))).ToCore()) : null),
             run.Checkpointing is { Resume: true },
-            FuncConvert.FromAction(GC.Collect),
-            FuncConvert.FromAction(Estimated));
+            FuncConvert.FromAction(() => GC.Collect(GC.MaxGeneration, run.ReturnsMemory ? GCCollectionMode.Aggressive : GCCollectionMode.Forced, blocking: true, compacting: run.ReturnsMemory)),
+            FuncConvert.FromAction(clock.Stop));
         try
         {
             var finished = Failures.NeedingMemory(() => Interop.Guard(() => pipeline(run.ToCore(), host, estimator, problem)), () => MemoryNeeds.OfFit(estimator, problem));

@@ -12,7 +12,7 @@ internal sealed record Run(int? Threads = null, IProgress<Progress>? Progress = 
     /// <summary>Whether the fit will only be printed and saved, so that it need not keep all its data.</summary>
     public bool ResultsOnly { get; init; }
 
-    /// <summary>Whether the search's memory goes back to the system before the summary takes its own, as it should where ranks share a node's.</summary>
+    /// <summary>Whether freed memory goes back to the system between a fit's stages, as it should where ranks share a node's. Taking it again costs time.</summary>
     public bool ReturnsMemory { get; init; }
 
     public Runtime ToCore() => RuntimeModule.withCancellation(Cancellation, RuntimeModule.standard)
