@@ -20,7 +20,7 @@ let Log2Low = 1.90821492927058770002e-10
 let Rounder = 4503599627371519.0
 
 /// e^x = 2^n e^r with |r| ≤ ½ log 2, by a Chebyshev fit of degree 11. Good to two units in the last place for x < 709.
-/// With `Vector.Exp` and `Vector.Log` for this and the next, main jobs took up to 11% longer, and 17% with AVX2 alone.
+/// With `Vector.Exp` and `Vector.Log` for this and the next, main jobs take almost a quarter longer under AVX2.
 let inline expOf<'L, 'V when Lanes<'L, 'V>> (x: 'V) : 'V =
     let x = 'L.Max('L.Splat ExponentFloor, x)
     let biased = 'L.Fma(x, 'L.Splat 1.4426950408889634, 'L.Splat Rounder)
