@@ -32,7 +32,9 @@ internal static class Questions
 
     private static IEnumerable<(string Name, string? Column, Func<object?> Ask)> Of(Fit fit, Sample sample, bool slowOnesToo)
     {
-        var (market, product) = (sample.Spell("market_ids", 12), Products.Where("product_ids", sample.Spell("product_ids", 3)));
+        // The table of inside shares has a single market.
+        var market = fit.Inner.Problem.Markets is [var only] ? only.Id : sample.Spell("market_ids", 12);
+        var product = Products.Where("product_ids", sample.Spell("product_ids", 3));
         string[] firms = [sample.Spell("firm_ids", 1), sample.Spell("firm_ids", 2)];
         var (merger, one) = (Change.None.Merge(firms), fit.Where($"market_ids == '{market}'").WithTotals());
         Table Changed(string column, double factor)
